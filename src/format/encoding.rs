@@ -1,0 +1,64 @@
+//! Text that arrives as bytes, in UTF-8 or UTF-16.
+
+pub(crate) const BYTE_ORDER_MARK: char = '\u{FEFF}';
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Encoding {
+    Utf8,
+    Utf16Le,
+    Utf16Be,
+}
+
+impl Encoding {
+    /// Goes by the byte-order mark or, without one, by the zero byte that UTF-16 puts on the same
+    /// side of every ASCII character.
+    pub(crate) fn detect(bytes: &[u8]) -> Self {
+        // A few stray NULs in UTF-8 must not tip the balance.
+        const MARGIN: usize = 4;
+        let zeros_from = |start| {
+            bytes
+                .iter()
+                .skip(start)
+                .step_by(2)
+                .filter(|&&b| b == 0)
+                .count()
+        };
+        match bytes {
+            [0xFF, 0xFE, ..] => Self::Utf16Le,
+            [0xFE, 0xFF, ..] => Self::Utf16Be,
+            _ if zeros_from(1) > zeros_from(0) + MARGIN => Self::Utf16Le,
+            _ if zeros_from(0) > zeros_from(1) + MARGIN => Self::Utf16Be,
+            _ => Self::Utf8,
+        }
+    }
+
+    /// Keeps a byte-order mark, and turns whatever is malformed into U+FFFD.
+    pub(crate) fn decode(self, bytes: &[u8]) -> String {
+        // Room for the worst case: growing would leave an unwiped copy of a key on the heap.
+        let mut text = String::with_capacity(bytes.len().saturating_mul(3));
+        match self {
+            Self::Utf8 => push_utf8(&mut text, bytes),
+            Self::Utf16Le => push_utf16(&mut text, bytes, u16::from_le_bytes),
+            Self::Utf16Be => push_utf16(&mut text, bytes, u16::from_be_bytes),
+        }
+        text
+    }
+}
+
+fn push_utf8(text: &mut String, bytes: &[u8]) {
+    for chunk in bytes.utf8_chunks() {
+        text.push_str(chunk.valid());
+        if !chunk.invalid().is_empty() {
+            text.push(char::REPLACEMENT_CHARACTER);
+        }
+    }
+}
+
+fn push_utf16(text: &mut String, bytes: &[u8], unit: fn([u8; 2]) -> u16) {
+    let (pairs, odd_byte) = bytes.as_chunks();
+    let characters = char::decode_utf16(pairs.iter().copied().map(unit));
+    text.extend(characters.map(|c| c.unwrap_or(char::REPLACEMENT_CHARACTER)));
+    if !odd_byte.is_empty() {
+        text.push(char::REPLACEMENT_CHARACTER);
+    }
+}

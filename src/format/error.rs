@@ -1,0 +1,47 @@
+//! Why a link or its token cannot be read.
+
+use super::{
+    link::{MAX_LINK_LEN, Parameter},
+    payload::PayloadError,
+};
+
+/// Why a link or its token cannot be read: the reason in case 1.
+///
+/// It holds no part of the token or its payload. It is for the log: a visitor who could tell these
+/// reasons apart would learn about the text inside a token.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum TokenError {
+    /// The link is over 8 KiB.
+    #[error("the link is longer than {MAX_LINK_LEN} bytes")]
+    LinkTooLong,
+    /// A parameter is absent or empty.
+    #[error("the {0} parameter is missing or empty")]
+    MissingParameter(Parameter),
+    /// A parameter appears more than once, even if with the same value.
+    #[error("the {0} parameter appears more than once")]
+    RepeatedParameter(Parameter),
+    /// The token is over 1,024 bytes, or the client code over 128.
+    #[error("the {} parameter is longer than {} bytes", .0, .0.max_len())]
+    ParameterTooLong(Parameter),
+    /// A character of the token is not a hex digit.
+    #[error("character {position} of the token is not a hex digit")]
+    #[non_exhaustive]
+    NotHex {
+        /// Which character, counting from 1.
+        position: usize,
+    },
+    /// The token is not one or more whole AES blocks.
+    #[error("the token has {digits} hex digits, but must have one or more whole blocks of 32")]
+    #[non_exhaustive]
+    NotWholeBlocks {
+        /// How many digits it has.
+        digits: usize,
+    },
+    /// Decryption gave bad padding or bytes that are not UTF-8. The two are one reason on purpose.
+    #[error("the token does not decrypt: it was made with another key or method, or is damaged")]
+    Undecryptable,
+    /// The token decrypts, but not to three valid fields.
+    #[error("the payload is malformed: {0}")]
+    Payload(PayloadError),
+}

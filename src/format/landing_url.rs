@@ -1,0 +1,86 @@
+//! Which addresses a link may point to.
+//!
+//! This accepts a narrow subset of URLs, one that every browser reads the same way, so that
+//! "loopback" here is loopback there.
+
+use std::net::{Ipv4Addr, Ipv6Addr};
+
+use super::link::{self, Parameter};
+
+pub(crate) const DEFAULT: &str = "https://www.refundselection.com/#!/landing";
+
+/// Leaves room for the longest parameters within the limit on a link.
+const MAX_LEN: usize = 4096;
+
+pub(crate) fn check(url: &str) -> Result<(), LandingUrlError> {
+    if url.len() > MAX_LEN {
+        return Err(LandingUrlError::TooLong);
+    }
+    let is_url_character = |c: char| c.is_ascii_graphic() && !"\"<>\\^`{|}".contains(c);
+    if let Some((position, _)) = (1..).zip(url.chars()).find(|&(_, c)| !is_url_character(c)) {
+        return Err(LandingUrlError::BadCharacter { position });
+    }
+    let (scheme, rest) = url.split_once("://").ok_or(LandingUrlError::NotHttps)?;
+    let authority = rest.split(['/', '?', '#']).next().unwrap_or(rest);
+    let host = host(authority).ok_or(LandingUrlError::BadHost)?;
+    let is_private = scheme.eq_ignore_ascii_case("https")
+        || scheme.eq_ignore_ascii_case("http") && is_loopback(host);
+    if !is_private {
+        return Err(LandingUrlError::NotHttps);
+    }
+    match link::parameters(url).next() {
+        Some((parameter, _)) => Err(LandingUrlError::ReservedParameter(parameter)),
+        None => Ok(()),
+    }
+}
+
+/// The host in `host` or `host:port`. `None` for anything else, such as `user@host`.
+fn host(authority: &str) -> Option<&str> {
+    let is_port = |port: &str| !port.starts_with('+') && port.parse::<u16>().is_ok();
+    let host = match authority.rsplit_once(':') {
+        Some((host, port)) if is_port(port) => host,
+        _ => authority,
+    };
+    let is_name = !host.is_empty()
+        && host
+            .chars()
+            .all(|c| c.is_ascii_alphanumeric() || matches!(c, '-' | '.' | '_'));
+    (is_name || ipv6(host).is_some()).then_some(host)
+}
+
+fn ipv6(host: &str) -> Option<Ipv6Addr> {
+    host.strip_prefix('[')?.strip_suffix(']')?.parse().ok()
+}
+
+fn is_loopback(host: &str) -> bool {
+    host.eq_ignore_ascii_case("localhost")
+        || host
+            .parse()
+            .is_ok_and(|address: Ipv4Addr| address.is_loopback())
+        || ipv6(host).is_some_and(|address| address.is_loopback())
+}
+
+/// Why [`Issuer::with_landing_url`](crate::Issuer::with_landing_url) refuses an address.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum LandingUrlError {
+    /// It is neither `https`, nor `http` on loopback.
+    #[error("the landing URL must start with https:// (or http:// on loopback)")]
+    NotHttps,
+    /// What follows the scheme is not a plain host with an optional port.
+    #[error("the landing URL needs a valid host and port, with no user name or password")]
+    BadHost,
+    /// A character, such as a space or a line break, cannot stand in a URL.
+    #[error("character {position} of the landing URL must be removed or percent-encoded")]
+    #[non_exhaustive]
+    BadCharacter {
+        /// Which character, counting from 1.
+        position: usize,
+    },
+    /// It has a parameter that the link would repeat.
+    #[error("the landing URL already has a {0} parameter")]
+    ReservedParameter(Parameter),
+    /// It is over 4 KiB.
+    #[error("the landing URL is longer than {MAX_LEN} bytes")]
+    TooLong,
+}

@@ -1,0 +1,126 @@
+//! The link's parameters.
+
+use std::{borrow::Cow, fmt};
+
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
+
+use super::{error::TokenError, payload::MAX_FIELD_LEN};
+
+pub(crate) const MAX_LINK_LEN: usize = 8 * 1024;
+pub(crate) const MAX_TOKEN_LEN: usize = 1024;
+
+const ENCODED: &AsciiSet = &NON_ALPHANUMERIC
+    .remove(b'-')
+    .remove(b'.')
+    .remove(b'_')
+    .remove(b'~');
+
+/// What ends one part of a link and starts the next. The `;` covers `&amp;` and every other HTML
+/// spelling of `&`; the last three are what mail and markup put around a link.
+const SEPARATORS: [char; 7] = ['?', '#', '&', ';', '<', '>', '"'];
+
+/// A parameter of the link. `Display` gives its name there.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Parameter {
+    /// `token`
+    Token,
+    /// `clientcode`
+    ClientCode,
+}
+
+impl Parameter {
+    const ALL: [Self; 2] = [Self::Token, Self::ClientCode];
+
+    fn name(self) -> &'static str {
+        match self {
+            Self::Token => "token",
+            Self::ClientCode => "clientcode",
+        }
+    }
+
+    pub(crate) fn max_len(self) -> usize {
+        match self {
+            Self::Token => MAX_TOKEN_LEN,
+            Self::ClientCode => MAX_FIELD_LEN,
+        }
+    }
+
+    /// Refuses a decoded value that is blank or over the limit.
+    pub(crate) fn check(self, value: &str) -> Result<(), TokenError> {
+        if value.len() > self.max_len() {
+            Err(TokenError::ParameterTooLong(self))
+        } else if value.trim_start().is_empty() {
+            Err(TokenError::MissingParameter(self))
+        } else {
+            Ok(())
+        }
+    }
+}
+
+impl fmt::Display for Parameter {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+/// The part of a link before the token.
+pub(crate) fn before_token(landing_url: &str) -> String {
+    // The parameters join the fragment if there is one, and the query if not.
+    let last_part = landing_url
+        .split_once('#')
+        .map_or(landing_url, |(_, fragment)| fragment);
+    let joiner = match last_part.contains('?') {
+        false => "?",
+        true if last_part.ends_with(['?', '&']) => "",
+        true => "&",
+    };
+    format!("{landing_url}{joiner}{}=", Parameter::Token)
+}
+
+/// The part of a link after the token.
+pub(crate) fn after_token(client_code: &str) -> String {
+    format!(
+        "&{}={}",
+        Parameter::ClientCode,
+        utf8_percent_encode(client_code, ENCODED)
+    )
+}
+
+/// Every parameter of ours in `link`, in order, with its value still encoded.
+pub(crate) fn parameters(link: &str) -> impl Iterator<Item = (Parameter, &str)> {
+    link.trim().split(SEPARATORS).filter_map(|part| {
+        let (name, value) = part.split_once('=')?;
+        let known = Parameter::ALL
+            .into_iter()
+            .find(|p| name.eq_ignore_ascii_case(p.name()))?;
+        Some((known, value))
+    })
+}
+
+/// The decoded value of a parameter that must appear exactly once.
+pub(crate) fn value(link: &str, parameter: Parameter) -> Result<String, TokenError> {
+    let mut found = parameters(link).filter(|&(name, _)| name == parameter);
+    let (_, encoded) = found
+        .next()
+        .ok_or(TokenError::MissingParameter(parameter))?;
+    if found.next().is_some() {
+        return Err(TokenError::RepeatedParameter(parameter));
+    }
+    let value = decode(encoded);
+    parameter.check(&value)?;
+    Ok(value.into_owned())
+}
+
+/// Undoes form encoding, which is what URL builders write: `%XX` escapes, and `+` for a space.
+pub(crate) fn decode(value: &str) -> Cow<'_, str> {
+    if value.contains(['%', '+']) {
+        let spaced = value.replace('+', " ");
+        percent_decode_str(&spaced)
+            .decode_utf8_lossy()
+            .into_owned()
+            .into()
+    } else {
+        value.into()
+    }
+}

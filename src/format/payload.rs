@@ -1,0 +1,180 @@
+//! The payload: `clientCode&studentid&timestamp`.
+
+use std::{ops::Range, sync::Arc};
+
+use chrono::{DateTime, Utc};
+
+use super::{encoding::BYTE_ORDER_MARK, timestamp};
+
+pub(crate) const MAX_FIELD_LEN: usize = 128;
+
+/// Builds the plain text that [`encrypt_token`](crate::encrypt_token) turns into a token.
+///
+/// A portal usually wants [`Issuer::link`](crate::Issuer::link), which does both and makes the
+/// link. The timestamp is in whole seconds; a fraction is dropped.
+///
+/// ```
+/// use bankmobile_sso::build_token;
+///
+/// let payload = build_token("some_university", "12345678", "2017-01-09T17:14:15Z".parse()?)?;
+/// assert_eq!(payload, "some_university&12345678&01/09/2017 17:14:15");
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+///
+/// # Errors
+///
+/// A [`PayloadError`] for anything a verifier could not read back: a field that breaks the rule
+/// given at [`FieldError`], or a year outside 0 to 9999.
+pub fn build_token(
+    client_code: &str,
+    student_id: &str,
+    issued_at: DateTime<Utc>,
+) -> Result<String, PayloadError> {
+    check_client_code(client_code)?;
+    check_field(student_id).map_err(PayloadError::StudentId)?;
+    let timestamp = timestamp::write(issued_at).ok_or(PayloadError::YearOutOfRange)?;
+
+    let mut payload =
+        String::with_capacity(client_code.len() + student_id.len() + 2 + timestamp::LEN);
+    payload.extend([client_code, "&", student_id, "&"]);
+    payload.extend(timestamp.map(char::from));
+    Ok(payload)
+}
+
+/// The three fields of a well-formed payload.
+pub(crate) struct Payload<'a> {
+    text: &'a str,
+    pub(crate) client_code: &'a str,
+    student_id: &'a str,
+    pub(crate) issued_at: DateTime<Utc>,
+}
+
+impl<'a> Payload<'a> {
+    pub(crate) fn read(text: &'a str) -> Result<Self, PayloadError> {
+        let mut fields = text.split('&');
+        let (Some(client_code), Some(student_id), Some(timestamp), None) =
+            (fields.next(), fields.next(), fields.next(), fields.next())
+        else {
+            let found = text.split('&').count();
+            return Err(PayloadError::FieldCount { found });
+        };
+        check_client_code(client_code)?;
+        check_field(student_id).map_err(PayloadError::StudentId)?;
+        let issued_at = timestamp::read(timestamp.as_bytes()).ok_or(PayloadError::Timestamp)?;
+        Ok(Self {
+            text,
+            client_code,
+            student_id,
+            issued_at,
+        })
+    }
+
+    pub(crate) fn keep(&self) -> KeptPayload {
+        let student_id_start = self.client_code.len() + 1;
+        KeptPayload {
+            text: self.text.into(),
+            student_id: student_id_start..student_id_start + self.student_id.len(),
+            issued_at: self.issued_at,
+        }
+    }
+}
+
+/// A well-formed payload that owns its text, in one allocation.
+#[derive(Clone, PartialEq, Eq)]
+pub(crate) struct KeptPayload {
+    text: Arc<str>,
+    student_id: Range<usize>,
+    pub(crate) issued_at: DateTime<Utc>,
+}
+
+#[expect(
+    clippy::string_slice,
+    reason = "`keep` puts the bounds at the separators"
+)]
+impl KeptPayload {
+    pub(crate) fn client_code(&self) -> &str {
+        &self.text[..self.student_id.start - 1]
+    }
+
+    pub(crate) fn student_id(&self) -> &str {
+        &self.text[self.student_id.clone()]
+    }
+}
+
+pub(crate) fn check_client_code(client_code: &str) -> Result<(), PayloadError> {
+    check_field(client_code).map_err(PayloadError::ClientCode)
+}
+
+pub(crate) fn check_field(field: &str) -> Result<(), FieldError> {
+    if field.is_empty() {
+        return Err(FieldError::Empty);
+    }
+    if field.len() > MAX_FIELD_LEN {
+        return Err(FieldError::TooLong);
+    }
+    for character in field.chars() {
+        match character {
+            '&' => return Err(FieldError::Ampersand),
+            BYTE_ORDER_MARK => return Err(FieldError::ByteOrderMark),
+            _ if character.is_control() => return Err(FieldError::ControlCharacter),
+            _ => {}
+        }
+    }
+    if field.starts_with(char::is_whitespace) || field.ends_with(char::is_whitespace) {
+        return Err(FieldError::OuterWhitespace);
+    }
+    Ok(())
+}
+
+/// Why a payload, or a value meant for one, is refused. It holds no part of the text.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum PayloadError {
+    /// The client code breaks the rule for fields.
+    #[error("the client code {0}")]
+    ClientCode(FieldError),
+    /// The student ID breaks the rule for fields.
+    #[error("the student ID {0}")]
+    StudentId(FieldError),
+    /// When building: the year does not fit the timestamp's four digits.
+    #[error("the timestamp's year is outside 0 to 9999")]
+    YearOutOfRange,
+    /// When reading: there are not exactly three fields.
+    #[error("expected 3 fields joined by \"&\", found {found}")]
+    #[non_exhaustive]
+    FieldCount {
+        /// How many there are.
+        found: usize,
+    },
+    /// When reading: the third field is not a real time in the exact format.
+    #[error("the timestamp is not a real time in the form MM/dd/yyyy HH:mm:ss")]
+    Timestamp,
+}
+
+/// How a client code or student ID breaks the rule for fields.
+///
+/// A field is 1 to 128 bytes of UTF-8, with no `&`, no control character, no byte-order mark and no
+/// white space at either end. Beyond that it is opaque and is compared exactly, so `@00123456`
+/// keeps its prefix and its zeros.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum FieldError {
+    /// It is empty.
+    #[error("is empty")]
+    Empty,
+    /// It is over 128 bytes.
+    #[error("is longer than {MAX_FIELD_LEN} bytes")]
+    TooLong,
+    /// It contains the separator, for which the protocol has no escape.
+    #[error("contains \"&\", which separates the fields")]
+    Ampersand,
+    /// It contains a control character.
+    #[error("contains a control character, such as a line break")]
+    ControlCharacter,
+    /// It contains U+FEFF.
+    #[error("contains a byte-order mark")]
+    ByteOrderMark,
+    /// It starts or ends with white space.
+    #[error("starts or ends with white space")]
+    OuterWhitespace,
+}

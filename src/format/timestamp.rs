@@ -1,0 +1,49 @@
+//! The payload's timestamp: exactly `MM/dd/yyyy HH:mm:ss`, in UTC.
+//!
+//! chrono's parser is too lenient for this (it takes `1/9/2017` and second 60), and its format
+//! strings cost more than the cipher does.
+
+use chrono::{DateTime, Datelike, NaiveDate, Timelike, Utc};
+
+pub(crate) const LEN: usize = 19;
+
+/// `None` if the year does not fit four digits. Drops the fraction of a second.
+pub(crate) fn write(time: DateTime<Utc>) -> Option<[u8; LEN]> {
+    let time = time.naive_utc();
+    let year = u32::try_from(time.year())
+        .ok()
+        .filter(|&year| year <= 9999)?;
+    let [m1, m2] = two_digits(time.month());
+    let [d1, d2] = two_digits(time.day());
+    let [y1, y2] = two_digits(year / 100);
+    let [y3, y4] = two_digits(year);
+    let [h1, h2] = two_digits(time.hour());
+    let [n1, n2] = two_digits(time.minute());
+    let [s1, s2] = two_digits(time.second());
+    #[rustfmt::skip]
+    let text = [m1, m2, b'/', d1, d2, b'/', y1, y2, y3, y4, b' ', h1, h2, b':', n1, n2, b':', s1, s2];
+    Some(text)
+}
+
+/// `None` unless `text` has the exact shape and is a real date and time.
+pub(crate) fn read(text: &[u8]) -> Option<DateTime<Utc>> {
+    #[rustfmt::skip]
+    let &[m1, m2, b'/', d1, d2, b'/', y1, y2, y3, y4, b' ', h1, h2, b':', n1, n2, b':', s1, s2] = text
+    else {
+        return None;
+    };
+    let year = i32::try_from(number([y1, y2, y3, y4])?).ok()?;
+    let date = NaiveDate::from_ymd_opt(year, number([m1, m2])?, number([d1, d2])?)?;
+    let time = date.and_hms_opt(number([h1, h2])?, number([n1, n2])?, number([s1, s2])?)?;
+    Some(time.and_utc())
+}
+
+fn two_digits(number: u32) -> [u8; 2] {
+    [b'0' + (number / 10 % 10) as u8, b'0' + (number % 10) as u8]
+}
+
+fn number<const N: usize>(digits: [u8; N]) -> Option<u32> {
+    digits.into_iter().try_fold(0, |value, digit| {
+        Some(value * 10 + char::from(digit).to_digit(10)?)
+    })
+}

@@ -1,0 +1,125 @@
+//! The school's side.
+
+use std::fmt;
+
+use chrono::{DateTime, Utc};
+
+use crate::format::{
+    key::SharedKey,
+    landing_url::{self, LandingUrlError},
+    link,
+    payload::{self, PayloadError},
+    token,
+};
+
+/// Makes one school's sign-on links.
+///
+/// Build it at start-up and share it between threads.
+///
+/// ```no_run
+/// use bankmobile_sso::{Issuer, SharedKey};
+///
+/// # let signed_in_student_id = "12345678";
+/// let key = SharedKey::from_hex(std::fs::read("/run/secrets/bankmobile_sso_key")?)?;
+/// let issuer = Issuer::new("some_university", key)?;
+/// let link = issuer.link(signed_in_student_id)?;
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone)]
+pub struct Issuer {
+    client_code: String,
+    key: SharedKey,
+    before_token: String,
+    after_token: String,
+}
+
+impl Issuer {
+    /// An issuer for the client code and key that BankMobile gave the school.
+    ///
+    /// # Errors
+    ///
+    /// [`PayloadError::ClientCode`] if the code breaks the [rule for fields](crate::FieldError).
+    pub fn new(client_code: impl Into<String>, key: SharedKey) -> Result<Self, PayloadError> {
+        let client_code = client_code.into();
+        payload::check_client_code(&client_code)?;
+        Ok(Self {
+            before_token: link::before_token(landing_url::DEFAULT),
+            after_token: link::after_token(&client_code),
+            client_code,
+            key,
+        })
+    }
+
+    /// Sets where links point. Default: `https://www.refundselection.com/#!/landing`.
+    ///
+    /// The parameters are added at the end: to the fragment if `url` has one, else to the query.
+    /// Prefer a fragment, which stays out of server logs.
+    ///
+    /// ```
+    /// # use bankmobile_sso::{Issuer, SharedKey};
+    /// # let key = SharedKey::from_bytes([7; 16]);
+    /// let issuer = Issuer::new("some_university", key)?
+    ///     .with_landing_url("https://refunds.example/#landing")?;
+    /// assert!(issuer.link("12345678")?.starts_with("https://refunds.example/#landing?token="));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// A [`LandingUrlError`] unless `url` is a well-formed `https` address, or `http` on loopback
+    /// (`localhost`, `127.0.0.0/8`, `[::1]`).
+    pub fn with_landing_url(mut self, url: &str) -> Result<Self, LandingUrlError> {
+        landing_url::check(url)?;
+        self.before_token = link::before_token(url);
+        Ok(self)
+    }
+
+    /// Makes a link that signs this student on, dated now.
+    ///
+    /// Call it when the student clicks, not when the page is drawn: a link lasts minutes. Take the
+    /// ID from the student's session, never from the request, and do not log the link. Whoever has
+    /// it can choose where the student's money goes.
+    ///
+    /// ```
+    /// # use bankmobile_sso::{Issuer, SharedKey};
+    /// # let issuer = Issuer::new("some_university", SharedKey::from_bytes([7; 16]))?;
+    /// let link = issuer.link("12345678")?;
+    /// assert!(link.starts_with("https://www.refundselection.com/#!/landing?token="));
+    /// assert!(link.ends_with("&clientcode=some_university"));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// [`PayloadError::StudentId`] if the ID breaks the [rule for fields](crate::FieldError).
+    pub fn link(&self, student_id: &str) -> Result<String, PayloadError> {
+        self.link_at(student_id, Utc::now())
+    }
+
+    /// Like [`link`](Self::link), dated `now` instead of by the system clock.
+    ///
+    /// # Errors
+    ///
+    /// As for `link`, and [`PayloadError::YearOutOfRange`].
+    pub fn link_at(&self, student_id: &str, now: DateTime<Utc>) -> Result<String, PayloadError> {
+        let payload = payload::build_token(&self.client_code, student_id, now)?;
+        let len = self.before_token.len() + token::digits_for(&payload) + self.after_token.len();
+        let mut link = String::with_capacity(len);
+        link.push_str(&self.before_token);
+        token::push(&mut link, &self.key, &payload);
+        link.push_str(&self.after_token);
+        Ok(link)
+    }
+}
+
+impl fmt::Debug for Issuer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Issuer")
+            .field("client_code", &self.client_code)
+            .field(
+                "link",
+                &format_args!("{}…{}", self.before_token, self.after_token),
+            )
+            .finish_non_exhaustive()
+    }
+}

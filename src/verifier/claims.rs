@@ -1,0 +1,90 @@
+//! A verified token whose student has not been checked yet.
+
+use std::{error::Error, fmt};
+
+use chrono::{DateTime, Utc};
+
+use super::{
+    error::{Outage, ValidationError},
+    sign_on::SignOn,
+    students::StudentStatus,
+};
+use crate::format::payload::KeptPayload;
+
+/// What a fresh, well-formed token says. **This is not yet a sign-on.**
+///
+/// The student may be unknown or barred. [`admit`](Self::admit) settles that.
+#[derive(Clone, PartialEq, Eq)]
+#[must_use = "claims sign no one on until `admit` accepts them"]
+pub struct Claims {
+    pub(super) payload: KeptPayload,
+    pub(super) expires_at: DateTime<Utc>,
+}
+
+impl Claims {
+    /// Turns the claims and the result of your student lookup into a sign-on.
+    ///
+    /// Look up both [`client_code`](Self::client_code) and [`student_id`](Self::student_id), and
+    /// pass the result as it is, failure included. [`Schools::verify`](crate::Schools::verify) has
+    /// an example.
+    ///
+    /// # Errors
+    ///
+    /// | `status` | [`ValidationError`] | case |
+    /// | --- | --- | --- |
+    /// | `Ok(None)` | `UnknownStudent` | 3 |
+    /// | `Ok(Some(ImproperState))` | `ImproperState` | 5 |
+    /// | `Ok(Some(Active))` | `AlreadyActive` | 6 |
+    /// | `Err(_)` | `ServiceUnavailable` | 7 |
+    pub fn admit<E>(
+        self,
+        status: Result<Option<StudentStatus>, E>,
+    ) -> Result<SignOn, ValidationError>
+    where
+        E: Into<Box<dyn Error + Send + Sync>>,
+    {
+        match status {
+            Ok(Some(StudentStatus::AwaitingSelection)) => Ok(SignOn(self)),
+            Ok(Some(StudentStatus::ImproperState)) => Err(ValidationError::ImproperState(self)),
+            Ok(Some(StudentStatus::Active)) => Err(ValidationError::AlreadyActive(self)),
+            Ok(None) => Err(ValidationError::UnknownStudent(self)),
+            Err(error) => Err(Outage::of("the student lookup", error.into())),
+        }
+    }
+
+    /// The school's client code.
+    #[must_use]
+    pub fn client_code(&self) -> &str {
+        self.payload.client_code()
+    }
+
+    /// The school's ID for the student. It is unique only within that school.
+    ///
+    /// Keep it out of logs: some schools have used Social Security numbers.
+    #[must_use]
+    pub fn student_id(&self) -> &str {
+        self.payload.student_id()
+    }
+
+    /// The token's timestamp, by the school's clock.
+    #[must_use]
+    pub fn issued_at(&self) -> DateTime<Utc> {
+        self.payload.issued_at
+    }
+
+    /// The last instant at which the token is accepted.
+    #[must_use]
+    pub fn expires_at(&self) -> DateTime<Utc> {
+        self.expires_at
+    }
+}
+
+impl fmt::Debug for Claims {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Claims")
+            .field("client_code", &self.client_code())
+            .field("issued_at", &self.issued_at())
+            .field("expires_at", &self.expires_at)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,190 @@
+//! The seven ways to be refused, and their reasons.
+
+use std::{error::Error, fmt, sync::Arc};
+
+use chrono::{DateTime, Utc};
+
+use super::{claims::Claims, prompt::Prompt};
+use crate::format::{error::TokenError, redact};
+
+/// Why a student is not signed on: one variant for each of the specification's seven cases.
+///
+/// It has two audiences. `Display` names the cause for the operator's log, and never shows a key, a
+/// token or a student ID. [`prompt`](Self::prompt) is all that the visitor may see.
+///
+/// ```
+/// use bankmobile_sso::{Prompt, SsoRequest};
+///
+/// let Err(error) = SsoRequest::parse("#!/landing?clientcode=some_university") else {
+///     return Err("a link with no token is refused".into());
+/// };
+/// assert_eq!((error.case(), error.code()), (1, "invalid-token"));
+/// assert_eq!(error.to_string(), "invalid token: the token parameter is missing or empty");
+/// assert_eq!(error.prompt(), Prompt::ConfigurationError);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Debug, thiserror::Error)]
+pub enum ValidationError {
+    /// Case 1, `invalid-token`: the link or its token cannot be read.
+    #[error("invalid token: {0}")]
+    InvalidToken(TokenError),
+    /// Case 2, `unknown-school`: the client code is not configured, or is not the payload's.
+    #[error("unknown school: {0}")]
+    UnknownSchool(SchoolError),
+    /// Case 3, `unknown-student`: the school has no student with this ID.
+    #[error("unknown student: school {:?} has no student with the token's ID", .0.client_code())]
+    UnknownStudent(Claims),
+    /// Case 4, `expired`: the token is too old or is dated in the future.
+    #[error("expired: {0}")]
+    Expired(TimeError),
+    /// Case 5, `improper-state`: the student needs help from customer care.
+    #[error("improper state: the student of school {:?} cannot make a selection", .0.client_code())]
+    ImproperState(Claims),
+    /// Case 6, `already-active`: the student has an active profile. This is not a sign-on.
+    #[error("already active: the student of school {:?} has an active profile", .0.client_code())]
+    AlreadyActive(Claims),
+    /// Case 7, `service-unavailable`: a service failed. `source()` is that service's error.
+    #[error(transparent)]
+    ServiceUnavailable(Outage),
+}
+
+impl ValidationError {
+    /// The number of the case in the specification, 1 to 7.
+    #[must_use]
+    pub fn case(&self) -> u8 {
+        match self {
+            Self::InvalidToken(_) => 1,
+            Self::UnknownSchool(_) => 2,
+            Self::UnknownStudent(_) => 3,
+            Self::Expired(_) => 4,
+            Self::ImproperState(_) => 5,
+            Self::AlreadyActive(_) => 6,
+            Self::ServiceUnavailable(_) => 7,
+        }
+    }
+
+    /// A stable name for the case, for logs and metrics. Each variant's description gives it.
+    #[must_use]
+    pub fn code(&self) -> &'static str {
+        match self {
+            Self::InvalidToken(_) => "invalid-token",
+            Self::UnknownSchool(_) => "unknown-school",
+            Self::UnknownStudent(_) => "unknown-student",
+            Self::Expired(_) => "expired",
+            Self::ImproperState(_) => "improper-state",
+            Self::AlreadyActive(_) => "already-active",
+            Self::ServiceUnavailable(_) => "service-unavailable",
+        }
+    }
+
+    /// What to tell the student. Derive the whole response from this, its HTTP status too.
+    #[must_use]
+    pub fn prompt(&self) -> Prompt {
+        match self {
+            Self::InvalidToken(_) | Self::UnknownSchool(_) | Self::UnknownStudent(_) => {
+                Prompt::ConfigurationError
+            }
+            Self::Expired(_) => Prompt::SessionTimeout,
+            Self::ImproperState(_) => Prompt::CallCare,
+            Self::AlreadyActive(_) => Prompt::LogIn,
+            Self::ServiceUnavailable(_) => Prompt::TryLater,
+        }
+    }
+}
+
+/// Why the school is not accepted: the reason in case 2.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum SchoolError {
+    /// No school has the link's client code.
+    #[error("no school is configured for the client code {client_code:?}")]
+    #[non_exhaustive]
+    NotConfigured {
+        /// The visitor's text, less any run of hex long enough to be part of a key or token.
+        client_code: String,
+    },
+    /// The token decrypts under this school's key, but its payload names another.
+    #[error("the link is for school {client_code:?}, but its payload has another client code")]
+    #[non_exhaustive]
+    Mismatch {
+        /// The school that the link names.
+        client_code: String,
+    },
+}
+
+impl SchoolError {
+    pub(crate) fn not_configured(client_code: &str) -> Self {
+        Self::NotConfigured {
+            client_code: redact::long_hex(client_code),
+        }
+    }
+}
+
+/// Why the token is not good at this time: the reason in case 4.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum TimeError {
+    /// The token is past its lifetime.
+    #[error("the token is dated {issued_at} and was good until {expires_at}, but it is {now}")]
+    #[non_exhaustive]
+    TooOld {
+        /// The token's timestamp.
+        issued_at: DateTime<Utc>,
+        /// The last instant at which it was good.
+        expires_at: DateTime<Utc>,
+        /// When it was checked.
+        now: DateTime<Utc>,
+    },
+    /// The timestamp is further ahead than the school's clock skew allows.
+    #[error("the token is dated {issued_at}, which is in the future: it is {now}")]
+    #[non_exhaustive]
+    InFuture {
+        /// The token's timestamp.
+        issued_at: DateTime<Utc>,
+        /// When it was checked.
+        now: DateTime<Utc>,
+    },
+}
+
+/// A service that failed: the reason in case 7.
+///
+/// The service's own error is the `source()`. `Display` and `Debug` leave it out, because a
+/// database error may quote the student ID.
+#[derive(Clone)]
+pub struct Outage {
+    service: &'static str,
+    source: Arc<dyn Error + Send + Sync>,
+}
+
+impl Outage {
+    pub(crate) fn of(
+        service: &'static str,
+        source: Box<dyn Error + Send + Sync>,
+    ) -> ValidationError {
+        ValidationError::ServiceUnavailable(Self {
+            service,
+            source: source.into(),
+        })
+    }
+}
+
+impl fmt::Display for Outage {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "service unavailable: {} failed", self.service)
+    }
+}
+
+impl fmt::Debug for Outage {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Outage")
+            .field("service", &self.service)
+            .finish_non_exhaustive()
+    }
+}
+
+impl Error for Outage {
+    fn source(&self) -> Option<&(dyn Error + 'static)> {
+        // The error itself and not its `Arc`, so that `downcast_ref` finds the service's type.
+        Some(&*self.source)
+    }
+}

@@ -1,0 +1,49 @@
+//! When a token is good.
+
+use std::time::Duration;
+
+use chrono::{DateTime, TimeDelta, Utc};
+
+use super::error::TimeError;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Lifetime {
+    pub(crate) max_age: TimeDelta,
+    pub(crate) clock_skew: TimeDelta,
+}
+
+impl Lifetime {
+    pub(crate) const DEFAULT: Self = Self {
+        max_age: TimeDelta::minutes(5),
+        clock_skew: TimeDelta::seconds(60),
+    };
+
+    /// The last instant at which the token is good, provided that it is good at `now`.
+    pub(crate) fn check(
+        self,
+        issued_at: DateTime<Utc>,
+        now: DateTime<Utc>,
+    ) -> Result<DateTime<Utc>, TimeError> {
+        let expires_at = saturating_add(issued_at, self.max_age);
+        if now > expires_at {
+            return Err(TimeError::TooOld {
+                issued_at,
+                expires_at,
+                now,
+            });
+        }
+        if issued_at > now && issued_at > saturating_add(now, self.clock_skew) {
+            return Err(TimeError::InFuture { issued_at, now });
+        }
+        Ok(expires_at)
+    }
+}
+
+pub(crate) fn saturating_delta(duration: Duration) -> TimeDelta {
+    TimeDelta::from_std(duration).unwrap_or(TimeDelta::MAX)
+}
+
+fn saturating_add(time: DateTime<Utc>, delta: TimeDelta) -> DateTime<Utc> {
+    time.checked_add_signed(delta)
+        .unwrap_or(DateTime::<Utc>::MAX_UTC)
+}

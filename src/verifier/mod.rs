@@ -1,0 +1,12 @@
+//! The bank's side.
+
+pub(crate) mod claims;
+pub(crate) mod error;
+pub(crate) mod lifetime;
+pub(crate) mod prompt;
+pub(crate) mod request;
+pub(crate) mod school;
+pub(crate) mod schools;
+pub(crate) mod sign_on;
+pub(crate) mod students;
+pub(crate) mod validate;

@@ -1,0 +1,48 @@
+//! What a refused student is told.
+
+use std::fmt;
+
+/// What to tell a student who was not signed on.
+///
+/// `Display` gives ready English text; match on the variants to word it yourself. Cases 1 to 3
+/// share a prompt, so a visitor cannot tell which of those checks failed.
+///
+/// ```
+/// use bankmobile_sso::Prompt;
+///
+/// assert_eq!(
+///     Prompt::TryLater.to_string(),
+///     "The refund system is unavailable right now. Please try again later.",
+/// );
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Prompt {
+    /// Cases 1 to 3: ask the school about the refund.
+    ConfigurationError,
+    /// Case 4: start again from the school's portal.
+    SessionTimeout,
+    /// Case 5: call customer care.
+    CallCare,
+    /// Case 6: log in with the existing profile.
+    LogIn,
+    /// Case 7: come back later.
+    TryLater,
+}
+
+impl fmt::Display for Prompt {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::ConfigurationError => {
+                "We could not sign you on because of a configuration error. \
+                 An administrator at your school can tell you where your refund stands."
+            }
+            Self::SessionTimeout => {
+                "Your session has timed out. \
+                 Please log in to your school's portal again and follow the link from there."
+            }
+            Self::CallCare => "Your profile needs attention first. Please call Customer Care.",
+            Self::LogIn => "Your profile is already active. Please log in to continue.",
+            Self::TryLater => "The refund system is unavailable right now. Please try again later.",
+        })
+    }
+}

@@ -1,0 +1,98 @@
+//! What a visitor presents.
+
+use std::fmt;
+
+use super::error::ValidationError;
+use crate::format::{
+    error::TokenError,
+    link::{self, MAX_LINK_LEN, Parameter},
+    redact,
+};
+
+/// The parameters of a link, as a visitor presented them. Nothing in it is trusted yet.
+#[derive(Clone)]
+pub struct SsoRequest {
+    token: String,
+    client_code: String,
+}
+
+impl SsoRequest {
+    /// A request from parameters that your framework has already split and decoded.
+    ///
+    /// An empty or oversized value is refused when the request is verified.
+    ///
+    /// ```
+    /// use bankmobile_sso::SsoRequest;
+    ///
+    /// # let token = "0EFB6BFED93B4D1EA2123BA4DB075FF6";
+    /// let request = SsoRequest::new(token, "some_university");
+    /// assert_eq!(request.client_code(), "some_university");
+    /// ```
+    #[must_use]
+    pub fn new(token: impl Into<String>, client_code: impl Into<String>) -> Self {
+        Self {
+            token: token.into(),
+            client_code: client_code.into(),
+        }
+    }
+
+    /// Reads a whole link, its query string, or a browser's `location.hash`.
+    ///
+    /// The text is cut at each of `? # & ; < > "`, and every piece of the form `name=value` is a
+    /// parameter. So the route, the order, `&amp;` and extra parameters make no difference. Names
+    /// match in any letter case. Values are form-decoded: `%XX` escapes, and `+` for a space. The
+    /// host is not checked.
+    ///
+    /// ```
+    /// use bankmobile_sso::SsoRequest;
+    ///
+    /// let hash = "#!/landing?token=0EFB6BFED93B4D1EA2123BA4DB075FF6&amp;clientCode=st.%20mary";
+    /// assert_eq!(SsoRequest::parse(hash)?.client_code(), "st. mary");
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// [`ValidationError::InvalidToken`] if the link is over 8 KiB, or if `token` or `clientcode`
+    /// is absent, empty, repeated or too long.
+    pub fn parse(link: &str) -> Result<Self, ValidationError> {
+        Self::read(link).map_err(ValidationError::InvalidToken)
+    }
+
+    fn read(link: &str) -> Result<Self, TokenError> {
+        if link.len() > MAX_LINK_LEN {
+            return Err(TokenError::LinkTooLong);
+        }
+        Ok(Self {
+            token: link::value(link, Parameter::Token)?,
+            client_code: link::value(link, Parameter::ClientCode)?,
+        })
+    }
+
+    /// The school that the visitor names, for loading its [`School`](crate::School) on demand.
+    ///
+    /// This is unchecked text from the visitor. Escape it, or bind it as a query parameter.
+    #[must_use]
+    pub fn client_code(&self) -> &str {
+        &self.client_code
+    }
+
+    pub(crate) fn token(&self) -> &str {
+        &self.token
+    }
+
+    pub(crate) fn check_limits(&self) -> Result<(), ValidationError> {
+        Parameter::Token
+            .check(&self.token)
+            .and_then(|()| Parameter::ClientCode.check(&self.client_code))
+            .map_err(ValidationError::InvalidToken)
+    }
+}
+
+impl fmt::Debug for SsoRequest {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("SsoRequest")
+            .field("client_code", &redact::long_hex(&self.client_code))
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,150 @@
+//! One school's settings, and the checks on its tokens.
+
+use std::time::Duration;
+
+use chrono::{DateTime, Utc};
+
+use super::{
+    claims::Claims,
+    error::{SchoolError, ValidationError},
+    lifetime::{Lifetime, saturating_delta},
+    request::SsoRequest,
+};
+use crate::format::{
+    error::TokenError,
+    key::SharedKey,
+    link::MAX_TOKEN_LEN,
+    payload::{self, Payload, PayloadError},
+    token,
+};
+
+/// A school as its verifier knows it: the client code, the key, and how long a link lasts.
+///
+/// ```
+/// use std::time::Duration;
+/// use bankmobile_sso::School;
+///
+/// # let key = bankmobile_sso::SharedKey::from_bytes([7; 16]);
+/// let school = School::new("some_university", key)?.with_max_age(Duration::from_secs(120));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct School {
+    client_code: String,
+    key: SharedKey,
+    lifetime: Lifetime,
+}
+
+impl School {
+    /// A school with the default limits. Give each school a key of its own.
+    ///
+    /// # Errors
+    ///
+    /// [`PayloadError::ClientCode`] if the code breaks the [rule for fields](crate::FieldError).
+    pub fn new(client_code: impl Into<String>, key: SharedKey) -> Result<Self, PayloadError> {
+        let client_code = client_code.into();
+        payload::check_client_code(&client_code)?;
+        Ok(Self {
+            client_code,
+            key,
+            lifetime: Lifetime::DEFAULT,
+        })
+    }
+
+    /// Sets how long after its timestamp a token is accepted. Default: five minutes.
+    ///
+    /// The last instant counts, and there is no leeway beyond it. The default is this crate's
+    /// choice: the specification names no lifetime.
+    #[must_use]
+    pub fn with_max_age(mut self, max_age: Duration) -> Self {
+        self.lifetime.max_age = saturating_delta(max_age);
+        self
+    }
+
+    /// Sets how far in the future a timestamp may lie. Default: 60 seconds.
+    ///
+    /// This allows for a school whose clock runs fast. It never delays expiry.
+    #[must_use]
+    pub fn with_clock_skew(mut self, clock_skew: Duration) -> Self {
+        self.lifetime.clock_skew = saturating_delta(clock_skew);
+        self
+    }
+
+    /// The code that this school's links carry.
+    #[must_use]
+    pub fn client_code(&self) -> &str {
+        &self.client_code
+    }
+
+    /// Like [`Schools::verify`](crate::Schools::verify), for this school alone.
+    ///
+    /// ```
+    /// use bankmobile_sso::{School, SsoRequest};
+    ///
+    /// # let key = bankmobile_sso::SharedKey::from_bytes([7; 16]);
+    /// # let link = bankmobile_sso::Issuer::new("some_university", key.clone())?.link("12345678")?;
+    /// let school = School::new("some_university", key)?;
+    /// let claims = school.verify(&SsoRequest::parse(&link)?)?;
+    /// assert_eq!(claims.student_id(), "12345678");
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// Case 1, 2 or 4 of [`ValidationError`]. A request for any other school is case 2.
+    pub fn verify(&self, request: &SsoRequest) -> Result<Claims, ValidationError> {
+        self.verify_at(request, Utc::now())
+    }
+
+    /// Like [`verify`](Self::verify), at the time `now` instead of by the system clock.
+    ///
+    /// # Errors
+    ///
+    /// As for `verify`.
+    pub fn verify_at(
+        &self,
+        request: &SsoRequest,
+        now: DateTime<Utc>,
+    ) -> Result<Claims, ValidationError> {
+        let this_school = |client_code: &str| (client_code == self.client_code).then_some(self);
+        Self::find(request, this_school)?.open(request, now)
+    }
+
+    /// The checks up to choosing the school. A request must pass them before [`open`](Self::open).
+    pub(crate) fn find<'s>(
+        request: &SsoRequest,
+        by_client_code: impl FnOnce(&str) -> Option<&'s Self>,
+    ) -> Result<&'s Self, ValidationError> {
+        request.check_limits()?;
+        by_client_code(request.client_code()).ok_or_else(|| {
+            ValidationError::UnknownSchool(SchoolError::not_configured(request.client_code()))
+        })
+    }
+
+    /// The checks from decrypting to the time.
+    pub(crate) fn open(
+        &self,
+        request: &SsoRequest,
+        now: DateTime<Utc>,
+    ) -> Result<Claims, ValidationError> {
+        let mut buffer = [0; MAX_TOKEN_LEN / 2];
+        let text = token::decrypt(&self.key, request.token(), &mut buffer)
+            .map_err(ValidationError::InvalidToken)?;
+        let payload = Payload::read(text)
+            .map_err(|error| ValidationError::InvalidToken(TokenError::Payload(error)))?;
+        if payload.client_code != self.client_code {
+            let client_code = self.client_code.clone();
+            return Err(ValidationError::UnknownSchool(SchoolError::Mismatch {
+                client_code,
+            }));
+        }
+        let expires_at = self
+            .lifetime
+            .check(payload.issued_at, now)
+            .map_err(ValidationError::Expired)?;
+        Ok(Claims {
+            payload: payload.keep(),
+            expires_at,
+        })
+    }
+}

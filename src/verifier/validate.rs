@@ -1,0 +1,71 @@
+//! Every check in one call.
+
+use chrono::{DateTime, Utc};
+
+use super::{
+    error::ValidationError, request::SsoRequest, schools::Schools, sign_on::SignOn,
+    students::StudentDirectory,
+};
+
+/// Decides whether a request signs a student on.
+///
+/// This is [`Schools::verify`], a lookup in `students`, then [`Claims::admit`](crate::Claims::admit).
+/// An async service takes those steps itself and awaits the lookup. The directory is asked only
+/// about a token that passed every other check.
+///
+/// ```
+/// use bankmobile_sso::{MemoryDirectory, School, Schools, SsoRequest, StudentStatus, validate};
+///
+/// # let key = bankmobile_sso::SharedKey::from_bytes([7; 16]);
+/// # let link = bankmobile_sso::Issuer::new("some_university", key.clone())?.link("12345678")?;
+/// let schools = Schools::from_iter([School::new("some_university", key)?]);
+/// let mut students = MemoryDirectory::new();
+/// students.insert("some_university", "12345678", StudentStatus::AwaitingSelection);
+///
+/// let sign_on = validate(&SsoRequest::parse(&link)?, &schools, &students)?;
+/// assert_eq!(sign_on.student_id(), "12345678");
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+///
+/// # Errors
+///
+/// A [`ValidationError`] for the first check that fails. Log it, and show the student only its
+/// [`prompt`](ValidationError::prompt).
+pub fn validate(
+    request: &SsoRequest,
+    schools: &Schools,
+    students: &impl StudentDirectory,
+) -> Result<SignOn, ValidationError> {
+    validate_at(request, schools, students, Utc::now())
+}
+
+/// Like [`validate`], at the time `now` instead of by the system clock.
+///
+/// ```
+/// use bankmobile_sso::{Issuer, SsoRequest, chrono::TimeDelta, validate_at};
+///
+/// # let key = bankmobile_sso::SharedKey::from_bytes([7; 16]);
+/// # let issuer = Issuer::new("some_university", key.clone())?;
+/// # let schools = [bankmobile_sso::School::new("some_university", key)?].into_iter().collect();
+/// # let students = bankmobile_sso::MemoryDirectory::new();
+/// let noon = "2026-08-24T12:00:00Z".parse()?;
+/// let request = SsoRequest::parse(&issuer.link_at("12345678", noon)?)?;
+///
+/// let late = validate_at(&request, &schools, &students, noon + TimeDelta::minutes(6));
+/// assert_eq!(late.map_err(|error| error.case()), Err(4));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+///
+/// # Errors
+///
+/// As for [`validate`].
+pub fn validate_at(
+    request: &SsoRequest,
+    schools: &Schools,
+    students: &impl StudentDirectory,
+    now: DateTime<Utc>,
+) -> Result<SignOn, ValidationError> {
+    let claims = schools.verify_at(request, now)?;
+    let status = students.status(claims.client_code(), claims.student_id());
+    claims.admit(status)
+}
