@@ -1,0 +1,97 @@
+//! Fixtures shared by the test files.
+#![allow(
+    dead_code,
+    unreachable_pub,
+    reason = "each test file uses its own part"
+)]
+
+use bankmobile_sso::{
+    Issuer, MemoryDirectory, School, Schools, SharedKey, SignOn, SsoRequest, StudentStatus,
+    ValidationError,
+    chrono::{DateTime, Utc},
+    validate_at,
+};
+use proptest::test_runner::{Config, RngSeed};
+use serde_json::Value;
+
+// The specification's worked example. The token is what its Java code gives.
+pub const KEY: &str = "0123456789ABCDEF0123456789ABCDEF";
+pub const CLIENT_CODE: &str = "some_university";
+pub const STUDENT_ID: &str = "12345678";
+pub const TOKEN: &str = "DC5600B3BA919476E1434D7ED658E6285A2EA1F1F28C443863056AB29802742B\
+                         4671AE54A71DB35340FCAFCFE35E1003";
+pub const OTHER_KEY: &str = "CD6C1F7D1DC6717D6371D2647910CA71";
+
+pub fn issued_at() -> DateTime<Utc> {
+    time("2017-01-09T17:14:15Z")
+}
+
+pub fn time(rfc3339: &str) -> DateTime<Utc> {
+    rfc3339.parse().unwrap()
+}
+
+pub fn key() -> SharedKey {
+    KEY.parse().unwrap()
+}
+
+pub fn other_key() -> SharedKey {
+    OTHER_KEY.parse().unwrap()
+}
+
+pub fn issuer() -> Issuer {
+    Issuer::new(CLIENT_CODE, key()).unwrap()
+}
+
+pub fn school() -> School {
+    School::new(CLIENT_CODE, key()).unwrap()
+}
+
+pub fn request() -> SsoRequest {
+    SsoRequest::new(TOKEN, CLIENT_CODE)
+}
+
+/// Validates `link` at `school`, whose one student is `STUDENT_ID`.
+pub fn sign_on(school: &School, link: &str, now: DateTime<Utc>) -> Result<SignOn, ValidationError> {
+    let mut students = MemoryDirectory::new();
+    students.insert(
+        school.client_code(),
+        STUDENT_ID,
+        StudentStatus::AwaitingSelection,
+    );
+    validate_at(
+        &SsoRequest::parse(link)?,
+        &Schools::from_iter([school.clone()]),
+        &students,
+        now,
+    )
+}
+
+/// The case number, with 0 for success.
+pub fn case<T>(outcome: &Result<T, ValidationError>) -> u8 {
+    outcome.as_ref().map_or_else(ValidationError::case, |_| 0)
+}
+
+pub fn seeded(cases: u32) -> Config {
+    Config {
+        cases,
+        rng_seed: RngSeed::Fixed(20_170_109),
+        failure_persistence: None,
+        ..Config::default()
+    }
+}
+
+pub fn vectors(file: &str) -> Value {
+    let path = format!("{}/tests/vectors/{file}", env!("CARGO_MANIFEST_DIR"));
+    serde_json::from_slice(&std::fs::read(path).unwrap()).unwrap()
+}
+
+/// The items of an array, which must have some: a loop over none would prove nothing.
+pub fn rows(array: &Value) -> &[Value] {
+    let rows = array.as_array().unwrap();
+    assert!(!rows.is_empty());
+    rows
+}
+
+pub fn text<'a>(row: &'a Value, field: &str) -> &'a str {
+    row[field].as_str().unwrap()
+}

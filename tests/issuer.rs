@@ -1,0 +1,115 @@
+//! The links that an `Issuer` makes.
+
+mod common;
+
+use bankmobile_sso::{
+    FieldError, Issuer, LandingUrlError, Parameter, PayloadError, School, SsoRequest, chrono::Utc,
+};
+use common::{STUDENT_ID, TOKEN, issued_at, issuer, key, school};
+
+#[test]
+fn the_default_link_is_the_specifications() {
+    assert_eq!(
+        issuer().link_at(STUDENT_ID, issued_at()).unwrap(),
+        format!(
+            "https://www.refundselection.com/#!/landing?token={TOKEN}&clientcode=some_university"
+        ),
+    );
+}
+
+#[test]
+fn link_and_verify_use_the_system_clock() {
+    let before = Utc::now().timestamp();
+    let request = SsoRequest::parse(&issuer().link(STUDENT_ID).unwrap()).unwrap();
+    let dated = school().verify(&request).unwrap().issued_at().timestamp();
+    assert!((before..=Utc::now().timestamp()).contains(&dated));
+}
+
+#[test]
+fn the_client_code_is_percent_encoded() {
+    let link = Issuer::new("a-._~ +#?;=/%ñ", key())
+        .unwrap()
+        .link(STUDENT_ID)
+        .unwrap();
+    assert!(
+        link.ends_with("&clientcode=a-._~%20%2B%23%3F%3B%3D%2F%25%C3%B1"),
+        "{link}"
+    );
+}
+
+#[test]
+fn a_bad_client_code_is_refused_at_set_up() {
+    let expected = PayloadError::ClientCode(FieldError::Ampersand);
+    assert_eq!(Issuer::new("texas_a&m", key()).unwrap_err(), expected);
+    assert_eq!(School::new("texas_a&m", key()).unwrap_err(), expected);
+}
+
+#[test]
+fn parameters_are_joined_to_any_landing_url() {
+    for (url, joiner) in [
+        ("https://bank.example/#landing", "?"),
+        ("HTTPS://bank.example:8443/landing", "?"),
+        ("https://bank.example/landing?lang=es", "&"),
+        ("https://bank.example/?lang=es#!/landing", "?"),
+        ("https://bank.example/#!/landing?lang=es", "&"),
+        ("https://bank.example/#!/landing?", ""),
+        ("http://localhost:3000/#!/landing", "?"),
+        ("http://127.0.0.2/", "?"),
+        ("http://[::1]:3000", "?"),
+        ("http://[::1]/", "?"),
+    ] {
+        let link = issuer()
+            .with_landing_url(url)
+            .unwrap()
+            .link_at(STUDENT_ID, issued_at());
+        assert_eq!(
+            link.unwrap(),
+            format!("{url}{joiner}token={TOKEN}&clientcode=some_university")
+        );
+    }
+}
+
+#[test]
+fn an_unsafe_landing_url_is_refused() {
+    use LandingUrlError::{BadHost, NotHttps, ReservedParameter, TooLong};
+    for (url, expected) in [
+        ("", NotHttps),
+        ("bank.example/#!/landing", NotHttps),
+        ("http://bank.example/", NotHttps),
+        ("http://localhost.bank.example/", NotHttps),
+        ("http://127.0.0.1.bank.example/", NotHttps),
+        ("http://bank.example#localhost", NotHttps),
+        ("javascript://localhost/", NotHttps),
+        ("http://localhost:80@bank.example/", BadHost),
+        ("https://user@bank.example/", BadHost),
+        ("https:///landing", BadHost),
+        ("https://bank.example:99999/", BadHost),
+        (
+            "https://bank.example/?Token=1",
+            ReservedParameter(Parameter::Token),
+        ),
+        (
+            &format!("https://bank.example/{}", "a".repeat(4096)),
+            TooLong,
+        ),
+    ] {
+        assert_eq!(
+            issuer().with_landing_url(url).unwrap_err(),
+            expected,
+            "{url}"
+        );
+    }
+}
+
+#[test]
+fn a_landing_url_cannot_break_out_of_a_header_or_an_attribute() {
+    for character in ['\n', '\r', ' ', '"', '<', '\\', 'é'] {
+        let error = issuer()
+            .with_landing_url(&format!("https://a.example/{character}"))
+            .unwrap_err();
+        assert!(
+            matches!(error, LandingUrlError::BadCharacter { position: 19, .. }),
+            "{error}"
+        );
+    }
+}

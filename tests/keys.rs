@@ -1,0 +1,77 @@
+//! Reading a `SharedKey`.
+
+mod common;
+
+use bankmobile_sso::{SharedKey, decrypt_token};
+use common::{KEY, TOKEN, rows, text, vectors};
+
+fn is_the_sample_key(key: &SharedKey) -> bool {
+    decrypt_token(key, TOKEN).is_ok()
+}
+
+#[test]
+fn key_files_are_read_as_the_vectors_say() {
+    for row in rows(&vectors("keys.json")["cases"]) {
+        let key = SharedKey::from_hex(hex::decode(text(row, "bytes_hex")).unwrap());
+        let expected = row["valid"].as_bool().unwrap().then_some(true);
+        assert_eq!(
+            key.ok().as_ref().map(is_the_sample_key),
+            expected,
+            "{}",
+            row["name"]
+        );
+    }
+}
+
+#[test]
+fn every_encoding_is_read_with_any_mark_and_white_space() {
+    for mark in ["", "\u{FEFF}"] {
+        for space in ["", " ", "\r\n", "\t", "\u{A0}", "\u{3000}\u{2003}"] {
+            let text = format!("{mark}{space}{KEY}{space}");
+            let little = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
+            let big = text.encode_utf16().flat_map(u16::to_be_bytes).collect();
+            for bytes in [text.into_bytes(), little, big] {
+                assert!(
+                    is_the_sample_key(&SharedKey::from_hex(&bytes).unwrap()),
+                    "{bytes:?}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn raw_bytes_give_the_same_key() {
+    let bytes = 0x0123_4567_89AB_CDEF_0123_4567_89AB_CDEF_u128.to_be_bytes();
+    assert!(is_the_sample_key(&SharedKey::from_bytes(bytes)));
+}
+
+#[test]
+fn a_bad_key_names_the_cause_and_nothing_of_the_key() {
+    let length = |digits| format!("the key has {digits} hex digits, but must have 32");
+    let not_hex =
+        |position| format!("character {position} of the key is not a hex digit (0-9, A-F)");
+    for (bytes, message) in [
+        (Vec::new(), length(0)),
+        (KEY[1..].into(), length(31)),
+        (KEY.repeat(2).into(), length(64)),
+        (format!("0x{KEY}").into(), not_hex(2)),
+        (format!("  {KEY}\0").into(), not_hex(35)),
+        (format!("{KEY}\n{KEY}").into(), not_hex(33)),
+        ([KEY.as_bytes(), b"\xA0"].concat(), not_hex(33)),
+        (
+            "\u{FEFF}01234O"
+                .encode_utf16()
+                .flat_map(u16::to_le_bytes)
+                .collect(),
+            not_hex(6),
+        ),
+    ] {
+        assert_eq!(SharedKey::from_hex(bytes).unwrap_err().to_string(), message);
+    }
+}
+
+#[test]
+fn debug_shows_nothing() {
+    assert_eq!(format!("{:?}", common::key()), "SharedKey { .. }");
+}

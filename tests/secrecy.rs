@@ -1,0 +1,105 @@
+//! No `Display` or `Debug` shows a key, a token, decrypted text or a student ID.
+
+mod common;
+
+use std::fmt::Write;
+
+use bankmobile_sso::{
+    Issuer, MemoryDirectory, School, Schools, SharedKey, SsoRequest, StudentStatus, build_token,
+    chrono::TimeDelta, encrypt_token,
+};
+use common::{CLIENT_CODE, TOKEN, issued_at, school, seeded};
+use proptest::prelude::*;
+
+/// Every value and error that the crate can make from these secrets, printed in every way.
+fn everything_printed(key_hex: &str, student_id: &str, token: &str) -> String {
+    let key = SharedKey::from_hex(key_hex).unwrap();
+    let issuer = Issuer::new(CLIENT_CODE, key.clone()).unwrap();
+    let schools = Schools::from_iter([School::new(CLIENT_CODE, key.clone()).unwrap()]);
+    let mut students = MemoryDirectory::new();
+    students.insert(CLIENT_CODE, student_id, StudentStatus::Active);
+
+    let request = SsoRequest::new(token, CLIENT_CODE);
+    let swapped = SsoRequest::new(CLIENT_CODE, token);
+    let claims = schools.verify_at(&request, issued_at()).unwrap();
+    let admit = |status: Result<_, String>| claims.clone().admit(status);
+    let sign_on = admit(Ok(Some(StudentStatus::AwaitingSelection))).unwrap();
+    let refuse =
+        |token: String| schools.verify_at(&SsoRequest::new(token, CLIENT_CODE), issued_at());
+    let refuse_payload = |payload: String| refuse(encrypt_token(&key, &payload)).unwrap_err();
+
+    let errors: Vec<Box<dyn std::error::Error>> = vec![
+        SharedKey::from_hex(&key_hex[1..]).unwrap_err().into(),
+        SharedKey::from_hex(format!("{key_hex}!"))
+            .unwrap_err()
+            .into(),
+        issuer.link(&format!("{student_id} ")).unwrap_err().into(),
+        SsoRequest::parse(&format!("token={token}&token={token}"))
+            .unwrap_err()
+            .into(),
+        schools.verify_at(&swapped, issued_at()).unwrap_err().into(),
+        schools
+            .verify_at(&request, issued_at() + TimeDelta::hours(1))
+            .unwrap_err()
+            .into(),
+        refuse(format!("{token}0")).unwrap_err().into(),
+        refuse(format!("{token}!")).unwrap_err().into(),
+        refuse_payload(student_id.to_owned()).into(),
+        refuse_payload(format!("{CLIENT_CODE}&1&{student_id}")).into(),
+        refuse_payload(format!("{student_id}&{CLIENT_CODE}&01/09/2017 17:14:15")).into(),
+        admit(Ok(None)).unwrap_err().into(),
+        admit(Ok(Some(StudentStatus::ImproperState)))
+            .unwrap_err()
+            .into(),
+        admit(Ok(Some(StudentStatus::Active))).unwrap_err().into(),
+        admit(Err(format!("no connection for {student_id}")))
+            .unwrap_err()
+            .into(),
+    ];
+
+    let mut printed = format!(
+        "{:?}",
+        (
+            &key, &issuer, &schools, &students, &request, &swapped, &claims, &sign_on
+        )
+    );
+    for error in errors {
+        write!(printed, "{error} {error:?}").unwrap();
+    }
+    printed
+}
+
+proptest! {
+    #![proptest_config(seeded(100))]
+
+    #[test]
+    fn nothing_printed_holds_a_secret(key: [u8; 16], student_id in "[0-9]{9}") {
+        let key_hex = hex::encode_upper(key);
+        let payload = build_token(CLIENT_CODE, &student_id, issued_at())?;
+        let token = encrypt_token(&SharedKey::from_bytes(key), &payload);
+        let printed = everything_printed(&key_hex, &student_id, &token).to_uppercase();
+
+        for secret in [&key_hex, &token, &student_id] {
+            for start in 0..=secret.len() - 8 {
+                prop_assert!(!printed.contains(&secret[start..start + 8]), "{printed}");
+            }
+        }
+        // Nor as a derived `Debug` prints bytes.
+        for bytes in [&key[..4], &student_id.as_bytes()[..4]] {
+            let listed = format!("{bytes:?}");
+            prop_assert!(!printed.contains(listed.trim_matches(['[', ']'])), "{printed}");
+        }
+    }
+}
+
+#[test]
+fn a_visitors_text_cannot_forge_a_log_line() {
+    let request = SsoRequest::new(TOKEN, "x\"\r\nsigned on\u{1B}[2J\u{202E}");
+    let error = school().verify_at(&request, issued_at()).unwrap_err();
+    let escaped = r#""x\"\r\nsigned on\u{1b}[2J\u{202e}""#;
+    assert_eq!(
+        error.to_string(),
+        format!("unknown school: no school is configured for the client code {escaped}")
+    );
+    assert!(format!("{error:?}").contains(escaped) && format!("{request:?}").contains(escaped));
+}

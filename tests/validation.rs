@@ -1,0 +1,188 @@
+//! The seven cases and the order of checks.
+
+mod common;
+
+use std::{cell::Cell, error::Error, io, time::Duration};
+
+use bankmobile_sso::{
+    MemoryDirectory, Prompt, School, Schools, SsoRequest, StudentDirectory, StudentStatus,
+    TimeError, ValidationError,
+    chrono::{DateTime, TimeDelta, Utc},
+    validate_at,
+};
+use common::{
+    CLIENT_CODE, TOKEN, case, issued_at, other_key, request, rows, school, text, time, vectors,
+};
+use serde_json::Value;
+
+/// A directory that counts its lookups and can be down.
+struct Watched {
+    students: MemoryDirectory,
+    is_down: bool,
+    lookups: Cell<u32>,
+}
+
+impl StudentDirectory for Watched {
+    type Error = &'static str;
+
+    fn status(
+        &self,
+        client_code: &str,
+        student_id: &str,
+    ) -> Result<Option<StudentStatus>, Self::Error> {
+        self.lookups.set(self.lookups.get() + 1);
+        let Ok(status) = self.students.status(client_code, student_id);
+        if self.is_down {
+            Err("down")
+        } else {
+            Ok(status)
+        }
+    }
+}
+
+fn directory(students: &Value) -> MemoryDirectory {
+    let mut directory = MemoryDirectory::new();
+    for row in rows(students) {
+        let status = match text(row, "status") {
+            "awaiting_selection" => StudentStatus::AwaitingSelection,
+            "improper_state" => StudentStatus::ImproperState,
+            "active" => StudentStatus::Active,
+            other => panic!("unknown status {other}"),
+        };
+        directory.insert(text(row, "client_code"), text(row, "student_id"), status);
+    }
+    directory
+}
+
+#[test]
+fn every_vector_gets_its_case_and_only_a_good_token_reaches_the_directory() {
+    let vectors = vectors("validation.json");
+    let schools: Schools = rows(&vectors["schools"])
+        .iter()
+        .map(|row| {
+            School::new(text(row, "client_code"), text(row, "key").parse().unwrap()).unwrap()
+        })
+        .collect();
+
+    for row in rows(&vectors["cases"]) {
+        let name = text(row, "name");
+        let students = Watched {
+            students: directory(&vectors["students"]),
+            is_down: row["directory_down"] == true,
+            lookups: Cell::new(0),
+        };
+        let outcome = SsoRequest::parse(text(row, "link"))
+            .and_then(|request| validate_at(&request, &schools, &students, time(text(row, "now"))));
+
+        assert_eq!(case(&outcome), row["case"], "{name}: {outcome:?}");
+        let fails_earlier = matches!(row["case"].as_u64(), Some(1 | 2 | 4));
+        assert_eq!(students.lookups.get(), u32::from(!fails_earlier), "{name}");
+        if let Ok(sign_on) = outcome {
+            assert_eq!(sign_on.student_id(), row["student_id"], "{name}");
+        }
+    }
+}
+
+#[test]
+fn each_case_has_its_code_and_prompt() {
+    let verify =
+        |token, client_code, now| school().verify_at(&SsoRequest::new(token, client_code), now);
+    let admit = |status: Result<_, &str>| {
+        verify(TOKEN, CLIENT_CODE, issued_at())
+            .unwrap()
+            .admit(status)
+            .err()
+    };
+    let errors = [
+        verify("00", CLIENT_CODE, issued_at()).err(),
+        verify(TOKEN, "nowhere", issued_at()).err(),
+        admit(Ok(None)),
+        verify(TOKEN, CLIENT_CODE, time("2018-01-01T00:00:00Z")).err(),
+        admit(Ok(Some(StudentStatus::ImproperState))),
+        admit(Ok(Some(StudentStatus::Active))),
+        admit(Err("down")),
+    ];
+    assert_eq!(
+        errors
+            .map(Option::unwrap)
+            .map(|error| (error.case(), error.code(), error.prompt())),
+        [
+            (1, "invalid-token", Prompt::ConfigurationError),
+            (2, "unknown-school", Prompt::ConfigurationError),
+            (3, "unknown-student", Prompt::ConfigurationError),
+            (4, "expired", Prompt::SessionTimeout),
+            (5, "improper-state", Prompt::CallCare),
+            (6, "already-active", Prompt::LogIn),
+            (7, "service-unavailable", Prompt::TryLater),
+        ],
+    );
+}
+
+#[test]
+fn a_sign_on_says_who_and_when() {
+    let claims = school().verify_at(&request(), issued_at()).unwrap();
+    let sign_on = claims
+        .admit(Ok::<_, io::Error>(Some(StudentStatus::AwaitingSelection)))
+        .unwrap();
+    assert_eq!(
+        (sign_on.client_code(), sign_on.student_id()),
+        ("some_university", "12345678")
+    );
+    assert_eq!(sign_on.issued_at(), time("2017-01-09T17:14:15Z"));
+    assert_eq!(sign_on.expires_at(), time("2017-01-09T17:19:15Z"));
+}
+
+#[test]
+fn the_lookups_own_error_is_the_source_of_case_7() {
+    let claims = school().verify_at(&request(), issued_at()).unwrap();
+    let error = claims
+        .admit(Err(io::Error::from(io::ErrorKind::TimedOut)))
+        .unwrap_err();
+    let source = error.source().unwrap().downcast_ref::<io::Error>().unwrap();
+    assert_eq!(source.kind(), io::ErrorKind::TimedOut);
+}
+
+#[test]
+fn a_schools_own_limits_hold_to_the_nanosecond() {
+    let school = school()
+        .with_max_age(Duration::from_secs(30))
+        .with_clock_skew(Duration::from_secs(2));
+    let at = |nanoseconds| {
+        school.verify_at(
+            &request(),
+            issued_at() + TimeDelta::nanoseconds(nanoseconds),
+        )
+    };
+    assert!(at(30_000_000_000).is_ok() && at(-2_000_000_000).is_ok());
+    assert!(matches!(
+        at(30_000_000_001),
+        Err(ValidationError::Expired(TimeError::TooOld { expires_at, .. })) if expires_at == time("2017-01-09T17:14:45Z"),
+    ));
+    assert!(matches!(
+        at(-2_000_000_001),
+        Err(ValidationError::Expired(TimeError::InFuture { .. }))
+    ));
+}
+
+#[test]
+fn no_duration_or_date_overflows() {
+    let unlimited = school()
+        .with_max_age(Duration::MAX)
+        .with_clock_skew(Duration::MAX);
+    for now in [DateTime::<Utc>::MIN_UTC, DateTime::<Utc>::MAX_UTC] {
+        assert_eq!(case(&unlimited.verify_at(&request(), now)), 0);
+        assert_eq!(case(&school().verify_at(&request(), now)), 4);
+    }
+}
+
+#[test]
+fn inserting_a_school_again_replaces_it() {
+    let mut schools = Schools::new();
+    assert!(schools.insert(school()).is_none());
+    assert!(
+        schools
+            .insert(School::new(CLIENT_CODE, other_key()).unwrap())
+            .is_some()
+    );
+    assert_eq!(case(&schools.verify_at(&request(), issued_at())), 1);
+}
