@@ -1,0 +1,86 @@
+//! Both ends of a sign-on, then each of the seven ways to be refused.
+//!
+//! ```text
+//! cargo run --example sign_on
+//! ```
+
+use std::{error::Error, io};
+
+use bankmobile_sso::{
+    Issuer, MemoryDirectory, School, Schools, SharedKey, SsoRequest, StudentDirectory,
+    StudentStatus,
+    chrono::{TimeDelta, Utc},
+    validate,
+};
+
+/// The specification's sample key. It is public, so it is good for nothing but a demonstration.
+const SAMPLE_KEY: &str = "0123456789ABCDEF0123456789ABCDEF";
+
+fn main() -> Result<(), Box<dyn Error>> {
+    let key = SharedKey::from_hex(SAMPLE_KEY)?;
+
+    let issuer = Issuer::new("some_university", key.clone())?;
+    let link = issuer.link("12345678")?;
+    println!("The school issues a link:\n  {link}\n");
+
+    let schools = Schools::from_iter([School::new("some_university", key.clone())?]);
+    let mut students = MemoryDirectory::new();
+    students.insert(
+        "some_university",
+        "12345678",
+        StudentStatus::AwaitingSelection,
+    );
+    students.insert("some_university", "20000005", StudentStatus::ImproperState);
+    students.insert("some_university", "20000006", StudentStatus::Active);
+
+    let sign_on = validate(&SsoRequest::parse(&link)?, &schools, &students)?;
+    println!("The bank validates it:");
+    println!(
+        "  student {} of {} is signed on",
+        sign_on.student_id(),
+        sign_on.client_code()
+    );
+
+    let wrong_key = Issuer::new("some_university", SharedKey::from_bytes([0xAA; 16]))?;
+    let stranger = Issuer::new("other_college", key)?;
+    let an_hour_ago = Utc::now() - TimeDelta::hours(1);
+    for (situation, link) in [
+        ("the school uses the wrong key", wrong_key.link("12345678")?),
+        ("the school is not set up", stranger.link("12345678")?),
+        ("the student was never imported", issuer.link("99999999")?),
+        (
+            "the link is an hour old",
+            issuer.link_at("12345678", an_hour_ago)?,
+        ),
+        ("the student's profile is on hold", issuer.link("20000005")?),
+        ("the student has already chosen", issuer.link("20000006")?),
+    ] {
+        show_refusal(situation, &link, &schools, &students)?;
+    }
+    show_refusal("core banking is down", &link, &schools, &Unreachable)
+}
+
+fn show_refusal(
+    situation: &str,
+    link: &str,
+    schools: &Schools,
+    students: &impl StudentDirectory,
+) -> Result<(), Box<dyn Error>> {
+    let Err(error) = validate(&SsoRequest::parse(link)?, schools, students) else {
+        return Err(format!("signed on although {situation}").into());
+    };
+    println!("\nCase {}: {situation}", error.case());
+    println!("  log:     {error}");
+    println!("  student: {}", error.prompt());
+    Ok(())
+}
+
+struct Unreachable;
+
+impl StudentDirectory for Unreachable {
+    type Error = io::Error;
+
+    fn status(&self, _client_code: &str, _student_id: &str) -> io::Result<Option<StudentStatus>> {
+        Err(io::ErrorKind::TimedOut.into())
+    }
+}
