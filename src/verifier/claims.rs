@@ -19,6 +19,7 @@ use crate::format::payload::KeptPayload;
 pub struct Claims {
     pub(super) payload: KeptPayload,
     pub(super) expires_at: DateTime<Utc>,
+    pub(super) key_index: usize,
 }
 
 impl Claims {
@@ -77,6 +78,13 @@ impl Claims {
     pub fn expires_at(&self) -> DateTime<Utc> {
         self.expires_at
     }
+
+    /// Which of the school's keys the token used: 0 for the one given to
+    /// [`School::new`](crate::School::new), then 1, 2, … for its extra keys in the order added.
+    #[must_use]
+    pub fn key_index(&self) -> usize {
+        self.key_index
+    }
 }
 
 impl fmt::Debug for Claims {
@@ -85,6 +93,7 @@ impl fmt::Debug for Claims {
             .field("client_code", &self.client_code())
             .field("issued_at", &self.issued_at())
             .field("expires_at", &self.expires_at)
+            .field("key_index", &self.key_index)
             .finish_non_exhaustive()
     }
 }

@@ -32,6 +32,7 @@ use crate::format::{
 pub struct School {
     client_code: String,
     key: SharedKey,
+    extra_keys: Vec<SharedKey>,
     lifetime: Lifetime,
 }
 
@@ -47,6 +48,7 @@ impl School {
         Ok(Self {
             client_code,
             key,
+            extra_keys: Vec::new(),
             lifetime: Lifetime::DEFAULT,
         })
     }
@@ -67,6 +69,27 @@ impl School {
     #[must_use]
     pub fn with_clock_skew(mut self, clock_skew: Duration) -> Self {
         self.lifetime.clock_skew = saturating_delta(clock_skew);
+        self
+    }
+
+    /// Also accepts tokens under `key`, so that keys can change without an outage. Default: none.
+    ///
+    /// [`SignOn::key_index`](crate::SignOn::key_index) tells which key a token used. If no key
+    /// accepts a token, the error comes from the key that got furthest.
+    ///
+    /// ```
+    /// use bankmobile_sso::{Issuer, School, SsoRequest};
+    ///
+    /// # let [new_key, old_key] = [[7; 16], [8; 16]].map(bankmobile_sso::SharedKey::from_bytes);
+    /// let school = School::new("some_university", new_key)?.with_extra_key(old_key.clone());
+    ///
+    /// let link = Issuer::new("some_university", old_key)?.link("12345678")?;
+    /// assert_eq!(school.verify(&SsoRequest::parse(&link)?)?.key_index(), 1);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    #[must_use]
+    pub fn with_extra_key(mut self, key: SharedKey) -> Self {
+        self.extra_keys.push(key);
         self
     }
 
@@ -121,14 +144,33 @@ impl School {
         })
     }
 
-    /// The checks from decrypting to the time.
+    /// The remaining checks, under each key in turn.
     pub(crate) fn open(
         &self,
         request: &SsoRequest,
         now: DateTime<Utc>,
     ) -> Result<Claims, ValidationError> {
+        let mut outcome = self.open_with(0, &self.key, request, now);
+        for (key_index, key) in (1..).zip(&self.extra_keys) {
+            let Err(furthest) = &outcome else { break };
+            // A wrong key gives valid padding for one token in 256, so only success ends the search.
+            match self.open_with(key_index, key, request, now) {
+                Err(error) if progress(&error) <= progress(furthest) => {}
+                better => outcome = better,
+            }
+        }
+        outcome
+    }
+
+    fn open_with(
+        &self,
+        key_index: usize,
+        key: &SharedKey,
+        request: &SsoRequest,
+        now: DateTime<Utc>,
+    ) -> Result<Claims, ValidationError> {
         let mut buffer = [0; MAX_TOKEN_LEN / 2];
-        let text = token::decrypt(&self.key, request.token(), &mut buffer)
+        let text = token::decrypt(key, request.token(), &mut buffer)
             .map_err(ValidationError::InvalidToken)?;
         let payload = Payload::read(text)
             .map_err(|error| ValidationError::InvalidToken(TokenError::Payload(error)))?;
@@ -145,6 +187,17 @@ impl School {
         Ok(Claims {
             payload: payload.keep(),
             expires_at,
+            key_index,
         })
+    }
+}
+
+/// How far a key got before it failed with `error`.
+fn progress(error: &ValidationError) -> u8 {
+    match error {
+        ValidationError::Expired(_) => 4,
+        ValidationError::UnknownSchool(_) => 3,
+        ValidationError::InvalidToken(TokenError::Payload(_)) => 2,
+        _ => 1,
     }
 }

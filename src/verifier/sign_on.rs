@@ -45,4 +45,11 @@ impl SignOn {
     pub fn expires_at(&self) -> DateTime<Utc> {
         self.0.expires_at()
     }
+
+    /// Which of the school's keys the token used: 0 for the one given to
+    /// [`School::new`](crate::School::new), then 1, 2, … for its extra keys in the order added.
+    #[must_use]
+    pub fn key_index(&self) -> usize {
+        self.0.key_index()
+    }
 }
