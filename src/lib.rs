@@ -31,7 +31,9 @@ pub use crate::{
     verifier::{
         claims::Claims,
         error::{Outage, SchoolError, TimeError, ValidationError},
+        memory_replay::{MemoryReplayStore, ReplayStoreFull},
         prompt::Prompt,
+        replay::{ReplayKey, ReplayStore},
         request::SsoRequest,
         school::School,
         schools::Schools,

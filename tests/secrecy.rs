@@ -5,8 +5,8 @@ mod common;
 use std::fmt::Write;
 
 use bankmobile_sso::{
-    Issuer, MemoryDirectory, School, Schools, SharedKey, SsoRequest, StudentStatus, build_token,
-    chrono::TimeDelta, encrypt_token,
+    Issuer, MemoryDirectory, MemoryReplayStore, School, Schools, SharedKey, SsoRequest,
+    StudentStatus, build_token, chrono::TimeDelta, encrypt_token,
 };
 use common::{CLIENT_CODE, TOKEN, issued_at, school, seeded};
 use proptest::prelude::*;
@@ -28,6 +28,9 @@ fn everything_printed(key_hex: &str, student_id: &str, token: &str) -> String {
         |token: String| schools.verify_at(&SsoRequest::new(token, CLIENT_CODE), issued_at());
     let refuse_payload = |payload: String| refuse(encrypt_token(&key, &payload)).unwrap_err();
 
+    let store = MemoryReplayStore::new();
+    let replay_key = sign_on.clone().redeem(&store).unwrap().replay_key();
+
     let errors: Vec<Box<dyn std::error::Error>> = vec![
         SharedKey::from_hex(&key_hex[1..]).unwrap_err().into(),
         SharedKey::from_hex(format!("{key_hex}!"))
@@ -47,6 +50,12 @@ fn everything_printed(key_hex: &str, student_id: &str, token: &str) -> String {
         refuse_payload(student_id.to_owned()).into(),
         refuse_payload(format!("{CLIENT_CODE}&1&{student_id}")).into(),
         refuse_payload(format!("{student_id}&{CLIENT_CODE}&01/09/2017 17:14:15")).into(),
+        sign_on.clone().redeem(&store).unwrap_err().into(),
+        sign_on
+            .clone()
+            .redeem_with(Err(replay_key.as_str()))
+            .unwrap_err()
+            .into(),
         admit(Ok(None)).unwrap_err().into(),
         admit(Ok(Some(StudentStatus::ImproperState)))
             .unwrap_err()
@@ -60,7 +69,16 @@ fn everything_printed(key_hex: &str, student_id: &str, token: &str) -> String {
     let mut printed = format!(
         "{:?}",
         (
-            &key, &issuer, &schools, &students, &request, &swapped, &claims, &sign_on
+            &key,
+            &issuer,
+            &schools,
+            &students,
+            &request,
+            &swapped,
+            &claims,
+            &sign_on,
+            &store,
+            &replay_key
         )
     );
     for error in errors {

@@ -92,6 +92,10 @@ pub(crate) struct KeptPayload {
     reason = "`keep` puts the bounds at the separators"
 )]
 impl KeptPayload {
+    pub(crate) fn text(&self) -> &Arc<str> {
+        &self.text
+    }
+
     pub(crate) fn client_code(&self) -> &str {
         &self.text[..self.student_id.start - 1]
     }

@@ -19,6 +19,7 @@ use crate::format::payload::KeptPayload;
 pub struct Claims {
     pub(super) payload: KeptPayload,
     pub(super) expires_at: DateTime<Utc>,
+    pub(super) verified_at: DateTime<Utc>,
     pub(super) key_index: usize,
 }
 

@@ -34,7 +34,7 @@ pub enum ValidationError {
     /// Case 3, `unknown-student`: the school has no student with this ID.
     #[error("unknown student: school {:?} has no student with the token's ID", .0.client_code())]
     UnknownStudent(Claims),
-    /// Case 4, `expired`: the token is too old or is dated in the future.
+    /// Case 4, `expired`: the token is too old, is dated in the future, or has been used.
     #[error("expired: {0}")]
     Expired(TimeError),
     /// Case 5, `improper-state`: the student needs help from customer care.
@@ -43,7 +43,8 @@ pub enum ValidationError {
     /// Case 6, `already-active`: the student has an active profile. This is not a sign-on.
     #[error("already active: the student of school {:?} has an active profile", .0.client_code())]
     AlreadyActive(Claims),
-    /// Case 7, `service-unavailable`: a service failed. `source()` is that service's error.
+    /// Case 7, `service-unavailable`: the student lookup or the replay store failed. `source()`
+    /// is its error.
     #[error(transparent)]
     ServiceUnavailable(Outage),
 }
@@ -143,6 +144,13 @@ pub enum TimeError {
         issued_at: DateTime<Utc>,
         /// When it was checked.
         now: DateTime<Utc>,
+    },
+    /// The link has been redeemed before, or came too late for the store to rule that out.
+    #[error("the token dated {issued_at} has already been used, or was redeemed too late to tell")]
+    #[non_exhaustive]
+    AlreadyUsed {
+        /// The token's timestamp.
+        issued_at: DateTime<Utc>,
     },
 }
 

@@ -3,7 +3,9 @@
 pub(crate) mod claims;
 pub(crate) mod error;
 pub(crate) mod lifetime;
+pub(crate) mod memory_replay;
 pub(crate) mod prompt;
+pub(crate) mod replay;
 pub(crate) mod request;
 pub(crate) mod school;
 pub(crate) mod schools;

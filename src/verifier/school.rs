@@ -187,6 +187,7 @@ impl School {
         Ok(Claims {
             payload: payload.keep(),
             expires_at,
+            verified_at: now,
             key_index,
         })
     }

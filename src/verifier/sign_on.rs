@@ -1,8 +1,14 @@
 //! The "yes".
 
+use std::error::Error;
+
 use chrono::{DateTime, Utc};
 
-use super::claims::Claims;
+use super::{
+    claims::Claims,
+    error::{Outage, TimeError, ValidationError},
+    replay::{ReplayKey, ReplayStore},
+};
 
 /// A student who may be signed on: the token and the student have both been checked.
 ///
@@ -20,6 +26,86 @@ use super::claims::Claims;
 pub struct SignOn(pub(super) Claims);
 
 impl SignOn {
+    /// Uses the link up, so that it signs on only once. Default: a link works until it expires.
+    ///
+    /// Call it last, just before opening the session, so that a link that met an outage works on
+    /// the retry. It reads no clock: the store is given the time of verification.
+    ///
+    /// Single use has two costs. Two links made for one student in the same second are one token.
+    /// And a mail scanner that opens a link uses it up.
+    ///
+    /// ```
+    /// use bankmobile_sso::{MemoryReplayStore, validate};
+    /// # use bankmobile_sso::*;
+    /// # let key = SharedKey::from_bytes([7; 16]);
+    /// # let request = SsoRequest::parse(&Issuer::new("u", key.clone())?.link("1")?)?;
+    /// # let schools = Schools::from_iter([School::new("u", key)?]);
+    /// # let mut students = MemoryDirectory::new();
+    /// # students.insert("u", "1", StudentStatus::AwaitingSelection);
+    ///
+    /// let used_links = MemoryReplayStore::new(); // One for the whole process.
+    /// let sign_on = validate(&request, &schools, &students)?.redeem(&used_links)?;
+    ///
+    /// let again = validate(&request, &schools, &students)?.redeem(&used_links);
+    /// assert_eq!(again.map_err(|error| error.case()), Err(4));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// [`ValidationError::Expired`] (case 4) if the link has been used, and
+    /// [`ValidationError::ServiceUnavailable`] (case 7) if the store fails or is full.
+    pub fn redeem(self, store: &impl ReplayStore) -> Result<Self, ValidationError> {
+        let first_use = store.first_use(&self.replay_key(), self.0.verified_at);
+        self.redeem_with(first_use)
+    }
+
+    /// Like [`redeem`](Self::redeem), given the answer of a store that you awaited yourself.
+    ///
+    /// `Ok(true)` means that this is the first use of [`replay_key`](Self::replay_key). The store
+    /// must keep the rules of [`ReplayStore::first_use`].
+    ///
+    /// ```
+    /// use bankmobile_sso::{SignOn, ValidationError};
+    /// # use bankmobile_sso::chrono::{DateTime, Utc};
+    /// # struct Database;
+    /// # impl Database {
+    /// #     async fn insert_if_absent(&self, _: &str, _: DateTime<Utc>) -> std::io::Result<bool> { Ok(false) }
+    /// # }
+    ///
+    /// async fn redeem(sign_on: SignOn, db: &Database) -> Result<SignOn, ValidationError> {
+    ///     let key = sign_on.replay_key();
+    ///     let first_use = db.insert_if_absent(key.as_str(), key.keep_until()).await;
+    ///     sign_on.redeem_with(first_use)
+    /// }
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// [`ValidationError::Expired`] (case 4) for `Ok(false)`, and
+    /// [`ValidationError::ServiceUnavailable`] (case 7) for `Err(_)`.
+    pub fn redeem_with<E>(self, first_use: Result<bool, E>) -> Result<Self, ValidationError>
+    where
+        E: Into<Box<dyn Error + Send + Sync>>,
+    {
+        match first_use {
+            Ok(true) => Ok(self),
+            Ok(false) => Err(ValidationError::Expired(TimeError::AlreadyUsed {
+                issued_at: self.issued_at(),
+            })),
+            Err(error) => Err(Outage::of("the replay store", error.into())),
+        }
+    }
+
+    /// What a store records for this sign-on, and for how long.
+    #[must_use]
+    pub fn replay_key(&self) -> ReplayKey {
+        ReplayKey {
+            payload: self.0.payload.clone(),
+            keep_until: self.expires_at(),
+        }
+    }
+
     /// The school's client code.
     #[must_use]
     pub fn client_code(&self) -> &str {

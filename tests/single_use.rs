@@ -1,0 +1,183 @@
+//! `SignOn::redeem` and `MemoryReplayStore`.
+
+mod common;
+
+use std::{
+    collections::HashSet,
+    convert::Infallible,
+    error::Error,
+    sync::{Arc, Barrier},
+    thread,
+    time::Duration,
+};
+
+use bankmobile_sso::{
+    Issuer, MemoryReplayStore, ReplayStoreFull, School, SignOn, SsoRequest, StudentStatus,
+    TimeError, ValidationError, chrono::TimeDelta,
+};
+use common::{
+    CLIENT_CODE, STUDENT_ID, TOKEN, case, issued_at, key, other_key, school, seeded, sign_on, time,
+};
+use proptest::{collection::vec, prelude::*};
+
+/// A sign-on whose link was made, and then verified, so many seconds after the worked example.
+fn admitted(school: &School, student_id: &str, made: i64, verified: i64) -> SignOn {
+    let after = |seconds| issued_at() + TimeDelta::seconds(seconds);
+    let issuer = Issuer::new(school.client_code(), key()).unwrap();
+    let request = SsoRequest::parse(&issuer.link_at(student_id, after(made)).unwrap()).unwrap();
+    let claims = school.verify_at(&request, after(verified)).unwrap();
+    claims
+        .admit(Ok::<_, Infallible>(Some(StudentStatus::AwaitingSelection)))
+        .unwrap()
+}
+
+fn redeem(store: &MemoryReplayStore, student_id: &str, made: i64, verified: i64) -> u8 {
+    case(&admitted(&school(), student_id, made, verified).redeem(store))
+}
+
+#[test]
+fn the_replay_key_has_its_stable_format() {
+    let key = admitted(&school(), STUDENT_ID, 0, 10).replay_key();
+    assert_eq!(key.as_str(), "some_university&12345678&01/09/2017 17:14:15");
+    assert_eq!(key.keep_until(), time("2017-01-09T17:19:15Z"));
+}
+
+#[test]
+fn no_respelling_gives_a_second_use() {
+    let (school, store) = (
+        school().with_extra_key(other_key()),
+        MemoryReplayStore::new(),
+    );
+    let redeem = |link: &str| sign_on(&school, link, issued_at()).unwrap().redeem(&store);
+    let link = format!("token={TOKEN}&clientcode={CLIENT_CODE}");
+    assert!(redeem(&link).is_ok());
+
+    let under_other_key = Issuer::new(CLIENT_CODE, other_key())
+        .unwrap()
+        .link_at(STUDENT_ID, issued_at());
+    for respelled in [
+        link.to_lowercase(),
+        link.replace("=D", "=+%44").replace('_', "%5F"),
+        format!("#landing?x=1&{link}"),
+        under_other_key.unwrap(),
+        link,
+    ] {
+        let outcome = redeem(&respelled);
+        assert!(
+            matches!(
+                outcome,
+                Err(ValidationError::Expired(TimeError::AlreadyUsed { .. }))
+            ),
+            "{respelled}"
+        );
+    }
+}
+
+#[test]
+fn of_racing_threads_exactly_one_wins() {
+    const THREADS: usize = 16;
+    let store = Arc::new(MemoryReplayStore::new());
+    for round in 0..50 {
+        let (sign_on, start) = (
+            admitted(&school(), STUDENT_ID, round, round),
+            Barrier::new(THREADS),
+        );
+        let race = || {
+            start.wait();
+            case(&sign_on.clone().redeem(&store))
+        };
+        let mut cases = thread::scope(|scope| {
+            [(); THREADS]
+                .map(|()| scope.spawn(race))
+                .map(|t| t.join().unwrap())
+        });
+        cases.sort_unstable();
+        assert_eq!((cases[0], &cases[1..]), (0, &[4; THREADS - 1][..]));
+    }
+}
+
+#[test]
+fn a_full_store_fails_closed_and_keeps_its_records_to_the_last_instant() {
+    let store = MemoryReplayStore::with_capacity(2);
+    assert_eq!(
+        [redeem(&store, "a", 0, 0), redeem(&store, "b", 1, 1)],
+        [0, 0]
+    );
+
+    let error = admitted(&school(), "c", 300, 300)
+        .redeem(&store)
+        .unwrap_err();
+    assert_eq!(error.case(), 7);
+    assert!(error.source().unwrap().is::<ReplayStoreFull>());
+    assert_eq!(redeem(&store, "a", 0, 300), 4);
+
+    // Now "a" has expired, which makes room for one.
+    assert_eq!(
+        [redeem(&store, "c", 300, 301), redeem(&store, "d", 301, 301)],
+        [0, 7]
+    );
+    assert_eq!(redeem(&store, "b", 1, 301), 4);
+}
+
+#[test]
+fn a_replay_that_redeems_after_its_record_was_dropped_is_refused() {
+    let store = MemoryReplayStore::new();
+    assert_eq!(redeem(&store, "a", 0, 0), 0);
+    let verified_just_in_time = admitted(&school(), "a", 0, 300);
+    assert_eq!(redeem(&store, "b", 301, 301), 0);
+    assert_eq!(case(&verified_just_in_time.redeem(&store)), 4);
+}
+
+#[test]
+fn raising_the_lifetime_revives_no_used_link() {
+    let (patient, store) = (
+        school().with_max_age(Duration::from_secs(3600)),
+        MemoryReplayStore::new(),
+    );
+    assert_eq!(redeem(&store, "a", 0, 0), 0);
+    for verified in [100, 400] {
+        assert_eq!(
+            case(&admitted(&patient, "a", 0, verified).redeem(&store)),
+            4
+        );
+    }
+}
+
+#[test]
+fn an_awaited_answer_gives_the_same_cases() {
+    let answer = |first_use: Result<bool, &str>| {
+        case(&admitted(&school(), "a", 0, 0).redeem_with(first_use))
+    };
+    assert_eq!(
+        [answer(Ok(true)), answer(Ok(false)), answer(Err("down"))],
+        [0, 4, 7]
+    );
+}
+
+proptest! {
+    #![proptest_config(seeded(100))]
+
+    /// Two schools with different lifetimes share a small store, against a model that forgets nothing.
+    #[test]
+    fn the_store_agrees_with_a_model(steps in vec((0..2_i64, 0..2_usize, "[a-c]", -1..3_i64), 1..120)) {
+        const CAPACITY: usize = 6;
+        const MAX_AGES: [i64; 2] = [2, 7];
+        let schools = MAX_AGES.map(|age| {
+            School::new(format!("school{age}"), key()).unwrap().with_max_age(Duration::from_secs(age.unsigned_abs()))
+        });
+        let store = MemoryReplayStore::with_capacity(CAPACITY);
+        let (mut used, mut now) = (HashSet::new(), 0);
+
+        for (wait, school, student_id, age) in steps {
+            now += wait;
+            let link = (school, student_id.clone(), now - age);
+            let live = used.iter().filter(|&&(school, _, made)| made + MAX_AGES[school] >= now).count();
+            let expected = if used.contains(&link) { 4 } else if live == CAPACITY { 7 } else { 0 };
+
+            prop_assert_eq!(case(&admitted(&schools[school], &student_id, now - age, now).redeem(&store)), expected);
+            if expected == 0 {
+                used.insert(link);
+            }
+        }
+    }
+}
