@@ -4,6 +4,8 @@ use std::fmt;
 
 use chrono::{DateTime, Utc};
 
+#[cfg(feature = "signed")]
+use crate::format::signature;
 use crate::format::{
     key::SharedKey,
     landing_url::{self, LandingUrlError},
@@ -31,6 +33,8 @@ pub struct Issuer {
     key: SharedKey,
     before_token: String,
     after_token: String,
+    #[cfg(feature = "signed")]
+    signs: bool,
 }
 
 impl Issuer {
@@ -47,6 +51,8 @@ impl Issuer {
             after_token: link::after_token(&client_code),
             client_code,
             key,
+            #[cfg(feature = "signed")]
+            signs: false,
         })
     }
 
@@ -72,6 +78,19 @@ impl Issuer {
         landing_url::check(url)?;
         self.before_token = link::before_token(url);
         Ok(self)
+    }
+
+    /// Ends every link with a signature, `&sig=…`. Default: links are exactly the specification's.
+    ///
+    /// Signatures are **this crate's extension**, no part of BankMobile's specification. Use them
+    /// only where the verifier has agreed to them. They protect nothing until it turns on
+    /// [`School::require_signature`](crate::School::require_signature), which has an example.
+    /// Needs the feature `signed`.
+    #[cfg(feature = "signed")]
+    #[must_use]
+    pub fn signed(mut self) -> Self {
+        self.signs = true;
+        self
     }
 
     /// Makes a link that signs this student on, dated now.
@@ -104,10 +123,21 @@ impl Issuer {
     pub fn link_at(&self, student_id: &str, now: DateTime<Utc>) -> Result<String, PayloadError> {
         let payload = payload::build_token(&self.client_code, student_id, now)?;
         let len = self.before_token.len() + token::digits_for(&payload) + self.after_token.len();
+        #[cfg(feature = "signed")]
+        let len = len + usize::from(self.signs) * signature::ADDED_LEN;
         let mut link = String::with_capacity(len);
         link.push_str(&self.before_token);
         token::push(&mut link, &self.key, &payload);
+        #[cfg(feature = "signed")]
+        let signature = self.signs.then(|| {
+            let token = link.split_at(self.before_token.len()).1;
+            self.key.signing_key().sign(&self.client_code, token)
+        });
         link.push_str(&self.after_token);
+        #[cfg(feature = "signed")]
+        if let Some(signature) = signature {
+            signature::push(&mut link, &signature);
+        }
         Ok(link)
     }
 }

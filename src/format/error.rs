@@ -21,9 +21,12 @@ pub enum TokenError {
     /// A parameter appears more than once, even if with the same value.
     #[error("the {0} parameter appears more than once")]
     RepeatedParameter(Parameter),
-    /// The token is over 1,024 bytes, or the client code over 128.
+    /// The token is over 1,024 bytes, or another parameter over 128.
     #[error("the {} parameter is longer than {} bytes", .0, .0.max_len())]
     ParameterTooLong(Parameter),
+    /// The school requires a signature, and this one was not made for this token with its key.
+    #[error("the signature does not match: it was made with another key, or the link was altered")]
+    BadSignature,
     /// A character of the token is not a hex digit.
     #[error("character {position} of the token is not a hex digit")]
     #[non_exhaustive]

@@ -6,6 +6,8 @@ use aes::Aes128;
 use cipher::KeyInit;
 use zeroize::{ZeroizeOnDrop, Zeroizing};
 
+#[cfg(feature = "signed")]
+use super::signature::SigningKey;
 use super::{
     encoding::{BYTE_ORDER_MARK, Encoding},
     hex_text,
@@ -21,6 +23,8 @@ pub struct SharedKey(Arc<Expanded>);
 
 struct Expanded {
     cipher: Aes128,
+    #[cfg(feature = "signed")]
+    signing_key: SigningKey,
 }
 
 // Stops the build if `aes` loses the feature that wipes its round keys.
@@ -72,11 +76,18 @@ impl SharedKey {
     fn expand(bytes: &[u8; 16]) -> Self {
         Self(Arc::new(Expanded {
             cipher: Aes128::new(bytes.into()),
+            #[cfg(feature = "signed")]
+            signing_key: SigningKey::derive(bytes),
         }))
     }
 
     pub(crate) fn cipher(&self) -> &Aes128 {
         &self.0.cipher
+    }
+
+    #[cfg(feature = "signed")]
+    pub(crate) fn signing_key(&self) -> &SigningKey {
+        &self.0.signing_key
     }
 }
 

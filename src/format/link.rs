@@ -27,22 +27,25 @@ pub enum Parameter {
     Token,
     /// `clientcode`
     ClientCode,
+    /// `sig`, which only signed links have.
+    Signature,
 }
 
 impl Parameter {
-    const ALL: [Self; 2] = [Self::Token, Self::ClientCode];
+    const ALL: [Self; 3] = [Self::Token, Self::ClientCode, Self::Signature];
 
-    fn name(self) -> &'static str {
+    pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Token => "token",
             Self::ClientCode => "clientcode",
+            Self::Signature => "sig",
         }
     }
 
     pub(crate) fn max_len(self) -> usize {
         match self {
             Self::Token => MAX_TOKEN_LEN,
-            Self::ClientCode => MAX_FIELD_LEN,
+            Self::ClientCode | Self::Signature => MAX_FIELD_LEN,
         }
     }
 
@@ -98,18 +101,38 @@ pub(crate) fn parameters(link: &str) -> impl Iterator<Item = (Parameter, &str)> 
     })
 }
 
-/// The decoded value of a parameter that must appear exactly once.
-pub(crate) fn value(link: &str, parameter: Parameter) -> Result<String, TokenError> {
-    let mut found = parameters(link).filter(|&(name, _)| name == parameter);
-    let (_, encoded) = found
-        .next()
-        .ok_or(TokenError::MissingParameter(parameter))?;
-    if found.next().is_some() {
-        return Err(TokenError::RepeatedParameter(parameter));
+/// The decoded value of each parameter of a link, or why there is no usable one.
+pub(crate) struct Values {
+    pub(crate) token: Result<String, TokenError>,
+    pub(crate) client_code: Result<String, TokenError>,
+    #[cfg_attr(not(feature = "signed"), expect(dead_code))]
+    pub(crate) signature: Result<String, TokenError>,
+}
+
+impl Values {
+    pub(crate) fn read(link: &str) -> Self {
+        let [mut token, mut client_code, mut signature] = [None, None, None];
+        for (parameter, value) in parameters(link) {
+            let seen = match parameter {
+                Parameter::Token => &mut token,
+                Parameter::ClientCode => &mut client_code,
+                Parameter::Signature => &mut signature,
+            };
+            *seen = Some(match seen {
+                None => Ok(value),
+                Some(_) => Err(TokenError::RepeatedParameter(parameter)),
+            });
+        }
+        let usable = |parameter, seen: Option<Result<&str, TokenError>>| {
+            let value = decode(seen.ok_or(TokenError::MissingParameter(parameter))??);
+            parameter.check(&value).map(|()| value.into_owned())
+        };
+        Self {
+            token: usable(Parameter::Token, token),
+            client_code: usable(Parameter::ClientCode, client_code),
+            signature: usable(Parameter::Signature, signature),
+        }
     }
-    let value = decode(encoded);
-    parameter.check(&value)?;
-    Ok(value.into_owned())
 }
 
 /// Undoes form encoding, which is what URL builders write: `%XX` escapes, and `+` for a space.

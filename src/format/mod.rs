@@ -8,5 +8,7 @@ pub(crate) mod landing_url;
 pub(crate) mod link;
 pub(crate) mod payload;
 pub(crate) mod redact;
+#[cfg(feature = "signed")]
+pub(crate) mod signature;
 pub(crate) mod timestamp;
 pub(crate) mod token;

@@ -14,6 +14,9 @@ use crate::format::{
 pub struct SsoRequest {
     token: String,
     client_code: String,
+    /// A fault here counts only at a school that requires a signature.
+    #[cfg(feature = "signed")]
+    signature: Result<String, TokenError>,
 }
 
 impl SsoRequest {
@@ -33,7 +36,20 @@ impl SsoRequest {
         Self {
             token: token.into(),
             client_code: client_code.into(),
+            #[cfg(feature = "signed")]
+            signature: Err(TokenError::MissingParameter(Parameter::Signature)),
         }
+    }
+
+    /// Adds the `sig` parameter to a request made with [`new`](Self::new). Default: none.
+    ///
+    /// [`parse`](Self::parse) reads it by itself. Needs the feature `signed`.
+    #[cfg(feature = "signed")]
+    #[must_use]
+    pub fn with_signature(mut self, signature: impl Into<String>) -> Self {
+        let signature = signature.into();
+        self.signature = Parameter::Signature.check(&signature).map(|()| signature);
+        self
     }
 
     /// Reads a whole link, its query string, or a browser's `location.hash`.
@@ -63,9 +79,12 @@ impl SsoRequest {
         if link.len() > MAX_LINK_LEN {
             return Err(TokenError::LinkTooLong);
         }
+        let values = link::Values::read(link);
         Ok(Self {
-            token: link::value(link, Parameter::Token)?,
-            client_code: link::value(link, Parameter::ClientCode)?,
+            token: values.token?,
+            client_code: values.client_code?,
+            #[cfg(feature = "signed")]
+            signature: values.signature,
         })
     }
 
@@ -79,6 +98,11 @@ impl SsoRequest {
 
     pub(crate) fn token(&self) -> &str {
         &self.token
+    }
+
+    #[cfg(feature = "signed")]
+    pub(crate) fn signature(&self) -> Result<&str, TokenError> {
+        self.signature.as_deref().map_err(TokenError::clone)
     }
 
     pub(crate) fn check_limits(&self) -> Result<(), ValidationError> {

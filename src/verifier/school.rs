@@ -34,6 +34,8 @@ pub struct School {
     key: SharedKey,
     extra_keys: Vec<SharedKey>,
     lifetime: Lifetime,
+    #[cfg(feature = "signed")]
+    requires_signature: bool,
 }
 
 impl School {
@@ -50,6 +52,8 @@ impl School {
             key,
             extra_keys: Vec::new(),
             lifetime: Lifetime::DEFAULT,
+            #[cfg(feature = "signed")]
+            requires_signature: false,
         })
     }
 
@@ -90,6 +94,30 @@ impl School {
     #[must_use]
     pub fn with_extra_key(mut self, key: SharedKey) -> Self {
         self.extra_keys.push(key);
+        self
+    }
+
+    /// Refuses, as case 1, every link that lacks a valid signature. Default: `sig` is ignored.
+    ///
+    /// This stops tokens joined from the blocks of others. Signatures are **this crate's
+    /// extension**, no part of BankMobile's specification, so turn this on only once the school
+    /// signs its links with [`Issuer::signed`](crate::Issuer::signed). Needs the feature `signed`.
+    ///
+    /// ```
+    /// use bankmobile_sso::{Issuer, School, SsoRequest};
+    ///
+    /// # let key = bankmobile_sso::SharedKey::from_bytes([7; 16]);
+    /// let school = School::new("some_university", key.clone())?.require_signature();
+    /// let issuer = Issuer::new("some_university", key)?;
+    ///
+    /// assert!(school.verify(&SsoRequest::parse(&issuer.link("12345678")?)?).is_err());
+    /// assert!(school.verify(&SsoRequest::parse(&issuer.signed().link("12345678")?)?).is_ok());
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    #[cfg(feature = "signed")]
+    #[must_use]
+    pub fn require_signature(mut self) -> Self {
+        self.requires_signature = true;
         self
     }
 
@@ -169,6 +197,17 @@ impl School {
         request: &SsoRequest,
         now: DateTime<Utc>,
     ) -> Result<Claims, ValidationError> {
+        #[cfg(feature = "signed")]
+        if self.requires_signature {
+            let check = |signature| {
+                key.signing_key()
+                    .check(&self.client_code, request.token(), signature)
+            };
+            request
+                .signature()
+                .and_then(check)
+                .map_err(ValidationError::InvalidToken)?;
+        }
         let mut buffer = [0; MAX_TOKEN_LEN / 2];
         let text = token::decrypt(key, request.token(), &mut buffer)
             .map_err(ValidationError::InvalidToken)?;
@@ -199,6 +238,7 @@ fn progress(error: &ValidationError) -> u8 {
         ValidationError::Expired(_) => 4,
         ValidationError::UnknownSchool(_) => 3,
         ValidationError::InvalidToken(TokenError::Payload(_)) => 2,
+        ValidationError::InvalidToken(TokenError::BadSignature) => 0,
         _ => 1,
     }
 }
