@@ -46,4 +46,5 @@ pub use crate::{
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]
 #[doc = include_str!("../docs/protocol.md")]
+#[doc = include_str!("../docs/security.md")]
 struct Pages;
