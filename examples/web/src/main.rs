@@ -1,0 +1,62 @@
+//! A school's portal and a landing service, on one loopback port. README.md lists the settings.
+
+mod landing;
+mod pages;
+mod portal;
+mod samples;
+mod sessions;
+mod store;
+
+use std::{env, error::Error, net::Ipv4Addr, process::ExitCode};
+
+use axum::{Router, response::Redirect, routing::get};
+use tokio::net::TcpListener;
+
+use crate::store::Store;
+
+#[tokio::main]
+async fn main() -> ExitCode {
+    match serve().await {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("{}", with_causes(&*error));
+            ExitCode::FAILURE
+        }
+    }
+}
+
+async fn serve() -> Result<(), Box<dyn Error>> {
+    let port = setting("PORT")?.map_or(Ok(0), |port| port.parse());
+    let port: u16 = port.map_err(|_| "PORT must be a number from 0 to 65535")?;
+    let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port))
+        .await
+        .map_err(|error| format!("cannot listen on port {port}: {error}"))?;
+    let address = format!("http://{}", listener.local_addr()?);
+    let origin = setting("PUBLIC_ORIGIN")?.unwrap_or_else(|| address.clone());
+    let https = !origin.to_ascii_lowercase().starts_with("http://");
+
+    let store = Store::open(setting("DATABASE_URL")?.as_deref(), samples::bank_records()).await?;
+    let landing_url = format!("{}/bank#!/landing", origin.trim_end_matches('/'));
+    let app = Router::new()
+        .route("/", get(Redirect::to("/portal")))
+        .merge(portal::routes(samples::students(&landing_url)?, https))
+        .merge(landing::routes(samples::schools()?, store, https));
+
+    println!("Open {address}/portal");
+    Ok(axum::serve(listener, pages::finish(app)).await?)
+}
+
+fn setting(name: &str) -> Result<Option<String>, Box<dyn Error>> {
+    let value = env::var_os(name).map(|value| value.into_string());
+    Ok(value
+        .transpose()
+        .map_err(|_| format!("{name} is not UTF-8"))?)
+}
+
+/// One line for the log. Causes are escaped, because a database's messages can span lines.
+fn with_causes(error: &dyn Error) -> String {
+    let causes = std::iter::successors(error.source(), |&cause| cause.source());
+    causes.fold(error.to_string(), |line, cause| {
+        format!("{line}: {}", cause.to_string().escape_debug())
+    })
+}

@@ -1,0 +1,55 @@
+//! What every page shares: rendering, static files, protective headers and the body limit.
+
+use askama::Template;
+use axum::{
+    Router,
+    extract::DefaultBodyLimit,
+    http::{HeaderValue, StatusCode, header},
+    middleware::map_response,
+    response::{Html, IntoResponse, Response},
+    routing::get,
+};
+
+/// The longest link that can be valid is 8 KiB, and form encoding can triple it.
+const BODY_LIMIT: usize = 32 * 1024;
+
+const CONTENT_SECURITY_POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; \
+                                       form-action 'self'; base-uri 'none'; frame-ancestors 'none'";
+
+/// Askama escapes every value in an `.html` template.
+pub fn render(page: &impl Template) -> Response {
+    page.render()
+        .map(Html)
+        .map_err(|_| StatusCode::INTERNAL_SERVER_ERROR)
+        .into_response()
+}
+
+pub fn finish(app: Router) -> Router {
+    let file = |media_type: &'static str, text: &'static str| {
+        get(([(header::CONTENT_TYPE, media_type)], text))
+    };
+    app.route(
+        "/style.css",
+        file("text/css", include_str!("../static/style.css")),
+    )
+    .route(
+        "/landing.js",
+        file("text/javascript", include_str!("../static/landing.js")),
+    )
+    .layer(DefaultBodyLimit::max(BODY_LIMIT))
+    .layer(map_response(protect))
+}
+
+async fn protect(mut response: Response) -> Response {
+    for (name, value) in [
+        (header::CONTENT_SECURITY_POLICY, CONTENT_SECURITY_POLICY),
+        (header::REFERRER_POLICY, "no-referrer"),
+        (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
+        (header::CACHE_CONTROL, "no-store"),
+    ] {
+        response
+            .headers_mut()
+            .insert(name, HeaderValue::from_static(value));
+    }
+    response
+}

@@ -1,0 +1,121 @@
+//! The school's side. [`choose_refund_method`] is the part to copy.
+
+use std::sync::Arc;
+
+use askama::Template;
+use axum::{
+    Form, Router,
+    extract::State,
+    http::{StatusCode, header::CACHE_CONTROL},
+    response::{IntoResponse, Redirect, Response},
+    routing::{get, post},
+};
+use axum_extra::extract::CookieJar;
+use bankmobile_sso::chrono::Utc;
+use serde::Deserialize;
+
+use crate::{
+    pages::render,
+    samples::Student,
+    sessions::{self, MemorySessions, SessionCookie},
+};
+
+struct Portal {
+    students: Vec<Student>,
+    /// Each session holds a place in `students`.
+    sessions: MemorySessions<usize>,
+    cookie: SessionCookie,
+}
+
+impl Portal {
+    fn signed_in(&self, jar: &CookieJar) -> Option<&Student> {
+        self.students
+            .get(self.sessions.get(self.cookie.read(jar)?)?)
+    }
+}
+
+pub fn routes(students: Vec<Student>, https: bool) -> Router {
+    let cookie = SessionCookie {
+        name: "portal_session",
+        path: "/portal",
+        https,
+    };
+    Router::new()
+        .route("/portal", get(home))
+        .route("/portal/refund", get(choose_refund_method))
+        .route("/portal/sign-in", post(demo_sign_in))
+        .route("/portal/sign-out", post(sign_out))
+        .with_state(Arc::new(Portal {
+            students,
+            sessions: MemorySessions::default(),
+            cookie,
+        }))
+}
+
+/// Makes the link at the click. One made when the page was drawn would have expired by now.
+async fn choose_refund_method(State(portal): State<Arc<Portal>>, jar: CookieJar) -> Response {
+    // Only the session says who the student is. An ID in the request would let anyone be anyone.
+    let Some(student) = portal.signed_in(&jar) else {
+        return Redirect::to("/portal").into_response();
+    };
+    // A real portal has one `Issuer` and calls `issuer.link(id)`. The samples each have an issuer
+    // and a clock of their own, so that some can be wrong.
+    match student
+        .issuer
+        .link_at(student.id, Utc::now() - student.clock_lag)
+    {
+        Ok(link) => ([(CACHE_CONTROL, "no-store")], Redirect::to(&link)).into_response(),
+        Err(error) => {
+            eprintln!("cannot make a link: {error}");
+            StatusCode::INTERNAL_SERVER_ERROR.into_response()
+        }
+    }
+}
+
+#[derive(Template)]
+#[template(path = "portal_home.html")]
+struct HomePage<'a> {
+    student: &'a Student,
+}
+
+#[derive(Template)]
+#[template(path = "portal_sign_in.html")]
+struct SignInPage<'a> {
+    students: &'a [Student],
+}
+
+async fn home(State(portal): State<Arc<Portal>>, jar: CookieJar) -> Response {
+    match portal.signed_in(&jar) {
+        Some(student) => render(&HomePage { student }),
+        None => render(&SignInPage {
+            students: &portal.students,
+        }),
+    }
+}
+
+#[derive(Deserialize)]
+struct SignIn {
+    sample: usize,
+}
+
+/// A stand-in for the school's own sign-in. It asks for no password: do not copy it.
+async fn demo_sign_in(
+    State(portal): State<Arc<Portal>>,
+    jar: CookieJar,
+    Form(form): Form<SignIn>,
+) -> Result<(CookieJar, Redirect), StatusCode> {
+    portal
+        .students
+        .get(form.sample)
+        .ok_or(StatusCode::BAD_REQUEST)?;
+    let id = sessions::new_id().map_err(|_| StatusCode::INTERNAL_SERVER_ERROR)?;
+    portal.sessions.insert(&id, form.sample);
+    Ok((portal.cookie.set(jar, id), Redirect::to("/portal")))
+}
+
+async fn sign_out(State(portal): State<Arc<Portal>>, jar: CookieJar) -> (CookieJar, Redirect) {
+    if let Some(id) = portal.cookie.read(&jar) {
+        portal.sessions.remove(id);
+    }
+    (portal.cookie.clear(jar), Redirect::to("/portal"))
+}

@@ -1,0 +1,79 @@
+//! The demonstration's key and made-up students, one for each outcome. Copy nothing from here.
+
+use std::error::Error;
+
+use bankmobile_sso::{Issuer, School, Schools, SharedKey, chrono::TimeDelta};
+
+use crate::store::Record;
+
+/// The specification's sample key, which is public. A real key comes from a secret store.
+const KEY: &str = "0123456789ABCDEF0123456789ABCDEF";
+const CLIENT_CODE: &str = "some_university";
+const MARKUP_ID: &str = "<img src=x onerror=alert(1)>";
+
+/// A student as the portal knows them, with the portal's settings, right or wrong.
+pub struct Student {
+    pub id: &'static str,
+    pub outcome: &'static str,
+    pub issuer: Issuer,
+    pub clock_lag: TimeDelta,
+}
+
+pub fn students(landing_url: &str) -> Result<Vec<Student>, Box<dyn Error>> {
+    let issuer = |client_code, key| -> Result<_, Box<dyn Error>> {
+        Ok(Issuer::new(client_code, key)?.with_landing_url(landing_url)?)
+    };
+    let correct = issuer(CLIENT_CODE, KEY.parse()?)?;
+    let student = |id, outcome| Student {
+        id,
+        outcome,
+        issuer: correct.clone(),
+        clock_lag: TimeDelta::zero(),
+    };
+    Ok(vec![
+        student("12345678", "Signs on"),
+        Student {
+            issuer: issuer(CLIENT_CODE, SharedKey::from_bytes([0xAA; 16]))?,
+            ..student("20000001", "Case 1: the portal has the wrong key")
+        },
+        Student {
+            issuer: issuer("other_college", KEY.parse()?)?,
+            ..student("20000002", "Case 2: the school is not set up")
+        },
+        student("20000003", "Case 3: the bank has no such student"),
+        Student {
+            clock_lag: TimeDelta::hours(1),
+            ..student("20000004", "Case 4: the link is an hour old")
+        },
+        student("20000005", "Case 5: the profile is on hold"),
+        student("20000006", "Case 6: the profile is already active"),
+        student("20000007", "Case 7: the student lookup fails"),
+        student(MARKUP_ID, "Signs on, with markup in the ID"),
+    ])
+}
+
+pub fn schools() -> Result<Schools, Box<dyn Error>> {
+    Ok(Schools::from_iter([School::new(
+        CLIENT_CODE,
+        KEY.parse()?,
+    )?]))
+}
+
+pub fn bank_records() -> Vec<Record> {
+    let statuses = [
+        ("12345678", "awaiting_selection"),
+        ("20000004", "awaiting_selection"),
+        ("20000005", "improper_state"),
+        ("20000006", "active"),
+        // A record that cannot be read fails the lookup, as an outage would.
+        ("20000007", "unreadable"),
+        (MARKUP_ID, "awaiting_selection"),
+    ];
+    statuses
+        .map(|(student_id, status)| Record {
+            client_code: CLIENT_CODE,
+            student_id,
+            status,
+        })
+        .into()
+}
