@@ -1,0 +1,113 @@
+//! Headless Chromium, through chromedriver.
+
+use std::{
+    net::TcpStream,
+    os::unix::process::CommandExt,
+    process::{Child, Command, Stdio},
+};
+
+use fantoccini::{Client, ClientBuilder, Locator, elements::Element};
+use hyper_util::client::legacy::connect::HttpConnector;
+use rustix::process::{Pid, Signal, geteuid, kill_process_group};
+use serde_json::{Value, json};
+use tempfile::TempDir;
+
+use super::{app, free_port, wait_until};
+
+pub struct Browser {
+    pub page: Client,
+    driver: Driver,
+}
+
+struct Driver {
+    url: String,
+    process: Child,
+    _profile: TempDir,
+}
+
+impl Browser {
+    pub async fn start() -> Self {
+        let (port, profile) = (free_port(), TempDir::new().unwrap());
+        let process = Command::new("chromedriver")
+            .arg(format!("--port={port}"))
+            .env("TMPDIR", profile.path())
+            .stdout(Stdio::null())
+            .process_group(0)
+            .spawn()
+            .expect("chromedriver on the PATH");
+        let driver = Driver {
+            url: format!("http://127.0.0.1:{port}"),
+            process,
+            _profile: profile,
+        };
+        wait_until("chromedriver listens", async || {
+            TcpStream::connect(("127.0.0.1", port)).is_ok()
+        })
+        .await;
+
+        let mut args = vec![
+            "--headless",
+            "--disable-gpu",
+            "--disable-quic",
+            "--disable-dev-shm-usage",
+            "--disable-background-networking",
+            "--disable-component-update",
+            "--disable-sync",
+            "--no-first-run",
+            "--no-proxy-server",
+            // No name resolves, so nothing can leave this machine.
+            "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+        ];
+        if geteuid().is_root() {
+            args.push("--no-sandbox");
+        }
+        let options = [("goog:chromeOptions".to_owned(), json!({ "args": args }))];
+        let page = ClientBuilder::new(HttpConnector::new())
+            .capabilities(options.into_iter().collect())
+            .connect(&driver.url)
+            .await
+            .expect("Chromium, where chromedriver can find it");
+        Self { page, driver }
+    }
+
+    pub async fn find(&self, selector: &str) -> Element {
+        self.page
+            .wait()
+            .for_element(Locator::Css(selector))
+            .await
+            .unwrap()
+    }
+
+    pub async fn text(&self, selector: &str) -> String {
+        self.find(selector).await.text().await.unwrap()
+    }
+
+    pub async fn click(&self, selector: &str) {
+        self.find(selector).await.click().await.unwrap();
+    }
+
+    /// The address of every entry that Back and Forward can reach.
+    pub async fn history(&self) -> Vec<String> {
+        let session = self.page.session_id().await.unwrap().unwrap();
+        let request = app::client()
+            .post(format!(
+                "{}/session/{session}/goog/cdp/execute",
+                self.driver.url
+            ))
+            .json(&json!({ "cmd": "Page.getNavigationHistory", "params": {} }));
+        let reply: Value = request.send().await.unwrap().json().await.unwrap();
+        let entries = reply["value"]["entries"].as_array().unwrap();
+        entries
+            .iter()
+            .map(|entry| entry["url"].as_str().unwrap().to_owned())
+            .collect()
+    }
+}
+
+impl Drop for Driver {
+    fn drop(&mut self) {
+        // The whole group, so that Chromium goes too, even after a failed assertion.
+        let _ = kill_process_group(Pid::from_child(&self.process), Signal::KILL);
+        let _ = self.process.wait();
+    }
+}
