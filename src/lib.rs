@@ -47,4 +47,6 @@ pub use crate::{
 #[doc = include_str!("../README.md")]
 #[doc = include_str!("../docs/protocol.md")]
 #[doc = include_str!("../docs/security.md")]
+#[doc = include_str!("../docs/school.md")]
+#[doc = include_str!("../docs/verifier.md")]
 struct Pages;
