@@ -11,6 +11,8 @@
     clippy::unwrap_used
 )]
 
+#[cfg(feature = "diagnose")]
+pub mod diagnose;
 mod format;
 mod issuer;
 mod verifier;
@@ -49,4 +51,5 @@ pub use crate::{
 #[doc = include_str!("../docs/security.md")]
 #[doc = include_str!("../docs/school.md")]
 #[doc = include_str!("../docs/verifier.md")]
+#[doc = include_str!("../docs/troubleshooting.md")]
 struct Pages;

@@ -13,8 +13,8 @@ impl Encoding {
     /// Goes by the byte-order mark or, without one, by the zero byte that UTF-16 puts on the same
     /// side of every ASCII character.
     pub(crate) fn detect(bytes: &[u8]) -> Self {
-        // A few stray NULs in UTF-8 must not tip the balance.
-        const MARGIN: usize = 4;
+        // Stray NULs in UTF-8 must not tip the balance.
+        const MARGIN: usize = 12;
         let zeros_from = |start| {
             bytes
                 .iter()

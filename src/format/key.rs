@@ -23,6 +23,8 @@ pub struct SharedKey(Arc<Expanded>);
 
 struct Expanded {
     cipher: Aes128,
+    #[cfg(feature = "diagnose")]
+    bytes: Zeroizing<[u8; 16]>,
     #[cfg(feature = "signed")]
     signing_key: SigningKey,
 }
@@ -51,7 +53,15 @@ impl SharedKey {
     /// A [`KeyError`] that says where the bad character is or how many digits there are.
     pub fn from_hex(text: impl AsRef<[u8]>) -> Result<Self, KeyError> {
         let bytes = text.as_ref();
-        let decoded = Zeroizing::new(Encoding::detect(bytes).decode(bytes));
+        // At most one encoding can spell a key. The likeliest decides only what the error says.
+        [Encoding::Utf8, Encoding::Utf16Le, Encoding::Utf16Be]
+            .into_iter()
+            .find_map(|encoding| Self::read(bytes, encoding).ok())
+            .map_or_else(|| Self::read(bytes, Encoding::detect(bytes)), Ok)
+    }
+
+    fn read(bytes: &[u8], encoding: Encoding) -> Result<Self, KeyError> {
+        let decoded = Zeroizing::new(encoding.decode(bytes));
         let text = decoded.trim_start_matches(BYTE_ORDER_MARK);
         if let Some(position) = hex_text::first_bad_position(text) {
             return Err(KeyError::NotHex { position });
@@ -76,6 +86,8 @@ impl SharedKey {
     fn expand(bytes: &[u8; 16]) -> Self {
         Self(Arc::new(Expanded {
             cipher: Aes128::new(bytes.into()),
+            #[cfg(feature = "diagnose")]
+            bytes: Zeroizing::new(*bytes),
             #[cfg(feature = "signed")]
             signing_key: SigningKey::derive(bytes),
         }))
@@ -83,6 +95,11 @@ impl SharedKey {
 
     pub(crate) fn cipher(&self) -> &Aes128 {
         &self.0.cipher
+    }
+
+    #[cfg(feature = "diagnose")]
+    pub(crate) fn bytes(&self) -> &[u8; 16] {
+        &self.0.bytes
     }
 
     #[cfg(feature = "signed")]

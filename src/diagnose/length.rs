@@ -1,0 +1,84 @@
+//! The length layer: from hex digits to whole blocks.
+
+use super::{
+    keys::KeyReading,
+    kind::Kind,
+    padding::{self, Scheme},
+    report::Report,
+};
+use crate::format::token::{BLOCK_DIGITS, BLOCK_LEN};
+
+/// One byte in 16 starts with a zero, so one block in 450 has more than this.
+const MAX_LOST_PER_BLOCK: usize = 4;
+
+pub(super) fn read(digits: &str, keys: &[KeyReading], report: &mut Report) -> Option<Vec<u8>> {
+    let (count, extra) = (digits.len(), digits.len() % BLOCK_DIGITS);
+    let whole_blocks = hex::decode(digits.get(..count - extra)?).ok()?;
+    if count > 0 && extra == 0 {
+        return Some(whole_blocks);
+    }
+    let mut found = |cause: &str| {
+        report.add(
+            Kind::TokenLength,
+            format!("The token has {count} hex digits, which is not whole blocks of 32.{cause}"),
+        );
+    };
+
+    let is_complete = |key: &KeyReading| {
+        let plaintext = key.decrypt(&whole_blocks);
+        padding::strip(&plaintext).0 == Scheme::Pkcs7
+            && plaintext.chunks(BLOCK_LEN).all(padding::is_text_block)
+    };
+    if keys.iter().any(is_complete) {
+        found(&format!(" It decrypts without the last {extra}."));
+        return Some(whole_blocks);
+    }
+    let nibbles: Vec<u8> = digits
+        .chars()
+        .filter_map(|c| c.to_digit(16)?.try_into().ok())
+        .collect();
+    if let Some(blocks) = keys.iter().find_map(|key| restore_zeros(&nibbles, key)) {
+        found(&format!(
+            " It decrypts once {} lost leading zero(s) are put back.",
+            2 * blocks.len() - count
+        ));
+        return Some(blocks);
+    }
+    found(" It may have been cut short, or made in a mode other than ECB.");
+    None
+}
+
+/// Undoes writing bytes under 0x10 as one digit. ECB lets each block be searched for on its own.
+fn restore_zeros(mut nibbles: &[u8], key: &KeyReading) -> Option<Vec<u8>> {
+    let mut blocks = Vec::new();
+    while !nibbles.is_empty() {
+        let mut block = Vec::with_capacity(BLOCK_LEN);
+        nibbles = complete_block(&mut block, nibbles, MAX_LOST_PER_BLOCK, key)?;
+        blocks.append(&mut block);
+    }
+    (!blocks.is_empty()).then_some(blocks)
+}
+
+/// Fills `block` so that it decrypts to text, and returns the digits left over.
+fn complete_block<'n>(
+    block: &mut Vec<u8>,
+    nibbles: &'n [u8],
+    may_lose: usize,
+    key: &KeyReading,
+) -> Option<&'n [u8]> {
+    if block.len() == BLOCK_LEN {
+        return padding::is_text_block(&key.decrypt(block)).then_some(nibbles);
+    }
+    let mut attempt = |byte, rest, may_lose| {
+        block.push(byte);
+        let left_over = complete_block(block, rest, may_lose, key);
+        if left_over.is_none() {
+            block.pop();
+        }
+        left_over
+    };
+    let (&first, rest) = nibbles.split_first()?;
+    rest.split_first()
+        .and_then(|(&second, rest)| attempt(first << 4 | second, rest, may_lose))
+        .or_else(|| attempt(first, rest, may_lose.checked_sub(1)?))
+}

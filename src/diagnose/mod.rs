@@ -1,0 +1,89 @@
+//! Says why a token fails. Needs the feature `diagnose`.
+//!
+//! Nearly every slip in a school's own code ends in the same configuration error. Given the key and
+//! a failing link, [`diagnose`] names the mistakes, shows the evidence and says what to change.
+//!
+//! **Never show a report to a visitor, and never run this on a visitor's behalf.** A report quotes
+//! decrypted text, which may hold a student ID, so it would let anyone read tokens. It is for an
+//! operator who holds the key, offline. It makes [`validate`](crate::validate) no more lenient.
+//!
+//! ```
+//! use bankmobile_sso::{SharedKey, diagnose::diagnose_at};
+//!
+//! let sample_key = SharedKey::from_hex("0123456789ABCDEF0123456789ABCDEF")?;
+//! let token = "3FYAs7qRlHbhQ01+1ljmKFouofHyjEQ4YwVqspgCdCtGca5Upx2zU0D8r8/jXhAD";
+//! let report = diagnose_at(&sample_key, token, "2017-01-09T22:14:30Z".parse()?);
+//!
+//! let codes: Vec<_> = report.findings().iter().map(|finding| finding.code()).collect();
+//! assert_eq!(codes, ["base64-token", "local-time"]);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod cipher;
+mod keys;
+mod kind;
+mod length;
+mod link;
+mod padding;
+mod payload;
+mod plausible;
+mod report;
+mod slips;
+mod text;
+mod time;
+mod written;
+
+use chrono::{DateTime, Utc};
+
+pub use self::report::{Finding, Report};
+use self::{cipher::Plaintext, kind::Kind, text::Unwrapped};
+use crate::format::{key::SharedKey, link::MAX_LINK_LEN};
+
+/// Finds the mistakes in a link or bare token that was made just now.
+///
+/// Findings about time assume that, and the default limits. For an older token use
+/// [`diagnose_at`]. It does not check a signature, or whether the school and student exist.
+///
+/// ```
+/// use bankmobile_sso::{Issuer, diagnose::diagnose};
+///
+/// # let key = bankmobile_sso::SharedKey::from_bytes([7; 16]);
+/// let link = Issuer::new("some_university", key.clone())?.link("12345678")?;
+/// assert!(diagnose(&key, &link).findings().is_empty());
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub fn diagnose(key: &SharedKey, link_or_token: &str) -> Report {
+    diagnose_at(key, link_or_token, Utc::now())
+}
+
+/// Like [`diagnose`], for a token that was made at about `now`.
+pub fn diagnose_at(key: &SharedKey, link_or_token: &str, now: DateTime<Utc>) -> Report {
+    let mut report = Report::empty();
+    if link_or_token.len() > MAX_LINK_LEN {
+        let len = link_or_token.len();
+        report.add(
+            Kind::TokenLength,
+            format!("The input has {len} bytes. No link may have more than {MAX_LINK_LEN}."),
+        );
+    } else {
+        peel(key, link_or_token, now, &mut report);
+    }
+    report
+}
+
+/// Each layer reports its mistakes, undoes them and passes the result on, or stops if it cannot.
+fn peel(key: &SharedKey, input: &str, now: DateTime<Utc>, report: &mut Report) -> Option<()> {
+    let presented = link::read(input, report)?;
+    let client_code = presented.client_code.as_deref();
+    let plaintext = match text::read(&presented.token, client_code, report)? {
+        Unwrapped::Plaintext(bytes) => Plaintext::Whole(bytes),
+        Unwrapped::Hex(digits) => {
+            let keys = keys::readings(key);
+            let blocks = length::read(&digits, &keys, report)?;
+            cipher::read(&blocks, &keys, client_code, report)?
+        }
+    };
+    let timestamp = payload::read(&plaintext, client_code, report)?;
+    time::read(written::read(&timestamp, report)?, now, report);
+    Some(())
+}

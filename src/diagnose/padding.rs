@@ -1,0 +1,73 @@
+//! Which padding scheme a decrypted text ends in.
+
+use cipher::block_padding::{AnsiX923, Iso7816, Iso10126, Padding, Pkcs7};
+
+use crate::format::token::BLOCK_LEN;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Scheme {
+    Pkcs7,
+    AnsiX923,
+    Iso7816,
+    Iso10126,
+    Zeros,
+    Spaces,
+    None,
+}
+
+impl Scheme {
+    pub(super) fn name(self) -> &'static str {
+        match self {
+            Self::Pkcs7 => "PKCS #7 padding",
+            Self::AnsiX923 => "ANSI X9.23 padding",
+            Self::Iso7816 => "ISO 7816-4 padding",
+            Self::Iso10126 => "ISO 10126 padding",
+            Self::Zeros => "zero bytes as padding",
+            Self::Spaces => "spaces as padding",
+            Self::None => "no padding, so either it is off or the last block was lost",
+        }
+    }
+}
+
+/// The strictest scheme that fits, and the text without it.
+pub(super) fn strip(padded: &[u8]) -> (Scheme, &[u8]) {
+    let Some((start, last)) = padded.split_last_chunk::<BLOCK_LEN>() else {
+        return (Scheme::None, padded);
+    };
+    let kept_before = |filler| {
+        last.iter()
+            .rposition(|&byte| byte != filler)
+            .map_or(0, |at| at + 1)
+    };
+    let kept = [
+        (Scheme::Pkcs7, Pkcs7::raw_unpad(last).ok().map(<[u8]>::len)),
+        (
+            Scheme::AnsiX923,
+            AnsiX923::raw_unpad(last).ok().map(<[u8]>::len),
+        ),
+        (
+            Scheme::Iso7816,
+            Iso7816::raw_unpad(last).ok().map(<[u8]>::len),
+        ),
+        (
+            Scheme::Iso10126,
+            Iso10126::raw_unpad(last).ok().map(<[u8]>::len),
+        ),
+        (Scheme::Zeros, Some(kept_before(0))),
+        (Scheme::Spaces, Some(kept_before(b' '))),
+    ];
+    let fit = kept
+        .into_iter()
+        .find_map(|(scheme, kept)| Some((scheme, kept.filter(|&kept| kept < BLOCK_LEN)?)));
+    fit.map_or((Scheme::None, padded), |(scheme, kept)| {
+        (scheme, padded.split_at(start.len() + kept).0)
+    })
+}
+
+/// Whether a decrypted block is ASCII text, perhaps followed by the right padding.
+pub(super) fn is_text_block(block: &[u8]) -> bool {
+    match strip(block) {
+        (Scheme::Pkcs7, text) => super::plausible::is_printable(text),
+        _ => super::plausible::is_printable(block),
+    }
+}

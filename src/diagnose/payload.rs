@@ -1,0 +1,167 @@
+//! The payload layer: from decrypted bytes to the timestamp's text.
+
+use super::{
+    cipher::Plaintext,
+    kind::Kind,
+    link::unescape,
+    report::{Report, quote},
+    written,
+};
+use crate::format::{
+    encoding::{BYTE_ORDER_MARK, Encoding},
+    payload::check_field,
+};
+
+pub(super) fn read(
+    plaintext: &Plaintext,
+    link_client_code: Option<&str>,
+    report: &mut Report,
+) -> Option<String> {
+    match plaintext {
+        Plaintext::Whole(bytes) => {
+            let text = decode(bytes, report);
+            read_fields(&text, link_client_code, report)
+        }
+        Plaintext::Tail(bytes) => {
+            // The lost block may have ended in the middle of a character.
+            let cut = bytes
+                .iter()
+                .take(3)
+                .take_while(|&&byte| byte & 0xC0 == 0x80)
+                .count();
+            let is_utf8 = Encoding::detect(bytes) == Encoding::Utf8;
+            let text = decode(bytes.get(if is_utf8 { cut } else { 0 }..)?, report);
+            // A stand-in for what is lost, so that the rest can be checked.
+            let lost = match text.matches('&').count() {
+                0 => return None,
+                1 => "…&…",
+                _ => "…",
+            };
+            read_fields(&format!("{lost}{text}"), None, report)
+        }
+    }
+}
+
+fn decode(bytes: &[u8], report: &mut Report) -> String {
+    let encoding = Encoding::detect(bytes);
+    let mut bytes = bytes.to_vec();
+    if encoding == Encoding::Utf16Le && bytes.len() % 2 == 1 {
+        // The last character's zero byte was taken for padding.
+        bytes.push(0);
+    }
+    let text = encoding.decode(&bytes);
+    let mut found = |what: &str| report.add(Kind::PayloadEncoding, format!("The payload {what}."));
+    match (encoding, str::from_utf8(&bytes)) {
+        (Encoding::Utf16Le, _) => {
+            found("is in UTF-16, little-endian, which C# calls Encoding.Unicode");
+        }
+        (Encoding::Utf16Be, _) => found("is in UTF-16, big-endian"),
+        (Encoding::Utf8, Err(error)) => found(&format!(
+            "is not UTF-8 at byte {}, so it is probably in a legacy code page such as Windows-1252",
+            error.valid_up_to() + 1,
+        )),
+        (Encoding::Utf8, Ok(_)) => {}
+    }
+    if text.starts_with(BYTE_ORDER_MARK) {
+        found("starts with a byte-order mark");
+    }
+    text.trim_start_matches(BYTE_ORDER_MARK).to_owned()
+}
+
+fn read_fields(text: &str, link_client_code: Option<&str>, report: &mut Report) -> Option<String> {
+    // An ID may really start with `amp;`, but a timestamp cannot.
+    if text
+        .rsplit_once('&')
+        .is_some_and(|(_, last)| last.starts_with("amp;"))
+    {
+        report.add(Kind::PayloadFields, "The fields are joined by \"&amp;\".");
+        return written::find_in(text);
+    }
+    let fields: Vec<_> = text.split('&').collect();
+    let &[client_code, student_id, timestamp] = fields.as_slice() else {
+        report.add(
+            Kind::PayloadFields,
+            format!(
+                "The payload has {} field(s) where it needs 3: {}.",
+                fields.len(),
+                quote(text)
+            ),
+        );
+        return written::find_in(text);
+    };
+    if written::find_in(timestamp).is_none() && written::find_in(text).is_some() {
+        report.add(
+            Kind::PayloadFields,
+            format!("The timestamp is not the last field: {}.", quote(text)),
+        );
+        return written::find_in(text);
+    }
+
+    let client_code = clean("client code", client_code, report);
+    clean("student ID", student_id, report);
+    if let (Some(in_link), Some(in_payload)) = (link_client_code, client_code) {
+        compare(in_link, &in_payload, report);
+    }
+    clean("timestamp", timestamp, report)
+}
+
+/// The field without its stray characters, if what is left is usable.
+fn clean(name: &str, field: &str, report: &mut Report) -> Option<String> {
+    let is_never_allowed = |c: char| c.is_control() || c == BYTE_ORDER_MARK;
+    let is_stray_at_an_end = |c: char| c.is_whitespace() || is_never_allowed(c);
+    let stray = [
+        (
+            "starts with",
+            field.chars().next().filter(|&c| is_stray_at_an_end(c)),
+        ),
+        (
+            "ends with",
+            field.chars().last().filter(|&c| is_stray_at_an_end(c)),
+        ),
+        ("contains", field.chars().find(|&c| is_never_allowed(c))),
+    ];
+    if let Some((place, character)) = stray
+        .into_iter()
+        .find_map(|(place, found)| Some((place, found?)))
+    {
+        let shown = quote(&character.to_string());
+        report.add(
+            Kind::StrayCharacters,
+            format!(
+                "The {name} {place} {shown} (U+{:04X}).",
+                u32::from(character)
+            ),
+        );
+    }
+    let field = field.replace(is_never_allowed, "").trim().to_owned();
+    if let Err(fault) = check_field(&field) {
+        report.add(Kind::PayloadFields, format!("The {name} {fault}."));
+        return None;
+    }
+    Some(field)
+}
+
+fn compare(in_link: &str, in_payload: &str, report: &mut Report) {
+    if in_link == in_payload {
+        return;
+    }
+    if unescape(in_link) == in_payload {
+        return report.add(
+            Kind::LinkEncoded,
+            "The client code is percent-encoded twice.",
+        );
+    }
+    // What a legacy code page stood for is unknown, so there is nothing to compare.
+    let is_already_explained =
+        in_payload.contains(char::REPLACEMENT_CHARACTER) && report.has(Kind::PayloadEncoding);
+    if !is_already_explained {
+        report.add(
+            Kind::ClientCodeMismatch,
+            format!(
+                "The link says {}, but the payload says {}.",
+                quote(in_link),
+                quote(in_payload)
+            ),
+        );
+    }
+}

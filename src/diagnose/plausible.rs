@@ -1,0 +1,54 @@
+//! Tells a payload from the noise that a wrong key gives.
+
+use super::written;
+use crate::format::{encoding::Encoding, token::BLOCK_LEN};
+
+/// Noise reaches this about once in 2^32 tries. Eleven characters of a timestamp are enough.
+pub(super) const ENOUGH_BITS: i32 = 32;
+
+/// How much likelier the end of `bytes` is as a payload than as noise, in bits.
+///
+/// Only the best-scoring ending counts: that is where the timestamp is, and what comes before may
+/// be in any script, or garbled by an unknown IV.
+pub(super) fn bits(bytes: &[u8]) -> i32 {
+    // 2^weight summed over all 256 bytes is under 256, which is what bounds the score of noise.
+    let weight = |byte: u8| match byte {
+        b'0'..=b'9' | b'&' | b'/' | b':' | b'-' | b'.' | b' ' => 3,
+        0 | b'!'..=b'~' => 0,
+        _ => -2,
+    };
+    // No further back, because ECB repeats a block of noise wherever the payload repeats itself.
+    let ending = bytes.iter().skip(bytes.len().saturating_sub(3 * BLOCK_LEN));
+    ending
+        .fold(0, |best, &byte| best.max(0) + weight(byte))
+        .max(0)
+}
+
+/// True of one block of noise in eight million.
+pub(super) fn is_printable(bytes: &[u8]) -> bool {
+    bytes.iter().all(|byte| matches!(byte, b' '..=b'~'))
+}
+
+/// Whether `bytes` can be read as they are, with no key.
+pub(super) fn is_readable(bytes: &[u8]) -> bool {
+    is_printable(bytes)
+        || has_timestamp(bytes)
+        || str::from_utf8(bytes).is_ok_and(|text| text.contains('&'))
+}
+
+pub(super) fn has_timestamp(bytes: &[u8]) -> bool {
+    written::find_in(&Encoding::detect(bytes).decode(bytes)).is_some()
+}
+
+/// Whether a block of `text` is noise, and not just text in a legacy code page.
+pub(super) fn has_noise(text: &[u8]) -> bool {
+    if str::from_utf8(text).is_ok() || Encoding::detect(text) != Encoding::Utf8 {
+        return false;
+    }
+    let is_intact = has_timestamp(text) && text.split(|&byte| byte == b'&').count() == 3;
+    let is_odd = |byte: &u8| byte.is_ascii_control() && !byte.is_ascii_whitespace() && *byte != 0;
+    text.chunks_exact(BLOCK_LEN).any(|block| {
+        let outside_ascii = block.iter().filter(|byte| !byte.is_ascii()).count();
+        outside_ascii > 0 && block.iter().any(is_odd) || outside_ascii >= 4 && !is_intact
+    })
+}
