@@ -26,7 +26,7 @@ fn key_files_are_read_as_the_vectors_say() {
 #[test]
 fn every_encoding_is_read_with_any_mark_and_white_space() {
     for mark in ["", "\u{FEFF}"] {
-        for space in ["", " ", "\r\n", "\t", "\u{A0}", "\u{3000}\u{2003}"] {
+        for space in ["", " ", "\r\n", "\t", "\u{A0}", &"\u{3000}".repeat(40)] {
             let text = format!("{mark}{space}{KEY}{space}");
             let little = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
             let big = text.encode_utf16().flat_map(u16::to_be_bytes).collect();

@@ -89,6 +89,27 @@ proptest! {
     }
 
     #[test]
+    #[cfg(feature = "diagnose")]
+    fn any_made_up_input_gets_a_finding(input in LINK_LIKE, now in times()) {
+        prop_assert!(!bankmobile_sso::diagnose::diagnose_at(&key(), &input, now).findings().is_empty());
+    }
+
+    #[test]
+    #[cfg(feature = "diagnose")]
+    fn a_payload_has_no_finding_exactly_when_it_verifies(
+        payload in "some_university&(1|(?s:.){0,4})&(01/09/2017 17:[01][0-9]:15|[0-9]{1,4}([/: ][0-9]{1,11}){5}|(?s:.){0,9})",
+        now in prop_oneof![
+            4 => Just(issued_at()),
+            1 => Just(DateTime::<Utc>::MIN_UTC),
+            1 => Just(DateTime::<Utc>::MAX_UTC),
+        ],
+    ) {
+        let token = encrypt_token(&key(), &payload);
+        let report = bankmobile_sso::diagnose::diagnose_at(&key(), &token, now);
+        prop_assert_eq!(report.findings().is_empty(), school().verify_at(&SsoRequest::new(token, CLIENT_CODE), now).is_ok());
+    }
+
+    #[test]
     fn any_accepted_landing_url_gives_a_working_link(url in "https?://(localhost|[a-z:@\\[\\]]{1,4})(token=|[/?#&;=a]|.){0,6}") {
         if let Ok(issuer) = issuer().with_landing_url(&url) {
             let link = issuer.link_at(common::STUDENT_ID, issued_at())?;

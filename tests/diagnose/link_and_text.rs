@@ -1,0 +1,117 @@
+use base64::{
+    Engine,
+    engine::general_purpose::{STANDARD, URL_SAFE, URL_SAFE_NO_PAD},
+};
+use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
+use proptest::prelude::*;
+
+use crate::{
+    common::seeded,
+    sample::{CASES, codes, samples},
+};
+
+fn escape(text: &str) -> String {
+    utf8_percent_encode(text, NON_ALPHANUMERIC).to_string()
+}
+
+fn each_byte(bytes: &[u8], write: fn(&u8) -> String, separator: &str) -> String {
+    bytes.iter().map(write).collect::<Vec<_>>().join(separator)
+}
+
+proptest! {
+    #![proptest_config(seeded(CASES))]
+
+    #[test]
+    fn a_correct_token_has_no_finding(mut s in samples(), id in "[0-9]{1,128}|9{128}|[学é😀]{1,32}") {
+        s.student_id = id;
+        prop_assert!(s.codes(&hex::encode(s.ciphertext())).is_empty());
+    }
+
+    #[test]
+    fn link_mistakes(s in samples()) {
+        let token = hex::encode_upper(s.ciphertext());
+        let link = s.link(&token);
+        for (input, code) in [
+            (escape(&link), "link-encoded"),
+            (format!("https://mail.example/?url={}&id=1", escape(&escape(&link))), "link-encoded"),
+            (link.replace('&', "%26"), "link-encoded"),
+            (link.replace('&', r"\u0026"), "link-encoded"),
+            (link.replace("clientcode", "client_code"), "missing-parameter"),
+            (s.link(""), "missing-parameter"),
+            (String::new(), "missing-parameter"),
+            (format!("{link}&token={token}"), "repeated-parameter"),
+            (format!("{link}SCHOOL"), "client-code-mismatch"),
+        ] {
+            prop_assert_eq!(codes(&s.report(&input)), [code], "{}", input);
+        }
+    }
+
+    #[test]
+    fn base64_in_every_spelling(s in samples()) {
+        let bytes = s.ciphertext();
+        let standard = STANDARD.encode(&bytes);
+        for token in [
+            URL_SAFE.encode(&bytes),
+            URL_SAFE_NO_PAD.encode(&bytes),
+            standard.replace('+', " "),
+            escape(&standard),
+            format!("{}\r\n{}\r\n", &standard[..40], &standard[40..]),
+            hex::encode(&standard),
+            STANDARD.encode(hex::encode(&bytes)),
+            standard,
+        ] {
+            prop_assert_eq!(s.codes(&token), ["base64-token"], "{}", token);
+        }
+    }
+
+    #[test]
+    fn hex_with_separators(s in samples()) {
+        let bytes = s.ciphertext();
+        for token in [
+            each_byte(&bytes, |b| format!("{b:02X}"), ":"),
+            each_byte(&bytes, |b| format!("{b:02x}"), " "),
+            each_byte(&bytes, |b| format!("0x{b:02X}"), ", "),
+            each_byte(&bytes, |b| format!(r"\x{b:02x}"), ""),
+            format!("0x{}", hex::encode(&bytes)),
+        ] {
+            prop_assert_eq!(s.codes(&token), ["hex-separators"], "{}", token);
+        }
+    }
+
+    #[test]
+    fn a_passphrase_or_no_encryption(s in samples(), rest: [u8; 24]) {
+        let salted = [b"Salted__", &rest[..]].concat();
+        prop_assert_eq!(s.codes(&hex::encode(&salted)), ["salted-passphrase"]);
+        prop_assert_eq!(s.codes(&STANDARD.encode(&salted)), ["base64-token", "salted-passphrase"]);
+        prop_assert_eq!(s.codes(&STANDARD.encode(s.payload())), ["base64-token", "not-encrypted"]);
+        for token in [hex::encode(s.payload()), escape(&s.payload()), s.payload()] {
+            prop_assert_eq!(s.codes(&token), ["not-encrypted"]);
+        }
+    }
+
+    #[test]
+    fn text_that_is_no_token(s in samples()) {
+        let mistyped = format!("O{}", &hex::encode(s.ciphertext())[1..]);
+        for token in ["[B@1b6d3586", "System.Byte[]", "undefined", &mistyped] {
+            prop_assert_eq!(s.codes(token), ["not-hex"]);
+        }
+    }
+}
+
+proptest! {
+    // Fewer, because searching for lost zeros is slow in a debug build.
+    #![proptest_config(seeded(CASES / 5))]
+
+    #[test]
+    fn wrong_lengths(s in samples(), lost in 1..=32_usize) {
+        let bytes = s.ciphertext();
+        let token = hex::encode(&bytes);
+        let no_leading_zeros = each_byte(&bytes, |b| format!("{b:x}"), "");
+        for wrong in [token[..token.len() - lost].to_owned(), format!("{token}0"), hex::encode(&token), no_leading_zeros] {
+            let found = s.codes(&wrong);
+            // Losing a block that was all padding looks just like never padding.
+            let only_padding_lost = wrong.len() == 2 * s.payload().len() && lost == 32 && found == ["wrong-padding"];
+            prop_assert!(wrong == token || only_padding_lost || found == ["token-length"], "{wrong}: {found:?}");
+        }
+    }
+}

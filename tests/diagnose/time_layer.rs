@@ -1,0 +1,145 @@
+use bankmobile_sso::chrono::TimeDelta;
+use proptest::prelude::*;
+
+use crate::{
+    common::{seeded, time},
+    sample::{CASES, FORMAT, Sample, codes, ecb, samples},
+};
+
+fn sample_at(made_at: &str) -> Sample {
+    Sample {
+        key: [7; 16],
+        client_code: "college".into(),
+        student_id: "1".into(),
+        made_at: time(made_at),
+    }
+}
+
+fn codes_for(made_at: &str, timestamp: &str) -> Vec<&'static str> {
+    sample_at(made_at).codes_for_payload(format!("college&1&{timestamp}"))
+}
+
+#[test]
+fn every_real_offset_is_named_and_worded_as_an_inference() {
+    let part_hours = "-09:30 -03:30 -02:30 +03:30 +04:30 +05:30 +05:45 +06:30 +08:45 +09:30 +10:30 +12:45 +13:45";
+    let whole_hours = (-12..=14)
+        .filter(|&hours| hours != 0)
+        .map(|hours| format!("{hours:+03}:00"));
+    for offset in whole_hours.chain(part_hours.split(' ').map(String::from)) {
+        // New Year's morning, so that offsets cross the day, the month and the year.
+        let s = sample_at("2027-01-01T03:50:10Z");
+        let local = s.made_at.with_timezone(
+            &offset
+                .parse::<bankmobile_sso::chrono::FixedOffset>()
+                .unwrap(),
+        );
+        let payload = format!("college&1&{}", local.format(FORMAT));
+        let report = s.report(&hex::encode(ecb(&s.key, payload.as_bytes())));
+
+        assert_eq!(codes(&report), ["local-time"], "{offset}");
+        for words in [
+            &format!("UTC{offset}"),
+            "likely",
+            "Assuming the token was made at about 2027-01-01 03:50:30 UTC",
+        ] {
+            assert!(report.to_string().contains(words), "{report}");
+        }
+    }
+}
+
+#[test]
+fn slips_alone_and_together() {
+    let cases: &[(&str, &str, &[&str])] = &[
+        (
+            "2026-08-24T00:20:30Z",
+            "08/24/2026 12:20:30",
+            &["twelve-hour-clock", "local-time"],
+        ),
+        (
+            "2026-08-24T18:20:30Z",
+            "08/24/2026 02:20:30",
+            &["local-time", "twelve-hour-clock"],
+        ),
+        (
+            "2026-08-24T18:20:30Z",
+            "24/08/2026 18:20:30",
+            &["day-month-swapped"],
+        ),
+        (
+            "2026-08-24T18:20:30Z",
+            "24.08.2026 20:20:30",
+            &["timestamp-format", "local-time", "day-month-swapped"],
+        ),
+        (
+            "2026-08-04T18:20:30Z",
+            "04/08/2026 17:55:30",
+            &["day-month-swapped", "expired"],
+        ),
+        (
+            "2026-08-24T18:20:30Z",
+            "20/24/2026 18:08:30",
+            &["month-as-minutes"],
+        ),
+        (
+            "2025-12-29T18:20:30Z",
+            "12/29/2026 18:20:30",
+            &["wrong-year"],
+        ),
+        (
+            "2027-01-01T18:20:30Z",
+            "01/01/2026 18:20:30",
+            &["wrong-year"],
+        ),
+        (
+            "2024-02-29T18:20:30Z",
+            "02/29/2567 18:20:30",
+            &["wrong-year"],
+        ),
+        (
+            "2017-01-09T17:14:15Z",
+            "04/11/1438 17:14:15",
+            &["wrong-year"],
+        ),
+        (
+            "2026-01-09T16:58:00Z",
+            "01/09/2026 17:01:00",
+            &["clock-ahead"],
+        ),
+        ("2026-08-24T18:20:30Z", "08/21/2026 18:20:30", &["expired"]),
+        ("2026-08-24T18:20:30Z", "08/24/2026 18:15:49", &["expired"]),
+        ("2026-08-24T18:20:30Z", "08/24/2026 18:15:50", &[]),
+        ("2026-08-24T18:20:30Z", "08/24/2026 18:21:50", &[]),
+        (
+            "2026-08-24T18:20:30Z",
+            "08/24/2026 18:21:51",
+            &["clock-ahead"],
+        ),
+    ];
+    for (made_at, timestamp, expected) in cases {
+        assert_eq!(
+            codes_for(made_at, timestamp),
+            *expected,
+            "{timestamp} at {made_at}"
+        );
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(CASES))]
+
+    #[test]
+    fn a_wrong_pattern_letter_is_found_whenever_it_matters(s in samples()) {
+        for (format, code) in [
+            ("%m/%d/%Y %I:%M:%S", "twelve-hour-clock"),
+            ("%d/%m/%Y %H:%M:%S", "day-month-swapped"),
+            ("%m/%d/%Y %H:%m:%S", "month-as-minutes"),
+            ("%M/%d/%Y %H:%M:%S", "month-as-minutes"),
+            ("%m/%d/%G %H:%M:%S", "wrong-year"),
+        ] {
+            let written = s.made_at.format(format).to_string();
+            let still_fresh = (-280..=80).any(|seconds| (s.made_at + TimeDelta::seconds(seconds)).format(FORMAT).to_string() == written);
+            let found = s.codes_for_payload(s.payload_with(s.made_at, format));
+            prop_assert_eq!(found.first(), (!still_fresh).then_some(&code), "{}", format);
+        }
+    }
+}

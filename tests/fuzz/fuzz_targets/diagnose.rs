@@ -1,0 +1,39 @@
+//! `diagnose`, on the fuzzer's bytes as a link and as a payload: it agrees with the verifier, and
+//! its report is safe to print.
+#![no_main]
+
+use bankmobile_sso::{School, SharedKey, SsoRequest, diagnose::diagnose_at};
+use bankmobile_sso_fuzz::{CLIENT_CODE, KEY, encrypt, now};
+
+fn verifies(request: &SsoRequest) -> bool {
+    School::new(request.client_code(), SharedKey::from_bytes(KEY))
+        .is_ok_and(|school| school.verify_at(request, now()).is_ok())
+}
+
+fn check(input: &str) {
+    let report = diagnose_at(&SharedKey::from_bytes(KEY), input, now());
+    let printed = report.to_string();
+    assert!(
+        !printed
+            .to_ascii_lowercase()
+            .contains(&hex::encode(&KEY[..8]))
+    );
+    assert!(!printed.contains(|c: char| c.is_control() && c != '\n'));
+    assert_eq!(printed.lines().count(), 1 + 4 * report.findings().len());
+
+    match SsoRequest::parse(input) {
+        Ok(request) => assert_eq!(report.findings().is_empty(), verifies(&request)),
+        // Only a bare token can be correct without being a link.
+        Err(_) => assert!(!report.findings().is_empty() || !input.contains('=')),
+    }
+}
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    if let Ok(input) = str::from_utf8(bytes) {
+        check(input);
+    }
+    check(&format!(
+        "token={}&clientcode={CLIENT_CODE}",
+        encrypt(&KEY, bytes)
+    ));
+});
