@@ -1,0 +1,71 @@
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import java.time.Instant;
+import java.time.LocalDateTime;
+import java.time.ZoneOffset;
+import java.time.format.DateTimeFormatter;
+import java.util.Arrays;
+import java.util.HexFormat;
+import java.util.Map;
+import java.util.Set;
+import java.util.concurrent.Callable;
+import javax.crypto.Cipher;
+import javax.crypto.spec.SecretKeySpec;
+
+/**
+ * The JVM at its best: ciphers and formatters made once, and the JIT warm. Takes the key, client
+ * code, student ID, epoch seconds and expected token. Prints the nanoseconds to issue and to validate.
+ */
+public class Jvm {
+    static final HexFormat HEX = HexFormat.of().withUpperCase();
+    static final DateTimeFormatter CLOCK = DateTimeFormatter.ofPattern("MM/dd/uuuu HH:mm:ss");
+    static final int CALLS = 200_000, WARM_UP_ROUNDS = 25, ROUNDS = 51;
+
+    static Cipher encryptor;
+    static Map<String, Cipher> decryptors;
+    static Map<String, Set<String>> awaiting;
+    static volatile int sink;
+
+    static String issue(String clientCode, String studentId, Instant now) throws Exception {
+        String when = CLOCK.format(LocalDateTime.ofEpochSecond(now.getEpochSecond(), 0, ZoneOffset.UTC));
+        return HEX.formatHex(encryptor.doFinal((clientCode + "&" + studentId + "&" + when).getBytes(UTF_8)));
+    }
+
+    static String validate(String token, String clientCode, Instant now) throws Exception {
+        String[] fields = new String(decryptors.get(clientCode).doFinal(HEX.parseHex(token)), UTF_8).split("&");
+        long age = now.getEpochSecond() - LocalDateTime.parse(fields[2], CLOCK).toEpochSecond(ZoneOffset.UTC);
+        boolean good = fields.length == 3 && fields[0].equals(clientCode) && age >= -60 && age <= 300;
+        return good && awaiting.get(clientCode).contains(fields[1]) ? fields[1] : null;
+    }
+
+    static double medianNanoseconds(Callable<String> operation, String expected) throws Exception {
+        if (!expected.equals(operation.call())) throw new AssertionError("wrong result");
+        double[] rounds = new double[ROUNDS];
+        for (int round = -WARM_UP_ROUNDS; round < ROUNDS; round++) {
+            int used = 0;
+            long start = System.nanoTime();
+            for (int call = 0; call < CALLS; call++) used += operation.call().charAt(call & 7);
+            if (round >= 0) rounds[round] = (System.nanoTime() - start) / (double) CALLS;
+            sink = used;
+        }
+        Arrays.sort(rounds);
+        return rounds[ROUNDS / 2];
+    }
+
+    static Cipher cipher(int mode, String key) throws Exception {
+        Cipher cipher = Cipher.getInstance("AES/ECB/PKCS5Padding");
+        cipher.init(mode, new SecretKeySpec(HEX.parseHex(key), "AES"));
+        return cipher;
+    }
+
+    public static void main(String[] args) throws Exception {
+        String clientCode = args[1], studentId = args[2], token = args[4];
+        Instant now = Instant.ofEpochSecond(Long.parseLong(args[3]));
+        encryptor = cipher(Cipher.ENCRYPT_MODE, args[0]);
+        decryptors = Map.of(clientCode, cipher(Cipher.DECRYPT_MODE, args[0]));
+        awaiting = Map.of(clientCode, Set.of(studentId));
+
+        System.out.println(medianNanoseconds(() -> issue(clientCode, studentId, now), token));
+        System.out.println(medianNanoseconds(() -> validate(token, clientCode, now), studentId));
+    }
+}

@@ -1,0 +1,6 @@
+//! What the benchmarks share.
+
+pub mod example;
+pub mod peers;
+pub mod stopwatch;
+pub mod traffic;
