@@ -32,12 +32,14 @@ pub fn build_token(
 ) -> Result<String, PayloadError> {
     check_client_code(client_code)?;
     check_field(student_id).map_err(PayloadError::StudentId)?;
-    let timestamp = timestamp::write(issued_at).ok_or(PayloadError::YearOutOfRange)?;
 
     let mut payload =
         String::with_capacity(client_code.len() + student_id.len() + 2 + timestamp::LEN);
-    payload.extend([client_code, "&", student_id, "&"]);
-    payload.extend(timestamp.map(char::from));
+    for field in [client_code, student_id] {
+        payload.push_str(field);
+        payload.push('&');
+    }
+    timestamp::push(&mut payload, issued_at).ok_or(PayloadError::YearOutOfRange)?;
     Ok(payload)
 }
 
@@ -51,13 +53,10 @@ pub(crate) struct Payload<'a> {
 
 impl<'a> Payload<'a> {
     pub(crate) fn read(text: &'a str) -> Result<Self, PayloadError> {
-        let mut fields = text.split('&');
-        let (Some(client_code), Some(student_id), Some(timestamp), None) =
-            (fields.next(), fields.next(), fields.next(), fields.next())
-        else {
-            let found = text.split('&').count();
-            return Err(PayloadError::FieldCount { found });
-        };
+        let (client_code, student_id, timestamp) =
+            three_fields(text).ok_or_else(|| PayloadError::FieldCount {
+                found: text.split('&').count(),
+            })?;
         check_client_code(client_code)?;
         check_field(student_id).map_err(PayloadError::StudentId)?;
         let issued_at = timestamp::read(timestamp.as_bytes()).ok_or(PayloadError::Timestamp)?;
@@ -105,6 +104,25 @@ impl KeptPayload {
     }
 }
 
+fn three_fields(text: &str) -> Option<(&str, &str, &str)> {
+    // On text this short, a plain scan is several times faster than `split`.
+    let mut separators = text
+        .bytes()
+        .enumerate()
+        .filter(|&(_, byte)| byte == b'&')
+        .map(|(at, _)| at);
+    let (Some(first), Some(second), None) =
+        (separators.next(), separators.next(), separators.next())
+    else {
+        return None;
+    };
+    Some((
+        text.get(..first)?,
+        text.get(first + 1..second)?,
+        text.get(second + 1..)?,
+    ))
+}
+
 pub(crate) fn check_client_code(client_code: &str) -> Result<(), PayloadError> {
     check_field(client_code).map_err(PayloadError::ClientCode)
 }
@@ -115,6 +133,13 @@ pub(crate) fn check_field(field: &str) -> Result<(), FieldError> {
     }
     if field.len() > MAX_FIELD_LEN {
         return Err(FieldError::TooLong);
+    }
+    // The usual field is settled without decoding any character.
+    if field
+        .bytes()
+        .all(|byte| byte.is_ascii_graphic() && byte != b'&')
+    {
+        return Ok(());
     }
     for character in field.chars() {
         match character {

@@ -7,8 +7,8 @@ use chrono::{DateTime, Datelike, NaiveDate, Timelike, Utc};
 
 pub(crate) const LEN: usize = 19;
 
-/// `None` if the year does not fit four digits. Drops the fraction of a second.
-pub(crate) fn write(time: DateTime<Utc>) -> Option<[u8; LEN]> {
+/// Appends the timestamp. `None` if the year does not fit four digits. Drops the fraction of a second.
+pub(crate) fn push(payload: &mut String, time: DateTime<Utc>) -> Option<()> {
     let time = time.naive_utc();
     let year = u32::try_from(time.year())
         .ok()
@@ -22,7 +22,8 @@ pub(crate) fn write(time: DateTime<Utc>) -> Option<[u8; LEN]> {
     let [s1, s2] = two_digits(time.second());
     #[rustfmt::skip]
     let text = [m1, m2, b'/', d1, d2, b'/', y1, y2, y3, y4, b' ', h1, h2, b':', n1, n2, b':', s1, s2];
-    Some(text)
+    payload.push_str(str::from_utf8(&text).ok()?);
+    Some(())
 }
 
 /// `None` unless `text` has the exact shape and is a real date and time.

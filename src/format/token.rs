@@ -1,11 +1,17 @@
 //! The token: a payload under AES-128-ECB with PKCS #7 padding, in hex.
 
-use cipher::{BlockModeDecrypt, BlockModeEncrypt, block_padding::Pkcs7, common::InnerInit};
+use aes::Block;
+use cipher::{
+    BlockModeDecrypt, BlockModeEncrypt,
+    block_padding::{Padding, Pkcs7},
+    common::InnerInit,
+};
 
 use super::{error::TokenError, hex_text, key::SharedKey};
 
 pub(crate) const BLOCK_LEN: usize = 16;
 pub(crate) const BLOCK_DIGITS: usize = 2 * BLOCK_LEN;
+const BATCH_LEN: usize = 4 * BLOCK_LEN;
 
 /// Encrypts a payload from [`build_token`](crate::build_token) into a token, in upper-case hex.
 ///
@@ -60,17 +66,33 @@ pub fn decrypt_token(key: &SharedKey, token: &str) -> Result<String, TokenError>
 
 /// The length of the token for `payload`.
 pub(crate) fn digits_for(payload: &str) -> usize {
-    (payload.len() / BLOCK_LEN + 1) * BLOCK_DIGITS
+    2 * padded_len(payload.len())
 }
 
 /// Appends the token for `payload`.
 pub(crate) fn push(text: &mut String, key: &SharedKey, payload: &str) {
     // Lending the cipher saves copying its round keys.
-    let encryptor = ecb::Encryptor::inner_init(key.cipher());
-    hex_text::push_upper(
-        text,
-        &encryptor.encrypt_padded_vec::<Pkcs7>(payload.as_bytes()),
-    );
+    let mut encryptor = ecb::Encryptor::inner_init(key.cipher());
+    let mut push_encrypted = |bytes: &mut [u8]| {
+        encryptor.encrypt_blocks(Block::slice_as_chunks_mut(bytes).0);
+        hex_text::push_upper(text, bytes);
+    };
+
+    // Batches on the stack need no allocation. A usual payload is one batch, padding and all, so
+    // it pays once for the cipher's set-up, where `encrypt_padded` would pay twice.
+    let (batches, rest) = payload.as_bytes().as_chunks::<BATCH_LEN>();
+    for &(mut batch) in batches {
+        push_encrypted(&mut batch);
+    }
+    let mut batch = [0; BATCH_LEN];
+    batch.split_at_mut(rest.len()).0.copy_from_slice(rest);
+    let padded = batch.split_at_mut(padded_len(rest.len())).0;
+    Pkcs7::raw_pad(padded, rest.len());
+    push_encrypted(padded);
+}
+
+fn padded_len(len: usize) -> usize {
+    (len / BLOCK_LEN + 1) * BLOCK_LEN
 }
 
 /// Decrypts into `buffer`, which needs a byte for every two of the token.
@@ -86,7 +108,16 @@ pub(crate) fn decrypt<'b>(
     let blocks = buffer
         .get_mut(..digits.len() / 2)
         .ok_or(TokenError::Undecryptable)?;
-    hex::decode_to_slice(digits, blocks).map_err(|_| why_unreadable(token))?;
+    // A block at a time, so that the compiler knows the lengths and unrolls the decoding.
+    let block_digits = digits.as_bytes().as_chunks::<BLOCK_DIGITS>().0;
+    for (block, digits) in blocks
+        .as_chunks_mut::<BLOCK_LEN>()
+        .0
+        .iter_mut()
+        .zip(block_digits)
+    {
+        hex::decode_to_slice(digits, block).map_err(|_| why_unreadable(token))?;
+    }
 
     // One error for both failures, so that no reply can become a padding oracle.
     let plaintext = ecb::Decryptor::inner_init(key.cipher()).decrypt_padded::<Pkcs7>(blocks);
