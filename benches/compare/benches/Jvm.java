@@ -19,7 +19,7 @@ import javax.crypto.spec.SecretKeySpec;
 public class Jvm {
     static final HexFormat HEX = HexFormat.of().withUpperCase();
     static final DateTimeFormatter CLOCK = DateTimeFormatter.ofPattern("MM/dd/uuuu HH:mm:ss");
-    static final int CALLS = 200_000, WARM_UP_ROUNDS = 25, ROUNDS = 51;
+    static final int CALLS = 200_000, WARM_UP_ROUNDS = 25, ROUNDS = 15;
 
     static Cipher encryptor;
     static Map<String, Cipher> decryptors;

@@ -1,41 +1,95 @@
 //! How the cost changes with more schools, more live links and a second thread.
 
-use std::{hint::black_box, thread, time::Instant};
+use std::{hint::black_box, thread};
 
 use bankmobile_sso::{
     Issuer, MemoryDirectory, MemoryReplayStore, School, Schools, SharedKey, SsoRequest,
     StudentStatus, validate_at,
 };
 use bankmobile_sso_compare::{
-    example::{self, STUDENT_ID},
+    example,
     stopwatch::Stopwatch,
     traffic::{Traffic, redeem_all},
 };
 
+/// Validations for each sample: enough that starting the threads does not count.
+const PASS: usize = 40_000;
+
+#[derive(Clone, Copy)]
+struct Load {
+    schools: usize,
+    /// How many of the schools the requests go round.
+    busy: usize,
+    /// How many different requests there are, each for another student.
+    tokens: usize,
+    threads: usize,
+}
+
+const USUAL: Load = Load {
+    schools: 10,
+    busy: 10,
+    tokens: 10_000,
+    threads: 1,
+};
+
 fn main() {
-    let watch = &mut Stopwatch::new(env!("CARGO_TARGET_TMPDIR"));
-    let rows = [
-        (
-            "validate, one busy school among 10 → 10,000",
-            [10, 10_000].map(|schools| validating(watch, schools, 1, 1)),
-        ),
-        (
-            "validate, each in turn of 10 → 10,000 schools",
-            [10, 10_000].map(|schools| validating(watch, schools, schools, 1)),
-        ),
-        (
-            "redeem, 10,000 → 1,000,000 live links",
-            [10_000, 1_000_000].map(|live| redeeming(watch, live)),
-        ),
-        (
-            "validate, 1 → 2 threads",
-            [1, 2].map(|threads| validating(watch, 2, 1, threads)),
-        ),
-        (
-            "redeem into one store, 1 → 2 threads",
-            [1, 2].map(|threads| redeeming_together(watch, threads)),
-        ),
-    ];
+    let rows = Stopwatch::best_of_rounds(env!("CARGO_TARGET_TMPDIR"), |watch| {
+        let usual = validating(watch, USUAL);
+        [
+            (
+                "validate, one token → a new one each call",
+                [validating(watch, Load { tokens: 1, ..USUAL }), usual],
+            ),
+            (
+                "validate, 10 → 10,000 schools, 10 of them busy",
+                [
+                    usual,
+                    validating(
+                        watch,
+                        Load {
+                            schools: 10_000,
+                            ..USUAL
+                        },
+                    ),
+                ],
+            ),
+            (
+                "validate, 10 → 10,000 schools, all in turn",
+                [
+                    usual,
+                    validating(
+                        watch,
+                        Load {
+                            schools: 10_000,
+                            busy: 10_000,
+                            ..USUAL
+                        },
+                    ),
+                ],
+            ),
+            (
+                "validate, 1 → 2 threads",
+                [
+                    usual,
+                    validating(
+                        watch,
+                        Load {
+                            threads: 2,
+                            ..USUAL
+                        },
+                    ),
+                ],
+            ),
+            (
+                "redeem, 10,000 → 1,000,000 live links",
+                [10_000, 1_000_000].map(|live| redeeming(watch, live)),
+            ),
+            (
+                "redeem into one store, 1 → 2 threads",
+                [1, 2].map(|threads| redeeming_together(watch, threads)),
+            ),
+        ]
+    });
     println!("| {:46} | before, ns | after, ns | ratio |", "");
     println!("| {:-<46} | ---------: | --------: | ----: |", "");
     for (name, [before, after]) in rows {
@@ -46,46 +100,46 @@ fn main() {
     }
 }
 
-/// Wall-clock time for each validation, with requests going round `busy` of the schools.
-fn validating(watch: &mut Stopwatch, school_count: usize, busy: usize, threads: u64) -> f64 {
-    let (mut schools, mut students, mut requests) =
+/// Wall-clock time for each validation.
+fn validating(watch: &mut Stopwatch, load: Load) -> f64 {
+    let (mut schools, mut students, mut issuers) =
         (Schools::new(), MemoryDirectory::new(), Vec::new());
-    let now = example::now();
-    for number in 0..school_count {
+    for number in 0..load.schools {
         let (client_code, key) = (
             format!("university{number:05}"),
             SharedKey::from_bytes((number as u128).to_be_bytes()),
         );
-        let link = Issuer::new(&client_code, key.clone())
-            .unwrap()
-            .link_at(STUDENT_ID, now)
-            .unwrap();
-        requests.push(SsoRequest::parse(&link).unwrap());
-        students.insert(&client_code, STUDENT_ID, StudentStatus::AwaitingSelection);
+        issuers.push((
+            client_code.clone(),
+            Issuer::new(&client_code, key.clone()).unwrap(),
+        ));
         schools.insert(School::new(client_code, key).unwrap());
     }
-    let mut next = 0;
-    watch.time_with(
-        &format!("validate-{school_count}-schools-{busy}-busy-{threads}-threads"),
-        |bencher| {
-            bencher.iter_custom(|count| {
-                let share = || {
-                    for request in requests[..busy]
-                        .iter()
-                        .cycle()
-                        .skip(next)
-                        .take(count.div_ceil(threads) as usize)
-                    {
-                        assert!(black_box(validate_at(request, &schools, &students, now)).is_ok());
-                    }
-                };
-                let start = Instant::now();
-                thread::scope(|scope| (0..threads).for_each(|_| drop(scope.spawn(share))));
-                next = (next + count as usize) % busy;
-                start.elapsed()
-            });
-        },
-    )
+    let now = example::now();
+    let requests: Vec<_> = (0..load.tokens)
+        .map(|number| {
+            let ((client_code, issuer), student_id) =
+                (&issuers[number % load.busy], format!("{number:08}"));
+            students.insert(client_code, &student_id, StudentStatus::AwaitingSelection);
+            SsoRequest::parse(&issuer.link_at(&student_id, now).unwrap()).unwrap()
+        })
+        .collect();
+
+    let Load {
+        schools: count,
+        busy,
+        tokens,
+        threads,
+    } = load;
+    let one_pass = || {
+        for request in requests.iter().cycle().take(PASS / threads) {
+            assert!(black_box(validate_at(request, &schools, &students, now)).is_ok());
+        }
+    };
+    let name = format!("validate-{count}-schools-{busy}-busy-{tokens}-tokens-{threads}-threads");
+    watch.time(&name, || {
+        thread::scope(|scope| (0..threads).for_each(|_| drop(scope.spawn(one_pass))))
+    }) / PASS as f64
 }
 
 fn redeeming(watch: &mut Stopwatch, live: u64) -> f64 {

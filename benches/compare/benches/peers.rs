@@ -15,30 +15,31 @@ use bankmobile_sso_compare::{
 use cipher::{BlockCipherDecrypt, BlockCipherEncrypt, KeyInit};
 
 fn main() {
-    let watch = &mut Stopwatch::new(env!("CARGO_TARGET_TMPDIR"));
     assert_eq!(
         Plain::default().issue(CLIENT_CODE, STUDENT_ID, example::now()),
         TOKEN
     );
-    let ours = ours(watch);
-    let rows = [
-        ("bankmobile-sso", ours),
-        (
-            "plain use of the same packages",
-            peer(watch, "plain", &Plain::default()),
-        ),
-        ("JVM", jvm()),
-        (
-            "jsonwebtoken HS256 (also authenticates)",
-            peer(watch, "jwt", &Jwt::default()),
-        ),
-        (
-            "fernet (also authenticates)",
-            peer(watch, "fernet", &Fernet::default()),
-        ),
-        ("bare cipher on three blocks (the floor)", floor(watch)),
-    ];
-    let operations = operations(watch);
+    let (rows, operations) = Stopwatch::best_of_rounds(env!("CARGO_TARGET_TMPDIR"), |watch| {
+        let rows = [
+            ("bankmobile-sso", ours(watch)),
+            (
+                "plain use of the same packages",
+                peer(watch, "plain", &Plain::default()),
+            ),
+            ("JVM", jvm(watch)),
+            (
+                "jsonwebtoken HS256 (also authenticates)",
+                peer(watch, "jwt", &Jwt::default()),
+            ),
+            (
+                "fernet (also authenticates)",
+                peer(watch, "fernet", &Fernet::default()),
+            ),
+            ("bare cipher on three blocks (the floor)", floor(watch)),
+        ];
+        (rows, operations(watch))
+    });
+    let [(_, ours), ..] = rows;
 
     println!("| {:40} | issue, ns | × ours | validate, ns | × ours |", "");
     println!(
@@ -121,7 +122,7 @@ fn peer(watch: &mut Stopwatch, name: &str, peer: &impl Peer) -> [f64; 2] {
     ]
 }
 
-fn jvm() -> [f64; 2] {
+fn jvm(watch: &mut Stopwatch) -> [f64; 2] {
     let output = Command::new("java")
         .args([
             "-XX:+UseSerialGC",
@@ -141,7 +142,10 @@ fn jvm() -> [f64; 2] {
         .lines()
         .map(|line| line.parse().unwrap())
         .collect();
-    figures.try_into().unwrap()
+    [
+        watch.record("jvm-issue", figures[0]),
+        watch.record("jvm-validate", figures[1]),
+    ]
 }
 
 fn floor(watch: &mut Stopwatch) -> [f64; 2] {
