@@ -43,6 +43,15 @@ fn the_replay_key_has_its_stable_format() {
 }
 
 #[test]
+fn replay_keys_are_equal_whatever_the_lifetime() {
+    let patient = school().with_max_age(Duration::from_secs(3600));
+    let keys = [(&school(), "a"), (&patient, "a"), (&patient, "b")]
+        .map(|(school, id)| admitted(school, id, 0, 0).replay_key());
+    assert_eq!(keys[0], keys[1]);
+    assert_eq!(HashSet::from(keys).len(), 2);
+}
+
+#[test]
 fn no_respelling_gives_a_second_use() {
     let (school, store) = (
         school().with_extra_key(other_key()),

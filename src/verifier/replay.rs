@@ -1,6 +1,11 @@
 //! Single use: what identifies a use, and where uses are recorded.
 
-use std::{error::Error, fmt, sync::Arc};
+use std::{
+    error::Error,
+    fmt,
+    hash::{Hash, Hasher},
+    sync::Arc,
+};
 
 use chrono::{DateTime, Utc};
 
@@ -9,7 +14,8 @@ use crate::format::payload::KeptPayload;
 /// What identifies one use of a link, and how long to remember it.
 ///
 /// It comes from the decrypted payload, so respelling the token or the link, or encrypting the same
-/// payload under another of the school's keys, gives the same text.
+/// payload under another of the school's keys, gives the same text. Two keys are
+/// equal when their text is.
 #[derive(Clone)]
 pub struct ReplayKey {
     pub(super) payload: KeptPayload,
@@ -30,6 +36,20 @@ impl ReplayKey {
     #[must_use]
     pub fn keep_until(&self) -> DateTime<Utc> {
         self.keep_until
+    }
+}
+
+impl PartialEq for ReplayKey {
+    fn eq(&self, other: &Self) -> bool {
+        self.as_str() == other.as_str()
+    }
+}
+
+impl Eq for ReplayKey {}
+
+impl Hash for ReplayKey {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.as_str().hash(state);
     }
 }
 

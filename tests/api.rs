@@ -1,0 +1,41 @@
+//! Traits that users rely on. Losing one stops this file compiling.
+
+use std::{error::Error, fmt::Debug, hash::Hash};
+
+use bankmobile_sso::*;
+
+const fn shareable<T: Debug + Send + Sync + 'static>() {}
+const fn value<T: Clone + Debug + Send + Sync + 'static>() {}
+const fn map_key<T: Clone + Debug + Eq + Hash + Send + Sync + 'static>() {}
+const fn error<T: Clone + Error + Send + Sync + 'static>() {}
+
+const _: () = {
+    shareable::<MemoryReplayStore>();
+
+    value::<Claims>();
+    value::<Issuer>();
+    value::<MemoryDirectory>();
+    value::<School>();
+    value::<Schools>();
+    value::<SharedKey>();
+    value::<SignOn>();
+    value::<SsoRequest>();
+    #[cfg(feature = "diagnose")]
+    value::<(diagnose::Report, diagnose::Finding)>();
+
+    map_key::<Parameter>();
+    map_key::<Prompt>();
+    map_key::<ReplayKey>();
+    map_key::<StudentStatus>();
+
+    error::<FieldError>();
+    error::<KeyError>();
+    error::<LandingUrlError>();
+    error::<Outage>();
+    error::<PayloadError>();
+    error::<ReplayStoreFull>();
+    error::<SchoolError>();
+    error::<TimeError>();
+    error::<TokenError>();
+    error::<ValidationError>();
+};
