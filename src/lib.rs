@@ -1,6 +1,80 @@
-//! Both ends of the BankMobile Refund Selection single sign-on.
+//! Both ends of the BankMobile Refund Selection single sign-on. Independent of BankMobile.
+//!
+//! # A school issues a link
+//!
+//! ```no_run
+//! use bankmobile_sso::{Issuer, SharedKey};
+//!
+//! # let signed_in_student_id = "12345678";
+//! // Once, at start-up.
+//! let key = SharedKey::from_hex(std::fs::read("/run/secrets/bankmobile_sso_key")?)?;
+//! let issuer = Issuer::new("some_university", key)?;
+//!
+//! // When the student clicks: take the ID from the session, then redirect.
+//! let link = issuer.link(signed_in_student_id)?;
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! [The school's guide](guide::school) has the rest.
+//!
+//! # The bank validates it
+//!
+//! ```
+//! use bankmobile_sso::{
+//!     MemoryDirectory, MemoryReplayStore, School, Schools, SsoRequest,
+//!     StudentStatus, validate,
+//! };
+//!
+//! # let key = bankmobile_sso::SharedKey::from_bytes([7; 16]);
+//! # let link = bankmobile_sso::Issuer::new("some_university", key.clone())?.link("12345678")?;
+//! // Once, at start-up, with `key` read as above.
+//! let schools = Schools::from_iter([School::new("some_university", key)?]);
+//! let used_links = MemoryReplayStore::new();
+//! let mut students = MemoryDirectory::new(); // Or your own `StudentDirectory`.
+//! students.insert("some_university", "12345678", StudentStatus::AwaitingSelection);
+//!
+//! // For each `link` that the landing page posts.
+//! let request = SsoRequest::parse(&link)?;
+//! let sign_on = validate(&request, &schools, &students)?.redeem(&used_links)?;
+//! assert_eq!(sign_on.student_id(), "12345678");
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! [The verifier's guide](guide::verifier) has the landing page and the form for async services.
+//!
+//! # The seven cases
+//!
+//! Log the [`ValidationError`], and show the student only its [`prompt`](ValidationError::prompt).
+//!
+//! | case | error | when | [`Prompt`] |
+//! | --- | --- | --- | --- |
+//! | 1 | [`InvalidToken`](ValidationError::InvalidToken) | The link or its token cannot be read | `ConfigurationError` |
+//! | 2 | [`UnknownSchool`](ValidationError::UnknownSchool) | The client code is not configured, or is not the payload's | `ConfigurationError` |
+//! | 3 | [`UnknownStudent`](ValidationError::UnknownStudent) | The school has no such student | `ConfigurationError` |
+//! | 4 | [`Expired`](ValidationError::Expired) | The token is too old, dated in the future, or already used | `SessionTimeout` |
+//! | 5 | [`ImproperState`](ValidationError::ImproperState) | The student needs help from customer care | `CallCare` |
+//! | 6 | [`AlreadyActive`](ValidationError::AlreadyActive) | The student already has an active profile | `LogIn` |
+//! | 7 | [`ServiceUnavailable`](ValidationError::ServiceUnavailable) | The student lookup or the replay store failed | `TryLater` |
+//!
+//! # Before you ship
+//!
+//! **The protocol has no integrity.** Someone with two of a school's tokens can join them into a
+//! third without the key, and no verifier can tell. Read [the security page](guide::security).
+//!
+//! A link lasts five minutes by default. That is this crate's choice, as the specification names no
+//! lifetime. [The protocol page](guide::protocol) lists every such choice.
+//!
+//! # Features
+//!
+//! Both are off by default.
+//!
+//! | feature | adds |
+//! | --- | --- |
+//! | `signed` | `Issuer::signed` and `School::require_signature`, which stop joined tokens. This is our extension, so both ends must agree to it. |
+//! | `diagnose` | The module `diagnose`, which [says why a token fails](guide::troubleshooting). |
 
 #![forbid(unsafe_code)]
+#![cfg_attr(docsrs, feature(doc_cfg))]
 // No input may make the library panic. These stand here, not in Cargo.toml, to spare the tests.
 #![warn(
     clippy::expect_used,
@@ -14,6 +88,8 @@
 #[cfg(feature = "diagnose")]
 pub mod diagnose;
 mod format;
+#[cfg(doc)]
+pub mod guide;
 mod issuer;
 mod verifier;
 
@@ -44,12 +120,3 @@ pub use crate::{
         validate::{validate, validate_at},
     },
 };
-
-#[cfg(doctest)]
-#[doc = include_str!("../README.md")]
-#[doc = include_str!("../docs/protocol.md")]
-#[doc = include_str!("../docs/security.md")]
-#[doc = include_str!("../docs/school.md")]
-#[doc = include_str!("../docs/verifier.md")]
-#[doc = include_str!("../docs/troubleshooting.md")]
-struct Pages;
