@@ -4,6 +4,7 @@ mod support;
 
 use bankmobile_sso::Prompt;
 use fantoccini::Locator;
+use serde_json::json;
 use support::{
     app::{App, MARKUP_ID, SIGNS_ON},
     browser::Browser,
@@ -117,4 +118,28 @@ async fn browser_shows_markup_in_a_student_id_as_text() {
             .unwrap()
             .is_empty()
     );
+}
+
+#[tokio::test]
+#[ignore = "needs Chromium and chromedriver"]
+async fn browser_has_no_token_in_its_address_while_the_post_is_under_way() {
+    let (app, browser) = (App::start(&[]), Browser::start().await);
+    let never_posts = json!({ "source": "HTMLFormElement.prototype.submit = () => {}" });
+    browser
+        .devtools("Page.addScriptToEvaluateOnNewDocument", never_posts)
+        .await;
+    browser
+        .page
+        .goto(&app.link_for(SIGNS_ON).await)
+        .await
+        .unwrap();
+
+    let to_post = browser
+        .find("input[name='link']")
+        .await
+        .prop("value")
+        .await
+        .unwrap();
+    assert!(to_post.unwrap().starts_with("#!/landing?token="));
+    assert_no_token_is_left(&browser).await;
 }

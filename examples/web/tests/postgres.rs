@@ -117,3 +117,26 @@ async fn postgres_rows_are_removed_only_after_the_margin() {
     wait_until("a row is removed", async || kept().await.len() < 2).await;
     assert_eq!(kept().await, ["within the margin"]);
 }
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn postgres_refuses_a_link_so_old_by_its_clock_that_the_row_may_be_gone() {
+    let database = Database::create();
+    let client = database.connect().await;
+    let set_clock_ahead = async |minutes: u32| {
+        let sql = format!(
+            "ALTER DATABASE postgres SET search_path = public, pg_catalog;
+             CREATE OR REPLACE FUNCTION public.now() RETURNS timestamptz
+             RETURN pg_catalog.now() + interval '{minutes} minutes'"
+        );
+        client.batch_execute(&sql).await.unwrap();
+    };
+    // The link lasts five minutes, and the margin is five more.
+    set_clock_ahead(11).await;
+    let app = database.start_app();
+    let link = app.link_for(SIGNS_ON).await;
+    assert_eq!(app.present(&link).await.status(), 403);
+
+    set_clock_ahead(9).await;
+    assert_eq!(app.present(&link).await.status(), 303);
+}

@@ -88,19 +88,24 @@ impl Browser {
 
     /// The address of every entry that Back and Forward can reach.
     pub async fn history(&self) -> Vec<String> {
+        let history = self.devtools("Page.getNavigationHistory", json!({})).await;
+        let entries = history["entries"].as_array().unwrap();
+        entries
+            .iter()
+            .map(|entry| entry["url"].as_str().unwrap().to_owned())
+            .collect()
+    }
+
+    pub async fn devtools(&self, command: &str, parameters: Value) -> Value {
         let session = self.page.session_id().await.unwrap().unwrap();
         let request = app::client()
             .post(format!(
                 "{}/session/{session}/goog/cdp/execute",
                 self.driver.url
             ))
-            .json(&json!({ "cmd": "Page.getNavigationHistory", "params": {} }));
-        let reply: Value = request.send().await.unwrap().json().await.unwrap();
-        let entries = reply["value"]["entries"].as_array().unwrap();
-        entries
-            .iter()
-            .map(|entry| entry["url"].as_str().unwrap().to_owned())
-            .collect()
+            .json(&json!({ "cmd": command, "params": parameters }));
+        let mut reply: Value = request.send().await.unwrap().json().await.unwrap();
+        reply["value"].take()
     }
 }
 
