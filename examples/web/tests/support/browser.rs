@@ -1,7 +1,7 @@
 //! Headless Chromium, through chromedriver.
 
 use std::{
-    net::TcpStream,
+    io::{BufRead, BufReader},
     os::unix::process::CommandExt,
     process::{Child, Command, Stdio},
 };
@@ -12,7 +12,7 @@ use rustix::process::{Pid, Signal, geteuid, kill_process_group};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use super::{app, free_port, wait_until};
+use super::app;
 
 pub struct Browser {
     pub page: Client,
@@ -27,24 +27,7 @@ struct Driver {
 
 impl Browser {
     pub async fn start() -> Self {
-        let (port, profile) = (free_port(), TempDir::new().unwrap());
-        let process = Command::new("chromedriver")
-            .arg(format!("--port={port}"))
-            .env("TMPDIR", profile.path())
-            .stdout(Stdio::null())
-            .process_group(0)
-            .spawn()
-            .expect("chromedriver on the PATH");
-        let driver = Driver {
-            url: format!("http://127.0.0.1:{port}"),
-            process,
-            _profile: profile,
-        };
-        wait_until("chromedriver listens", async || {
-            TcpStream::connect(("127.0.0.1", port)).is_ok()
-        })
-        .await;
-
+        let driver = Driver::start();
         let mut args = vec![
             "--headless",
             "--disable-gpu",
@@ -106,6 +89,30 @@ impl Browser {
             .json(&json!({ "cmd": command, "params": parameters }));
         let mut reply: Value = request.send().await.unwrap().json().await.unwrap();
         reply["value"].take()
+    }
+}
+
+impl Driver {
+    fn start() -> Self {
+        let profile = TempDir::new().unwrap();
+        let mut process = Command::new("chromedriver")
+            .arg("--port=0")
+            .env("TMPDIR", profile.path())
+            .stdout(Stdio::piped())
+            .process_group(0)
+            .spawn()
+            .expect("chromedriver on the PATH");
+        let ready = BufReader::new(process.stdout.as_mut().unwrap())
+            .lines()
+            .map(Result::unwrap)
+            .find(|line| line.contains("started successfully"))
+            .expect("chromedriver starts");
+        let port = ready.trim_matches(|c: char| !c.is_ascii_digit());
+        Self {
+            url: format!("http://127.0.0.1:{port}"),
+            process,
+            _profile: profile,
+        }
     }
 }
 

@@ -1,4 +1,4 @@
-//! A private PostgreSQL server in a temporary folder.
+//! A private PostgreSQL server, with its data and its socket in a temporary folder.
 
 use std::{
     fs,
@@ -11,11 +11,10 @@ use rustix::process::geteuid;
 use tempfile::TempDir;
 use tokio_postgres::{Client, NoTls};
 
-use super::{app::App, free_port};
+use super::app::App;
 
 pub struct Database {
     folder: TempDir,
-    port: u16,
     /// PostgreSQL refuses to run as root, so root runs it as the user `postgres`.
     user_id: Option<u32>,
 }
@@ -35,7 +34,6 @@ impl Database {
         });
         let database = Self {
             folder: TempDir::new().unwrap(),
-            port: free_port(),
             user_id,
         };
         chown(&database.folder, user_id, None).unwrap();
@@ -49,7 +47,7 @@ impl Database {
     }
 
     pub fn start(&self) {
-        let options = format!("-h 127.0.0.1 -p {} -k '' -c fsync=off", self.port);
+        let options = format!("-h '' -p 5432 -k '{}' -c fsync=off", self.socket_folder());
         self.run(&["start", "-l", "server.log", "-o", &options]);
     }
 
@@ -68,7 +66,11 @@ impl Database {
     }
 
     fn url(&self) -> String {
-        format!("postgres://demo@127.0.0.1:{}/postgres", self.port)
+        format!("host='{}' user=demo dbname=postgres", self.socket_folder())
+    }
+
+    fn socket_folder(&self) -> &str {
+        self.folder.path().to_str().unwrap()
     }
 
     fn run(&self, args: &[&str]) {

@@ -1,19 +1,12 @@
-//! Starts and stops what the tests need. Everything listens on loopback.
+//! Starts and stops what the tests need. Each server picks its own loopback port or has a socket
+//! file, so that tests side by side cannot race for a port.
 #![allow(dead_code, reason = "each test file uses its own part")]
 
 pub mod app;
 pub mod browser;
 pub mod database;
 
-use std::{net::TcpListener, time::Duration};
-
-pub fn free_port() -> u16 {
-    TcpListener::bind("127.0.0.1:0")
-        .unwrap()
-        .local_addr()
-        .unwrap()
-        .port()
-}
+use std::time::Duration;
 
 /// Polls for up to half a minute.
 pub async fn wait_until(what: &str, mut is_so: impl AsyncFnMut() -> bool) {
