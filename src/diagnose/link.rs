@@ -1,9 +1,7 @@
 //! The link layer: from what the operator pasted to a token and a client code.
 
-use percent_encoding::percent_decode_str;
-
 use super::{kind::Kind, report::Report};
-use crate::format::link::{self, MAX_TOKEN_LEN, Parameter};
+use crate::format::link::{self, MAX_TOKEN_LEN, Parameter, unescape};
 
 const REQUIRED: [Parameter; 2] = [Parameter::Token, Parameter::ClientCode];
 
@@ -84,8 +82,4 @@ fn first_value(link: &str, parameter: Parameter, report: &mut Report) -> Option<
         return None;
     };
     Some(value.into_owned())
-}
-
-pub(super) fn unescape(text: &str) -> String {
-    percent_decode_str(text).decode_utf8_lossy().into_owned()
 }

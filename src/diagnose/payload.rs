@@ -3,12 +3,12 @@
 use super::{
     cipher::Plaintext,
     kind::Kind,
-    link::unescape,
     report::{Report, quote},
     written,
 };
 use crate::format::{
     encoding::{BYTE_ORDER_MARK, Encoding},
+    link::unescape,
     payload::check_field,
 };
 
@@ -89,12 +89,14 @@ fn read_fields(text: &str, link_client_code: Option<&str>, report: &mut Report) 
         );
         return written::find_in(text);
     };
-    if written::find_in(timestamp).is_none() && written::find_in(text).is_some() {
+    if written::find_in(timestamp).is_none()
+        && let Some(misplaced) = written::find_in(text)
+    {
         report.add(
             Kind::PayloadFields,
             format!("The timestamp is not the last field: {}.", quote(text)),
         );
-        return written::find_in(text);
+        return Some(misplaced);
     }
 
     let client_code = clean("client code", client_code, report);

@@ -138,12 +138,13 @@ impl Values {
 /// Undoes form encoding, which is what URL builders write: `%XX` escapes, and `+` for a space.
 pub(crate) fn decode(value: &str) -> Cow<'_, str> {
     if value.contains(['%', '+']) {
-        let spaced = value.replace('+', " ");
-        percent_decode_str(&spaced)
-            .decode_utf8_lossy()
-            .into_owned()
-            .into()
+        unescape(&value.replace('+', " ")).into()
     } else {
         value.into()
     }
+}
+
+/// Undoes `%XX` escapes, and leaves `+` as it is.
+pub(crate) fn unescape(text: &str) -> String {
+    percent_decode_str(text).decode_utf8_lossy().into_owned()
 }
