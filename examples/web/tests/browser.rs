@@ -65,13 +65,7 @@ async fn browser_shows_the_prompt_of_each_case() {
     for (case, prompt) in (1..).zip(prompts) {
         click_through(&browser, &app, case).await;
         assert_eq!(browser.text("#prompt").await, prompt.to_string());
-        assert!(
-            app.log()
-                .lines()
-                .last()
-                .unwrap()
-                .starts_with(&format!("refused, case {case}"))
-        );
+        app.assert_last_logged_case(case);
         assert_no_token_is_left(&browser).await;
 
         browser.click("a[href='/portal']").await;

@@ -86,13 +86,7 @@ async fn postgres_gives_each_sample_its_case() {
     let app = database.start_app();
     for case in 1..=7 {
         app.present(&app.link_for(case).await).await;
-        assert!(
-            app.log()
-                .lines()
-                .last()
-                .unwrap()
-                .starts_with(&format!("refused, case {case}"))
-        );
+        app.assert_last_logged_case(case);
     }
 }
 

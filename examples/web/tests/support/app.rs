@@ -56,6 +56,13 @@ impl App {
         std::fs::read_to_string(&self.log).unwrap()
     }
 
+    #[track_caller]
+    pub fn assert_last_logged_case(&self, case: usize) {
+        let log = self.log();
+        let last = log.lines().last().unwrap();
+        assert!(last.starts_with(&format!("refused, case {case}")), "{log}");
+    }
+
     pub async fn get(&self, path: &str, cookie: &str) -> Response {
         self.client
             .get(format!("{}{path}", self.origin))
