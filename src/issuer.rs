@@ -84,6 +84,19 @@ impl Issuer {
         self
     }
 
+    /// The code that this school's links carry.
+    #[must_use]
+    pub fn client_code(&self) -> &str {
+        &self.client_code
+    }
+
+    /// The school's key, for its [check value](SharedKey::check_value) or for
+    /// [diagnosing a link](crate::guide::troubleshooting).
+    #[must_use]
+    pub fn key(&self) -> &SharedKey {
+        &self.key
+    }
+
     /// Makes a link that signs this student on, dated now.
     ///
     /// Call it when the student clicks, not when the page is drawn: a link lasts minutes. Take the

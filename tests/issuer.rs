@@ -18,6 +18,13 @@ fn the_default_link_is_the_specifications() {
 }
 
 #[test]
+fn an_issuer_gives_back_its_client_code_and_key() {
+    assert_eq!(issuer().client_code(), "some_university");
+    // By `openssl enc`.
+    assert_eq!(issuer().key().check_value(), "79ABC5");
+}
+
+#[test]
 fn link_and_verify_use_the_system_clock() {
     let before = Utc::now().timestamp();
     let request = SsoRequest::parse(&issuer().link(STUDENT_ID).unwrap()).unwrap();

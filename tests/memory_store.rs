@@ -4,8 +4,11 @@ mod common;
 
 use std::{collections::HashSet, time::Duration};
 
-use bankmobile_sso::{MemoryReplayStore, School, chrono::TimeDelta};
-use common::{admitted, case, issued_at, key, redeem, seeded};
+use bankmobile_sso::{
+    MemoryReplayStore, School,
+    chrono::{TimeDelta, Utc},
+};
+use common::{STUDENT_ID, admitted, case, issued_at, issuer, key, redeem, school, seeded, sign_on};
 use proptest::{collection::vec, prelude::*, sample::select};
 
 const DAY: i64 = 86_400;
@@ -123,6 +126,37 @@ fn a_restart_revives_only_a_link_dated_after_it() {
     assert_eq!(redeem(&restarted_at(0), "a", 0, 1), 0);
     // What remains: the link of a school whose clock is fast.
     assert_eq!(redeem(&restarted_at(1000), "a", 30, 1), 0);
+}
+
+#[test]
+fn a_start_that_adds_the_clock_skew_revives_no_link_of_a_fast_school() {
+    let school = school();
+    let restart = issued_at() + TimeDelta::milliseconds(500);
+    let store = MemoryReplayStore::new().with_start(restart + school.clock_skew());
+    // Used just before the restart, and dated as far ahead as the school may.
+    for ahead in 0..=60 {
+        assert_eq!(redeem(&store, "a", ahead, 1), 4, "{ahead}");
+    }
+    // The price: a school whose clock is right is refused for that long.
+    assert_eq!([click(&store, "b", 60), click(&store, "b", 61)], [4, 0]);
+}
+
+#[test]
+fn a_link_made_right_after_starting_now_works_once_even_across_an_instant_restart() {
+    let redeem = |link: &str, store: &MemoryReplayStore| {
+        sign_on(&school(), link, Utc::now()).unwrap().redeem(store)
+    };
+    let made_before = issuer().link(STUDENT_ID).unwrap();
+    let store = MemoryReplayStore::new().starting_now();
+    let link = issuer().link(STUDENT_ID).unwrap();
+    assert_eq!(case(&redeem(&link, &store)), 0);
+    assert_eq!(case(&redeem(&link, &store)), 4);
+    assert_eq!(case(&redeem(&made_before, &store)), 4);
+
+    let restarted = MemoryReplayStore::new().starting_now();
+    let error = redeem(&link, &restarted).unwrap_err();
+    assert_eq!(error.reason(), "already-used");
+    assert!(error.to_string().contains("before the store started"));
 }
 
 proptest! {

@@ -2,9 +2,12 @@
 
 mod common;
 
+use std::{error::Error, io};
+
 use bankmobile_sso::{
     MemoryDirectory, MemoryReplayStore, Prompt, ReplayStore, ReplayStoreFull, Schools,
-    StudentDirectory, StudentStatus, chrono::TimeDelta, encrypt_token, validate_at,
+    StudentDirectory, StudentStatus, ValidationError, chrono::TimeDelta, encrypt_token,
+    validate_at,
 };
 use common::{CLIENT_CODE, STUDENT_ID, TOKEN, issued_at, key, request, school, sign_on};
 
@@ -70,6 +73,18 @@ fn a_refusal_about_the_student_has_the_claims() {
             (reason, status.is_ok().then_some(&claims))
         );
     }
+}
+
+#[test]
+fn a_service_of_the_callers_own_is_case_7_and_shows_its_cause_only_as_the_source() {
+    let error = ValidationError::service_unavailable(io::Error::other("no row 12345678"));
+    assert_eq!(
+        (error.case(), error.reason(), error.prompt()),
+        (7, "other-service-unavailable", Prompt::TryLater)
+    );
+    assert!(!format!("{error} {error:?}").contains("12345678"));
+    let source = error.source().unwrap().downcast_ref::<io::Error>().unwrap();
+    assert_eq!(source.to_string(), "no row 12345678");
 }
 
 #[test]

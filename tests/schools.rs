@@ -25,6 +25,11 @@ fn schools_are_listed_looked_up_and_removed() {
             .map(School::client_code)
             .eq(["east", CLIENT_CODE, "west"])
     );
+    let mut in_a_loop = Vec::new();
+    for school in &schools {
+        in_a_loop.push(school.client_code());
+    }
+    assert_eq!(in_a_loop, ["east", CLIENT_CODE, "west"]);
     assert_eq!((schools.len(), schools.is_empty()), (3, false));
     assert_eq!(schools.get("east").unwrap().client_code(), "east");
     assert!(schools.get("EAST").is_none() && Schools::new().is_empty());

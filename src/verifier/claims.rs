@@ -52,7 +52,10 @@ impl Claims {
             Ok(Some(StudentStatus::ImproperState)) => Err(ValidationError::ImproperState(self)),
             Ok(Some(StudentStatus::Active)) => Err(ValidationError::AlreadyActive(self)),
             Ok(None) => Err(ValidationError::UnknownStudent(self)),
-            Err(error) => Err(Outage::of(Service::Directory, error.into())),
+            Err(error) => {
+                let outage = Outage::new(Service::Directory, error.into());
+                Err(ValidationError::ServiceUnavailable(outage))
+            }
         }
     }
 

@@ -43,13 +43,32 @@ pub enum ValidationError {
     /// Case 6, `already-active`: the student has an active profile. This is not a sign-on.
     #[error("already active: the student of school {:?} has an active profile", .0.client_code())]
     AlreadyActive(Claims),
-    /// Case 7, `service-unavailable`: the student lookup or the replay store failed. `source()`
-    /// is its error.
+    /// Case 7, `service-unavailable`: the student lookup, the replay store or
+    /// [another service](Self::service_unavailable) failed. `source()` is its error.
     #[error(transparent)]
     ServiceUnavailable(Outage),
 }
 
 impl ValidationError {
+    /// Case 7 for a service of your own, such as the one that holds your schools.
+    ///
+    /// Its [`reason`](Self::reason) is `other-service-unavailable`. As for any [`Outage`], `cause`
+    /// is shown only through `source()`.
+    ///
+    /// ```
+    /// use bankmobile_sso::{Claims, Schools, SsoRequest, ValidationError};
+    /// # fn fetch_schools() -> std::io::Result<Schools> { Ok(Schools::new()) }
+    ///
+    /// fn verify(request: &SsoRequest) -> Result<Claims, ValidationError> {
+    ///     let schools = fetch_schools().map_err(ValidationError::service_unavailable)?;
+    ///     schools.verify(request)
+    /// }
+    /// ```
+    #[must_use]
+    pub fn service_unavailable(cause: impl Into<Box<dyn Error + Send + Sync>>) -> Self {
+        Self::ServiceUnavailable(Outage::new(Service::Other, cause.into()))
+    }
+
     /// The number of the case in the specification, 1 to 7.
     #[must_use]
     pub fn case(&self) -> u8 {
@@ -91,7 +110,10 @@ impl ValidationError {
     /// | 4 | `too-old`, `in-future`, `already-used` |
     /// | 5 | `improper-state` |
     /// | 6 | `already-active` |
-    /// | 7 | `directory-unavailable`, `replay-store-unavailable` |
+    /// | 7 | `directory-unavailable`, `replay-store-unavailable`, `other-service-unavailable` |
+    ///
+    /// `already-used` is not always a replay. It is also the reason for an unused link that is
+    /// dated before the replay store started, so expect it to rise briefly at each deploy.
     #[must_use]
     pub fn reason(&self) -> &'static str {
         match self {
@@ -117,6 +139,7 @@ impl ValidationError {
             Self::ServiceUnavailable(outage) => match outage.service {
                 Service::Directory => "directory-unavailable",
                 Service::ReplayStore => "replay-store-unavailable",
+                Service::Other => "other-service-unavailable",
             },
             Self::UnknownStudent(_) | Self::ImproperState(_) | Self::AlreadyActive(_) => {
                 self.code()
@@ -207,8 +230,12 @@ pub enum TimeError {
         /// When it was checked.
         now: DateTime<Utc>,
     },
-    /// The link has been redeemed before, or came too late for the store to rule that out.
-    #[error("the token dated {issued_at} has already been used, or was redeemed too late to tell")]
+    /// The link has been used, or the replay store cannot rule that out. It cannot for a link that
+    /// is dated before the store started, or that was redeemed long after it was verified.
+    #[error(
+        "the token dated {issued_at} has already been used, or the replay store cannot tell, \
+         because it is dated before the store started or was redeemed too late"
+    )]
     #[non_exhaustive]
     AlreadyUsed {
         /// The token's timestamp.
@@ -219,7 +246,8 @@ pub enum TimeError {
 /// A service that failed: the reason in case 7.
 ///
 /// The service's own error is the `source()`. `Display` and `Debug` leave it out, because a
-/// database error may quote the student ID.
+/// database error may quote the student ID. Anything that prints the chain of sources does show it,
+/// such as `anyhow`'s `{:#}` and `{:?}`.
 #[derive(Clone)]
 pub struct Outage {
     service: Service,
@@ -230,6 +258,7 @@ pub struct Outage {
 pub(crate) enum Service {
     Directory,
     ReplayStore,
+    Other,
 }
 
 impl Service {
@@ -237,16 +266,17 @@ impl Service {
         match self {
             Self::Directory => "the student lookup",
             Self::ReplayStore => "the replay store",
+            Self::Other => "one of the verifier's own services",
         }
     }
 }
 
 impl Outage {
-    pub(crate) fn of(service: Service, source: Box<dyn Error + Send + Sync>) -> ValidationError {
-        ValidationError::ServiceUnavailable(Self {
+    pub(crate) fn new(service: Service, source: Box<dyn Error + Send + Sync>) -> Self {
+        Self {
             service,
             source: source.into(),
-        })
+        }
     }
 }
 

@@ -1,6 +1,6 @@
 //! The configured schools.
 
-use std::fmt;
+use std::{fmt, vec};
 
 use chrono::{DateTime, Utc};
 use foldhash::{HashMap, HashMapExt};
@@ -10,8 +10,29 @@ use crate::format::redact;
 
 /// The schools that a verifier serves, by client code.
 ///
-/// Build it with [`try_from_iter`](Self::try_from_iter), or load it from a file with the feature
-/// `serde`, and share it between threads. To change a running service, swap in a new set.
+/// Build it with [`try_from_iter`](Self::try_from_iter), or
+/// [load it from your settings](crate::guide::configuration). Both refuse a repeated client code,
+/// and a key that two schools hold.
+///
+/// **`.collect()` into `Schools` skips both checks**, and so do `extend` and
+/// [`insert`](Self::insert). A repeated school then replaces the first, and drops its
+/// `require_signature`. A shared key goes unnoticed. Collect into a `Vec` instead, and check that:
+///
+/// ```
+/// use bankmobile_sso::{School, Schools, SharedKey};
+/// use std::error::Error;
+///
+/// /// Each row is a client code and its key.
+/// fn load(rows: Vec<(String, SharedKey)>) -> Result<Schools, Box<dyn Error>> {
+///     let schools = rows
+///         .into_iter()
+///         .map(|(client_code, key)| School::new(client_code, key))
+///         .collect::<Result<Vec<School>, _>>()?;
+///     Ok(Schools::try_from_iter(schools)?)
+/// }
+/// ```
+///
+/// Share one set between threads. To change a running service, swap in a new set.
 #[derive(Clone, Debug, Default)]
 pub struct Schools {
     /// A visitor only looks up, and cannot flood the table, so a fast hash is safe.
@@ -98,9 +119,7 @@ impl Schools {
 
     /// The schools, sorted by client code.
     pub fn iter(&self) -> impl Iterator<Item = &School> {
-        let mut schools: Vec<&School> = self.by_client_code.values().collect();
-        schools.sort_unstable_by_key(|school| school.client_code());
-        schools.into_iter()
+        self.into_iter()
     }
 
     /// Checks everything but the student: the first of the two steps of
@@ -145,6 +164,18 @@ impl Schools {
         now: DateTime<Utc>,
     ) -> Result<Claims, ValidationError> {
         School::find(request, |client_code| self.get(client_code))?.open(request, now)
+    }
+}
+
+/// As [`Schools::iter`].
+impl<'a> IntoIterator for &'a Schools {
+    type Item = &'a School;
+    type IntoIter = vec::IntoIter<&'a School>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        let mut schools: Vec<&School> = self.by_client_code.values().collect();
+        schools.sort_unstable_by_key(|school| school.client_code());
+        schools.into_iter()
     }
 }
 

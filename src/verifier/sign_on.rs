@@ -33,17 +33,18 @@ impl SignOn {
     /// [The guide](crate::guide::single_use) says what single use costs, and which store to pick.
     ///
     /// ```
-    /// use bankmobile_sso::{MemoryReplayStore, chrono::Utc, validate};
+    /// use bankmobile_sso::{MemoryReplayStore, SsoRequest, validate};
     /// # use bankmobile_sso::*;
     /// # let key = SharedKey::from_bytes([7; 16]);
-    /// # let request = SsoRequest::parse(&Issuer::new("u", key.clone())?.link_at("1", Utc::now() + chrono::TimeDelta::seconds(30))?)?;
+    /// # let issuer = Issuer::new("u", key.clone())?;
     /// # let schools = Schools::try_from_iter([School::new("u", key)?])?;
     /// # let mut students = MemoryDirectory::new();
-    /// # students.insert("u", "1", StudentStatus::AwaitingSelection);
+    /// # students.insert("u", "12345678", StudentStatus::AwaitingSelection);
     ///
     /// // One for the whole process.
-    /// let used_links = MemoryReplayStore::new().with_start(Utc::now());
+    /// let used_links = MemoryReplayStore::new().starting_now();
     ///
+    /// let request = SsoRequest::parse(&issuer.link("12345678")?)?;
     /// let sign_on = validate(&request, &schools, &students)?.redeem(&used_links)?;
     ///
     /// let again = validate(&request, &schools, &students)?.redeem(&used_links);
@@ -95,7 +96,10 @@ impl SignOn {
             Ok(false) => Err(ValidationError::Expired(TimeError::AlreadyUsed {
                 issued_at: self.issued_at(),
             })),
-            Err(error) => Err(Outage::of(Service::ReplayStore, error.into())),
+            Err(error) => {
+                let outage = Outage::new(Service::ReplayStore, error.into());
+                Err(ValidationError::ServiceUnavailable(outage))
+            }
         }
     }
 

@@ -30,7 +30,8 @@ use super::{
 /// # Errors
 ///
 /// A [`ValidationError`] for the first check that fails. Log it, and show the student only its
-/// [`prompt`](ValidationError::prompt).
+/// [`prompt`](ValidationError::prompt). Log it with `{}`: `anyhow`'s `{:#}` also prints the source
+/// of case 7, which is your database's error and may quote a student ID.
 pub fn validate(
     request: &SsoRequest,
     schools: &Schools,

@@ -5,6 +5,8 @@ use std::{
     fmt,
     hash::{DefaultHasher, Hash, Hasher},
     sync::{Arc, Mutex, PoisonError},
+    thread,
+    time::Duration,
 };
 
 use chrono::{DateTime, Utc};
@@ -17,17 +19,20 @@ const DROPS_PER_CALL: usize = 8;
 /// A [`ReplayStore`] in memory, for a verifier that is one process.
 ///
 /// ```
-/// use bankmobile_sso::{MemoryReplayStore, chrono::Utc};
+/// use bankmobile_sso::MemoryReplayStore;
 ///
 /// // One for the whole process.
-/// let used_links = MemoryReplayStore::new().with_start(Utc::now());
+/// let used_links = MemoryReplayStore::new().starting_now();
 /// ```
 ///
-/// It is bounded, and fails closed: when it is full of live links, new ones get case 7. Each call
-/// drops a few expired links, so it needs no timer. It remembers the timestamps of those, as a few
-/// ranges for each school, so no clock fault or raised lifetime makes a link work twice. The price
-/// is that a clock which steps back into a time when links were used refuses new links until it has
-/// passed through that time again.
+/// It holds a limited number of links. When it is full, a new link gets case 7, because dropping a
+/// record to make room would let that link work again. Each call drops a few records of expired
+/// links, so it needs no timer.
+///
+/// An expired link can become valid again, if the clock steps back or you raise a lifetime. So for
+/// each school, the store remembers the periods from which it has dropped records, and refuses any
+/// link dated in them. No link works twice, but this has a price. If the clock steps back into such
+/// a period, new links are refused until the clock has passed through it again.
 pub struct MemoryReplayStore {
     capacity: usize,
     start: DateTime<Utc>,
@@ -35,7 +40,8 @@ pub struct MemoryReplayStore {
 }
 
 impl MemoryReplayStore {
-    /// A store for up to a million live links. Follow it with [`with_start`](Self::with_start).
+    /// A store for up to a million live links. Follow it with
+    /// [`starting_now`](Self::starting_now).
     #[must_use]
     pub fn new() -> Self {
         Self::with_capacity(1_000_000)
@@ -51,14 +57,31 @@ impl MemoryReplayStore {
         }
     }
 
-    /// Refuses links dated before `start`, so a restart does not revive them. Default: none is.
+    /// Refuses every link made before this call, so that a restart does not revive used links.
     ///
-    /// Give it `Utc::now()`. Links are dated in whole seconds, so one made earlier in that same
-    /// second, or in the rest of it, is refused too.
+    /// Links are dated in whole seconds, so this **blocks until the next second begins**. A link
+    /// made after it returns, by the same clock, is accepted. Call it once, at start-up.
     ///
-    /// A school whose clock is fast dates its links ahead, so one used just before a restart can
-    /// still work once more. To close that, add the largest
-    /// [`clock_skew`](crate::School::clock_skew) to `start`, and refuse everyone for that long.
+    /// One gap remains. A school whose clock is fast dates its links ahead, so a link used just
+    /// before the restart can look newer than the restart, and work a second time.
+    /// [`with_start`](Self::with_start) can close that gap.
+    #[must_use]
+    pub fn starting_now(self) -> Self {
+        let now = Utc::now();
+        let part_of_a_second = Duration::from_nanos(now.timestamp_subsec_nanos().into());
+        let wait = Duration::from_secs(1).saturating_sub(part_of_a_second);
+        thread::sleep(wait);
+        self.with_start(now + wait)
+    }
+
+    /// Refuses links dated before `start`. Default: no link is refused for its date.
+    ///
+    /// Most services want [`starting_now`](Self::starting_now). Links are dated in whole seconds,
+    /// so `with_start(Utc::now())` also refuses the links made in the rest of this second.
+    ///
+    /// To allow for schools whose clocks are fast, give the current time plus the largest
+    /// [`clock_skew`](crate::School::clock_skew). Then no used link works again after a restart.
+    /// The price is that new links are refused for that long.
     #[must_use]
     pub fn with_start(mut self, start: DateTime<Utc>) -> Self {
         self.start = start;

@@ -3,8 +3,6 @@
 mod postgres;
 mod redis;
 
-use std::time::Duration;
-
 use bankmobile_sso::{
     MemoryReplayStore, ReplayKey, ReplayStore, ReplayStoreFull, SignOn, StudentStatus, chrono::Utc,
 };
@@ -78,13 +76,8 @@ impl Store {
         let used_links = match (redis_url, &tables) {
             (Some(url), _) => UsedLinks::Redis(Redis::open(url).await?),
             (None, Tables::Postgres(postgres)) => UsedLinks::Postgres(postgres.clone()),
-            (None, Tables::Memory(_)) => {
-                let start = Utc::now();
-                // Links dated in this second may be from before a restart, so serve from the next.
-                let gone = Duration::from_nanos(start.timestamp_subsec_nanos().into());
-                tokio::time::sleep(Duration::from_secs(1).saturating_sub(gone)).await;
-                UsedLinks::Memory(MemoryReplayStore::new().with_start(start))
-            }
+            // This blocks for up to a second, before anything is served.
+            (None, Tables::Memory(_)) => UsedLinks::Memory(MemoryReplayStore::new().starting_now()),
         };
         Ok(Self { tables, used_links })
     }
