@@ -1,24 +1,21 @@
 //! The manual. These modules hold only documentation, and cannot be imported.
 //!
-//! A school needs the first page and the fifth. A verifier reads on from the second.
-//!
-//! 1. [For a school](school): make a link at the student's click, and redirect to it.
-//! 2. [For a verifier](verifier): from the landing page to a session, blocking or async.
-//! 3. [Configuration](configuration): load schools from a file, and take on a new one.
-//! 4. [Single use](single_use): pick a replay store, set it up, and test your own.
-//! 5. [Security](security): the protocol's weaknesses, and how to sign links and rotate keys.
-//! 6. [Troubleshooting](troubleshooting): find the mistake in a failing link, and mend it.
-//! 7. [The protocol](protocol): the format, the order of checks, and the choices that we made.
-//! 8. [Performance](performance): what each operation costs, beside its peers and at scale.
+//! A school starts with [`school`], and a verifier with [`verifier`]. Both should read
+//! [`security`] before they go live.
 
 #[allow(unused_imports, reason = "the pages link to these names")]
 use crate::*;
 
+/// Makes a module of a page in docs/.
+///
 /// The pages link to each other as files. The first definition of a link wins, so the ones here
 /// point those links at modules instead.
+///
+/// A page is tested only in a build with the `features` that its examples use. That condition is on
+/// the text and not on the module, or docs.rs would say that reading the page needs them.
 macro_rules! page {
-    ($(#[$attribute:meta])* $name:ident, $file:literal) => {
-        $(#[$attribute])*
+    ($(#[$summary:meta])* $name:ident, $file:literal $(, features: $($feature:literal),+)?) => {
+        $(#[$summary])*
         ///
         /// [configuration]: crate::guide::configuration
         /// [protocol]: crate::guide::protocol
@@ -27,7 +24,10 @@ macro_rules! page {
         /// [single-use]: crate::guide::single_use
         /// [troubleshooting]: crate::guide::troubleshooting
         ///
-        #[doc = include_str!(concat!("../docs/", $file))]
+        #[cfg_attr(
+            any(not(doctest), all($($(feature = $feature),+)?)),
+            doc = include_str!(concat!("../docs/", $file))
+        )]
         pub mod $name {}
     };
 }
@@ -42,18 +42,15 @@ page! {
 }
 page! {
     /// Load schools from a file, and take on a new one.
-    #[cfg(any(not(doctest), all(feature = "generate", feature = "serde")))]
-    configuration, "configuration.md"
+    configuration, "configuration.md", features: "generate", "serde"
 }
 page! {
     /// Pick a replay store, set it up, and test your own.
-    #[cfg(any(not(doctest), feature = "testing"))]
-    single_use, "single-use.md"
+    single_use, "single-use.md", features: "testing"
 }
 page! {
     /// What the protocol does not protect, and how to sign links and rotate keys.
-    #[cfg(any(not(doctest), feature = "signed"))]
-    security, "security.md"
+    security, "security.md", features: "signed"
 }
 page! {
     /// Find the mistake in a failing link, and what each finding means.

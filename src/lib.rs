@@ -1,81 +1,87 @@
 //! Both ends of the BankMobile Refund Selection single sign-on. Independent of BankMobile.
 //!
-//! # A school issues a link
+//! A school's portal encrypts a *payload*, which says who the student is, into a *token*, and sends
+//! the student to BankMobile with that token in a link. The service there, the *verifier*, decrypts
+//! it and signs the student on to choose where their refund goes.
 //!
-//! ```no_run
-//! use bankmobile_sso::{Issuer, SharedKey};
-//!
-//! # let signed_in_student_id = "12345678";
-//! // Once, at start-up.
-//! let key = SharedKey::from_hex(std::fs::read("/run/secrets/bankmobile_sso_key")?)?;
-//! let issuer = Issuer::new("some_university", key)?;
-//!
-//! // When the student clicks: take the ID from the session, then redirect.
-//! let link = issuer.link(signed_in_student_id)?;
-//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```text
+//! payload  some_university&12345678&01/09/2017 17:14:15
+//! link     https://www.refundselection.com/#!/landing
+//!            ?token=DC5600B3…E35E1003&clientcode=some_university
 //! ```
 //!
-//! [The school's guide](guide::school) has the rest.
+//! # A whole sign-on
 //!
-//! # The bank validates it
-//!
-//! ```
+//! ```rust
 //! use bankmobile_sso::{
-//!     MemoryDirectory, MemoryReplayStore, School, Schools, SsoRequest,
-//!     StudentStatus, chrono::Utc, validate,
+//!     Issuer, MemoryDirectory, MemoryReplayStore, School, Schools, SharedKey,
+//!     SsoRequest, StudentStatus::AwaitingSelection, validate,
 //! };
 //!
-//! # let key = bankmobile_sso::SharedKey::from_bytes([7; 16]);
-//! # let later = Utc::now() + bankmobile_sso::chrono::TimeDelta::seconds(30);
-//! # let link = bankmobile_sso::Issuer::new("some_university", key.clone())?.link_at("12345678", later)?;
-//! // Once, at start-up, with `key` read as above.
-//! let schools = Schools::try_from_iter([School::new("some_university", key)?])?;
-//! let used_links = MemoryReplayStore::new().with_start(Utc::now());
-//! let mut students = MemoryDirectory::new(); // Or your own `StudentDirectory`.
-//! students.insert("some_university", "12345678", StudentStatus::AwaitingSelection);
+//! fn main() -> Result<(), Box<dyn std::error::Error>> {
+//!     // The specification's public sample key. Read your own from a secret store:
+//!     // SharedKey::from_hex(std::fs::read("/run/secrets/bankmobile_sso_key")?)?
+//!     let key = SharedKey::from_hex("0123456789ABCDEF0123456789ABCDEF")?;
 //!
-//! // For each `link` that the landing page posts.
-//! let request = SsoRequest::parse(&link)?;
-//! let sign_on = validate(&request, &schools, &students)?.redeem(&used_links)?;
-//! assert_eq!(sign_on.student_id(), "12345678");
-//! # Ok::<(), Box<dyn std::error::Error>>(())
+//!     // The school, at start-up.
+//!     let issuer = Issuer::new("some_university", key.clone())?;
+//!
+//!     // The verifier, at start-up.
+//!     let schools = Schools::try_from_iter([School::new("some_university", key)?])?;
+//!     let used_links = MemoryReplayStore::new().starting_now();
+//!     let mut students = MemoryDirectory::new();
+//!     students.insert("some_university", "12345678", AwaitingSelection);
+//!
+//!     // The school, when its signed-in student clicks. Never log the link.
+//!     let link = issuer.link("12345678")?;
+//!
+//!     // The verifier checks the link, then redeems it so that it works only once.
+//!     let request = SsoRequest::parse(&link)?;
+//!     let sign_on = validate(&request, &schools, &students)?.redeem(&used_links)?;
+//!     assert_eq!(sign_on.student_id(), "12345678");
+//!     Ok(())
+//! }
 //! ```
 //!
-//! On `Err`, log the [`ValidationError`], which is one of the specification's seven cases, and show
-//! the student only its [`Prompt`]. [The verifier's guide](guide::verifier) has the landing page
-//! and the form for async services.
+//! # The four functions
+//!
+//! | function | what it does |
+//! | --- | --- |
+//! | [`build_token`] | Joins the school's client code, the student ID and the time into a payload |
+//! | [`encrypt_token`] | Encrypts a payload into a token: AES-128-ECB, in upper-case hex |
+//! | [`decrypt_token`] | Turns a token back into its payload, and **validates nothing** |
+//! | [`validate`] | Checks the token, the school, the time and the student, and alone gives a sign-on |
+//!
+//! A portal should prefer [`Issuer`]. It calls the first two and also writes the link, with the
+//! client code escaped. Call them yourself only if you need a bare token.
+//!
+//! # The seven cases
+//!
+//! A refusal is a [`ValidationError`]. Log it, and show the student only its [`Prompt`]. Log it
+//! with `{}`: `anyhow`'s `{:#}` adds your database's error in case 7, which may quote a student ID.
+//!
+//! | case | error | when | prompt |
+//! | --- | --- | --- | --- |
+//! | 1 | `InvalidToken` | The link or its token cannot be read | `ConfigurationError` |
+//! | 2 | `UnknownSchool` | The client code is not configured, or is not the payload's | `ConfigurationError` |
+//! | 3 | `UnknownStudent` | The school has no such student | `ConfigurationError` |
+//! | 4 | `Expired` | The token is too old, dated in the future, or already used | `SessionTimeout` |
+//! | 5 | `ImproperState` | The student needs help from customer care | `CallCare` |
+//! | 6 | `AlreadyActive` | The student already has an active profile | `LogIn` |
+//! | 7 | `ServiceUnavailable` | The student lookup or another service failed | `TryLater` |
 //!
 //! # Before you ship
 //!
-//! **The protocol has no integrity.** Someone who holds tokens, even just one, may be able to
-//! rearrange their blocks into another student's. Read [the security page](guide::security).
-//! [The manual](guide) lists the other pages in reading order.
+//! **ECB has no integrity.** It encrypts each 16 bytes alone. So someone who holds a school's
+//! tokens, even just one, may be able to rearrange their blocks into a token for another student or
+//! time. That needs no key, and no verifier can tell. The feature `signed` stops it, but is this
+//! crate's own extension, so both ends must agree to it. Read [the security page](guide::security).
 //!
-//! # Time
+//! # Where to read on
 //!
-//! Every function that reads the clock has a twin, such as [`validate_at`], that takes the time
-//! instead. Reading the clock panics on `wasm32-unknown-unknown`, and when it is set before 1970.
-//! The twins work in both cases.
-//!
-//! Times are `chrono`'s [`DateTime<Utc>`](chrono::DateTime). It converts to and from a
-//! [`SystemTime`](std::time::SystemTime), as the types of `jiff` and `time` do:
-//!
-//! ```
-//! use std::time::{Duration, SystemTime};
-//! # let key = bankmobile_sso::SharedKey::from_bytes([7; 16]);
-//! # let school = bankmobile_sso::School::new("u", key.clone())?;
-//! # let link = bankmobile_sso::Issuer::new("u", key)?.link("1")?;
-//! # let request = bankmobile_sso::SsoRequest::parse(&link)?;
-//!
-//! let now = SystemTime::now();
-//! let claims = school.verify_at(&request, now.into())?;
-//! let expires_at = SystemTime::from(claims.expires_at());
-//! assert!(expires_at.duration_since(now)? <= Duration::from_secs(300));
-//! # Ok::<(), Box<dyn std::error::Error>>(())
-//! ```
-//!
-//! chrono's maintainer is winding it down (chronotope/chrono#1768), and this crate uses only its
-//! UTC types.
+//! [The school's guide](guide::school) shows how to link from a portal. [The verifier's
+//! guide](guide::verifier) goes from a link to a session, in a blocking or an async service. [The
+//! manual](guide) has the other pages.
 //!
 //! # Features
 //!
@@ -85,7 +91,7 @@
 //! | --- | --- |
 //! | `serde` | `Deserialize` for [`Schools`], [`School`], [`Issuer`] and [`SharedKey`], to [load them from a file](guide::configuration). |
 //! | `generate` | [`generate_key`], which makes a school's key. |
-//! | `signed` | [`Issuer::signed`] and [`School::require_signature`], which stop joined tokens. This is our extension, so both ends must agree to it. |
+//! | `signed` | [`Issuer::signed`] and [`School::require_signature`], which stop tokens made by rearranging blocks. This is our extension, so both ends must agree to it. |
 //! | `testing` | The module [`testing`], which [checks your replay store](guide::single_use). |
 //! | `diagnose` | The module [`diagnose`], which [says why a token fails](guide::troubleshooting). |
 
