@@ -11,7 +11,7 @@ use crate::format::{
     landing_url::{self, LandingUrlError},
     link,
     payload::{self, PayloadError},
-    token,
+    redact, token,
 };
 
 /// Makes one school's sign-on links.
@@ -148,12 +148,12 @@ impl Issuer {
 
 impl fmt::Debug for Issuer {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let client_code = redact::unless_secret(&self.client_code);
+        let before_token = redact::unless_secret(&self.before_token);
+        let after_token = link::after_token(client_code);
         f.debug_struct("Issuer")
-            .field("client_code", &self.client_code)
-            .field(
-                "link",
-                &format_args!("{}…{}", self.before_token, self.after_token),
-            )
+            .field("client_code", &client_code)
+            .field("link", &format_args!("{before_token}…{after_token}"))
             .finish_non_exhaustive()
     }
 }

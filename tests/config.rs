@@ -66,7 +66,7 @@ fn with(field: &str, value: Value) -> Value {
     entry
 }
 
-/// This text is format version 1. It must load in every release.
+/// This text is a released format. It must load in every release.
 #[test]
 fn every_field_of_a_school_is_read() {
     let text = format!(
@@ -173,14 +173,22 @@ fn an_error_names_the_school_and_the_field() {
             json!(KEY[1..]),
             "the key has 31 hex digits, but must have 32",
         ),
-        ("key", json!(12), "expected a string, found a number"),
+        (
+            "key",
+            json!(12),
+            "expected a string, found a number: put it in quotes",
+        ),
         ("key", json!([KEY]), "expected a string, found a list"),
         ("key", json!({}), "expected a string, found a table"),
-        ("extra_keys", json!(KEY), "expected a list, found a string"),
+        (
+            "extra_keys",
+            json!(""),
+            "the key has 0 hex digits, but must have 32",
+        ),
         (
             "extra_keys",
             json!([KEY, true]),
-            "item 2: expected a string, found true or false",
+            "item 2: expected a string, found true or false: put it in quotes",
         ),
         (
             "max_age_secs",
@@ -194,7 +202,7 @@ fn an_error_names_the_school_and_the_field() {
         ),
         (
             "require_signature",
-            json!("true"),
+            json!("yes"),
             "expected true or false, found a string",
         ),
     ] {
@@ -220,7 +228,18 @@ fn an_error_names_the_school_and_the_field() {
             json!([["a", KEY]]),
             "school 1: expected a table of fields, found a list",
         ),
-        (first.clone(), "the schools: expected a list, found a table"),
+        (
+            first.clone(),
+            "school \"client_code\": expected a table of fields, found a string",
+        ),
+        (
+            json!("east"),
+            "the schools: expected a table or a list, found a string",
+        ),
+        (
+            json!([with("client_code", json!(4172))]),
+            "school 1: client_code: expected a string, found a number: put it in quotes",
+        ),
         (
             json!([with("require_signatures", json!(true))]),
             "school 1 (\"some_university\"): unknown field (\"require_signatures\"): the fields are \
@@ -235,6 +254,79 @@ fn an_error_names_the_school_and_the_field() {
          (or http:// on loopback)"
     );
     assert!(refusal::<Issuer>(&with("require_signature", json!(true))).contains("unknown field"));
+}
+
+#[test]
+fn strings_serve_as_numbers_switches_and_one_extra_key() {
+    let entry = json!({
+        "client_code": "00123",
+        "key": KEY,
+        "extra_keys": OTHER_KEY,
+        "max_age_secs": "0120",
+        "clock_skew_secs": "0",
+        "require_signature": "FALSE",
+    });
+    for school in from_both::<School>(&entry).map(Result::unwrap) {
+        assert_eq!(school.client_code(), "00123");
+        assert!(school.keys().map(SharedKey::check_value).eq(CHECK_VALUES));
+        assert_eq!(school.max_age(), Duration::from_secs(120));
+        assert_eq!(school.clock_skew(), Duration::ZERO);
+    }
+    #[cfg(feature = "signed")]
+    for (word, is_on) in [("true", true), ("True", true), ("false", false)] {
+        for school in from_both::<School>(&with("require_signature", json!(word))) {
+            assert_eq!(school.unwrap().requires_signature(), is_on);
+        }
+    }
+}
+
+#[test]
+fn no_other_string_serves_as_a_number_or_a_switch() {
+    let found = |field, text: &str| {
+        let message = refusal::<School>(&with(field, json!(text)));
+        message.split_once(", found ").unwrap().1.to_owned()
+    };
+    for text in ["+1", "-1", " 1", "1.0", "1e3", "0x10", "5m", "١"] {
+        assert_eq!(found("max_age_secs", text), "a string");
+    }
+    for text in ["1", "0", "on", "no", "t", " true"] {
+        assert_eq!(found("require_signature", text), "a string");
+    }
+    for field in ["max_age_secs", "require_signature"] {
+        assert_eq!(found(field, ""), "an empty string");
+    }
+    assert_eq!(
+        found("max_age_secs", "18446744073709551616"),
+        "a number that is negative or too large"
+    );
+}
+
+#[test]
+fn a_max_age_of_zero_is_no_time_at_all() {
+    let [school, _] = from_both::<School>(&with("max_age_secs", json!(0)));
+    let later = issued_at() + Duration::from_millis(1);
+    assert_eq!(case(&school.unwrap().verify_at(&request(), later)), 4);
+}
+
+#[test]
+fn the_names_in_a_table_of_schools_are_only_labels() {
+    let table = json!({ "main": with("key", json!(KEY)) });
+    for schools in from_both::<Schools>(&table).map(Result::unwrap) {
+        assert!(schools.get("main").is_none());
+        assert_eq!(case(&schools.verify_at(&request(), issued_at())), 0);
+    }
+    assert_eq!(
+        refusal::<Schools>(&json!({ "main": { "key": KEY } })),
+        r#"school "main": client_code: this field is missing"#
+    );
+    let (first, second) = (
+        &table["main"],
+        json!({ "client_code": "b", "key": OTHER_KEY }),
+    );
+    assert_eq!(
+        from_json::<Schools>(&format!(r#"{{"main": {first}, "main": {second}}}"#)).unwrap_err(),
+        r#"school "main": two entries have this name"#
+    );
 }
 
 #[test]
@@ -325,11 +417,9 @@ fn no_error_quotes_a_key_that_a_format_took_for_something_else() {
         error.to_string().replace("expected a string, found ", "")
     }
     let digits = 12_345_678_901_234_567_890_123_456_789_012_u128;
-    assert_eq!(message(digits), "a number that is negative or too large");
-    assert_eq!(
-        message(digits.cast_signed()),
-        "a number that is negative or too large"
-    );
+    let too_large = "a number that is negative or too large: put it in quotes";
+    assert_eq!(message(digits), too_large);
+    assert_eq!(message(digits.cast_signed()), too_large);
     assert_eq!(message(KEY.as_bytes()), "bytes");
     for unquoted in [digits.to_string(), format!("0x{KEY}"), KEY.to_owned()] {
         for error in [
@@ -342,7 +432,7 @@ fn no_error_quotes_a_key_that_a_format_took_for_something_else() {
 }
 
 #[test]
-fn the_work_of_loading_is_linear_in_the_number_of_schools() {
+fn the_allocations_of_loading_are_linear_in_the_number_of_schools() {
     let [few, many] = [800, 8000].map(|count| {
         let school = |n| json!({ "client_code": format!("school{n}"), "key": format!("{n:032X}") });
         let text = (0..count).map(school).collect::<Value>().to_string();

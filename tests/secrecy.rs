@@ -163,26 +163,12 @@ fn debug_shows_what_is_no_secret() {
     for (value, expected) in shown {
         assert_eq!(format!("{value:?}"), expected);
     }
+    let schools = format!("{:?}", Schools::from_iter([school()]));
+    let start = "Schools [School { client_code: \"some_university\", keys: 1, max_age: 300s, \
+                 clock_skew: 60s, ";
+    assert!(schools.starts_with(start), "{schools}");
     assert_eq!(
         outage.to_string(),
         "service unavailable: the replay store failed"
     );
-}
-
-#[test]
-fn a_run_of_16_hex_digits_is_withheld_and_one_of_15_is_not() {
-    for (client_code, shown) in [
-        ("x0123456789abcdey", "x0123456789abcdey"),
-        ("x0123456789abcdefy", "x[hex withheld]y"),
-        (
-            "0123456789ABCDEF-0123456789abcdef0",
-            "[hex withheld]-[hex withheld]",
-        ),
-    ] {
-        let printed = format!("{:?}", SsoRequest::new(TOKEN, client_code));
-        assert_eq!(
-            printed,
-            format!("SsoRequest {{ client_code: {shown:?}, .. }}")
-        );
-    }
 }

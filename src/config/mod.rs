@@ -2,16 +2,18 @@
 //!
 //! Everything is built through the public constructors, so a file can do nothing that code cannot.
 
+mod fields;
 mod value;
 
-use std::time::Duration;
+use std::{collections::HashSet, time::Duration};
 
 use serde::de::{Deserialize, Deserializer, Error};
 
-use self::value::{Value, WrongType};
-use crate::{
-    Issuer, KeyError, LandingUrlError, PayloadError, School, Schools, SharedKey, format::redact,
+use self::{
+    fields::{Fault, Fields},
+    value::Value,
 };
+use crate::{Issuer, School, Schools, SharedKey, format::redact};
 
 const SCHOOL_FIELDS: &[&str] = &[
     "client_code",
@@ -41,30 +43,57 @@ impl<'de> Deserialize<'de> for SharedKey {
 /// Load several as [`Schools`], which also checks them against each other.
 impl<'de> Deserialize<'de> for School {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        entry("the school", &Value::deserialize(deserializer)?, school)
+        entry("the school", &Value::deserialize(deserializer)?, school).map_err(Error::custom)
     }
 }
 
-/// From a list of schools, checked as by [`Schools::try_from_iter`]. Needs the feature `serde`.
+/// From [a table or a list of schools](crate::guide::configuration), checked as by
+/// [`Schools::try_from_iter`]. Needs the feature `serde`.
 impl<'de> Deserialize<'de> for Schools {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let value = Value::deserialize(deserializer)?;
-        let list = value
-            .as_list()
-            .map_err(|error| Error::custom(format_args!("the schools: {error}")))?;
-        let schools = (1_usize..)
-            .zip(list)
-            .map(|(position, value)| entry(&format!("school {position}"), value, school))
-            .collect::<Result<Vec<_>, _>>()?;
-        Self::try_from_iter(schools).map_err(Error::custom)
+        let schools = labelled_schools(&value).map_err(Error::custom)?;
+        Self::try_from_labelled(schools).map_err(Error::custom)
     }
 }
 
 /// From [a table of fields](crate::guide::configuration). Needs the feature `serde`.
 impl<'de> Deserialize<'de> for Issuer {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        entry("the issuer", &Value::deserialize(deserializer)?, issuer)
+        entry("the issuer", &Value::deserialize(deserializer)?, issuer).map_err(Error::custom)
     }
+}
+
+/// Each school, with what an error calls it: its position in a list, or its name in a table.
+fn labelled_schools(value: &Value) -> Result<Vec<(String, School)>, Fault> {
+    let mut schools = Vec::new();
+    let mut add = |label: String, value| {
+        let school = entry(&format!("school {label}"), value, school)?;
+        schools.push((label, school));
+        Ok::<_, Fault>(())
+    };
+    match value {
+        Value::List(items) => {
+            for (position, item) in (1_usize..).zip(items) {
+                add(position.to_string(), item)?;
+            }
+        }
+        Value::Table(entries) => {
+            let mut names = HashSet::new();
+            for (name, item) in entries {
+                let name = name
+                    .as_text()
+                    .map_err(|error| Fault::from(error).at("a school's name"))?;
+                let label = format!("{:?}", redact::unless_secret(name));
+                if !names.insert(name) {
+                    return Err(Fault::RepeatedEntry.at(format!("school {label}")));
+                }
+                add(label, item)?;
+            }
+        }
+        _ => return Err(Fault::from(value.is_not("a table or a list")).at("the schools")),
+    }
+    Ok(schools)
 }
 
 fn key(value: &Value) -> Result<SharedKey, Fault> {
@@ -72,8 +101,12 @@ fn key(value: &Value) -> Result<SharedKey, Fault> {
 }
 
 fn extra_keys(value: &Value) -> Result<Vec<SharedKey>, Fault> {
-    let keys = (1_usize..).zip(value.as_list()?);
-    keys.map(|(position, value)| key(value).map_err(|fault| fault.at(format!("item {position}"))))
+    let Value::List(items) = value else {
+        return Ok(vec![key(value)?]);
+    };
+    (1_usize..)
+        .zip(items)
+        .map(|(position, item)| key(item).map_err(|fault| fault.at(format!("item {position}"))))
         .collect()
 }
 
@@ -83,10 +116,11 @@ fn seconds(value: &Value) -> Result<Duration, Fault> {
 
 /// A setting that needs the feature `signed` is refused without it, never ignored.
 fn signing(value: &Value) -> Result<bool, Fault> {
-    match value.as_bool()? {
-        true if !cfg!(feature = "signed") => Err(Fault::NeedsSigned),
-        is_on => Ok(is_on),
+    let is_on = value.as_bool()?;
+    if is_on && !cfg!(feature = "signed") {
+        return Err(Fault::NeedsSigned);
     }
+    Ok(is_on)
 }
 
 fn school(fields: &Fields<'_>) -> Result<School, Fault> {
@@ -124,91 +158,18 @@ fn issuer(fields: &Fields<'_>) -> Result<Issuer, Fault> {
 }
 
 /// Builds a school or an issuer. An error starts with `what`, and its client code if it has one.
-fn entry<T, E: Error>(
+fn entry<T>(
     what: &str,
     value: &Value,
     build: fn(&Fields<'_>) -> Result<T, Fault>,
-) -> Result<T, E> {
-    let fields = value
-        .as_table()
-        .map(Fields)
-        .map_err(|error| E::custom(format_args!("{what}: {error}")))?;
+) -> Result<T, Fault> {
+    let table = value.as_table();
+    let fields = Fields(table.map_err(|error| Fault::from(error).at(what))?);
     build(&fields).map_err(|fault| {
-        let client_code = fields
-            .all("client_code")
-            .find_map(|code| code.as_text().ok());
-        E::custom(fault.at(client_code.map_or(what.to_owned(), |code| redact::named(what, code))))
+        let mut client_codes = fields.all("client_code");
+        match client_codes.find_map(|code| code.as_text().ok()) {
+            Some(code) => fault.at(format!("{what} ({:?})", redact::unless_secret(code))),
+            None => fault.at(what),
+        }
     })
-}
-
-struct Fields<'a>(&'a [(Value, Value)]);
-
-impl Fields<'_> {
-    fn all(&self, name: &str) -> impl Iterator<Item = &Value> {
-        let fields = self.0.iter();
-        fields.filter_map(move |(field, value)| (field.as_text().ok()? == name).then_some(value))
-    }
-
-    fn refuse_all_but(&self, known: &'static [&'static str]) -> Result<(), Fault> {
-        for (name, _) in self.0 {
-            let name = name
-                .as_text()
-                .map_err(|e| Fault::from(e).at("a field's name"))?;
-            if !known.contains(&name) {
-                return Err(Fault::Unknown(redact::named("unknown field", name), known));
-            }
-        }
-        Ok(())
-    }
-
-    fn optional<T>(
-        &self,
-        name: &'static str,
-        read: impl FnOnce(&Value) -> Result<T, Fault>,
-    ) -> Result<Option<T>, Fault> {
-        let mut values = self.all(name);
-        match (values.next(), values.next()) {
-            (value, None) => value.map(read).transpose(),
-            _ => Err(Fault::Repeated),
-        }
-        .map_err(|fault| fault.at(name))
-    }
-
-    fn required<T>(
-        &self,
-        name: &'static str,
-        read: impl FnOnce(&Value) -> Result<T, Fault>,
-    ) -> Result<T, Fault> {
-        self.optional(name, read)?
-            .ok_or_else(|| Fault::Missing.at(name))
-    }
-}
-
-/// What is wrong with a setting. No variant holds a value from the file.
-#[derive(Debug, thiserror::Error)]
-enum Fault {
-    #[error("{0}: {1}")]
-    At(String, Box<Fault>),
-    #[error("this field is missing")]
-    Missing,
-    #[error("this field is given more than once")]
-    Repeated,
-    #[error("{}: the fields are {}", .0, .1.join(", "))]
-    Unknown(String, &'static [&'static str]),
-    #[error("this needs bankmobile-sso to be built with the feature \"signed\"")]
-    NeedsSigned,
-    #[error(transparent)]
-    Type(#[from] WrongType),
-    #[error(transparent)]
-    Key(#[from] KeyError),
-    #[error(transparent)]
-    ClientCode(#[from] PayloadError),
-    #[error(transparent)]
-    LandingUrl(#[from] LandingUrlError),
-}
-
-impl Fault {
-    fn at(self, place: impl Into<String>) -> Self {
-        Self::At(place.into(), Box::new(self))
-    }
 }

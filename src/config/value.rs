@@ -11,50 +11,61 @@ use serde::de::{
 };
 use zeroize::Zeroizing;
 
+const OUT_OF_RANGE: &str = "a number that is negative or too large";
+
 pub(super) enum Value {
     Bool(bool),
     Count(u64),
     Text(Zeroizing<String>),
     List(Vec<Value>),
     Table(Vec<(Value, Value)>),
-    /// What no setting takes, as an error calls it.
+    /// A number that no setting takes, as an error calls it.
+    OtherNumber(&'static str),
+    /// Anything else that no setting takes, as an error calls it.
     Other(&'static str),
 }
 
 /// A value that is not of the type wanted. It holds only the names of the two types.
 #[derive(Debug, thiserror::Error)]
-#[error("expected {expected}, found {found}")]
+#[error("expected {expected}, found {found}{advice}")]
 pub(super) struct WrongType {
     expected: &'static str,
     found: &'static str,
+    advice: &'static str,
 }
 
 impl Value {
+    /// The word as a string counts too, because the environment has only strings.
     pub(super) fn as_bool(&self) -> Result<bool, WrongType> {
         match self {
             Self::Bool(value) => Ok(*value),
+            Self::Text(text) if text.eq_ignore_ascii_case("true") => Ok(true),
+            Self::Text(text) if text.eq_ignore_ascii_case("false") => Ok(false),
             _ => Err(self.is_not("true or false")),
         }
     }
 
+    /// A string of decimal digits counts too, for the same reason.
     pub(super) fn as_count(&self) -> Result<u64, WrongType> {
+        const EXPECTED: &str = "a whole number from 0 up";
         match self {
             Self::Count(count) => Ok(*count),
-            _ => Err(self.is_not("a whole number from 0 up")),
+            Self::Text(text) if is_decimal(text) => text
+                .parse()
+                .map_err(|_| Self::OtherNumber(OUT_OF_RANGE).is_not(EXPECTED)),
+            _ => Err(self.is_not(EXPECTED)),
         }
     }
 
+    /// A number never counts, because its leading zeros are already lost.
     pub(super) fn as_text(&self) -> Result<&str, WrongType> {
         match self {
             Self::Text(text) => Ok(text),
+            Self::Bool(_) | Self::Count(_) | Self::OtherNumber(_) => Err(WrongType {
+                advice: ": put it in quotes",
+                ..self.is_not("a string")
+            }),
             _ => Err(self.is_not("a string")),
-        }
-    }
-
-    pub(super) fn as_list(&self) -> Result<&[Self], WrongType> {
-        match self {
-            Self::List(items) => Ok(items),
-            _ => Err(self.is_not("a list")),
         }
     }
 
@@ -65,24 +76,32 @@ impl Value {
         }
     }
 
-    fn is_not(&self, expected: &'static str) -> WrongType {
+    pub(super) fn is_not(&self, expected: &'static str) -> WrongType {
         let found = match self {
             Self::Bool(_) => "true or false",
             Self::Count(_) => "a number",
+            Self::Text(text) if text.is_empty() => "an empty string",
             Self::Text(_) => "a string",
             Self::List(_) => "a list",
             Self::Table(_) => "a table",
-            Self::Other(name) => name,
+            Self::OtherNumber(name) | Self::Other(name) => name,
         };
-        WrongType { expected, found }
+        WrongType {
+            expected,
+            found,
+            advice: "",
+        }
     }
 
     fn whole_number(number: impl TryInto<u64>) -> Self {
-        number.try_into().map_or(
-            Self::Other("a number that is negative or too large"),
-            Self::Count,
-        )
+        number
+            .try_into()
+            .map_or(Self::OtherNumber(OUT_OF_RANGE), Self::Count)
     }
+}
+
+fn is_decimal(text: &str) -> bool {
+    !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
 }
 
 impl<'de> Deserialize<'de> for Value {
@@ -121,7 +140,7 @@ impl<'de> Visitor<'de> for AnyValue {
     }
 
     fn visit_f64<E: Error>(self, _: f64) -> Result<Value, E> {
-        Ok(Value::Other("a floating-point number"))
+        Ok(Value::OtherNumber("a floating-point number"))
     }
 
     fn visit_str<E: Error>(self, text: &str) -> Result<Value, E> {

@@ -118,10 +118,12 @@ fn read_fields(text: &str, link_client_code: Option<&str>, report: &mut Report) 
         return Some(misplaced);
     }
 
-    let client_code = clean("client code", client_code, report);
+    let cleaned_code = clean("client code", client_code, report);
     clean("student ID", student_id, report);
-    if let (Some(in_link), Some(in_payload)) = (link_client_code, client_code) {
-        compare(in_link, &in_payload, report);
+    if let (Some(in_link), Some(cleaned_code)) = (link_client_code, cleaned_code)
+        && in_link != cleaned_code
+    {
+        explain_mismatch(in_link, client_code, report);
     }
     clean("timestamp", timestamp, report)
 }
@@ -162,11 +164,8 @@ fn clean(name: &str, field: &str, report: &mut Report) -> Option<String> {
     Some(field)
 }
 
-fn compare(in_link: &str, in_payload: &str, report: &mut Report) {
-    if in_link == in_payload {
-        return;
-    }
-    if unescape(in_link) == in_payload {
+fn explain_mismatch(in_link: &str, in_payload: &str, report: &mut Report) {
+    if unescape(in_link) == in_payload.trim() {
         return report.add(LINK_ENCODED, "The client code is percent-encoded twice.");
     }
     // What a legacy code page stood for is unknown, so there is nothing to compare.

@@ -122,7 +122,9 @@ impl fmt::Display for Finding {
 /// The only way that text from the input or the payload gets into a report.
 pub(super) fn quote(text: &str) -> String {
     const MAX_CHARACTERS: usize = 100;
-    let text = redact::long_hex(text);
+    // Field by field, so that one which is withheld leaves the rest of a payload to be seen.
+    let fields: Vec<_> = text.split('&').map(redact::unless_secret).collect();
+    let text = fields.join("&");
     let start: String = text.chars().take(MAX_CHARACTERS).collect();
     format!(
         "{start:?}{}",

@@ -9,7 +9,7 @@ use super::{
     sign_on::SignOn,
     students::StudentStatus,
 };
-use crate::format::payload::KeptPayload;
+use crate::format::{payload::KeptPayload, redact};
 
 /// What a fresh, well-formed token says. **This is not yet a sign-on.**
 ///
@@ -103,7 +103,7 @@ impl Claims {
 impl fmt::Debug for Claims {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Claims")
-            .field("client_code", &self.client_code())
+            .field("client_code", &redact::unless_secret(self.client_code()))
             .field("issued_at", &self.issued_at())
             .field("expires_at", &self.expires_at)
             .field("key_index", &self.key_index)

@@ -32,16 +32,16 @@ pub enum ValidationError {
     #[error("unknown school: {0}")]
     UnknownSchool(SchoolError),
     /// Case 3, `unknown-student`: the school has no student with this ID.
-    #[error("unknown student: school {:?} has no student with the token's ID", .0.client_code())]
+    #[error("unknown student: school {:?} has no student with the token's ID", school_in(.0))]
     UnknownStudent(Claims),
     /// Case 4, `expired`: the token is too old, is dated in the future, or has been used.
     #[error("expired: {0}")]
     Expired(TimeError),
     /// Case 5, `improper-state`: the student needs help from customer care.
-    #[error("improper state: the student of school {:?} cannot make a selection", .0.client_code())]
+    #[error("improper state: the student of school {:?} cannot make a selection", school_in(.0))]
     ImproperState(Claims),
     /// Case 6, `already-active`: the student has an active profile. This is not a sign-on.
-    #[error("already active: the student of school {:?} has an active profile", .0.client_code())]
+    #[error("already active: the student of school {:?} has an active profile", school_in(.0))]
     AlreadyActive(Claims),
     /// Case 7, `service-unavailable`: the student lookup, the replay store or
     /// [another service](Self::service_unavailable) failed. `source()` is its error.
@@ -178,19 +178,26 @@ impl ValidationError {
     }
 }
 
+fn school_in(claims: &Claims) -> &str {
+    redact::unless_secret(claims.client_code())
+}
+
 /// Why the school is not accepted: the reason in case 2.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[derive(Clone, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum SchoolError {
     /// No school has the link's client code.
     #[error("no school is configured for the client code {client_code:?}")]
     #[non_exhaustive]
     NotConfigured {
-        /// The visitor's text, less any run of hex long enough to be part of a key or token.
+        /// The visitor's text, or a notice in its place if it could hold a key or a token.
         client_code: String,
     },
     /// The token decrypts under this school's key, but its payload names another.
-    #[error("the link is for school {client_code:?}, but its payload has another client code")]
+    #[error(
+        "the link is for school {:?}, but its payload has another client code",
+        redact::unless_secret(.client_code)
+    )]
     #[non_exhaustive]
     Mismatch {
         /// The school that the link names.
@@ -201,8 +208,20 @@ pub enum SchoolError {
 impl SchoolError {
     pub(crate) fn not_configured(client_code: &str) -> Self {
         Self::NotConfigured {
-            client_code: redact::long_hex(client_code),
+            client_code: redact::unless_secret(client_code).to_owned(),
         }
+    }
+}
+
+impl fmt::Debug for SchoolError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (variant, client_code) = match self {
+            Self::NotConfigured { client_code } => ("NotConfigured", client_code),
+            Self::Mismatch { client_code } => ("Mismatch", client_code),
+        };
+        f.debug_struct(variant)
+            .field("client_code", &redact::unless_secret(client_code))
+            .finish()
     }
 }
 

@@ -117,7 +117,7 @@ impl SsoRequest {
 impl fmt::Debug for SsoRequest {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("SsoRequest")
-            .field("client_code", &redact::long_hex(&self.client_code))
+            .field("client_code", &redact::unless_secret(&self.client_code))
             .finish_non_exhaustive()
     }
 }

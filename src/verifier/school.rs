@@ -1,11 +1,12 @@
 //! One school's settings.
 
-use std::{iter, mem, time::Duration};
+use std::{fmt, iter, mem, time::Duration};
 
 use super::lifetime::Lifetime;
 use crate::format::{
     key::SharedKey,
     payload::{self, PayloadError},
+    redact,
 };
 
 /// A school as its verifier knows it: the client code, the key, and how long a link lasts.
@@ -18,7 +19,7 @@ use crate::format::{
 /// let school = School::new("some_university", key)?.with_max_age(Duration::from_secs(120));
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct School {
     client_code: String,
     pub(super) key: SharedKey,
@@ -164,5 +165,19 @@ impl School {
     #[must_use]
     pub fn requires_signature(&self) -> bool {
         self.requires_signature
+    }
+}
+
+impl fmt::Debug for School {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut fields = f.debug_struct("School");
+        fields
+            .field("client_code", &redact::unless_secret(&self.client_code))
+            .field("keys", &self.keys().count())
+            .field("max_age", &self.max_age())
+            .field("clock_skew", &self.clock_skew());
+        #[cfg(feature = "signed")]
+        fields.field("requires_signature", &self.requires_signature);
+        fields.finish_non_exhaustive()
     }
 }

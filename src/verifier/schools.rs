@@ -33,7 +33,7 @@ use crate::format::redact;
 /// ```
 ///
 /// Share one set between threads. To change a running service, swap in a new set.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Default)]
 pub struct Schools {
     /// A visitor only looks up, and cannot flood the table, so a fast hash is safe.
     by_client_code: HashMap<String, School>,
@@ -67,21 +67,32 @@ impl Schools {
     pub fn try_from_iter(
         schools: impl IntoIterator<Item = School>,
     ) -> Result<Self, SchoolConflict> {
-        let schools: Vec<School> = schools.into_iter().collect();
-        let (mut by_code, mut by_key) = (HashMap::new(), HashMap::new());
-        for entry @ (position, school) in (1..).zip(&schools) {
-            if let Some(first) = by_code.insert(school.client_code(), entry) {
-                return Err(SchoolConflict::new(Shared::ClientCode, [first, entry]));
+        let positions = (1_usize..).map(|position| position.to_string());
+        Self::try_from_labelled(positions.zip(schools).collect())
+    }
+
+    /// Like `try_from_iter`. A conflict names each school by the label that comes with it.
+    pub(crate) fn try_from_labelled(
+        entries: Vec<(String, School)>,
+    ) -> Result<Self, SchoolConflict> {
+        let mut by_client_code = HashMap::new();
+        let mut by_key: HashMap<[u8; 16], &(String, School)> = HashMap::new();
+        for entry in &entries {
+            let (_, school) = entry;
+            if let Some(earlier) = by_client_code.insert(school.client_code(), entry) {
+                return Err(SchoolConflict::new(Shared::ClientCode, earlier, entry));
             }
+            // All are looked up before any is added, as a school may hold its own key twice.
             for key in school.keys() {
-                if let Some(first @ (holder, _)) = by_key.insert(key.fingerprint(), entry)
-                    && holder != position
-                {
-                    return Err(SchoolConflict::new(Shared::Key, [first, entry]));
+                if let Some(earlier) = by_key.get(&key.fingerprint()) {
+                    return Err(SchoolConflict::new(Shared::Key, earlier, entry));
                 }
             }
+            for key in school.keys() {
+                by_key.insert(key.fingerprint(), entry);
+            }
         }
-        Ok(schools.into_iter().collect())
+        Ok(entries.into_iter().map(|(_, school)| school).collect())
     }
 
     /// Adds a school, and returns the one it replaces, if any had that client code.
@@ -167,6 +178,13 @@ impl Schools {
     }
 }
 
+impl fmt::Debug for Schools {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Schools ")?;
+        f.debug_list().entries(self).finish()
+    }
+}
+
 /// As [`Schools::iter`].
 impl<'a> IntoIterator for &'a Schools {
     type Item = &'a School;
@@ -209,14 +227,15 @@ pub struct SchoolConflict {
 }
 
 impl SchoolConflict {
-    fn new(shared: Shared, entries: [(usize, &School); 2]) -> Self {
-        let [first, second] = entries.map(|(position, school)| {
-            redact::named(&format!("school {position}"), school.client_code())
-        });
+    fn new(shared: Shared, first: &(String, School), second: &(String, School)) -> Self {
+        let describe = |(label, school): &(String, School)| {
+            let client_code = redact::unless_secret(school.client_code());
+            format!("school {label} ({client_code:?})")
+        };
         Self {
             shared,
-            first,
-            second,
+            first: describe(first),
+            second: describe(second),
         }
     }
 }

@@ -131,6 +131,11 @@ impl SharedKey {
     }
 }
 
+/// Whether [`SharedKey::from_hex`] would accept `text`.
+pub(super) fn is_key(text: &str) -> bool {
+    text::read(text.as_bytes()).is_ok()
+}
+
 impl FromStr for SharedKey {
     type Err = KeyError;
 

@@ -1,0 +1,87 @@
+//! The fields of one school or issuer, and what can be wrong with them.
+
+use super::value::{Value, WrongType};
+use crate::{KeyError, LandingUrlError, PayloadError, format::redact};
+
+pub(super) struct Fields<'a>(pub(super) &'a [(Value, Value)]);
+
+impl Fields<'_> {
+    /// Every value that is given for `name`. There should be one at most.
+    pub(super) fn all(&self, name: &str) -> impl Iterator<Item = &Value> {
+        self.0
+            .iter()
+            .filter(move |(field, _)| field.as_text().is_ok_and(|field| field == name))
+            .map(|(_, value)| value)
+    }
+
+    pub(super) fn refuse_all_but(&self, known: &'static [&'static str]) -> Result<(), Fault> {
+        for (name, _) in self.0 {
+            let name = name
+                .as_text()
+                .map_err(|error| Fault::from(error).at("a field's name"))?;
+            if !known.contains(&name) {
+                let name = redact::unless_secret(name).to_owned();
+                return Err(Fault::Unknown { name, known });
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn optional<T>(
+        &self,
+        name: &'static str,
+        convert: impl FnOnce(&Value) -> Result<T, Fault>,
+    ) -> Result<Option<T>, Fault> {
+        let mut values = self.all(name);
+        let Some(value) = values.next() else {
+            return Ok(None);
+        };
+        if values.next().is_some() {
+            return Err(Fault::RepeatedField.at(name));
+        }
+        convert(value).map(Some).map_err(|fault| fault.at(name))
+    }
+
+    pub(super) fn required<T>(
+        &self,
+        name: &'static str,
+        convert: impl FnOnce(&Value) -> Result<T, Fault>,
+    ) -> Result<T, Fault> {
+        self.optional(name, convert)?
+            .ok_or_else(|| Fault::Missing.at(name))
+    }
+}
+
+/// What is wrong with a setting. No variant holds a value from the file.
+#[derive(Debug, thiserror::Error)]
+pub(super) enum Fault {
+    #[error("{0}: {1}")]
+    At(String, Box<Fault>),
+    #[error("this field is missing")]
+    Missing,
+    #[error("this field is given more than once")]
+    RepeatedField,
+    #[error("two entries have this name")]
+    RepeatedEntry,
+    #[error("unknown field ({name:?}): the fields are {}", .known.join(", "))]
+    Unknown {
+        name: String,
+        known: &'static [&'static str],
+    },
+    #[error("this needs bankmobile-sso to be built with the feature \"signed\"")]
+    NeedsSigned,
+    #[error(transparent)]
+    Type(#[from] WrongType),
+    #[error(transparent)]
+    Key(#[from] KeyError),
+    #[error(transparent)]
+    ClientCode(#[from] PayloadError),
+    #[error(transparent)]
+    LandingUrl(#[from] LandingUrlError),
+}
+
+impl Fault {
+    pub(super) fn at(self, place: impl Into<String>) -> Self {
+        Self::At(place.into(), Box::new(self))
+    }
+}
