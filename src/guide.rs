@@ -41,7 +41,7 @@ page! {
     verifier, "verifier.md"
 }
 page! {
-    /// Load schools from a file, and take on a new one.
+    /// Load schools from a file, secrets and the environment, and take on a new one.
     configuration, "configuration.md", features: "generate", "serde"
 }
 page! {

@@ -1,12 +1,12 @@
 //! The schools that the landing service serves, from a TOML file.
 
-use std::{fs, io};
+use std::{collections::HashMap, fs, io, ops::Range};
 
 use bankmobile_sso::Schools;
-use serde::Deserialize;
+use serde::{Deserialize, de::IgnoredAny};
+use toml::Spanned;
 
 #[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
 struct File {
     schools: Schools,
 }
@@ -17,14 +17,27 @@ pub fn load(path: Option<&str>) -> Result<Schools, Error> {
         Some(path) => fs::read_to_string(path)?,
         None => include_str!("../schools.toml").to_owned(),
     };
-    // toml's own error prints the line, which may hold a key.
-    let file: File = toml::from_str(&text).map_err(|error| {
-        let before = text.bytes().take(error.span().map_or(0, |span| span.start));
+    parse(&text)
+}
+
+/// The messages of toml and serde may quote a key. So the syntax and the top-level names are checked
+/// first, and only their line is reported. What can fail after that is the library's to word.
+fn parse(text: &str) -> Result<Schools, Error> {
+    let invalid = |span: Option<Range<usize>>, message: &str| {
+        let before = text.bytes().take(span.map_or(0, |span| span.start));
         Error::Invalid {
             line: before.filter(|&byte| byte == b'\n').count() + 1,
-            message: error.message().to_owned(),
+            message: message.to_owned(),
         }
-    })?;
+    };
+    let top_level: HashMap<Spanned<String>, IgnoredAny> = toml::from_str(text)
+        .map_err(|error| invalid(error.span(), "not valid TOML: check the quotes"))?;
+    if let Some(name) = top_level.keys().find(|name| name.get_ref() != "schools") {
+        let message = "unknown field: the only one at the top level is schools";
+        return Err(invalid(Some(name.span()), message));
+    }
+    let file: File =
+        toml::from_str(text).map_err(|error| invalid(error.span(), error.message()))?;
     Ok(file.schools)
 }
 

@@ -233,6 +233,15 @@ async fn schools_come_from_a_file_whose_keys_stay_out_of_the_log() {
     let log = start(KEY).err().unwrap();
     assert!(log.contains("line 4") && !log.contains(&KEY[..8]), "{log}");
 
+    for misplaced in [format!("0x{KEY}"), format!("'{KEY}'\n[{KEY}]")] {
+        let log = start(&misplaced).err().unwrap();
+        // The second is how the key starts in decimal.
+        assert!(
+            !log.contains(&KEY[..8]) && !log.contains("27305314"),
+            "{log}"
+        );
+    }
+
     let app = start(&format!("'{KEY}'")).unwrap();
     let unsigned = Issuer::new("some_university", KEY.parse().unwrap()).unwrap();
     for (issuer, status) in [
