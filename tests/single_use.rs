@@ -25,6 +25,7 @@ use proptest::{collection::vec, prelude::*};
 fn the_replay_key_has_its_stable_format() {
     let key = admitted(&school(), STUDENT_ID, 0, 10).replay_key();
     assert_eq!(key.as_str(), "some_university&12345678&01/09/2017 17:14:15");
+    assert_eq!(key.issued_at(), time("2017-01-09T17:14:15Z"));
     assert_eq!(key.keep_until(), time("2017-01-09T17:19:15Z"));
 }
 

@@ -1,4 +1,4 @@
-//! `check_replay_store`, on right stores and on a deliberately wrong one for each rule.
+//! The checks of a store, on right stores and on a deliberately wrong one for each rule.
 #![cfg(feature = "testing")]
 
 use std::{collections::HashMap, error::Error, sync::Mutex, thread, time::Duration};
@@ -6,7 +6,7 @@ use std::{collections::HashMap, error::Error, sync::Mutex, thread, time::Duratio
 use bankmobile_sso::{
     MemoryReplayStore, ReplayKey, ReplayStore,
     chrono::{DateTime, TimeDelta, Utc},
-    testing::check_replay_store,
+    testing::{check_record_expiry, check_replay_store},
 };
 
 type Answer = Result<bool, &'static str>;
@@ -37,6 +37,25 @@ impl Cache {
     fn right(&self, key: &ReplayKey, text: &str) -> Answer {
         key.time_to_live().map_or(Ok(false), |time_to_live| {
             self.insert_for(text, time_to_live.as_secs().cast_signed())
+        })
+    }
+
+    /// In whole seconds, as Redis's `TTL` answers.
+    fn time_left(&self, key: &ReplayKey) -> Option<Duration> {
+        match self.0.lock().unwrap().get(key.as_str()) {
+            None => Some(Duration::ZERO),
+            Some(&end) if end == DateTime::<Utc>::MAX_UTC => None,
+            Some(&end) => {
+                let seconds = (end - Utc::now()).num_seconds().max(0);
+                Some(Duration::from_secs(seconds.unsigned_abs()))
+            }
+        }
+    }
+
+    /// The documented design, but with the time to live put through `change`.
+    fn changing_expiry(&self, key: &ReplayKey, change: fn(i64) -> i64) -> Answer {
+        key.time_to_live().map_or(Ok(false), |time_to_live| {
+            self.insert_for(key.as_str(), change(time_to_live.as_secs().cast_signed()))
         })
     }
 
@@ -203,7 +222,7 @@ fn a_store_that_is_not_atomic_is_caught() {
         (Some("not atomic"), |cache, key| {
             check_then_insert(cache, key, Ok(true))
         }),
-        (Some("not atomic"), |cache, key| {
+        (Some("while several threads called it"), |cache, key| {
             check_then_insert(cache, key, Err("duplicate key"))
         }),
     ]);
@@ -245,4 +264,108 @@ fn a_store_that_gets_expiry_wrong_is_caught() {
 fn the_stores_own_error_is_the_source() {
     let fault = check_replay_store(&Store(Cache::default(), |_, _| Err("down"))).unwrap_err();
     assert_eq!(fault.source().unwrap().to_string(), "down");
+}
+
+#[test]
+fn an_error_is_reported_as_an_error_and_not_as_a_wrong_answer() {
+    let full = MemoryReplayStore::with_capacity(20);
+    let too_narrow = Store(Cache::default(), |cache, key| match key.as_str().len() {
+        0..=255 => cache.right(key, key.as_str()),
+        _ => Err("value too long"),
+    });
+    for (fault, cause) in [
+        (check_replay_store(&full).unwrap_err(), "is full"),
+        (check_replay_store(&too_narrow).unwrap_err(), "too long"),
+    ] {
+        let message = fault.to_string();
+        assert!(message.starts_with("the store failed"), "{message}");
+        assert!(
+            !message.contains("atomic") && !message.contains("tell apart"),
+            "{message}"
+        );
+        assert!(fault.source().unwrap().to_string().contains(cause));
+    }
+}
+
+fn expiry_fault(design: Design) -> Option<String> {
+    let store = Store(Cache::default(), design);
+    let time_left = |key: &ReplayKey| Ok::<_, &str>(store.0.time_left(key));
+    let fault = check_record_expiry(&store, time_left).err()?;
+    Some(fault.to_string())
+}
+
+#[test]
+fn records_that_last_long_enough_pass() {
+    let designs: [Design; 6] = [
+        |cache, key| cache.right(key, key.as_str()),
+        |cache, key| cache.changing_expiry(key, |seconds| 2 * seconds),
+        |cache, key| cache.changing_expiry(key, |seconds| seconds.max(900_000)),
+        |cache, key| Ok(cache.insert_until(key.as_str(), DateTime::<Utc>::MAX_UTC)),
+        |cache, key| {
+            let end = key.keep_until() + TimeDelta::minutes(10);
+            Ok(key.time_to_live().is_some() && cache.insert_until(key.as_str(), end))
+        },
+        |cache, key| Ok(!has_expired(key) && cache.right(key, key.as_str())?),
+    ];
+    for (row, design) in designs.into_iter().enumerate() {
+        assert_eq!(expiry_fault(design), None, "row {row}");
+    }
+}
+
+#[test]
+fn records_with_a_wrong_expiry_are_caught() {
+    let too_short = "but must last";
+    let designs: [(&str, Design); 15] = [
+        (too_short, |cache, key| cache.insert_for(key.as_str(), 60)),
+        (too_short, |cache, key| cache.changing_expiry(key, |_| 900)),
+        (too_short, |cache, key| {
+            cache.changing_expiry(key, |_| 365 * 86_400)
+        }),
+        (too_short, |cache, key| {
+            cache.changing_expiry(key, |seconds| seconds.min(86_400))
+        }),
+        (too_short, |cache, key| {
+            cache.changing_expiry(key, |seconds| seconds - 5)
+        }),
+        (too_short, |cache, key| {
+            cache.changing_expiry(key, |seconds| seconds / 60)
+        }),
+        // No margin once the link has expired.
+        (too_short, |cache, key| {
+            cache.changing_expiry(key, |seconds| if seconds < 600 { 1 } else { seconds })
+        }),
+        (too_short, |_, _| Ok(true)),
+        ("a thousand times", |cache, key| {
+            cache.changing_expiry(key, |seconds| seconds * 1000)
+        }),
+        ("for ever", |cache, key| {
+            let seconds = key.time_to_live().map_or(86_400, |left| left.as_secs());
+            cache.insert_for(key.as_str(), seconds.cast_signed())
+        }),
+        // Refuses a stale key too late.
+        ("for ever", |cache, key| {
+            let end = key.keep_until() + TimeDelta::minutes(10);
+            Ok(end > Utc::now() && cache.insert_until(key.as_str(), end))
+        }),
+        ("never used", |_, _| Ok(false)),
+        ("never used", |cache, key| {
+            Ok(seconds_left(key) < 3600 && cache.right(key, key.as_str())?)
+        }),
+        ("an ordinary key", |_, _| Err("down")),
+        ("a stale key", |cache, key| {
+            key.time_to_live().ok_or("no expiry")?;
+            cache.right(key, key.as_str())
+        }),
+    ];
+    for (row, (words, design)) in designs.into_iter().enumerate() {
+        let fault = expiry_fault(design).unwrap_or_default();
+        assert!(fault.contains(words), "row {row}: {fault}");
+    }
+}
+
+#[test]
+fn a_failure_to_read_the_expiry_is_not_blamed_on_the_store() {
+    let fault = check_record_expiry(&MemoryReplayStore::new(), |_| Err("no TTL")).unwrap_err();
+    assert!(fault.to_string().starts_with("time_left failed"));
+    assert_eq!(fault.source().unwrap().to_string(), "no TTL");
 }

@@ -1,23 +1,23 @@
-//! The rules that a store can break, and how to mend each.
+//! What a check can find, and how to mend each.
 
 use std::error::Error;
 
 pub(super) type Source = Box<dyn Error + Send + Sync>;
 
-/// The rule that a store broke. `Display` says which, and how to mend it.
+/// Why a store did not pass a check. `Display` says what happened, and how to mend it.
 ///
 /// If the store gave an error, that is the `source()`.
 #[derive(Debug, thiserror::Error)]
-#[error("{rule}")]
+#[error("{fault}")]
 pub struct StoreFault {
-    rule: Rule,
+    fault: Fault,
     source: Option<Source>,
 }
 
 #[derive(Clone, Copy, Debug, thiserror::Error)]
-pub(super) enum Rule {
-    #[error("the store failed on an ordinary key: check its connection and its table")]
-    Fails,
+pub(super) enum Fault {
+    #[error("the store failed {0}")]
+    Failed(Occasion),
     #[error(
         "the store refused a key that was never used: answer true when the insert adds a record"
     )]
@@ -27,10 +27,6 @@ pub(super) enum Rule {
          already there"
     )]
     AcceptsTwice,
-    #[error(
-        "the store failed on a key that it already had: answer false, as a replay is no outage"
-    )]
-    FailsOnReplay,
     #[error(
         "the store cannot tell apart two keys that differ only in {0}: store all of the key, up to \
          277 bytes of UTF-8, and compare it byte for byte, as a binary column does"
@@ -42,34 +38,84 @@ pub(super) enum Rule {
     )]
     NotAtomic,
     #[error(
-        "the store failed on, or refused, an unused link in its last second: take the record's \
-         expiry from ReplayKey::time_to_live, which is never zero"
+        "the store refused an unused link in its last second: take the record's expiry from \
+         ReplayKey::time_to_live, which is never zero"
     )]
-    LastSecond,
+    RefusesInLastSecond,
     #[error(
         "the store forgot a key soon after its link expired, so a clock that is a little off admits \
          a replay: keep each record for ReplayKey::time_to_live, which has a margin"
     )]
     NoMargin,
     #[error(
-        "the store accepted a stale key twice, or failed on it: answer false when \
-         ReplayKey::time_to_live is None"
+        "the store accepted a stale key twice: answer false when ReplayKey::time_to_live is None"
     )]
-    Stale,
+    AcceptsStaleTwice,
+    #[error(
+        "a record will last {left} s but must last {needed} s, so its link can work again: take \
+         each record's expiry from ReplayKey::time_to_live, in the unit that the store expects"
+    )]
+    ExpiresEarly { left: u64, needed: u64 },
+    #[error(
+        "a record seems to last a thousand times as long as ReplayKey::time_to_live asks: the \
+         store or time_left takes milliseconds for seconds"
+    )]
+    WrongUnit,
+    #[error(
+        "the store accepted a stale key and will not keep it for ever, so its link can work \
+         again: answer false when ReplayKey::time_to_live is None"
+    )]
+    ForgetsStale,
+    #[error("time_left failed, so the check cannot tell how long the store keeps a record")]
+    CannotReadExpiry,
     #[error("the check could not run, which says nothing about the store")]
     CannotRun,
 }
 
-impl Rule {
+/// When the store gave an error. Any error may be a mere outage, so none names a cause for certain.
+#[derive(Clone, Copy, Debug, thiserror::Error)]
+pub(super) enum Occasion {
+    #[error("on an ordinary key: check its connection and its table, and that it has room")]
+    NewKey,
+    #[error(
+        "on a key that it already had: if its error is about that, answer false instead, as a \
+         replay is no outage"
+    )]
+    Replay,
+    #[error(
+        "on one of two keys that differ only in {0}: check that it has room, and can hold any 277 \
+         bytes of UTF-8"
+    )]
+    SimilarKey(&'static str),
+    #[error(
+        "while several threads called it at once: it may be full or short of connections, or may \
+         give an error to the loser of a race, who should get false"
+    )]
+    Race,
+    #[error(
+        "on a link in its last second, or just expired: if its error is about the expiry, take \
+         that from ReplayKey::time_to_live, which is never zero"
+    )]
+    ExpiringKey,
+    #[error(
+        "on a stale key: if its error is about the expiry, answer false when \
+         ReplayKey::time_to_live is None"
+    )]
+    StaleKey,
+}
+
+impl Fault {
     pub(super) fn because(self, source: impl Into<Source>) -> StoreFault {
         StoreFault {
-            rule: self,
+            fault: self,
             source: Some(source.into()),
         }
     }
 
-    pub(super) fn unless(self, is_kept: bool) -> Result<(), StoreFault> {
-        let (rule, source) = (self, None);
-        is_kept.then_some(()).ok_or(StoreFault { rule, source })
+    pub(super) fn found(self) -> StoreFault {
+        StoreFault {
+            fault: self,
+            source: None,
+        }
     }
 }

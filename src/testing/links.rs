@@ -6,9 +6,9 @@ use std::{
     time::Duration,
 };
 
-use chrono::{DateTime, TimeDelta, Utc};
+use chrono::{DateTime, SubsecRound, TimeDelta, Utc};
 
-use super::fault::{Rule, Source, StoreFault};
+use super::fault::{Fault, Source, StoreFault};
 use crate::{Issuer, ReplayKey, School, SharedKey, SsoRequest, StudentStatus};
 
 /// A school that no other run, and no real link, has.
@@ -25,6 +25,10 @@ impl Links {
         Self::dated(now + TimeDelta::seconds(10), Duration::from_secs(300))
     }
 
+    pub(super) fn expiring_at(end: DateTime<Utc>) -> Self {
+        Self::dated(end.trunc_subsecs(0), Duration::ZERO)
+    }
+
     pub(super) fn dated(dated: DateTime<Utc>, max_age: Duration) -> Self {
         let random = RandomState::new().hash_one(dated);
         Self {
@@ -35,11 +39,11 @@ impl Links {
     }
 
     pub(super) fn key(&self, student_id: &str) -> Result<ReplayKey, StoreFault> {
-        self.sign_on(student_id)
-            .map_err(|error| Rule::CannotRun.because(error))
+        self.issue_and_verify(student_id)
+            .map_err(|error| Fault::CannotRun.because(error))
     }
 
-    fn sign_on(&self, student_id: &str) -> Result<ReplayKey, Source> {
+    fn issue_and_verify(&self, student_id: &str) -> Result<ReplayKey, Source> {
         let key = SharedKey::from_bytes([0; 16]);
         let link = Issuer::new(&self.client_code, key.clone())?.link_at(student_id, self.dated)?;
         let school = School::new(&self.client_code, key)?.with_max_age(self.max_age);

@@ -19,9 +19,8 @@ const LAST_TIMESTAMP: i64 = 253_402_300_799;
 
 /// What identifies one use of a link, and how long to remember it.
 ///
-/// It comes from the decrypted payload, so respelling the token or the link, or encrypting the same
-/// payload under another of the school's keys, gives the same text. Two keys are
-/// equal when their text is.
+/// Its text is the decrypted payload. So a link has the same replay key however it is spelled, and
+/// whichever of the school's keys encrypted it. Two replay keys are equal when their text is.
 #[derive(Clone)]
 pub struct ReplayKey {
     pub(in crate::verifier) payload: KeptPayload,
@@ -38,21 +37,32 @@ impl ReplayKey {
         self.payload.text()
     }
 
+    /// The link's timestamp, by the school's clock.
+    ///
+    /// A store that has lost its records cannot tell whether an older link was used. It should
+    /// answer `false` for every link dated before the loss.
+    #[must_use]
+    pub fn issued_at(&self) -> DateTime<Utc> {
+        self.payload.issued_at
+    }
+
     /// The last instant at which the link is accepted.
     ///
-    /// A record that expires then admits a replay as soon as two clocks differ. Take the expiry
-    /// from [`time_to_live`](Self::time_to_live).
+    /// Do not let the record expire at this time. An instance whose clock is a little slow would
+    /// still accept the link, and find no record. Use [`time_to_live`](Self::time_to_live).
     #[must_use]
     pub fn keep_until(&self) -> DateTime<Utc> {
         self.keep_until
     }
 
-    /// How long a store must keep the record, from now. On `None`, answer `false`.
+    /// How long a store must keep the record, from now.
     ///
-    /// That is until ten minutes past [`keep_until`](Self::keep_until), rounded up to whole
-    /// seconds, never zero, and ending no later than the year 9999. It is `None` once the time is
-    /// more than five minutes past `keep_until`, as an earlier record may be gone by then.
-    /// [`ReplayStore`](crate::ReplayStore) has an example, and says which clock faults this covers.
+    /// That is until ten minutes past [`keep_until`](Self::keep_until). It is rounded up to whole
+    /// seconds, is never zero, and ends no later than the year 9999.
+    /// [The guide](crate::guide::single_use#clocks-and-lifetimes) explains the ten minutes.
+    ///
+    /// If this returns `None`, the link expired over five minutes ago, so an earlier record of it
+    /// may be gone. Answer `false`. [`ReplayStore`](crate::ReplayStore) has an example.
     #[must_use]
     pub fn time_to_live(&self) -> Option<Duration> {
         self.time_to_live_at(Utc::now())
@@ -60,7 +70,8 @@ impl ReplayKey {
 
     /// Like [`time_to_live`](Self::time_to_live), at the time `now` instead of by the system clock.
     ///
-    /// Pass the current time: [`first_use`](crate::ReplayStore::first_use)'s `now` may be stale.
+    /// Pass the current time. Do not pass the `now` of [`first_use`](crate::ReplayStore::first_use),
+    /// which is when the link was verified and may be a while ago.
     #[must_use]
     pub fn time_to_live_at(&self, now: DateTime<Utc>) -> Option<Duration> {
         if now - self.keep_until > ASKED_FOR {

@@ -13,7 +13,7 @@ use self::key::ReplayKey;
 /// A record of used links, for [`SignOn::redeem`](crate::SignOn::redeem).
 ///
 /// [`MemoryReplayStore`](crate::MemoryReplayStore) serves one process. Several instances need one
-/// store between them, and this is all that it has to do:
+/// store between them:
 ///
 /// ```
 /// use bankmobile_sso::{ReplayKey, ReplayStore, chrono::{DateTime, Utc}};
@@ -36,10 +36,8 @@ use self::key::ReplayKey;
 /// }
 /// ```
 ///
-/// This covers a store whose clock is off by any fixed amount, and instances whose clocks differ by
-/// up to five minutes. It cannot cover a clock that steps further than that while a record lives:
-/// the store's forwards, or an instance's back. [The guide](crate::guide::single_use) has the exact
-/// limit, and shows how to test a store.
+/// [The guide](crate::guide::single_use) says how far clocks may differ, what to do when a store
+/// loses its records, and how to test a store.
 ///
 /// An async service needs no implementation: see
 /// [`SignOn::redeem_with`](crate::SignOn::redeem_with).
@@ -52,8 +50,8 @@ pub trait ReplayStore {
     /// `now` is when the request was verified, which may be a while ago. An implementation must:
     ///
     /// - check and record in one atomic step, so that of racing calls exactly one gets `true`;
-    /// - keep the record for [`key.time_to_live()`](ReplayKey::time_to_live), and answer `false` if
-    ///   there is none;
+    /// - keep the record for [`key.time_to_live()`](ReplayKey::time_to_live), or answer `false` if
+    ///   that returns `None`;
     /// - compare [`key.as_str()`](ReplayKey::as_str) byte for byte.
     ///
     /// # Errors

@@ -1,0 +1,70 @@
+//! Checks how long a store keeps its records, by reading their expiry back.
+
+use std::time::Duration;
+
+use chrono::{TimeDelta, Utc};
+
+use super::{
+    fault::{Fault, Occasion, StoreFault},
+    links::Links,
+    probe::Probe,
+};
+use crate::ReplayKey;
+
+/// Longer than any fixed expiry that a store is likely to have.
+const LONG_LIFETIME: Duration = Duration::from_secs(400 * 24 * 60 * 60);
+/// The time to live is rounded up, and the store's answer may be rounded down.
+const ROUNDING: Duration = Duration::from_secs(2);
+
+/// `None` means for ever.
+type TimeLeft = Option<Duration>;
+
+pub(super) fn check(
+    store: &(impl Probe + ?Sized),
+    time_left: impl Fn(&ReplayKey) -> Result<TimeLeft, StoreFault>,
+) -> Result<(), StoreFault> {
+    let usual = Links::live();
+    let long_lived = Links::dated(usual.dated, LONG_LIFETIME);
+    let [usual, long_lived] = [usual.key("1")?, long_lived.key("1")?];
+    for key in [&usual, &long_lived] {
+        if !store.accepts(key, Occasion::NewKey)? {
+            return Err(Fault::RefusesNew.found());
+        }
+        check_lasts_long_enough(key, time_left(key)?)?;
+    }
+    // Too long is safe, but if the slip is in `time_left`, it hides a record that is too short.
+    if let Some(left) = time_left(&long_lived)?
+        && left.as_secs() / LONG_LIFETIME.as_secs() == 1000
+    {
+        return Err(Fault::WrongUnit.found());
+    }
+
+    // A store may refuse a link that has expired. If it accepts one, it must remember it.
+    for (minutes_ago, occasion) in [
+        (4, Occasion::ExpiringKey),
+        (6, Occasion::StaleKey),
+        (24 * 60, Occasion::StaleKey),
+    ] {
+        let links = Links::expiring_at(Utc::now() - TimeDelta::minutes(minutes_ago));
+        let key = links.key("1")?;
+        if store.accepts_as_of(&key, links.dated, occasion)? {
+            check_lasts_long_enough(&key, time_left(&key)?)?;
+        }
+    }
+    Ok(())
+}
+
+/// `left` must have been read already, so that a slow answer cannot count against the store.
+fn check_lasts_long_enough(key: &ReplayKey, left: TimeLeft) -> Result<(), StoreFault> {
+    let Some(left) = left else {
+        return Ok(());
+    };
+    let Some(needed) = key.time_to_live() else {
+        return Err(Fault::ForgetsStale.found());
+    };
+    if left.saturating_add(ROUNDING) >= needed {
+        return Ok(());
+    }
+    let (left, needed) = (left.as_secs(), needed.as_secs());
+    Err(Fault::ExpiresEarly { left, needed }.found())
+}
