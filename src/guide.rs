@@ -23,6 +23,7 @@ macro_rules! page {
         /// [security]: crate::guide::security
         /// [single-use]: crate::guide::single_use
         /// [troubleshooting]: crate::guide::troubleshooting
+        /// [verifier]: crate::guide::verifier
         ///
         #[cfg_attr(
             any(not(doctest), all($($(feature = $feature),+)?)),

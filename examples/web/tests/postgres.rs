@@ -6,8 +6,9 @@ use std::thread;
 
 use futures_util::future::join_all;
 use support::{
-    app::{SIGNS_ON, cookie, issuer, link_dated_ahead, race},
+    app::{App, SIGNS_ON, cookie, issuer, link_dated_ahead, race},
     database::Database,
+    pgbouncer::PgBouncer,
     wait_until,
 };
 use tokio_postgres::Client;
@@ -69,7 +70,11 @@ async fn postgres_stopped_is_case_7_and_the_link_works_once_it_is_back() {
 #[ignore = "needs PostgreSQL"]
 async fn postgres_that_hangs_is_case_7_and_does_not_use_the_link_up() {
     let database = Database::create();
-    let (app, client) = (database.start_app(), database.connect().await);
+    assert_a_blocked_insert_uses_nothing_up(&database.start_app(), &database).await;
+}
+
+async fn assert_a_blocked_insert_uses_nothing_up(app: &App, database: &Database) {
+    let client = database.connect().await;
     let link = app.link_for(SIGNS_ON).await;
 
     client
@@ -116,14 +121,19 @@ async fn postgres_rows_are_removed_only_after_the_margin() {
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
-async fn postgres_refuses_a_link_so_old_by_its_clock_that_the_row_may_be_gone() {
+async fn postgres_whose_clock_is_so_fast_that_a_row_may_be_gone_is_case_7() {
     let database = Database::create();
     let client = database.connect().await;
     // The link lasts five minutes, and the margin is five more.
     set_clock_ahead(&client, 11).await;
     let app = database.start_app();
     let link = app.link_for(SIGNS_ON).await;
-    assert_eq!(app.present(&link).await.status(), 403);
+    app.assert_case_7(&link).await;
+    assert!(
+        app.log().contains("PostgreSQL\\'s clock is 6"),
+        "{}",
+        app.log()
+    );
 
     set_clock_ahead(&client, 9).await;
     assert_eq!(app.present(&link).await.status(), 303);
@@ -294,4 +304,121 @@ async fn postgres_session_of_the_same_id_at_another_school_is_not_the_students_o
             .status(),
         403
     );
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL and PgBouncer"]
+async fn postgres_works_behind_pgbouncer_and_keeps_its_time_out() {
+    for pool_mode in ["session", "transaction"] {
+        let database = Database::create();
+        let pgbouncer = PgBouncer::start(&database, pool_mode).await;
+        assert_a_blocked_insert_uses_nothing_up(&pgbouncer.start_app(), &database).await;
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL and PgBouncer"]
+async fn postgres_behind_pgbouncer_lets_exactly_one_of_200_concurrent_posts_sign_on() {
+    let database = Database::create();
+    let pgbouncer = PgBouncer::start(&database, "transaction").await;
+    race(&[pgbouncer.start_app(), pgbouncer.start_app()]).await;
+}
+
+async fn assert_abandoned_commits_are_cancelled(app: &App, database: &Database) {
+    let client = database.connect().await;
+    for sql in [
+        "ALTER SYSTEM SET synchronous_standby_names = 'a_standby_that_is_down'",
+        "SELECT pg_reload_conf()",
+        "SELECT pg_sleep(0.5)",
+    ] {
+        client.batch_execute(sql).await.unwrap();
+    }
+    let waiting = async || count(&client, "pg_stat_activity WHERE wait_event = 'SyncRep'").await;
+
+    // A post that times out.
+    let links = [0, 1, 2].map(link_dated_ahead);
+    join_all(links.iter().map(|link| app.assert_case_7(link))).await;
+    wait_until("no backend waits", async || waiting().await == 0).await;
+
+    // A post whose browser goes away.
+    let link = link_dated_ahead(20);
+    tokio::select! {
+        _ = app.present(&link) => panic!("the commit should have waited"),
+        () = wait_until("a backend waits", async || waiting().await == 1) => {}
+    }
+    wait_until("no backend waits", async || waiting().await == 0).await;
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn postgres_whose_synchronous_standby_is_down_is_left_with_no_backend_waiting() {
+    let database = Database::create();
+    assert_abandoned_commits_are_cancelled(&database.start_app(), &database).await;
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL and PgBouncer"]
+async fn postgres_behind_pgbouncer_is_left_with_no_backend_waiting_either() {
+    let database = Database::create();
+    let pgbouncer = PgBouncer::start(&database, "transaction").await;
+    assert_abandoned_commits_are_cancelled(&pgbouncer.start_app(), &database).await;
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn postgres_role_that_may_only_use_rows_starts_while_the_tables_are_in_use() {
+    let database = Database::create();
+    drop(database.start_app());
+    let client = database.connect().await;
+    for sql in [
+        "CREATE ROLE rows_only LOGIN;
+         GRANT SELECT, INSERT, UPDATE, DELETE ON ALL TABLES IN SCHEMA public TO rows_only",
+        // What another instance holds during an insert. `CREATE INDEX` would wait for it.
+        "BEGIN; LOCK TABLE used_links IN ROW EXCLUSIVE MODE",
+    ] {
+        client.batch_execute(sql).await.unwrap();
+    }
+    for (seconds, user) in [(0, "user=demo"), (10, "user=rows_only")] {
+        let url = database.url().replace("user=demo", user);
+        let app = App::start(&[("DATABASE_URL", &url)]);
+        assert_eq!(app.present(&link_dated_ahead(seconds)).await.status(), 303);
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn postgres_with_repeatable_read_by_default_gives_every_loser_case_4() {
+    let database = Database::create();
+    drop(database.start_app());
+    let client = database.connect().await;
+    let default = "ALTER DATABASE postgres SET default_transaction_isolation = 'repeatable read'";
+    client.batch_execute(default).await.unwrap();
+    // The winner is slow to commit, so that the losers surely begin before it does.
+    let inserts = "AFTER INSERT ON used_links FOR EACH ROW";
+    add_trigger(&client, inserts, "PERFORM pg_sleep(0.3)").await;
+    race(&[database.start_app(), database.start_app()]).await;
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn postgres_password_is_in_no_message() {
+    let database = Database::create();
+    let host = database.socket_folder().replace('/', "%2F");
+    let url = format!("postgres://demo:hunter2@{host}/postgres?sslmode=disable");
+    for url in [
+        format!("\"{url}\""),
+        format!(" {url}"),
+        url.replace("postgres:", "postgresql+asyncpg:"),
+        // The server quotes the name of a database or role that it lacks.
+        database
+            .url()
+            .replace("dbname=postgres", "dbname=demo:hunter2"),
+        database.url().replace("user=demo", "user=demo:hunter2"),
+    ] {
+        let log = App::try_start(&[("DATABASE_URL", &url)]).err().unwrap();
+        assert!(
+            log.contains("DATABASE_URL") && !log.contains("hunter2"),
+            "{log}"
+        );
+    }
 }

@@ -2,12 +2,34 @@
 
 mod support;
 
-use bankmobile_sso::chrono::Utc;
+use bankmobile_sso::chrono::{TimeDelta, Utc};
 use rustix::process::Signal;
 use support::{
     app::{App, issuer, link_dated_ahead, race},
+    proxy::Proxy,
     redis::Redis,
+    wait_until,
 };
+
+const PASSWORD: &str = "hunter2hunter2";
+
+fn start_app_behind(proxy: &Proxy) -> App {
+    App::start(&[("REDIS_URL", &format!("redis://127.0.0.1:{}", proxy.port))])
+}
+
+async fn use_a_link(app: &App) -> String {
+    let link = link_dated_ahead(0);
+    assert_eq!(app.present(&link).await.status(), 303);
+    link
+}
+
+/// `used` is a link whose record Redis has just lost.
+async fn assert_survives_the_loss(app: &App, used: &str) {
+    assert_ne!(app.present(used).await.status(), 303);
+    app.assert_recovers().await;
+    assert_eq!(app.present(used).await.status(), 403);
+    assert!(app.log().contains("lost"), "{}", app.log());
+}
 
 #[tokio::test]
 #[ignore = "needs Redis"]
@@ -19,9 +41,10 @@ async fn redis_lets_exactly_one_of_200_concurrent_posts_sign_on() {
 #[tokio::test]
 #[ignore = "needs Redis"]
 async fn redis_keys_have_their_stable_format_and_outlive_the_link_by_ten_minutes() {
-    let (redis, now) = (Redis::create(), Utc::now());
+    let redis = Redis::create();
+    let (app, now) = (redis.start_app(), Utc::now());
     let link = issuer().link_at("12345678", now).unwrap();
-    assert_eq!(redis.start_app().present(&link).await.status(), 303);
+    assert_eq!(app.present(&link).await.status(), 303);
 
     let dated = now.format("%m/%d/%Y %H:%M:%S");
     let key = format!("bankmobile-sso:used:some_university&12345678&{dated}");
@@ -47,8 +70,7 @@ async fn redis_stopped_is_case_7_and_once_it_is_back_only_unused_links_work() {
     assert_eq!(app.present(&used).await.status(), 403);
 
     // A restart that no request saw costs no one a refusal.
-    redis.stop();
-    assert!(redis.start());
+    redis.restart();
     assert_eq!(app.present(&another).await.status(), 303);
 }
 
@@ -98,16 +120,240 @@ async fn redis_that_evicts_is_refused_at_start_up() {
 
 #[tokio::test]
 #[ignore = "needs Redis"]
-async fn redis_that_may_forget_gets_a_warning() {
+async fn redis_that_is_flushed_revives_no_link() {
     let redis = Redis::create();
-    assert_eq!(redis.start_app().log(), "");
-    redis.run::<()>(&["CONFIG", "SET", "appendonly", "no"]);
-    assert!(redis.start_app().log().contains("appendonly off"));
-    redis.run::<()>(&["ACL", "SETUSER", "default", "-info"]);
-    assert!(
-        redis
-            .start_app()
-            .log()
-            .contains("cannot read Redis's maxmemory-policy")
-    );
+    let app = redis.start_app();
+    let used = use_a_link(&app).await;
+    assert!(!app.log().contains("WARN"), "{}", app.log());
+    redis.run::<()>(&["FLUSHALL"]);
+    assert_survives_the_loss(&app, &used).await;
+}
+
+#[tokio::test]
+#[ignore = "needs Redis"]
+async fn redis_that_restarts_with_less_than_it_had_revives_no_link() {
+    // With no persistence, from an older snapshot, and with `appendonly` newly set.
+    for (has_snapshot, appendonly) in [(false, "no"), (true, "no"), (true, "yes")] {
+        let mut redis = Redis::with(&["--save", ""]);
+        let app = redis.start_app();
+        if has_snapshot {
+            redis.run::<()>(&["SAVE"]);
+        }
+        let used = use_a_link(&app).await;
+        redis.settings.extend(["--appendonly", appendonly]);
+        redis.restart();
+        assert!(redis.run::<Vec<String>>(&["KEYS", "*:used:*"]).is_empty());
+        assert_survives_the_loss(&app, &used).await;
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs Redis"]
+async fn redis_that_fails_over_to_a_lagging_replica_revives_no_link() {
+    let (mut primary, replica) = (Redis::create(), Redis::create());
+    let (address, replication) = (Proxy::to(primary.port), Proxy::to(primary.port));
+    replica.follow(replication.port).await;
+    let app = start_app_behind(&address);
+    let keys = |redis: &Redis| redis.run::<usize>(&["DBSIZE"]);
+    wait_until("both hold the same", async || {
+        keys(&replica) == keys(&primary)
+    })
+    .await;
+
+    replication.silence();
+    let used = use_a_link(&app).await;
+    replica.run::<()>(&["REPLICAOF", "NO", "ONE"]);
+    assert_eq!(keys(&replica) + 1, keys(&primary));
+    address.switch_to(replica.port);
+    primary.stop();
+    assert_survives_the_loss(&app, &used).await;
+}
+
+#[tokio::test]
+#[ignore = "needs Redis"]
+async fn redis_that_is_flushed_while_no_instance_runs_revives_no_link() {
+    let redis = Redis::create();
+    let used = use_a_link(&redis.start_app()).await;
+    redis.run::<()>(&["FLUSHALL"]);
+    assert_survives_the_loss(&redis.start_app(), &used).await;
+}
+
+#[tokio::test]
+#[ignore = "needs Redis"]
+async fn redis_loss_is_noticed_before_the_next_student_comes() {
+    let redis = Redis::create();
+    let app = redis.start_app();
+    redis.run::<()>(&["FLUSHALL"]);
+    wait_until("the loss is logged", async || app.log().contains("WARN")).await;
+    tokio::time::sleep(std::time::Duration::from_secs(1)).await;
+    use_a_link(&app).await;
+}
+
+#[tokio::test]
+#[ignore = "needs Redis"]
+async fn redis_that_is_flushed_still_revives_the_link_of_a_fast_school() {
+    let redis = Redis::create();
+    let (app, link) = (redis.start_app(), link_dated_ahead(30));
+    assert_eq!(app.present(&link).await.status(), 303);
+    redis.run::<()>(&["FLUSHALL"]);
+    assert_eq!(app.present(&link).await.status(), 303);
+}
+
+#[tokio::test]
+#[ignore = "needs Redis"]
+async fn redis_refuses_nothing_when_a_second_instance_starts() {
+    let redis = Redis::create();
+    let _first = redis.start_app();
+    let link = link_dated_ahead(0);
+    let second = redis.start_app();
+    assert_eq!(second.log(), "");
+    assert_eq!(second.present(&link).await.status(), 303);
+}
+
+#[tokio::test]
+#[ignore = "needs Redis"]
+async fn redis_keys_of_format_version_2_still_count() {
+    // Dated ahead, so that nothing but its key can refuse the link.
+    let (redis, dated) = (Redis::create(), Utc::now() + TimeDelta::seconds(30));
+    let timestamp = dated.format("%m/%d/%Y %H:%M:%S");
+    let key = format!("bankmobile-sso:used:some_university&12345678&{timestamp}");
+    redis.run::<()>(&["SET", &key, "1", "EX", "900"]);
+
+    let app = redis.start_app();
+    for (student_id, status) in [("12345678", 403), ("20000004", 303)] {
+        let link = issuer().link_at(student_id, dated).unwrap();
+        assert_eq!(app.present(&link).await.status(), status);
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs Redis"]
+async fn redis_that_denies_the_script_still_serves_and_gets_one_warning() {
+    let denials: [&[&str]; 5] = [
+        &[
+            "--user",
+            "default",
+            "on",
+            "nopass",
+            "~*",
+            "+@all",
+            "-@scripting",
+        ],
+        &["--user", "default", "on", "nopass", "~*", "+@all", "-info"],
+        &["--user", "default", "on", "nopass", "~*", "+set"],
+        &[
+            "--user",
+            "default",
+            "on",
+            "nopass",
+            "~bankmobile-sso:used:*",
+            "+@all",
+        ],
+        &["--rename-command", "EVAL", ""],
+    ];
+    for settings in denials {
+        let redis = Redis::with(settings);
+        let app = redis.start_app();
+        assert!(app.log().contains("revive used links"), "{}", app.log());
+        let used = use_a_link(&app).await;
+        assert_eq!(app.present(&used).await.status(), 403);
+
+        let log = app.log();
+        assert_eq!(log.matches("revive used links").count(), 1, "{log}");
+        assert_eq!(
+            log.contains("cannot read Redis's maxmemory-policy"),
+            settings.contains(&"-info") || settings.contains(&"+set")
+        );
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs Redis"]
+async fn redis_connection_that_goes_silent_is_replaced() {
+    let redis = Redis::create();
+    let address = Proxy::to(redis.port);
+    let app = start_app_behind(&address);
+    address.silence();
+    app.assert_recovers().await;
+}
+
+#[tokio::test]
+#[ignore = "needs Redis"]
+async fn redis_connection_to_a_demoted_primary_is_replaced() {
+    let (old, new) = (Redis::create(), Redis::create());
+    let address = Proxy::to(old.port);
+    let app = start_app_behind(&address);
+    old.follow(new.port).await;
+    address.switch_to(new.port);
+    app.assert_recovers().await;
+}
+
+#[tokio::test]
+#[ignore = "needs Redis"]
+async fn redis_that_refused_the_password_once_is_tried_again() {
+    let redis = Redis::create();
+    let set_user = |rules: &str| {
+        let command = format!("ACL SETUSER app {rules}");
+        redis.run::<()>(&command.split(' ').collect::<Vec<_>>());
+    };
+    set_user(&format!("on ~* +@all >{PASSWORD}"));
+    let url = redis.url().replace("//", &format!("//app:{PASSWORD}@"));
+    let app = App::start(&[("REDIS_URL", &url)]);
+
+    set_user("off");
+    redis.run::<()>(&["CLIENT", "KILL", "USER", "app"]);
+    app.assert_case_7(&link_dated_ahead(10)).await;
+    set_user("on");
+    app.assert_recovers().await;
+    assert!(app.log().contains("WRONGPASS"), "{}", app.log());
+}
+
+#[tokio::test]
+#[ignore = "needs Redis"]
+async fn redis_that_lacks_its_password_or_is_a_replica_is_refused_at_start_up() {
+    let refusal = |redis: &Redis| {
+        App::try_start(&[("REDIS_URL", &redis.url())])
+            .err()
+            .unwrap()
+    };
+    let log = refusal(&Redis::with(&["--requirepass", PASSWORD]));
+    assert!(log.contains("password"), "{log}");
+
+    let (primary, replica) = (Redis::create(), Redis::create());
+    replica.follow(primary.port).await;
+    for change in [
+        &["CONFIG", "SET", "replica-read-only", "no"][..],
+        &["CONFIG", "SET", "replica-read-only", "yes"],
+        &["ACL", "SETUSER", "default", "-info"],
+    ] {
+        replica.run::<()>(change);
+        assert!(refusal(&replica).contains("replica"), "{change:?}");
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs Redis"]
+async fn redis_password_is_in_no_message() {
+    let redis = Redis::with(&[
+        "--rename-command",
+        "AUTH",
+        "",
+        "--rename-command",
+        "HELLO",
+        "",
+    ]);
+    let url = redis.url().replace("//", &format!("//:{PASSWORD}@"));
+    for url in [
+        format!("'{url}'"),
+        format!("x{url}"),
+        format!("{url}?protocol=resp3"),
+        format!("{url}?protocol={PASSWORD}"),
+        url,
+    ] {
+        let log = App::try_start(&[("REDIS_URL", &url)]).err().unwrap();
+        assert!(
+            log.contains("REDIS_URL") && !log.contains("hunter2"),
+            "{log}"
+        );
+    }
 }

@@ -1,11 +1,13 @@
-//! Every store passes the library's own check twice: the second run meets the first's rows.
+//! Every store passes the library's own checks twice: the second run meets the first's rows.
 
 mod support;
+
+use std::{convert::Infallible, time::Duration};
 
 use bankmobile_sso::{
     ReplayKey, ReplayStore,
     chrono::{DateTime, Utc},
-    testing::check_replay_store,
+    testing::{check_record_expiry, check_replay_store},
 };
 use bankmobile_sso_web::store::{Store, StoreError};
 use support::{database::Database, redis::Redis};
@@ -21,28 +23,51 @@ impl ReplayStore for Blocking<'_> {
     }
 }
 
-fn check(database_url: Option<&str>, redis_url: Option<&str>) {
+type TimeLeft<'a> = &'a dyn Fn(&str) -> Option<Duration>;
+
+fn check(database_url: Option<&str>, redis_url: Option<&str>, time_left: Option<TimeLeft<'_>>) {
     let runtime = Runtime::new().unwrap();
     let opening = Store::open(database_url, redis_url, Vec::new());
     let store = runtime.block_on(opening).unwrap();
+    let store = Blocking(&runtime, &store);
     for _ in 0..2 {
-        check_replay_store(&Blocking(&runtime, &store)).unwrap();
+        check_replay_store(&store).unwrap();
+        if let Some(time_left) = time_left {
+            check_record_expiry(&store, |key| Ok::<_, Infallible>(time_left(key.as_str())))
+                .unwrap();
+        }
     }
 }
 
 #[test]
 fn memory_passes() {
-    check(None, None);
+    check(None, None, None);
 }
 
 #[test]
 #[ignore = "needs PostgreSQL"]
 fn postgres_passes() {
-    check(Some(&Database::create().url()), None);
+    let (database, runtime) = (Database::create(), Runtime::new().unwrap());
+    let client = runtime.block_on(database.connect());
+    // tests/postgres.rs shows that the sweep waits these ten minutes.
+    let sql = "SELECT extract(epoch FROM keep_until + interval '10 minutes' - now())::float8
+               FROM used_links WHERE replay_key = $1";
+    let time_left = |key: &str| {
+        let row = runtime.block_on(client.query_opt(sql, &[&key])).unwrap();
+        let seconds: f64 = row.map_or(0.0, |row| row.get(0));
+        Some(Duration::from_secs_f64(seconds.max(0.0)))
+    };
+    check(Some(&database.url()), None, Some(&time_left));
 }
 
 #[test]
 #[ignore = "needs Redis"]
 fn redis_passes() {
-    check(None, Some(&Redis::create().url()));
+    let redis = Redis::create();
+    let time_left = |key: &str| match redis.run(&["TTL", &format!("bankmobile-sso:used:{key}")]) {
+        -1_i64 => None,
+        -2 => Some(Duration::ZERO),
+        seconds => Some(Duration::from_secs(seconds.unsigned_abs())),
+    };
+    check(None, Some(&redis.url()), Some(&time_left));
 }

@@ -3,6 +3,8 @@
 mod postgres;
 mod redis;
 
+use std::sync::Arc;
+
 use bankmobile_sso::{
     MemoryReplayStore, ReplayKey, ReplayStore, ReplayStoreFull, SignOn, StudentStatus, chrono::Utc,
 };
@@ -29,7 +31,7 @@ struct Memory {
 enum UsedLinks {
     Memory(MemoryReplayStore),
     Postgres(Postgres),
-    Redis(Redis),
+    Redis(Arc<Redis>),
 }
 
 /// A student as the bank knows them.
@@ -58,6 +60,8 @@ pub enum StoreError {
     Postgres(#[from] postgres::Error),
     #[error(transparent)]
     Redis(#[from] redis::Error),
+    #[error(transparent)]
+    OpenRedis(#[from] redis::OpenError),
 }
 
 impl Store {

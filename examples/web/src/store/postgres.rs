@@ -1,32 +1,31 @@
 //! Students, used links and sessions in PostgreSQL, which any number of instances can share.
 
+mod cancel;
+mod pool;
+
 use std::time::Duration;
 
-use bankmobile_sso::{ReplayKey, chrono::Utc};
-use deadpool_postgres::{Client, Manager, Pool};
-use tokio::time::{interval, timeout};
-use tokio_postgres::{
-    Config, NoTls, Row,
-    error::SqlState,
-    types::{ToSql, Type},
+use bankmobile_sso::{
+    ReplayKey,
+    chrono::{DateTime, TimeDelta, Utc},
 };
+use tokio::time::interval;
+use tokio_postgres::types::{ToSql, Type};
 
+use self::pool::{Pool, Value};
 use super::{Profile, Record};
 use crate::{log::with_causes, sessions};
 
-const POOL_TIMEOUT: Duration = Duration::from_secs(3);
-/// The server gives up before we do, so that an insert does not land after we report failure.
-const SERVER_TIMEOUT: &str = "-c statement_timeout=2s";
-const ANSWER_TIMEOUT: Duration = Duration::from_secs(3);
-const SET_UP_TIMEOUT: Duration = Duration::from_secs(10);
 const SWEEP_EVERY: Duration = Duration::from_secs(60);
 
-/// The unique key makes this atomic: of racing inserts, one returns a row. The condition is
-/// `time_to_live`'s, by the database's clock, so it also holds for an instance whose clock is slow.
-const FIRST_USE: &str = "
-    INSERT INTO used_links (replay_key, keep_until)
-    SELECT $1, $2 WHERE $2 > now() - interval '5 minutes'
-    ON CONFLICT DO NOTHING RETURNING true";
+/// Returns a row if all of `schema.sql` is in place.
+const HAS_SCHEMA: &str = "SELECT WHERE num_nulls(
+    to_regclass('students'), to_regclass('sessions'),
+    to_regclass('used_links'), to_regclass('used_links_keep_until')) = 0";
+
+/// The unique key makes this atomic: of racing inserts, only one returns a row.
+const FIRST_USE: &str = "INSERT INTO used_links (replay_key, keep_until) VALUES ($1, $2)
+    ON CONFLICT DO NOTHING RETURNING now()";
 
 /// Each deletes one batch, well within the time-out, and returns a row if it found any. A row goes
 /// only when both the database's clock and ours, `$1`, say so: one wrong clock deletes nothing
@@ -48,22 +47,15 @@ pub struct Postgres(Pool);
 impl Postgres {
     /// Creates the tables, adds any of `students` that are missing, and starts sweeping.
     pub async fn open(url: &str, students: &[Record]) -> Result<Self, Error> {
-        let mut config: Config = url.parse().map_err(Error::BadUrl)?;
-        let options = config.get_options().unwrap_or_default();
-        config.options(format!("{options} {SERVER_TIMEOUT}"));
-        // `NoTls` suits a database on the same machine. Use a TLS connector for any other.
-        let pool = Pool::builder(Manager::new(config, NoTls)).max_size(16);
-        let postgres = Self(pool.build()?);
-
-        let client = timeout(SET_UP_TIMEOUT, postgres.0.get()).await??;
-        let schema = client.batch_execute(include_str!("schema.sql"));
-        timeout(SET_UP_TIMEOUT, schema)
-            .await?
-            .map_err(Error::Schema)?;
+        let postgres = Self(Pool::new(url)?);
+        // Even `IF NOT EXISTS` needs the right to create, and locks a table that others are using.
+        if postgres.0.query(HAS_SCHEMA, &[]).await?.is_none() {
+            postgres.create_schema().await.map_err(Error::Schema)?;
+        }
         for record in students {
             let sql = "INSERT INTO students VALUES ($1, $2, $3) ON CONFLICT DO NOTHING";
             let values = [&record.client_code, &record.student_id, &record.status];
-            postgres.query(sql, &values.map(text)).await?;
+            postgres.0.query(sql, &values.map(text)).await?;
         }
         tokio::spawn(postgres.clone().sweep());
         Ok(postgres)
@@ -76,6 +68,7 @@ impl Postgres {
     ) -> Result<Option<String>, Error> {
         let sql = "SELECT status FROM students WHERE client_code = $1 AND student_id = $2";
         let row = self
+            .0
             .query(sql, &[text(&client_code), text(&student_id)])
             .await?;
         Ok(row.map(|row| row.try_get(0)).transpose()?)
@@ -87,7 +80,18 @@ impl Postgres {
         }
         let (replay_key, keep_until) = (key.as_str(), key.keep_until());
         let values = [text(&replay_key), (&keep_until, Type::TIMESTAMPTZ)];
-        Ok(self.query(FIRST_USE, &values).await?.is_some())
+        let transaction = self.0.begin().await?;
+        let inserted = transaction.query(FIRST_USE, &values).await?;
+        if let Some(row) = &inserted {
+            // The same limit as `time_to_live` has, by the database's clock. Past it, an earlier
+            // row may have been swept, so a successful insert does not show that the link is new.
+            let database_time: DateTime<Utc> = row.try_get(0)?;
+            if database_time - keep_until >= TimeDelta::minutes(5) {
+                return Err(Error::ClockAhead(database_time - Utc::now()));
+            }
+        }
+        transaction.commit().await?;
+        Ok(inserted.is_some())
     }
 
     pub async fn open_session(&self, id: &str, profile: &Profile) -> Result<(), Error> {
@@ -100,13 +104,14 @@ impl Postgres {
             text(&profile.student_id),
             (&seconds, Type::FLOAT8),
         ];
-        self.query(sql, &values).await.map(drop)
+        self.0.query(sql, &values).await?;
+        Ok(())
     }
 
     pub async fn session(&self, id: &str) -> Result<Option<Profile>, Error> {
         let sql = "SELECT client_code, student_id FROM sessions
                    WHERE id_hash = sha256($1) AND expires_at > now()";
-        let Some(row) = self.query(sql, &[(&id.as_bytes(), Type::BYTEA)]).await? else {
+        let Some(row) = self.0.query(sql, &[(&id.as_bytes(), Type::BYTEA)]).await? else {
             return Ok(None);
         };
         Ok(Some(Profile {
@@ -117,9 +122,8 @@ impl Postgres {
 
     pub async fn end_session(&self, id: &str) -> Result<(), Error> {
         let sql = "DELETE FROM sessions WHERE id_hash = sha256($1)";
-        self.query(sql, &[(&id.as_bytes(), Type::BYTEA)])
-            .await
-            .map(drop)
+        self.0.query(sql, &[(&id.as_bytes(), Type::BYTEA)]).await?;
+        Ok(())
     }
 
     async fn sweep(self) {
@@ -137,6 +141,7 @@ impl Postgres {
     async fn repeat(&self, batch: &str) -> Result<(), Error> {
         let now = Utc::now();
         while self
+            .0
             .query(batch, &[(&now, Type::TIMESTAMPTZ)])
             .await?
             .is_some()
@@ -144,20 +149,12 @@ impl Postgres {
         Ok(())
     }
 
-    async fn query(&self, sql: &str, values: &[Value<'_>]) -> Result<Option<Row>, Error> {
-        let client = timeout(POOL_TIMEOUT, self.0.get()).await??;
-        // Our time starts only now, as the server's does. With the types given, there is no
-        // separate step to prepare the statement, for which the server would start its time anew.
-        let answer = timeout(ANSWER_TIMEOUT, client.query_typed_opt(sql, values)).await;
-        if answer.is_err() {
-            // A connection that went silent must not go back into the pool.
-            drop(Client::take(client));
-        }
-        Ok(answer??)
+    async fn create_schema(&self) -> Result<(), pool::Error> {
+        let transaction = self.0.begin().await?;
+        transaction.run(include_str!("schema.sql")).await?;
+        transaction.commit().await
     }
 }
-
-type Value<'a> = (&'a (dyn ToSql + Sync), Type);
 
 fn text(value: &(impl ToSql + Sync)) -> Value<'_> {
     (value, Type::TEXT)
@@ -165,26 +162,16 @@ fn text(value: &(impl ToSql + Sync)) -> Value<'_> {
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
-    #[error("DATABASE_URL is not a PostgreSQL connection string")]
-    BadUrl(#[source] tokio_postgres::Error),
-    #[error("cannot build the connection pool")]
-    Pool(#[from] deadpool_postgres::BuildError),
-    #[error("cannot connect to PostgreSQL")]
-    Connect(#[from] deadpool_postgres::PoolError),
+    #[error(transparent)]
+    Pool(#[from] pool::Error),
     #[error("cannot create the tables")]
-    Schema(#[source] tokio_postgres::Error),
-    #[error("PostgreSQL refused a query with SQLSTATE {}", .0.code())]
-    Refused(SqlState),
-    #[error("a query failed")]
-    Query(#[source] tokio_postgres::Error),
-    #[error("PostgreSQL did not answer in time")]
-    TimedOut(#[from] tokio::time::error::Elapsed),
-}
-
-/// The server's message and its `DETAIL` may quote a student ID, so only its code is kept.
-impl From<tokio_postgres::Error> for Error {
-    fn from(error: tokio_postgres::Error) -> Self {
-        let code = error.code().cloned();
-        code.map_or(Self::Query(error), Self::Refused)
-    }
+    Schema(#[source] pool::Error),
+    #[error("a column has an unexpected type")]
+    Column(#[from] tokio_postgres::Error),
+    #[error(
+        "PostgreSQL's clock is {} s ahead of this instance's, and by that clock the link is too old \
+         to tell whether it was used",
+        .0.num_seconds()
+    )]
+    ClockAhead(TimeDelta),
 }

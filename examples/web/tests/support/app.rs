@@ -89,6 +89,17 @@ impl App {
         self.assert_last_logged_case(7);
     }
 
+    /// Posts new links until one signs on, which must take no more than a few seconds.
+    pub async fn assert_recovers(&self) {
+        for _ in 0..8 {
+            tokio::time::sleep(Duration::from_secs(1)).await;
+            if self.present(&link_dated_ahead(0)).await.status() == 303 {
+                return;
+            }
+        }
+        panic!("new links are still refused: {}", self.log());
+    }
+
     pub async fn get(&self, path: &str, cookie: &str) -> Response {
         self.client
             .get(format!("{}{path}", self.origin))

@@ -3,7 +3,7 @@
 use std::{
     fs,
     os::unix::{fs::chown, process::CommandExt},
-    path::PathBuf,
+    path::{Path, PathBuf},
     process::Command,
 };
 
@@ -69,7 +69,7 @@ impl Database {
         format!("host='{}' user=demo dbname=postgres", self.socket_folder())
     }
 
-    fn socket_folder(&self) -> &str {
+    pub fn socket_folder(&self) -> &str {
         self.folder.path().to_str().unwrap()
     }
 
@@ -88,11 +88,15 @@ impl Database {
             .map(|version| version.path().join("bin/pg_ctl"))
             .filter(|p| p.exists())
             .max();
-        let mut command = Command::new(debian.unwrap_or_else(|| PathBuf::from("pg_ctl")));
+        let mut command = self.command(&debian.unwrap_or_else(|| PathBuf::from("pg_ctl")));
+        command.args(["-D", "data"]).args(args);
         command
-            .current_dir(&self.folder)
-            .args(["-D", "data"])
-            .args(args);
+    }
+
+    /// Runs in the database's folder, as its user.
+    pub fn command(&self, program: &Path) -> Command {
+        let mut command = Command::new(program);
+        command.current_dir(&self.folder);
         if let Some(user_id) = self.user_id {
             command.uid(user_id);
         }

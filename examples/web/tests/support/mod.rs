@@ -5,6 +5,8 @@
 pub mod app;
 pub mod browser;
 pub mod database;
+pub mod pgbouncer;
+pub mod proxy;
 pub mod redis;
 
 use std::time::Duration;

@@ -10,27 +10,35 @@ use redis::FromRedisValue;
 use rustix::process::{Pid, Signal, kill_process};
 use tempfile::TempDir;
 
-use super::app::App;
+use super::{app::App, wait_until};
 
 pub struct Redis {
     folder: TempDir,
-    port: u32,
+    pub port: u16,
+    /// Arguments for the next start.
+    pub settings: Vec<&'static str>,
     process: Option<Child>,
 }
 
 impl Redis {
-    /// With the settings that single use needs.
+    /// One that keeps every write through a crash.
     pub fn create() -> Self {
+        Self::with(&["--appendonly", "yes", "--appendfsync", "always"])
+    }
+
+    pub fn with(settings: &[&'static str]) -> Self {
         static TRIED: AtomicU32 = AtomicU32::new(0);
         let mut redis = Self {
             folder: TempDir::new().unwrap(),
             port: 0,
+            settings: settings.to_vec(),
             process: None,
         };
         // Redis cannot pick a port. These lie below the ones that the system hands out, so that
         // nothing takes one while its server is stopped.
         let has_started = (0..50).any(|_| {
-            redis.port = 20_000 + (process::id() + TRIED.fetch_add(1, Ordering::Relaxed)) % 10_000;
+            let offset = (process::id() + TRIED.fetch_add(1, Ordering::Relaxed)) % 10_000;
+            redis.port = 20_000 + u16::try_from(offset).unwrap();
             redis.start()
         });
         assert!(has_started, "redis-server does not start");
@@ -41,7 +49,8 @@ impl Redis {
     pub fn start(&mut self) -> bool {
         let process = Command::new("redis-server")
             .args(["--bind", "127.0.0.1", "--port", &self.port.to_string()])
-            .args(["--appendonly", "yes", "--appendfsync", "always"])
+            .args(["--repl-diskless-sync-delay", "0"])
+            .args(&self.settings)
             .current_dir(&self.folder)
             .stdout(Stdio::piped())
             .spawn()
@@ -57,6 +66,21 @@ impl Redis {
             let _ = process.kill();
             let _ = process.wait();
         }
+    }
+
+    pub fn restart(&mut self) {
+        self.stop();
+        assert!(self.start());
+    }
+
+    /// Becomes a replica of the server on `port`, and waits for its data.
+    pub async fn follow(&self, port: u16) {
+        self.run::<()>(&["REPLICAOF", "127.0.0.1", &port.to_string()]);
+        wait_until("the replica has caught up", async || {
+            self.run::<String>(&["INFO"])
+                .contains("master_link_status:up")
+        })
+        .await;
     }
 
     pub fn signal(&self, signal: Signal) {

@@ -1,0 +1,69 @@
+//! One loopback address in front of a test's servers, as a hosted store has.
+
+use std::{
+    io::{Read, Write},
+    net::{Shutdown, TcpListener, TcpStream},
+    sync::{
+        Arc,
+        atomic::{AtomicU16, AtomicUsize, Ordering::SeqCst},
+    },
+    thread,
+};
+
+pub struct Proxy {
+    pub port: u16,
+    state: Arc<State>,
+}
+
+struct State {
+    target: AtomicU16,
+    /// A connection passes data on only while this has the value that it had at the start.
+    round: AtomicUsize,
+}
+
+impl Proxy {
+    pub fn to(target: u16) -> Self {
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let state = Arc::new(State {
+            target: target.into(),
+            round: 0.into(),
+        });
+        let proxy = Self {
+            port: listener.local_addr().unwrap().port(),
+            state: state.clone(),
+        };
+        thread::spawn(move || {
+            for client in listener.incoming().flatten() {
+                if let Ok(server) = TcpStream::connect(("127.0.0.1", state.target.load(SeqCst))) {
+                    pass_on(&client, &server, state.clone());
+                    pass_on(&server, &client, state.clone());
+                }
+            }
+        });
+        proxy
+    }
+
+    /// Affects only new connections.
+    pub fn switch_to(&self, target: u16) {
+        self.state.target.store(target, SeqCst);
+    }
+
+    /// The connections that are open stay open, and lose all that is sent. New ones work.
+    pub fn silence(&self) {
+        self.state.round.fetch_add(1, SeqCst);
+    }
+}
+
+fn pass_on(from: &TcpStream, to: &TcpStream, state: Arc<State>) {
+    let (mut from, mut to) = (from.try_clone().unwrap(), to.try_clone().unwrap());
+    let round = state.round.load(SeqCst);
+    thread::spawn(move || {
+        let mut buffer = [0; 4096];
+        while let Ok(len @ 1..) = from.read(&mut buffer) {
+            if state.round.load(SeqCst) == round {
+                let _ = to.write_all(&buffer[..len]);
+            }
+        }
+        let _ = to.shutdown(Shutdown::Both);
+    });
+}
