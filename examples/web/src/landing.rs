@@ -6,6 +6,7 @@ use askama::Template;
 use axum::{
     Form, Router,
     extract::{State, rejection::FormRejection},
+    http::StatusCode,
     response::{IntoResponse, Redirect, Response},
     routing::{get, post},
 };
@@ -37,6 +38,7 @@ pub fn routes(schools: Schools, store: Store, origin: &PublicOrigin) -> Router {
     let landing_page = get(async || render(&LandingPage));
     Router::new()
         .route("/bank", landing_page.clone())
+        .route("/bank/", landing_page.clone())
         .route("/bank/sign-on", landing_page.post(sign_on))
         .route("/bank/profile", get(profile))
         .route(
@@ -86,7 +88,10 @@ async fn sign_on(
     jar: CookieJar,
     posted: Result<Form<Posted>, FormRejection>,
 ) -> Response {
-    let link = posted.as_ref().map_or("", |posted| &posted.link);
+    let link = match &posted {
+        Ok(posted) => &posted.link,
+        Err(rejection) => return landing.refuse_body(rejection, jar).await,
+    };
     let outcome = check(link, &landing.schools, &landing.store).await;
     if let Err(ValidationError::Expired(TimeError::AlreadyUsed { .. })) = outcome
         && landing.has_session_for(link, &jar).await
@@ -105,19 +110,10 @@ async fn sign_on(
             }
             Err(error) => (jar, sessions_unavailable(&error)).into_response(),
         },
-        Err(error) => match &posted {
-            Ok(_) => {
-                log::refused(&error, link, &landing.schools);
-                (jar, refuse(error.prompt())).into_response()
-            }
-            Err(unreadable) => {
-                tracing::warn!(
-                    status = unreadable.status().as_u16(),
-                    "refused a body that cannot be read"
-                );
-                (unreadable.status(), jar, refuse(error.prompt())).into_response()
-            }
-        },
+        Err(error) => {
+            log::refused(&error, link, &landing.schools);
+            (jar, refuse(error.prompt())).into_response()
+        }
     }
 }
 
@@ -137,6 +133,23 @@ async fn sign_out(State(landing): State<Arc<Landing>>, jar: CookieJar) -> (Cooki
 }
 
 impl Landing {
+    async fn refuse_body(&self, rejection: &FormRejection, jar: CookieJar) -> Response {
+        if let FormRejection::BytesRejection(error) = rejection
+            && error.status() != StatusCode::PAYLOAD_TOO_LARGE
+        {
+            // That says nothing about the link, so the session stays and the page can try again.
+            tracing::warn!("a body came too slowly, or was cut short");
+            return (StatusCode::REQUEST_TIMEOUT, refuse(Prompt::TryLater)).into_response();
+        }
+        let status = rejection.status();
+        tracing::warn!(
+            status = status.as_u16(),
+            "refused a body that cannot be read"
+        );
+        let jar = self.end_session(jar).await;
+        (status, jar, refuse(Prompt::ConfigurationError)).into_response()
+    }
+
     async fn session(&self, jar: &CookieJar) -> Result<Option<Profile>, StoreError> {
         match self.cookie.read(jar) {
             Some(id) => self.store.session(id).await,

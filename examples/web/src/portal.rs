@@ -6,7 +6,7 @@ use askama::Template;
 use axum::{
     Form, Router,
     extract::State,
-    http::{StatusCode, header::CACHE_CONTROL},
+    http::{HeaderMap, StatusCode, header::CACHE_CONTROL},
     response::{IntoResponse, Redirect, Response},
     routing::{get, post},
 };
@@ -53,7 +53,20 @@ pub fn routes(students: Vec<Student>, https: bool) -> Router {
 }
 
 /// Makes the link at the click. One made when the page was drawn would have expired by now.
-async fn choose_refund_method(State(portal): State<Arc<Portal>>, jar: CookieJar) -> Response {
+async fn choose_refund_method(
+    State(portal): State<Arc<Portal>>,
+    headers: HeaderMap,
+    jar: CookieJar,
+) -> Response {
+    // A prefetch comes before the click. The browser drops an error, and asks again at the click.
+    let purpose = headers.get("sec-purpose");
+    if purpose.is_some_and(|purpose| purpose.as_bytes().starts_with(b"prefetch")) {
+        return (
+            StatusCode::SERVICE_UNAVAILABLE,
+            [(CACHE_CONTROL, "no-store")],
+        )
+            .into_response();
+    }
     // Only the session says who the student is. An ID in the request would let anyone be anyone.
     let Some(student) = portal.signed_in(&jar) else {
         return Redirect::to("/portal").into_response();

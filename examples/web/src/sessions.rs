@@ -1,7 +1,7 @@
 //! Sessions: a random ID in a cookie that scripts cannot read.
 
 use std::{
-    collections::HashMap,
+    collections::{HashMap, VecDeque},
     sync::{Mutex, MutexGuard, PoisonError},
     time::{Duration, Instant},
 };
@@ -51,32 +51,69 @@ impl SessionCookie {
     }
 }
 
-/// Sessions for one process and a handful of users: every insert sweeps them all.
-pub struct MemorySessions<T>(Mutex<HashMap<String, (Instant, T)>>);
+/// Sessions for one process.
+pub struct MemorySessions<T>(Mutex<Sessions<T>>);
+
+struct Sessions<T> {
+    by_id: HashMap<String, (Instant, T)>,
+    /// Oldest first. All last equally long, so those that have expired are at the front.
+    opened: VecDeque<(Instant, String)>,
+}
 
 impl<T> Default for MemorySessions<T> {
     fn default() -> Self {
-        Self(Mutex::default())
+        Self(Mutex::new(Sessions {
+            by_id: HashMap::new(),
+            opened: VecDeque::new(),
+        }))
     }
 }
 
 impl<T: Clone> MemorySessions<T> {
     pub fn insert(&self, id: &str, value: T) {
-        let mut sessions = self.lock();
-        sessions.retain(|_, (opened, _)| opened.elapsed() < LIFETIME);
-        sessions.insert(id.to_owned(), (Instant::now(), value));
+        self.lock().insert(id, value, Instant::now());
     }
 
     pub fn get(&self, id: &str) -> Option<T> {
-        let (opened, value) = self.lock().get(id)?.clone();
+        let (opened, value) = self.lock().by_id.get(id)?.clone();
         (opened.elapsed() < LIFETIME).then_some(value)
     }
 
     pub fn remove(&self, id: &str) {
-        self.lock().remove(id);
+        self.lock().by_id.remove(id);
     }
 
-    fn lock(&self) -> MutexGuard<'_, HashMap<String, (Instant, T)>> {
+    fn lock(&self) -> MutexGuard<'_, Sessions<T>> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl<T> Sessions<T> {
+    fn insert(&mut self, id: &str, value: T, now: Instant) {
+        while let Some((opened, oldest)) = self.opened.front()
+            && now - *opened >= LIFETIME
+        {
+            self.by_id.remove(oldest);
+            self.opened.pop_front();
+        }
+        self.by_id.insert(id.to_owned(), (now, value));
+        self.opened.push_back((now, id.to_owned()));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_insert_drops_the_expired_sessions_and_no_others() {
+        let (sessions, start) = (MemorySessions::default(), Instant::now());
+        for (id, minutes) in [("a", 0), ("b", 1), ("c", 2), ("d", 16)] {
+            let now = start + Duration::from_secs(60 * minutes);
+            sessions.lock().insert(id, (), now);
+        }
+        let kept = ["a", "b", "c", "d"].map(|id| sessions.get(id).is_some());
+        assert_eq!(kept, [false, false, true, true]);
+        assert_eq!(sessions.lock().opened.len(), 2);
     }
 }

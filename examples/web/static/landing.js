@@ -3,14 +3,22 @@
 const link = location.search + location.hash;
 history.replaceState(null, "", location.pathname);
 
+// Finds the parameters as SsoRequest::parse does. Anything else, such as
+// ?utm_source=mail, must not be posted: a refusal ends the session.
+function isLink(text) {
+  const parameter = /^([^=]*%3f)?(token|clientcode)=/i;
+  return text.split(/[?#&;<>"]/).some((piece) => parameter.test(piece));
+}
+
 // Start afresh for a link pasted into this tab, or a page restored by Back.
-onhashchange = () => location.reload();
+onhashchange = () => isLink(location.hash) && location.reload();
 onpageshow = (event) => event.persisted && location.reload();
 
 function show(id) {
-  for (const part of ["idle", "busy", "failed"]) {
+  for (const part of ["idle", "busy", "failed", "no-cookies"]) {
     document.getElementById(part).hidden = part !== id;
   }
+  if (id === "failed") document.getElementById("retry").focus();
 }
 
 async function post() {
@@ -25,12 +33,16 @@ async function post() {
 
 async function signOn() {
   show("busy");
-  // Tabs take turns, so that a second one has the first one's session.
-  const posted = navigator.locks?.request("sign-on", post) ?? post();
-  const next = await posted.catch(() => null);
-  if (next) location.replace(next);
-  else show("failed");
+  try {
+    // Tabs take turns, so that a second one has the first one's session.
+    const next = await (navigator.locks?.request("sign-on", post) ?? post());
+    if (next) location.replace(next);
+    else show("failed");
+  } catch (error) {
+    // A page that may not have cookies is refused the lock, and posts nothing.
+    show(error.name === "SecurityError" ? "no-cookies" : "failed");
+  }
 }
 
 document.getElementById("retry").onclick = signOn;
-if (link) signOn();
+if (isLink(link)) signOn();

@@ -2,7 +2,7 @@
 
 mod support;
 
-use bankmobile_sso::Prompt;
+use bankmobile_sso::{Prompt, SsoRequest};
 use fantoccini::Locator;
 use serde_json::json;
 use support::{
@@ -294,7 +294,7 @@ async fn browser_meets_no_dead_end() {
     browser.sees("user name").await;
 
     browser
-        .open(&format!("{}/bank#{}", app.origin, "A".repeat(40_000)))
+        .open(&format!("{}/bank#token={}", app.origin, "A".repeat(40_000)))
         .await;
     browser.sees(&Prompt::ConfigurationError.to_string()).await;
 }
@@ -308,6 +308,13 @@ async fn browser_tries_again_with_the_same_link() {
     browser.click("#retry").await;
     wait_until("it is posted again", async || {
         app.log().matches(" case=7 ").count() == 2
+    })
+    .await;
+    wait_until("the button has the focus again", async || {
+        browser
+            .run("return !failed.hidden && document.activeElement.id")
+            .await
+            == "retry"
     })
     .await;
 
@@ -325,5 +332,105 @@ async fn browser_tries_again_with_the_same_link() {
     })
     .await;
     browser.click("#retry").await;
+    assert_eq!(browser.text("#student-id").await, "12345678");
+}
+
+#[tokio::test]
+#[ignore = "needs Chromium and chromedriver"]
+async fn browser_keeps_its_session_on_an_address_that_is_no_link() {
+    let (app, browser) = (App::start(&[]), Browser::start().await);
+    browser.open(&app.link_for(SIGNS_ON).await).await;
+    browser.sees("12345678").await;
+    let session = browser.session().await;
+    for end in [
+        "?utm_source=mail",
+        "#main",
+        "#!/landing",
+        "/",
+        "?csrf_token=1&q=token#clientcode",
+        "?next=/page%3Ftoken=1",
+    ] {
+        browser.open("about:blank").await;
+        browser.open(&format!("{}/bank{end}", app.origin)).await;
+        assert_eq!(browser.text("h1").await, IDLE, "{end}");
+    }
+    assert_eq!(app.get("/bank/profile", &session).await.status(), 200);
+    assert_eq!(app.log().lines().count(), 1, "{}", app.log());
+}
+
+#[tokio::test]
+#[ignore = "needs Chromium and chromedriver"]
+async fn browser_posts_a_link_in_any_spelling_that_the_library_reads() {
+    let (app, browser) = (App::start(&[]), Browser::start().await);
+    for (n, shape) in (0..).zip([
+        "#!/landing?TOKEN=<token>&ClientCode=some_university",
+        "#!#landing%3Ftoken=<token>&clientcode=some_university",
+        "#token=<token>&amp;clientcode=some_university",
+        "/?a=1;token=<token>;clientcode=some_university",
+    ]) {
+        let link = link_dated_ahead(10 * n);
+        let end = shape.replace("<token>", link.split(['=', '&']).nth(1).unwrap());
+        assert!(SsoRequest::parse(&end).is_ok());
+        browser.open(&format!("{}/bank{end}", app.origin)).await;
+        assert_eq!(browser.text("#student-id").await, "12345678");
+    }
+    // Half a link is the school's mistake, which the student must hear of.
+    for end in ["#landing%3ftoken=00", "?clientcode=some_university"] {
+        browser.open(&format!("{}/bank{end}", app.origin)).await;
+        browser.sees("configuration error").await;
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs Chromium and chromedriver"]
+async fn browser_that_blocks_cookies_is_told_so_and_leaves_the_link_unused() {
+    let blocked = json!({ "profile.default_content_setting_values.cookies": 2 });
+    let (app, browser) = (App::start(&[]), Browser::with_preferences(blocked).await);
+    let link = app.link_for(SIGNS_ON).await;
+    browser.open(&link).await;
+    browser.sees("needs cookies").await;
+    assert!(!browser.text("main").await.contains("unavailable"));
+    assert_eq!(app.present(&link).await.status(), 303);
+}
+
+#[tokio::test]
+#[ignore = "needs Chromium and chromedriver"]
+async fn browser_tab_from_a_sandboxed_frame_is_told_the_same() {
+    let (app, browser) = (App::start(&[]), Browser::start().await);
+    let link = app.link_for(SIGNS_ON).await;
+    let opener = browser.page.window().await.unwrap();
+    browser.open("about:blank").await;
+    let frame = format!(
+        "const frame = document.createElement('iframe');
+         frame.sandbox = 'allow-scripts allow-popups';
+         frame.srcdoc = `<script>open('{link}')</script>`;
+         document.body.append(frame)"
+    );
+    browser.run(&frame).await;
+    let tabs = async || browser.page.windows().await.unwrap();
+    wait_until("a tab opens", async || tabs().await.len() == 2).await;
+    let tab = tabs().await.into_iter().find(|tab| *tab != opener);
+    browser.page.switch_to_window(tab.unwrap()).await.unwrap();
+    browser.sees("needs cookies").await;
+    assert_eq!(app.present(&link).await.status(), 303);
+}
+
+#[tokio::test]
+#[ignore = "needs Chromium and chromedriver"]
+async fn browser_that_prefetched_the_portals_route_asks_again_at_the_click() {
+    let (app, browser) = (App::start(&[]), Browser::start().await);
+    // The example's own policy allows no prefetch, but a school's portal may.
+    browser
+        .devtools("Page.setBypassCSP", json!({ "enabled": true }))
+        .await;
+    browser.open(&format!("{}/portal", app.origin)).await;
+    browser.click(&format!("button[value='{SIGNS_ON}']")).await;
+    browser.find("a.action").await;
+    let prefetch = "const link = document.createElement('link');
+        Object.assign(link, { rel: 'prefetch', href: '/portal/refund' });
+        document.head.append(link);
+        return new Promise((done) => link.onload = link.onerror = (event) => done(event.type))";
+    assert_eq!(browser.run(prefetch).await, "error");
+    browser.click("a.action").await;
     assert_eq!(browser.text("#student-id").await, "12345678");
 }

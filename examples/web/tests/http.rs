@@ -2,8 +2,10 @@
 
 mod support;
 
+use std::collections::HashSet;
+
 use bankmobile_sso::{Issuer, Prompt, School, SsoRequest, chrono::Utc};
-use support::app::{App, SIGNS_ON, cookie, header, issuer, link_dated_ahead};
+use support::app::{App, SIGNS_ON, client, cookie, header, issuer, link_dated_ahead};
 
 #[tokio::test]
 async fn the_link_is_made_at_the_click_for_the_student_of_the_session() {
@@ -128,7 +130,11 @@ async fn each_case_keeps_its_status() {
 async fn a_body_that_cannot_be_read_gets_the_prompt() {
     let app = App::start(&[]);
     let as_json = app.post("/bank/sign-on").json("link").send().await.unwrap();
+    let twice = app
+        .post("/bank/sign-on")
+        .form(&[("link", "a"), ("link", "b")]);
     for (reply, status) in [
+        (twice.send().await.unwrap(), 422),
         (app.present(&"A".repeat(40_000)).await, 413),
         (as_json, 415),
     ] {
@@ -271,4 +277,72 @@ async fn a_restart_revives_no_used_link() {
     assert_eq!(before.present(&link).await.status(), 303);
     drop(before);
     assert_eq!(App::start(&[]).present(&link).await.status(), 403);
+}
+
+#[tokio::test]
+async fn a_prefetch_gets_no_link_and_nothing_that_a_browser_would_keep() {
+    let app = App::start(&[]);
+    let session = cookie(&app.sign_in(SIGNS_ON).await);
+    for purpose in ["prefetch", "prefetch;prerender"] {
+        let request = client()
+            .get(format!("{}/portal/refund", app.origin))
+            .header("cookie", &session)
+            .header("sec-purpose", purpose);
+        let reply = request.send().await.unwrap();
+        assert_eq!(reply.status(), 503);
+        assert_eq!(header(&reply, "cache-control"), "no-store");
+        assert!(!reply.headers().contains_key("location"));
+    }
+}
+
+#[tokio::test]
+async fn each_page_of_the_bank_has_a_title_of_its_own() {
+    let app = App::start(&[]);
+    let session = cookie(&app.present(&link_dated_ahead(0)).await);
+    let mut titles = HashSet::new();
+    for path in [
+        "",
+        "profile",
+        "signed-out",
+        "log-in",
+        "prompt/configuration-error",
+        "prompt/session-timeout",
+        "prompt/call-care",
+        "prompt/log-in",
+    ] {
+        let reply = app.get(&format!("/bank/{path}"), &session).await;
+        let page = reply.text().await.unwrap();
+        let title = page.split("title>").nth(1).unwrap().to_owned();
+        assert!(titles.insert(title), "{path}");
+    }
+}
+
+#[test]
+fn a_schools_file_that_is_endless_or_not_utf_8_is_refused_with_the_remedy() {
+    let log = App::try_start(&[("SCHOOLS_FILE", "/dev/zero")])
+        .err()
+        .unwrap();
+    assert!(log.contains("over 32 MiB"), "{log}");
+
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let start = |bytes: &[u8]| {
+        std::fs::write(&file, bytes).unwrap();
+        App::try_start(&[("SCHOOLS_FILE", file.path().to_str().unwrap())])
+    };
+    let text = include_str!("../schools.toml");
+    let marked = format!("\u{FEFF}{text}");
+    let not_utf_8: [Vec<u8>; 4] = [
+        marked.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        marked.encode_utf16().flat_map(u16::to_be_bytes).collect(),
+        text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        [b"# Universit\xE9\n", text.as_bytes()].concat(),
+    ];
+    for bytes in not_utf_8 {
+        let log = start(&bytes).err().unwrap();
+        assert!(log.contains("save it as UTF-8"), "{log}");
+    }
+    assert!(start(marked.as_bytes()).is_ok());
+
+    let school = |n| format!("[[schools]]\nclient_code = 'school{n}'\nkey = '{n:032X}'\n");
+    assert!(start((0..10_000).map(school).collect::<String>().as_bytes()).is_ok());
 }

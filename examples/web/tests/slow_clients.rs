@@ -5,7 +5,7 @@ mod support;
 use std::time::Duration;
 
 use futures_util::future::join_all;
-use support::app::App;
+use support::app::{App, cookie, link_dated_ahead};
 use tokio::{
     io::{AsyncReadExt, AsyncWriteExt},
     net::TcpStream,
@@ -44,4 +44,28 @@ async fn headers_and_body_have_15_seconds_each_however_they_trickle() {
     for (client, seconds) in clients.iter().zip(join_all(waits).await) {
         assert!(matches!(seconds, Some(10..=17)), "{client:?}: {seconds:?}");
     }
+}
+
+#[tokio::test]
+async fn a_body_that_is_too_slow_is_a_reason_to_try_again() {
+    let app = App::start(&[]);
+    let session = cookie(&app.present(&link_dated_ahead(0)).await);
+    let address = app.origin.trim_start_matches("http://");
+    let mut stream = TcpStream::connect(address).await.unwrap();
+    let start = format!("{HEAD}Cookie: {session}\r\n\r\nlink=");
+    stream.write_all(start.as_bytes()).await.unwrap();
+
+    let mut reply = String::new();
+    let reading = timeout(Duration::from_secs(25), stream.read_to_string(&mut reply));
+    reading.await.unwrap().unwrap();
+    assert!(
+        reply.starts_with("HTTP/1.1 408 ") && reply.contains("try again"),
+        "{reply}"
+    );
+    // Without this header, the landing page stays and keeps the link.
+    assert!(
+        !reply.contains("content-location") && !reply.contains("set-cookie"),
+        "{reply}"
+    );
+    assert_eq!(app.get("/bank/profile", &session).await.status(), 200);
 }

@@ -27,6 +27,10 @@ struct Driver {
 
 impl Browser {
     pub async fn start() -> Self {
+        Self::with_preferences(json!({})).await
+    }
+
+    pub async fn with_preferences(preferences: Value) -> Self {
         let driver = Driver::start();
         let mut args = vec![
             "--headless",
@@ -44,7 +48,10 @@ impl Browser {
         if geteuid().is_root() {
             args.push("--no-sandbox");
         }
-        let options = [("goog:chromeOptions".to_owned(), json!({ "args": args }))];
+        let options = [(
+            "goog:chromeOptions".to_owned(),
+            json!({ "args": args, "prefs": preferences }),
+        )];
         let page = ClientBuilder::new(HttpConnector::new())
             .capabilities(options.into_iter().collect())
             .connect(&driver.url)
