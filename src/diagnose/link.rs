@@ -2,7 +2,10 @@
 
 use std::borrow::Cow;
 
-use super::report::{Mistake, Report};
+use super::{
+    report::{Mistake, Report},
+    time::written,
+};
 use crate::format::{
     key::SharedKey,
     link::{self, MAX_TOKEN_LEN, Parameter, Reading, unescape},
@@ -39,10 +42,9 @@ pub(super) struct Presented {
     pub(super) client_code: Option<String>,
 }
 
-pub(super) fn read(key: &SharedKey, input: &str, report: &mut Report) -> Option<Presented> {
+pub(super) fn check(key: &SharedKey, input: &str, report: &mut Report) -> Option<Presented> {
     let link = undo_encoding(input, report);
-    let is_link = required_found(&link) > 0 || link.contains(['?', '#']) || link.contains("://");
-    let presented = if is_link || link.trim().is_empty() {
+    let presented = if is_link(&link) {
         let [token, client_code] = REQUIRED.map(|parameter| first_value(&link, parameter, report));
         let token = token?;
         check_route(&link, report);
@@ -76,6 +78,16 @@ pub(super) fn read(key: &SharedKey, input: &str, report: &mut Report) -> Option<
         );
     }
     Some(presented)
+}
+
+/// Whether `text` is meant as a link or part of one, and not as a bare token or payload.
+fn is_link(text: &str) -> bool {
+    let has_a_parameter = text.split('&').skip(1).any(|piece| piece.contains('='));
+    text.trim().is_empty()
+        || required_found(text) > 0
+        || text.contains(['?', '#'])
+        || text.contains("://")
+        || has_a_parameter && written::find_in(text).is_none()
 }
 
 /// Takes off the layers of escaping that hide a parameter.

@@ -29,14 +29,19 @@ mod time;
 use chrono::{DateTime, Utc};
 
 pub use self::report::{Finding, Report};
-use self::{cipher::Plaintext, text::Unwrapped};
+use self::{
+    cipher::{DeadEnd, Plaintext},
+    text::Content,
+};
 use crate::format::{key::SharedKey, link::MAX_LINK_LEN};
 
 /// Finds the mistakes in a link or bare token that was made just now.
 ///
-/// Findings about time assume that, and the default limits. For an older token use
-/// [`diagnose_at`]. It does not check whether the school and student exist. It checks a signature
-/// that is present, in a build with the feature `signed`, and otherwise says that it did not.
+/// Findings about time assume that the token is new, and that the verifier has the default limits.
+/// For an older token, use [`diagnose_at`].
+///
+/// It does not check whether the school and the student exist. It checks a link's signature only in
+/// a build with the feature `signed`, and otherwise says that it did not.
 ///
 /// ```
 /// use bankmobile_sso::{Issuer, diagnose::diagnose};
@@ -60,19 +65,57 @@ pub fn diagnose_at(key: &SharedKey, link_or_token: &str, now: DateTime<Utc>) -> 
             format!("The input has {len} bytes. No link may have more than {MAX_LINK_LEN}."),
         );
     } else {
-        peel(key, link_or_token, now, &mut report);
+        check_each_layer(key, link_or_token, now, &mut report);
     }
     report
 }
 
 /// Each layer reports its mistakes, undoes them and passes the result on, or stops if it cannot.
-fn peel(key: &SharedKey, input: &str, now: DateTime<Utc>, report: &mut Report) -> Option<()> {
-    let presented = link::read(key, input, report)?;
-    let client_code = presented.client_code.as_deref();
-    let plaintext = match text::read(&presented.token, client_code, report)? {
-        Unwrapped::Plaintext(bytes) => Plaintext::Whole(bytes),
-        Unwrapped::Hex(digits) => cipher::read(key, &digits, client_code, report)?,
+fn check_each_layer(key: &SharedKey, input: &str, now: DateTime<Utc>, report: &mut Report) {
+    let Some(presented) = link::check(key, input, report) else {
+        return;
     };
-    let timestamp = payload::read(&plaintext, client_code, report)?;
-    time::read(&timestamp, now, report)
+    let client_code = presented.client_code.as_deref();
+    let Some(plaintext) = find_plaintext(key, &presented.token, client_code, report) else {
+        return;
+    };
+    if let Some(timestamp) = payload::check(&plaintext, client_code, report) {
+        time::check(&timestamp, now, report);
+    }
+}
+
+/// Tries each way to read the token's text.
+///
+/// A mistake is proved when undoing it leads to the payload, or to part of it. A repair that leads
+/// nowhere may itself be what spoiled the token. So it is reported as a guess, and the key and the
+/// later layers are not blamed.
+fn find_plaintext(
+    key: &SharedKey,
+    token: &str,
+    client_code: Option<&str>,
+    report: &mut Report,
+) -> Option<Plaintext> {
+    let mut likeliest_guess = None;
+    for (mut findings, content) in text::readings(token, client_code) {
+        let outcome = match content {
+            Content::Hex(digits) => cipher::decrypt(key, &digits, client_code, &mut findings),
+            Content::Plaintext(bytes) => Ok(Plaintext::Whole(bytes)),
+            Content::Lost => Err(DeadEnd::Explained),
+        };
+        let Err(DeadEnd::Unexplained(suspect, evidence)) = outcome else {
+            report.append(findings);
+            return outcome.ok();
+        };
+        let was_repaired = !findings.findings().is_empty();
+        if was_repaired {
+            findings.mark_as_guesses();
+        } else {
+            findings.add(suspect, evidence);
+        }
+        likeliest_guess.get_or_insert(findings);
+    }
+    if let Some(findings) = likeliest_guess {
+        report.append(findings);
+    }
+    None
 }

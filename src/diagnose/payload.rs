@@ -31,7 +31,8 @@ const CLIENT_CODE_MISMATCH: Mistake = Mistake {
           and percent-encode it in the link.",
 };
 
-pub(super) fn read(
+/// Gives the timestamp's text, if there is one to check.
+pub(super) fn check(
     plaintext: &Plaintext,
     link_client_code: Option<&str>,
     report: &mut Report,
@@ -39,7 +40,7 @@ pub(super) fn read(
     match plaintext {
         Plaintext::Whole(bytes) => {
             let text = decode(bytes, report);
-            read_fields(&text, link_client_code, report)
+            check_fields(&text, link_client_code, report)
         }
         Plaintext::Tail(bytes) => {
             // The lost block may have ended in the middle of a character.
@@ -52,11 +53,14 @@ pub(super) fn read(
             let text = decode(bytes.get(if is_utf8 { cut } else { 0 }..)?, report);
             // A stand-in for what is lost, so that the rest can be checked.
             let lost = match text.matches('&').count() {
-                0 => return None,
+                0 => {
+                    report.payload = Some(format!("The payload ends in {}.", quote(&text)));
+                    return None;
+                }
                 1 => "…&…",
                 _ => "…",
             };
-            read_fields(&format!("{lost}{text}"), None, report)
+            check_fields(&format!("{lost}{text}"), None, report)
         }
     }
 }
@@ -87,13 +91,14 @@ fn decode(bytes: &[u8], report: &mut Report) -> String {
     text.trim_start_matches(BYTE_ORDER_MARK).to_owned()
 }
 
-fn read_fields(text: &str, link_client_code: Option<&str>, report: &mut Report) -> Option<String> {
+fn check_fields(text: &str, link_client_code: Option<&str>, report: &mut Report) -> Option<String> {
     // An ID may really start with `amp;`, but a timestamp cannot.
     if text
         .rsplit_once('&')
         .is_some_and(|(_, last)| last.starts_with("amp;"))
     {
-        report.add(PAYLOAD_FIELDS, "The fields are joined by \"&amp;\".");
+        let evidence = format!("The fields are joined by \"&amp;\": {}.", quote(text));
+        report.add(PAYLOAD_FIELDS, evidence);
         return written::find_in(text);
     }
     let fields: Vec<_> = text.split('&').collect();
@@ -118,6 +123,12 @@ fn read_fields(text: &str, link_client_code: Option<&str>, report: &mut Report) 
         return Some(misplaced);
     }
 
+    report.payload = Some(format!(
+        "The payload holds the client code {}, the student ID {} and the timestamp {}.",
+        quote(client_code),
+        quote(student_id),
+        quote(timestamp),
+    ));
     let cleaned_code = clean("client code", client_code, report);
     clean("student ID", student_id, report);
     if let (Some(in_link), Some(cleaned_code)) = (link_client_code, cleaned_code)

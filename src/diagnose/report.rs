@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::format::redact;
+use crate::format::{payload::MAX_FIELD_LEN, redact};
 
 /// A mistake's stable code, and its fix. Mistakes with different fixes may share a code.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -13,14 +13,19 @@ pub(super) struct Mistake {
 
 /// The mistakes found in one link or token. `Display` gives text to forward to the school.
 ///
-/// It never holds the key, and what it quotes is escaped for a terminal or a log. It may hold a
-/// student ID. **Never show it to a visitor.**
+/// It never holds the key, and what it quotes is escaped for a terminal or a log. If the payload
+/// could be read, it shows the client code, the student ID and the timestamp.
+/// **Never show it to a visitor.**
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[must_use]
 pub struct Report {
     findings: Vec<Finding>,
     /// What to say about the signature, where that is not a finding.
     pub(super) signature: Option<&'static str>,
+    /// How old the link may be, if its timestamp is in the past.
+    pub(super) age: Option<String>,
+    /// The fields of the payload, if it could be read.
+    pub(super) payload: Option<String>,
 }
 
 impl Report {
@@ -35,6 +40,8 @@ impl Report {
         Self {
             findings: Vec::new(),
             signature: None,
+            age: None,
+            payload: None,
         }
     }
 
@@ -43,19 +50,40 @@ impl Report {
     }
 
     pub(super) fn add(&mut self, mistake: Mistake, evidence: impl Into<String>) {
-        let (Mistake { code, fix }, evidence) = (mistake, evidence.into());
-        match self.findings.iter_mut().find(|found| found.code == code) {
-            Some(found) => {
-                found.evidence.extend([" ", &evidence]);
-                if !found.fix.contains(fix) {
-                    found.fix.extend([" ", fix]);
-                }
-            }
-            None => self.findings.push(Finding {
-                code,
-                evidence,
-                fix: fix.into(),
-            }),
+        self.merge(Finding {
+            code: mistake.code,
+            evidence: evidence.into(),
+            fix: mistake.fix.into(),
+        });
+    }
+
+    pub(super) fn append(&mut self, other: Self) {
+        for finding in other.findings {
+            self.merge(finding);
+        }
+    }
+
+    pub(super) fn mark_as_guesses(&mut self) {
+        for finding in &mut self.findings {
+            finding.evidence.push_str(
+                " That is only a guess: undoing it did not lead to a payload. There may be another \
+                 mistake, in the text or in the key, so mend this and run the check again.",
+            );
+        }
+    }
+
+    fn merge(&mut self, new: Finding) {
+        let Some(found) = self
+            .findings
+            .iter_mut()
+            .find(|found| found.code == new.code)
+        else {
+            self.findings.push(new);
+            return;
+        };
+        found.evidence.extend([" ", &new.evidence]);
+        if !found.fix.contains(&new.fix) {
+            found.fix.extend([" ", &new.fix]);
         }
     }
 }
@@ -72,6 +100,9 @@ impl fmt::Display for Report {
         }
         if let Some(signature) = self.signature {
             write!(f, " {signature}")?;
+        }
+        for note in [&self.age, &self.payload].into_iter().flatten() {
+            write!(f, "\n{note}")?;
         }
         self.findings
             .iter()
@@ -121,11 +152,10 @@ impl fmt::Display for Finding {
 
 /// The only way that text from the input or the payload gets into a report.
 pub(super) fn quote(text: &str) -> String {
-    const MAX_CHARACTERS: usize = 100;
     // Field by field, so that one which is withheld leaves the rest of a payload to be seen.
     let fields: Vec<_> = text.split('&').map(redact::unless_secret).collect();
     let text = fields.join("&");
-    let start: String = text.chars().take(MAX_CHARACTERS).collect();
+    let start: String = text.chars().take(MAX_FIELD_LEN).collect();
     format!(
         "{start:?}{}",
         if start.len() < text.len() { "…" } else { "" }

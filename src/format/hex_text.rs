@@ -26,6 +26,12 @@ pub(crate) fn read(digits: &[u8], bytes: &mut [u8]) -> Option<()> {
     pieces.try_for_each(|(digits, bytes)| base16ct::mixed::decode(digits, bytes).ok().map(drop))
 }
 
+/// Whether `text` has nothing but hex digits, with perhaps white space round them.
+#[cfg(feature = "diagnose")]
+pub(crate) fn is_hex(text: &str) -> bool {
+    first_bad_position(text).is_none()
+}
+
 /// The position, from 1, of the first character that is neither a hex digit nor outer white space.
 pub(crate) fn first_bad_position(text: &str) -> Option<usize> {
     let characters = (1..).zip(text.trim_end().chars());

@@ -83,6 +83,43 @@ proptest! {
     }
 
     #[test]
+    fn an_iv_is_said_to_be_zeros_only_where_the_link_confirms_it(s in samples()) {
+        let with_zeros = hex::encode(cbc(&s.key, &[0; 16], &s.payload()));
+        prop_assert!(s.words(&with_zeros, &["cbc-mode"]).contains("IV of zeros"));
+
+        // The first block then holds the payload mixed with the key, so none of it may be shown.
+        let key_text = hex::encode_upper(s.key);
+        let iv = &key_text.as_bytes()[..16];
+        let mixed: String = s.payload().bytes().zip(iv).map(|(a, b)| char::from(a ^ b)).collect();
+        let token = hex::encode(cbc(iv, iv, &s.payload()));
+        for input in [s.link(&token), token] {
+            let report = s.report(&input).to_string();
+            prop_assert!(!report.contains("IV of zeros") && !report.contains(&mixed[..8]), "{report}");
+        }
+    }
+
+    #[test]
+    fn blocks_that_were_never_encrypted(s in samples(), other: [u8; 16]) {
+        let (blocks, payload) = (s.ciphertext(), s.payload().into_bytes());
+        let count = blocks.len() - payload.len();
+        let padded = [payload.clone(), vec![u8::try_from(count)?; count]].concat();
+        for plain in [&padded, &payload] {
+            let in_place = hex::encode([&blocks[..16], &plain[16..]].concat());
+            let report = s.words(&in_place, &["not-encrypted"]);
+            prop_assert!(report.contains("first 1 block") && report.contains(&s.student_id), "{report}");
+        }
+        let under_another_key = [&ecb(&other, &payload)[..16], &padded[16..]].concat();
+        prop_assert_eq!(s.codes(&hex::encode(under_another_key)), ["not-encrypted"]);
+
+        for kept in [0, 16, blocks.len()] {
+            let token = hex::encode([&blocks[..kept], &[0; 32]].concat());
+            let report = s.words(&token, &["damaged-token"]);
+            prop_assert!(report.contains("zeros") && !report.contains("retyping"), "{report}");
+            prop_assert_eq!(report.contains("decrypts without them"), kept == blocks.len());
+        }
+    }
+
+    #[test]
     fn other_paddings(s in samples(), noise in any::<u8>()) {
         let missing = 16 - s.payload().len() % 16;
         let count = u8::try_from(missing)?;

@@ -8,7 +8,7 @@ use proptest::{collection::vec, prelude::*, sample::Index};
 
 use crate::{
     common::seeded,
-    sample::{CASES, codes, samples},
+    sample::{CASES, codes, ecb, samples},
 };
 
 fn escape(text: &str) -> String {
@@ -19,8 +19,89 @@ fn each_byte(bytes: &[u8], write: fn(&u8) -> String, separator: &str) -> String 
     bytes.iter().map(write).collect::<Vec<_>>().join(separator)
 }
 
+/// As Java's `new BigInteger(bytes).toString(16)` writes them.
+fn as_one_signed_number(bytes: &[u8]) -> String {
+    let is_negative = bytes[0] >= 0x80;
+    let mut magnitude = bytes.to_vec();
+    if is_negative {
+        // Subtracted from zero, by hand.
+        let mut borrow = 0;
+        for byte in magnitude.iter_mut().rev() {
+            let difference = -i32::from(*byte) - borrow;
+            borrow = i32::from(difference < 0);
+            *byte = u8::try_from(difference + 256 * borrow).unwrap();
+        }
+    }
+    let sign = if is_negative { "-" } else { "" };
+    format!("{sign}{}", hex::encode(magnitude).trim_start_matches('0'))
+}
+
+/// Every way that we know to write the right bytes wrongly.
+fn miswritten(bytes: &[u8]) -> Vec<String> {
+    let digits = hex::encode(bytes);
+    let as_latin_1: String = bytes.iter().map(|&byte| char::from(byte)).collect();
+    vec![
+        as_one_signed_number(bytes),
+        each_byte(bytes, ToString::to_string, " "),
+        each_byte(bytes, ToString::to_string, ","),
+        each_byte(bytes, ToString::to_string, ""),
+        each_byte(bytes, |b| format!("{b:03}"), ""),
+        format!(
+            "[{}]",
+            each_byte(bytes, |b| b.cast_signed().to_string(), ", ")
+        ),
+        each_byte(bytes, |b| format!("{b:02X}"), "-"),
+        each_byte(bytes, |b| format!("{b:x}"), ""),
+        each_byte(bytes, |b| format!("{b:#x}"), " "),
+        each_byte(bytes, |b| format!("{:02x}", i32::from(b.cast_signed())), ""),
+        STANDARD.encode(bytes),
+        URL_SAFE_NO_PAD.encode(bytes),
+        hex::encode(STANDARD.encode(bytes)),
+        hex::encode(&digits),
+        format!("b'{digits}'"),
+        format!("{digits}&client_code=a"),
+        hex::encode(&*String::from_utf8_lossy(bytes)),
+        hex::encode(&as_latin_1),
+        // Much as Windows-1252 does, where Latin-1 has control characters.
+        hex::encode(as_latin_1.replace(|c| ('\u{80}'..'\u{A0}').contains(&c), "€")),
+        hex::encode(as_latin_1.replace(|c: char| !c.is_ascii(), "?")),
+    ]
+}
+
 proptest! {
     #![proptest_config(seeded(CASES))]
+
+    #[test]
+    fn bytes_that_were_written_as_numbers(s in samples()) {
+        let bytes = s.ciphertext();
+        for token in [
+            each_byte(&bytes, ToString::to_string, " "),
+            format!("[{}]", each_byte(&bytes, |b| b.cast_signed().to_string(), ", ")),
+        ] {
+            let report = s.words(&token, &["not-hex"]);
+            prop_assert!(report.contains("decimal") && report.contains(&s.student_id), "{report}");
+        }
+        if bytes[0] >= 0x80 {
+            let report = s.words(&as_one_signed_number(&bytes), &["not-hex"]);
+            prop_assert!(report.contains("negative") && !report.contains("guess"), "{report}");
+        }
+        // This minus is no sign, which only decrypting can show.
+        prop_assert_eq!(s.codes(&format!("-{}", hex::encode(&bytes))), ["hex-separators"]);
+    }
+
+    #[test]
+    fn a_repair_that_leads_nowhere_is_a_guess_and_blames_nothing_else(s in samples(), other: [u8; 16]) {
+        let token = STANDARD.encode(ecb(&other, s.payload().as_bytes()));
+        prop_assert!(s.words(&token, &["base64-token"]).contains("only a guess"));
+    }
+
+    #[test]
+    fn an_ampersand_does_not_make_a_token_plain_text(s in samples()) {
+        let token = hex::encode(s.ciphertext());
+        for (end, code) in [("&client_code=a", "missing-parameter"), ("&", "not-hex"), ("&a&12345678", "not-hex")] {
+            prop_assert_eq!(codes(&s.report(&format!("{token}{end}"))), [code]);
+        }
+    }
 
     #[test]
     fn a_correct_token_has_no_finding(mut s in samples(), id in "[0-9]{1,128}|9{128}|[学é😀]{1,32}") {
@@ -164,6 +245,14 @@ proptest! {
     #![proptest_config(seeded(CASES / 5))]
 
     #[test]
+    fn the_right_key_is_never_blamed_for_a_mistake_in_the_text(s in samples()) {
+        for token in miswritten(&s.ciphertext()) {
+            let found = codes(&s.report(&s.link(&token)));
+            prop_assert!(!found.contains(&"wrong-key") && !found.contains(&"not-encrypted"), "{token}: {found:?}");
+        }
+    }
+
+    #[test]
     fn wrong_lengths(s in samples(), lost in 1..=32_usize) {
         let bytes = s.ciphertext();
         let token = hex::encode(&bytes);
@@ -182,10 +271,9 @@ proptest! {
 fn latin_1_ciphertext_that_could_pass_for_text() {
     let key = SharedKey::from_bytes([7; 16]);
     let token = "0bc38e65c2bec3906409c3abc38c6e26c29fc381c3a8c3952c6ec3a35b0cc2ab3dc3ac79c2950c5a5f37c2ae3245";
-    assert_eq!(
-        codes(&diagnose(&key, token)),
-        ["ciphertext-as-text", "wrong-key"]
-    );
+    let report = diagnose(&key, token);
+    assert_eq!(codes(&report), ["ciphertext-as-text"]);
+    assert!(report.to_string().contains("only a guess"), "{report}");
 }
 
 #[test]

@@ -3,7 +3,9 @@ use std::{collections::BTreeSet, fs, path::Path};
 use bankmobile_sso::diagnose::diagnose_at;
 
 use crate::{
-    common::{KEY, TOKEN, case, issued_at, key, rows, school, sign_on, text, time, vectors},
+    common::{
+        KEY, TOKEN, case, issued_at, key, rows, says, school, sign_on, strings, text, time, vectors,
+    },
     sample::{codes, ecb},
 };
 
@@ -43,8 +45,16 @@ fn each_vector_gets_its_finding_and_at_most_one_other_and_is_still_refused() {
 #[test]
 #[cfg(feature = "signed")]
 fn each_slip_is_reported_in_the_words_that_the_vectors_say() {
-    use crate::common::{says, strings};
-    let vectors = vectors("slips.json");
+    assert_reported_in_the_words_of("slips.json");
+}
+
+#[test]
+fn no_report_gives_a_false_lead() {
+    assert_reported_in_the_words_of("false_leads.json");
+}
+
+fn assert_reported_in_the_words_of(file: &str) {
+    let vectors = vectors(file);
     let key: bankmobile_sso::SharedKey = text(&vectors, "key").parse().unwrap();
     let school = bankmobile_sso::School::new(text(&vectors, "client_code"), key.clone()).unwrap();
     let holds = |row: &serde_json::Value| {
@@ -193,4 +203,22 @@ fn a_signature_that_cannot_be_checked_is_said_to_be_unchecked() {
             "{report}"
         );
     }
+}
+
+#[test]
+fn a_payload_that_was_read_is_shown_with_or_without_findings() {
+    for (timestamp, start) in [
+        ("01/09/2017 17:14:15", "No mistakes"),
+        ("2017-01-09 17:14:15 -05:00", "The sign-on link has"),
+    ] {
+        let report = report_on_payload(&format!("east&41827365.0&{timestamp}"));
+        let fields = format!(
+            r#"the client code "east", the student ID "41827365.0" and the timestamp "{timestamp}""#
+        );
+        assert!(
+            report.starts_with(start) && report.contains(&fields),
+            "{report}"
+        );
+    }
+    assert!(report_on_payload("east&amp;41827365&amp;01/09/2017 17:14:15").contains("41827365"));
 }

@@ -1,4 +1,8 @@
-use bankmobile_sso::chrono::{Datelike, TimeDelta, Timelike};
+use bankmobile_sso::{
+    SharedKey,
+    chrono::{Datelike, TimeDelta, Timelike},
+    diagnose::diagnose_at,
+};
 use proptest::prelude::*;
 
 use crate::{
@@ -157,6 +161,34 @@ proptest! {
     fn an_old_link_is_not_blamed_on_its_date(s in samples(), days in 1..40_i64, hours in 1..=23_i64) {
         let payload = s.payload_with(s.made_at - TimeDelta::hours(24 * days + hours), FORMAT);
         prop_assert!(!s.codes_for_payload(payload).contains(&"wrong-date"));
+    }
+
+    #[test]
+    fn a_correct_link_past_its_lifetime_is_first_told_that_it_may_be_that_old(
+        s in samples(),
+        ages in (301..3600_i64, 1..48_i64, 1..20_000_i64, 3600..3_000_000_000_i64),
+    ) {
+        // Whole hours and days are the ages that look most like a slip.
+        for age in [ages.0, 3600 * ages.1, 86_400 * ages.2, ages.3] {
+            let link = s.link(&hex::encode(s.ciphertext()));
+            let now = s.made_at + TimeDelta::seconds(age);
+            let report = diagnose_at(&SharedKey::from_bytes(s.key), &link, now);
+            let printed = report.to_string();
+            let (above_the_findings, _) = printed.split_once("\n\n").unwrap();
+            prop_assert!(above_the_findings.contains("that old"), "{printed}");
+            prop_assert!(above_the_findings.contains("settles"), "{printed}");
+
+            let evidence = report.findings()[0].evidence();
+            let before_any_guess = evidence.split("likely").next().unwrap();
+            prop_assert!(before_any_guess.contains("that old"), "{printed}");
+        }
+    }
+
+    #[test]
+    fn a_link_that_is_fresh_or_dated_ahead_is_not_called_old(s in samples(), ahead in -280..90_000_i64) {
+        let payload = s.payload_with(s.made_at + TimeDelta::seconds(ahead), FORMAT);
+        let report = s.report(&hex::encode(ecb(&s.key, payload.as_bytes())));
+        prop_assert!(!report.to_string().contains("that old"), "{report}");
     }
 
     #[test]

@@ -1,6 +1,7 @@
 //! From hex digits to whole blocks.
 
 use super::{
+    DeadEnd,
     keys::KeyReading,
     padding::{self, Scheme},
     plausible,
@@ -19,27 +20,51 @@ const TOKEN_LENGTH: Mistake = Mistake {
 /// One byte in 16 starts with a zero, so one block in 450 has more than this.
 const MAX_LOST_PER_BLOCK: usize = 4;
 
-pub(super) fn read(digits: &str, keys: &[KeyReading], report: &mut Report) -> Option<Vec<u8>> {
+/// For digits that are not whole blocks. Gives the blocks that they should have been.
+pub(super) fn repair(
+    digits: &str,
+    keys: &[KeyReading],
+    report: &mut Report,
+) -> Result<Vec<u8>, DeadEnd> {
     let (count, extra) = (digits.len(), digits.len() % BLOCK_DIGITS);
-    let whole_blocks = hex::decode(digits.get(..count - extra)?).ok()?;
-    if count > 0 && extra == 0 {
-        return Some(whole_blocks);
-    }
-    let mut found = |cause: &str| {
-        report.add(
-            TOKEN_LENGTH,
-            format!("The token has {count} hex digits, which is not whole blocks of 32.{cause}"),
-        );
-    };
+    let evidence = format!("The token has {count} hex digits, which is not whole blocks of 32.");
+    let mut found = |cause: &str| report.add(TOKEN_LENGTH, format!("{evidence} {cause}"));
 
-    let is_complete = |key: &KeyReading| {
-        let plaintext = key.decrypt(&whole_blocks);
+    let whole_blocks = digits.get(..count - extra).unwrap_or_default();
+    let whole_blocks = hex::decode(whole_blocks).unwrap_or_default();
+    if is_complete(&whole_blocks, keys) {
+        found(&format!("It decrypts without the last {extra}."));
+        return Ok(whole_blocks);
+    }
+    if let Some(blocks) = with_lost_zeros(digits, keys) {
+        let lost = 2 * blocks.len() - count;
+        found(&format!(
+            "It decrypts once {lost} lost leading zero(s) are put back."
+        ));
+        return Ok(blocks);
+    }
+    let is_text = |key: &KeyReading| plausible::is_usual(&key.decrypt(&whole_blocks));
+    if !whole_blocks.is_empty() && keys.iter().any(is_text) {
+        found("Its whole blocks decrypt, so it was probably cut short.");
+        return Err(DeadEnd::Explained);
+    }
+    Err(DeadEnd::Unexplained(TOKEN_LENGTH, evidence))
+}
+
+fn is_complete(blocks: &[u8], keys: &[KeyReading]) -> bool {
+    keys.iter().any(|key| {
+        let plaintext = key.decrypt(blocks);
         padding::strip(&plaintext).0 == Scheme::Pkcs7
             && plaintext.chunks(BLOCK_LEN).all(padding::is_text_block)
-    };
-    if keys.iter().any(is_complete) {
-        found(&format!(" It decrypts without the last {extra}."));
-        return Some(whole_blocks);
+    })
+}
+
+/// Puts back the zeros that are lost when the whole token, or each byte, is written as a number.
+fn with_lost_zeros(digits: &str, keys: &[KeyReading]) -> Option<Vec<u8>> {
+    let width = digits.len().next_multiple_of(BLOCK_DIGITS);
+    let zeros_in_front = hex::decode(format!("{digits:0>width$}")).ok()?;
+    if is_complete(&zeros_in_front, keys) {
+        return Some(zeros_in_front);
     }
     let nibbles: Vec<u8> = digits
         .chars()
@@ -47,24 +72,7 @@ pub(super) fn read(digits: &str, keys: &[KeyReading], report: &mut Report) -> Op
         .collect();
     // The search is slow, so it leaves out the rarer keys.
     let mut searched = keys.iter().filter(|key| !key.is_derived());
-    if let Some(blocks) = searched.find_map(|key| restore_zeros(&nibbles, key)) {
-        found(&format!(
-            " It decrypts once {} lost leading zero(s) are put back.",
-            2 * blocks.len() - count
-        ));
-        return Some(blocks);
-    }
-    let is_text = |key: &KeyReading| {
-        key.decrypt(&whole_blocks)
-            .chunks(BLOCK_LEN)
-            .all(plausible::is_usual)
-    };
-    if !whole_blocks.is_empty() && keys.iter().any(is_text) {
-        found(" Its whole blocks decrypt, so it was probably cut short.");
-    } else {
-        found("");
-    }
-    None
+    searched.find_map(|key| restore_zeros(&nibbles, key))
 }
 
 /// Undoes writing bytes under 0x10 as one digit. ECB lets each block be searched for on its own.

@@ -1,16 +1,19 @@
 //! The cipher layer: from hex digits to the payload's bytes.
 
+mod attempt;
 mod keys;
 mod length;
 mod padding;
 pub(super) mod plausible;
+mod unencrypted;
 
-use self::{keys::KeyReading, padding::Scheme};
+pub(super) use self::unencrypted::NOT_ENCRYPTED;
+use self::{attempt::Attempt, keys::KeyReading, padding::Scheme};
 use super::{
     report::{Mistake, Report},
     time::written,
 };
-use crate::format::{encoding::Encoding, key::SharedKey, payload::check_field, token::BLOCK_LEN};
+use crate::format::{encoding::Encoding, key::SharedKey, token::BLOCK_LEN};
 
 const CBC_MODE: Mistake = Mistake {
     code: "cbc-mode",
@@ -55,37 +58,57 @@ pub(super) enum Plaintext {
     Tail(Vec<u8>),
 }
 
-/// What one key and mode make of the token.
-struct Attempt<'k> {
-    key: &'k KeyReading,
-    is_cbc: bool,
-    scheme: Scheme,
-    text: Vec<u8>,
-    bits: i32,
+/// Why there is no payload to pass on.
+pub(super) enum DeadEnd {
+    /// The reason is in the report.
+    Explained,
+    /// Nothing shows what is wrong. This is what to suspect if the token was not repaired.
+    Unexplained(Mistake, String),
 }
 
-pub(super) fn read(
+pub(super) fn decrypt(
     key: &SharedKey,
     digits: &str,
     client_code: Option<&str>,
     report: &mut Report,
-) -> Option<Plaintext> {
+) -> Result<Plaintext, DeadEnd> {
     let keys = &keys::readings(key);
-    let blocks = &length::read(digits, keys, report)?;
-    let attempts = keys
-        .iter()
-        .flat_map(|key| [false, true].map(|is_cbc| Attempt::new(blocks, key, is_cbc)));
-    let Some(best) = attempts
-        .filter(Attempt::is_convincing)
-        .min_by_key(|attempt| -attempt.bits)
-    else {
-        explain_failure(blocks, keys, report);
-        return None;
+    let bytes = hex::decode(digits).unwrap_or_default();
+    let is_whole_blocks = !bytes.is_empty() && bytes.len().is_multiple_of(BLOCK_LEN);
+    let best = if is_whole_blocks {
+        attempt::best(&bytes, keys)
+    } else {
+        None
     };
+    // Blocks that were never encrypted decrypt to noise, which can pass for a legacy code page.
+    let is_beyond_doubt = best.as_ref().is_some_and(Attempt::is_well_padded_utf_8);
+    if !is_beyond_doubt
+        && let Some(outcome) = unencrypted::explain(&bytes, keys, client_code, report)
+    {
+        return outcome;
+    }
+    if let Some(best) = best {
+        return explain_success(best, client_code, report);
+    }
+    if is_whole_blocks {
+        return Err(explain_failure(&bytes, keys, report));
+    }
+    let blocks = length::repair(digits, keys, report)?;
+    match attempt::best(&blocks, keys) {
+        Some(best) => explain_success(best, client_code, report),
+        None => Err(explain_failure(&blocks, keys, report)),
+    }
+}
 
+/// Reports how the attempt that worked differs from the right way.
+fn explain_success(
+    best: Attempt<'_>,
+    client_code: Option<&str>,
+    report: &mut Report,
+) -> Result<Plaintext, DeadEnd> {
     best.key.report(report);
     let is_pkcs7 = best.scheme == Scheme::Pkcs7;
-    if is_pkcs7 && blocks.len() == BLOCK_LEN && written::could_end_with(&best.text) {
+    if is_pkcs7 && best.text.len() < BLOCK_LEN && written::could_end_with(&best.text) {
         if best.text.is_empty() {
             report.add(
                 NOT_FLUSHED,
@@ -97,7 +120,7 @@ pub(super) fn read(
                 "The token seems to be only the last block: it holds just the end of a timestamp.",
             );
         }
-        return None;
+        return Err(DeadEnd::Explained);
     }
     let mut text = best.text;
     if is_pkcs7 && let Some(len) = padding::len_without_own(&text) {
@@ -115,70 +138,19 @@ pub(super) fn read(
             format!("The decrypted payload has {}.", best.scheme.name()),
         );
     }
-    Some(plaintext)
-}
-
-impl<'k> Attempt<'k> {
-    fn new(blocks: &[u8], key: &'k KeyReading, is_cbc: bool) -> Self {
-        let mut padded = key.decrypt(blocks);
-        if is_cbc {
-            // CBC with an IV of zeros. Any other IV changes only the first block.
-            padded
-                .iter_mut()
-                .skip(BLOCK_LEN)
-                .zip(blocks)
-                .for_each(|(byte, previous)| *byte ^= previous);
-        }
-        let (scheme, text) = padding::strip(&padded);
-        let a_verifier_decrypts_it =
-            key.is_correct() && !is_cbc && scheme == Scheme::Pkcs7 && str::from_utf8(text).is_ok();
-        let bits = if a_verifier_decrypts_it {
-            i32::MAX
-        } else {
-            // Fixed padding is evidence too. Four bits a byte is on the safe side.
-            let fixed_padding = if scheme == Scheme::Iso10126 {
-                0
-            } else {
-                padded.len() - text.len()
-            };
-            // The first block is the same in both modes, so it is no evidence of CBC.
-            let evidence = text.get(if is_cbc { BLOCK_LEN } else { 0 }..);
-            plausible::bits(evidence.unwrap_or_default())
-                + 4 * i32::try_from(fixed_padding).unwrap_or(0)
-        };
-        Self {
-            key,
-            is_cbc,
-            scheme,
-            text: text.to_vec(),
-            bits,
-        }
-    }
-
-    fn is_convincing(&self) -> bool {
-        let is_cut_short = || {
-            matches!(self.scheme, Scheme::None | Scheme::Spaces)
-                && !plausible::has_timestamp(&self.text)
-        };
-        let is_damaged = || !self.is_cbc && plausible::has_noise(&self.text);
-        self.bits >= plausible::ENOUGH_BITS && !is_cut_short() && !is_damaged()
-    }
+    Ok(plaintext)
 }
 
 fn undo_cbc(text: Vec<u8>, client_code: Option<&str>, report: &mut Report) -> Plaintext {
-    // The first block is the payload mixed with the IV, and the IV is often the key. So it is
-    // passed on, where it might be quoted, only if it is plainly the payload.
+    // The first block is the payload mixed with the IV, and the IV is often the key. The mix can
+    // look like text, so it is passed on only if the link's client code confirms it.
     let is_whole = |bytes: &[u8]| {
         let text = Encoding::detect(bytes).decode(bytes);
-        let text = text.trim_end();
         let is_garbled = |c: char| c.is_control() || c == char::REPLACEMENT_CHARACTER;
         let fields: Vec<_> = text.split('&').collect();
-        let &[first, _, _] = fields.as_slice() else {
-            return false;
-        };
-        check_field(first).is_ok()
-            && !text.contains(is_garbled)
-            && client_code.is_none_or(|code| code.eq_ignore_ascii_case(first))
+        fields.len() == 3
+            && fields.first().copied() == client_code
+            && !text.trim_end().contains(is_garbled)
     };
     let tail = text.get(BLOCK_LEN..).unwrap_or_default().to_vec();
     let (detail, plaintext) = if is_whole(&text) {
@@ -190,7 +162,7 @@ fn undo_cbc(text: Vec<u8>, client_code: Option<&str>, report: &mut Report) -> Pl
         )
     } else {
         (
-            "apart from the first block, which depends on the IV",
+            "apart from the first block, which is the IV or depends on it",
             Plaintext::Tail(tail),
         )
     };
@@ -202,7 +174,7 @@ fn undo_cbc(text: Vec<u8>, client_code: Option<&str>, report: &mut Report) -> Pl
 }
 
 /// No attempt gives a whole payload. Single blocks may still show that a key is right.
-fn explain_failure(blocks: &[u8], keys: &[KeyReading], report: &mut Report) {
+fn explain_failure(blocks: &[u8], keys: &[KeyReading], report: &mut Report) -> DeadEnd {
     let total = blocks.len() / BLOCK_LEN;
     for key in keys {
         let text = key.decrypt(blocks);
@@ -230,15 +202,13 @@ fn explain_failure(blocks: &[u8], keys: &[KeyReading], report: &mut Report) {
                 format!("Only {readable} of the token's {total} blocks decrypt to text."),
             );
         }
-        return;
+        return DeadEnd::Explained;
     }
-    report.add(
-        WRONG_KEY,
-        format!(
-            "The token does not decrypt to a payload in ECB or CBC mode, with this key or with {} \
-             others that a mistake could make of it. Other derivations, such as salted ones, and \
-             other ciphers were not tried.",
-            keys.len() - 1,
-        ),
+    let evidence = format!(
+        "The token does not decrypt to a payload in ECB or CBC mode, with this key or with {} \
+         others that a mistake could make of it. Other derivations, such as salted ones, and \
+         other ciphers were not tried.",
+        keys.len() - 1,
     );
+    DeadEnd::Unexplained(WRONG_KEY, evidence)
 }

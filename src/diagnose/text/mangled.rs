@@ -1,5 +1,6 @@
 //! Encrypted bytes that were changed on their way to hex.
 
+use super::Content;
 use crate::{
     diagnose::{
         cipher::plausible,
@@ -43,15 +44,17 @@ pub(super) fn undo_sign_extension(digits: String, report: &mut Report) -> String
     kept
 }
 
-/// Ciphertext is almost never UTF-8, and a payload shows little of what decoding it leaves.
-pub(super) fn went_through_a_string(bytes: &[u8]) -> bool {
+/// Whether `text` looks like ciphertext that was decoded as characters, and not like a payload.
+pub(super) fn went_through_a_string(text: &str) -> bool {
+    let bytes = text.as_bytes();
     bytes.len() > BLOCK_LEN
-        && str::from_utf8(bytes).is_ok_and(|text| has_marks(text) || is_blocks_of_latin_1(text))
+        && (has_marks(text) || is_blocks_in_a_code_page(text))
         && Encoding::detect(bytes) == Encoding::Utf8
         && !plausible::has_timestamp(bytes)
         && plausible::bits(bytes) < plausible::ENOUGH_BITS
 }
 
+/// Decoding leaves control characters, and a `?` or U+FFFD for each byte that it cannot read.
 fn has_marks(text: &str) -> bool {
     let is_mark = |&c: &char| {
         matches!(c, '?' | char::REPLACEMENT_CHARACTER) || c.is_control() && !c.is_whitespace()
@@ -59,29 +62,31 @@ fn has_marks(text: &str) -> bool {
     text.chars().filter(is_mark).count() >= 3
 }
 
-/// Latin-1 loses nothing, so it may leave no marks. But about half the bytes are outside ASCII.
-fn is_blocks_of_latin_1(text: &str) -> bool {
-    as_latin_1(text).is_some_and(|bytes| {
-        let outside_ascii = bytes.iter().filter(|byte| !byte.is_ascii()).count();
-        bytes.len().is_multiple_of(BLOCK_LEN) && outside_ascii * 4 >= bytes.len()
-    })
+/// A code page has a character for each byte, so it may leave no marks. But about half of those
+/// characters are outside ASCII.
+fn is_blocks_in_a_code_page(text: &str) -> bool {
+    let characters = text.chars().count();
+    let outside_ascii = text.chars().filter(|c| !c.is_ascii()).count();
+    characters.is_multiple_of(BLOCK_LEN) && outside_ascii * 4 >= characters
 }
 
-fn as_latin_1(text: &str) -> Option<Vec<u8>> {
-    text.chars().map(|c| u8::try_from(c).ok()).collect()
-}
-
-/// The digits of the original bytes, unless some were lost.
-pub(super) fn undo_string(bytes: &[u8], report: &mut Report) -> Option<String> {
-    let text = String::from_utf8_lossy(bytes);
-    let (how, original) = match as_latin_1(&text) {
-        _ if text.is_ascii() => ("ASCII, which lost every byte above 0x7F", None),
-        Some(original) => ("Latin-1, and written out as UTF-8", Some(original)),
-        None => ("UTF-8 or a code page, which replaced some of them", None),
+/// Gives the digits of the original bytes, unless some were lost.
+pub(super) fn undo_string(text: &str, report: &mut Report) -> Content {
+    let as_latin_1: Result<Vec<u8>, _> = text.chars().map(u8::try_from).collect();
+    let (how, content) = if text.is_ascii() {
+        ("ASCII, which lost every byte above 0x7F", Content::Lost)
+    } else if let Ok(original) = as_latin_1 {
+        let digits = hex::encode(original);
+        ("Latin-1, and written out as UTF-8", Content::Hex(digits))
+    } else {
+        (
+            "UTF-8 or a code page, which replaced some of them",
+            Content::Lost,
+        )
     };
     report.add(
         CIPHERTEXT_AS_TEXT,
         format!("The token looks like encrypted bytes that were read as {how}."),
     );
-    original.map(hex::encode)
+    content
 }

@@ -1,25 +1,18 @@
 //! The text layer: from the token's characters to plain hex.
 
 mod mangled;
-
-use base64::{Engine, engine::general_purpose::STANDARD_NO_PAD};
+mod spelling;
 
 use super::{
-    cipher::plausible,
+    cipher::{NOT_ENCRYPTED, plausible},
     report::{Mistake, Report, quote},
     time::written,
 };
-use crate::format::{hex_text, token::BLOCK_LEN};
+use crate::format::{
+    hex_text,
+    token::{BLOCK_DIGITS, BLOCK_LEN},
+};
 
-const BASE64_TOKEN: Mistake = Mistake {
-    code: "base64-token",
-    fix: "Write the raw encrypted bytes as hex. In PHP, pass OPENSSL_RAW_DATA and use bin2hex.",
-};
-const HEX_SEPARATORS: Mistake = Mistake {
-    code: "hex-separators",
-    fix: "Write the hex digits in one unbroken run, with no prefix. In C#, use \
-          Convert.ToHexString.",
-};
 const NOT_HEX: Mistake = Mistake {
     code: "not-hex",
     fix: "Write each encrypted byte as two hex digits, and put nothing else in the token.",
@@ -28,11 +21,6 @@ const SALTED_PASSPHRASE: Mistake = Mistake {
     code: "salted-passphrase",
     fix: "Pass the 16 bytes of the key as a raw key, not as a password: -K in OpenSSL, \
           enc.Hex.parse in CryptoJS.",
-};
-const NOT_ENCRYPTED: Mistake = Mistake {
-    code: "not-encrypted",
-    fix: "Encrypt the payload with AES-128 in ECB mode under the shared key, then write the \
-          result as hex.",
 };
 const HEX_TWICE: Mistake = Mistake {
     code: "token-length",
@@ -44,69 +32,83 @@ const PYTHON_BYTES: Mistake = Mistake {
           before joining the link.",
 };
 
-pub(super) enum Unwrapped {
+/// What is left of a token once the mistakes in its text are undone.
+pub(super) enum Content {
     /// Nothing but hex digits, though perhaps not whole blocks.
     Hex(String),
     /// A payload that was never encrypted.
     Plaintext(Vec<u8>),
+    /// Nothing: a mistake cannot be undone.
+    Lost,
 }
 
-pub(super) fn read(
-    token: &str,
-    client_code: Option<&str>,
-    report: &mut Report,
-) -> Option<Unwrapped> {
+/// Each way to read the token, the likeliest first, with the mistakes that it assumes.
+pub(super) fn readings(token: &str, client_code: Option<&str>) -> Vec<(Report, Content)> {
+    let mut report = Report::empty();
     if client_code == Some(token) {
         // The link's parser cut a bare payload at its first `&`.
-        report.add(
-            NOT_ENCRYPTED,
-            "The token starts with the client code, in plain text.",
-        );
-        return None;
+        let evidence = "The token starts with the client code, in plain text.";
+        report.add(NOT_ENCRYPTED, evidence);
+        return vec![(report, Content::Lost)];
     }
-    let token = without_python_quotes(token, report)?;
-    let Some(digits) = to_hex(token, report) else {
-        return neither_hex_nor_base64(token, report);
+    let Some(token) = without_python_quotes(token, &mut report) else {
+        return vec![(report, Content::Lost)];
     };
-    let mut digits = mangled::undo_sign_extension(digits, report);
+    let spellings = spelling::all_that_fit(token);
+    if spellings.is_empty() {
+        let content = explain_other_text(token, &mut report);
+        return vec![(report, content)];
+    }
+    let mut readings = Vec::new();
+    for spelling in spellings {
+        let mut report = report.clone();
+        let digits = spelling.undo(&mut report);
+        let digits = mangled::undo_sign_extension(digits, &mut report);
+        let content = undo_inner_encodings(digits, hex_text::is_hex(token), &mut report);
+        readings.push((report, content));
+    }
+    readings
+}
+
+/// Ciphertext is almost never text. So if the digits stand for text, there is more to undo.
+fn undo_inner_encodings(mut digits: String, token_is_hex: bool, report: &mut Report) -> Content {
+    if digits.bytes().all(|digit| digit == b'0') {
+        return Content::Hex(digits);
+    }
     // Each round takes off one encoding and so shortens the text.
     while let Ok(bytes) = hex::decode(&digits) {
         if bytes.starts_with(b"Salted__") {
             let evidence = "The token starts with \"Salted__\": the key was used as a \
                             passphrase to derive another.";
             report.add(SALTED_PASSPHRASE, evidence);
-            return None;
+            return Content::Lost;
         }
-        if bytes.len() <= BLOCK_LEN {
+        let Ok(text) = str::from_utf8(&bytes) else {
+            break;
+        };
+        if text.len() <= BLOCK_LEN {
             break;
         }
-        let inner = str::from_utf8(&bytes).ok().and_then(|text| {
-            if hex_text::first_bad_position(text).is_none()
-                && hex_text::first_bad_position(token).is_none()
-            {
-                report.add(
-                    HEX_TWICE,
-                    "The token is twice as long as it should be: it was hex-encoded again.",
-                );
+        let Some(inner) = spelling::all_that_fit(text).into_iter().next() else {
+            if mangled::went_through_a_string(text) || !plausible::is_readable(&bytes) {
+                return mangled::undo_string(text, report);
             }
-            to_hex(text, report)
-        });
-        match inner {
-            Some(inner) => digits = inner,
-            None if mangled::went_through_a_string(&bytes) => {
-                return mangled::undo_string(&bytes, report).map(Unwrapped::Hex);
-            }
-            None if plausible::is_readable(&bytes) => {
-                report.add(
-                    NOT_ENCRYPTED,
-                    "The token decodes to readable text without any key.",
-                );
-                return Some(Unwrapped::Plaintext(bytes));
-            }
-            None => break,
+            // A payload that was never encrypted, which is for the cipher layer to report.
+            return Content::Hex(digits);
+        };
+        if token_is_hex && hex_text::is_hex(text) {
+            let evidence = "The token is twice as long as it should be: it was hex-encoded again.";
+            report.add(HEX_TWICE, evidence);
         }
+        digits = inner.undo(report);
     }
-    Some(Unwrapped::Hex(digits))
+    // Two blocks of real hex have no letter once in ten trillion tokens.
+    if digits.len() >= 2 * BLOCK_DIGITS && digits.bytes().all(|digit| digit.is_ascii_digit()) {
+        let evidence = "The token has none of the digits A to F, so it is probably in decimal.";
+        report.add(spelling::AS_NUMBERS, evidence);
+        return Content::Lost;
+    }
+    Content::Hex(digits)
 }
 
 /// `None` if the quotes hold raw bytes, whose escapes are not worth undoing.
@@ -124,80 +126,17 @@ fn without_python_quotes<'t>(token: &'t str, report: &mut Report) -> Option<&'t 
     (!inner.contains('\\')).then_some(inner)
 }
 
-fn to_hex(text: &str, report: &mut Report) -> Option<String> {
-    let Some(position) = hex_text::first_bad_position(text) else {
-        return Some(text.trim().to_owned());
-    };
-    if let Some(digits) = without_separators(text) {
-        report.add(
-            HEX_SEPARATORS,
-            format!(
-                "The hex digits have separators or prefixes, the first at character {position}."
-            ),
-        );
-        return Some(digits);
+/// For a token that no spelling fits.
+fn explain_other_text(token: &str, report: &mut Report) -> Content {
+    if mangled::went_through_a_string(token) {
+        return mangled::undo_string(token, report);
     }
-    let bytes = from_base64(text)?;
-    let spaces = if text.trim().contains(' ') {
-        ", with spaces where a link has lost its + signs"
-    } else {
-        ""
-    };
-    report.add(
-        BASE64_TOKEN,
-        format!("The token is {} bytes in Base64{spaces}.", bytes.len()),
-    );
-    Some(hex::encode(bytes))
-}
-
-fn without_separators(text: &str) -> Option<String> {
-    let mut digits = text
-        .to_ascii_lowercase()
-        .replace("0x", "")
-        .replace(r"\x", "");
-    digits.retain(|c| !c.is_whitespace() && !"-:,._|\"'[]{}".contains(c));
-    (!digits.is_empty() && hex_text::first_bad_position(&digits).is_none()).then_some(digits)
-}
-
-fn from_base64(text: &str) -> Option<Vec<u8>> {
-    // Hex with a typing mistake is valid Base64 too, but a third of real Base64 is hex digits.
-    if text.bytes().filter(u8::is_ascii_hexdigit).count() * 10 > text.len() * 8 {
-        return None;
+    if has_the_form_of_a_payload(token) {
+        let evidence = "The token is the payload itself, in plain text.";
+        report.add(NOT_ENCRYPTED, evidence);
+        return Content::Plaintext(token.trim().into());
     }
-    let text = text
-        .replace(['\r', '\n', '\t'], "")
-        .replace('-', "+")
-        .replace('_', "/");
-    // A space may be a `+`, even at either end, or it may be only a space.
-    let spellings = [
-        text.trim(),
-        text.trim_end(),
-        text.trim_start(),
-        &text,
-        &text.replace(' ', ""),
-    ];
-    let decoded = spellings.into_iter().filter_map(|spelling| {
-        STANDARD_NO_PAD
-            .decode(spelling.replace(' ', "+").trim_end_matches('='))
-            .ok()
-    });
-    decoded
-        .filter(|bytes| bytes.len() >= BLOCK_LEN)
-        .min_by_key(|bytes| !bytes.len().is_multiple_of(BLOCK_LEN))
-}
-
-fn neither_hex_nor_base64(token: &str, report: &mut Report) -> Option<Unwrapped> {
-    if mangled::went_through_a_string(token.as_bytes()) {
-        return mangled::undo_string(token.as_bytes(), report).map(Unwrapped::Hex);
-    }
-    if token.contains('&') || written::find_in(token).is_some() {
-        report.add(
-            NOT_ENCRYPTED,
-            "The token is the payload itself, in plain text.",
-        );
-        return Some(Unwrapped::Plaintext(token.trim().into()));
-    }
-    let position = hex_text::first_bad_position(token)?;
+    let position = hex_text::first_bad_position(token).unwrap_or(1);
     let character: String = token.chars().skip(position - 1).take(1).collect();
     report.add(
         NOT_HEX,
@@ -206,5 +145,18 @@ fn neither_hex_nor_base64(token: &str, report: &mut Report) -> Option<Unwrapped>
             quote(&character)
         ),
     );
-    None
+    Content::Lost
+}
+
+/// It has a timestamp, or else three fields that start with no token and end in enough digits for
+/// a date.
+fn has_the_form_of_a_payload(text: &str) -> bool {
+    if written::find_in(text).is_some() {
+        return true;
+    }
+    let fields: Vec<_> = text.split('&').collect();
+    let [first, _, last] = fields.as_slice() else {
+        return false;
+    };
+    first.len() < BLOCK_DIGITS && last.bytes().filter(u8::is_ascii_digit).count() >= 8
 }

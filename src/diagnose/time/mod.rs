@@ -34,13 +34,22 @@ const CLOCK_AHEAD: Mistake = Mistake {
 /// A year this far out belongs to another calendar, whatever the month and day.
 const OTHER_CALENDAR_YEARS: u32 = 50;
 
-pub(super) fn read(timestamp: &str, now: DateTime<Utc>, report: &mut Report) -> Option<()> {
-    let written = written::read(timestamp, report)?;
-    if written
-        .time()
-        .is_some_and(|time| Lifetime::DEFAULT.check(time, now).is_ok())
-    {
-        return Some(());
+pub(super) fn check(timestamp: &str, now: DateTime<Utc>, report: &mut Report) {
+    let Some(written) = written::check_format(timestamp, report) else {
+        return;
+    };
+    if let Some(time) = written.time() {
+        if Lifetime::DEFAULT.check(time, now).is_ok() {
+            return;
+        }
+        // Some slip fits one old link in six, so its age has to come before any of them.
+        if time < now {
+            report.age = Some(format!(
+                "Its timestamp is {} in the past, and the link may simply be that old. Giving the \
+                 time at which it was made settles that.",
+                in_words(now - time)
+            ));
+        }
     }
     let mut layer = TimeLayer {
         written,
@@ -49,11 +58,10 @@ pub(super) fn read(timestamp: &str, now: DateTime<Utc>, report: &mut Report) -> 
     };
     // Two slips that nearly cancel out are less likely than a link or a clock that is a little off.
     let is_close = layer.is_within(TimeDelta::hours(1), written);
-    match slips::fewest(written, now).filter(|found| found.len() == 1 || !is_close) {
-        Some(found) => layer.report_slips(&found),
-        None => layer.report_not_fresh(),
+    match slips::fewest(written, now) {
+        Some(found) if found.len() == 1 || !is_close => layer.report_slips(&found),
+        _ => layer.report_not_fresh(),
     }
-    Some(())
 }
 
 struct TimeLayer<'r> {
@@ -67,10 +75,7 @@ impl TimeLayer<'_> {
         let minutes = found.offset_minutes;
         let size = format!("{:02}:{:02}", minutes.abs() / 60, minutes.abs() % 60);
         match minutes {
-            ..0 => self.likely(
-                LOCAL_TIME,
-                &format!("it is local time at UTC-{size}, unless the link is that old"),
-            ),
+            ..0 => self.likely(LOCAL_TIME, &format!("it is local time at UTC-{size}")),
             0 => {}
             1.. => self.likely(
                 AHEAD_OF_UTC,
@@ -138,8 +143,7 @@ impl TimeLayer<'_> {
             self.likely(
                 EXPIRED,
                 &format!(
-                    "the school's clock is {gap} slow. More often the link really is that old. \
-                     The default limit is {}",
+                    "the school's clock is {gap} slow. The default limit is {}",
                     in_words(saturating_delta(limits.max_age))
                 ),
             );
@@ -162,10 +166,17 @@ impl TimeLayer<'_> {
 
     fn likely(&mut self, mistake: Mistake, inference: &str) {
         let (written, now) = (self.written, self.now.trunc_subsecs(0));
-        let evidence = format!(
-            "The timestamp reads {written}. Assuming the token was made at about {now}, it is \
-             likely that {inference}."
-        );
+        let assumption = format!("Assuming the token was made at about {now}");
+        let evidence = match written.time() {
+            Some(time) if time < self.now => format!(
+                "The timestamp reads {written}, which is {} ago. The link may simply be that old. \
+                 {assumption} instead, it is likely that {inference}.",
+                in_words(self.now - time)
+            ),
+            _ => format!(
+                "The timestamp reads {written}. {assumption}, it is likely that {inference}."
+            ),
+        };
         self.report.add(mistake, evidence);
     }
 }

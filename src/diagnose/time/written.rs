@@ -60,7 +60,8 @@ impl fmt::Display for Written {
     }
 }
 
-pub(super) fn read(text: &str, report: &mut Report) -> Option<Written> {
+/// Reports a wrong format, and gives the numbers if they can still be made out.
+pub(super) fn check_format(text: &str, report: &mut Report) -> Option<Written> {
     if !has_the_shape(text.as_bytes()) {
         report.add(
             TIMESTAMP_FORMAT,

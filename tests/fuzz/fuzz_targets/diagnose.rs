@@ -19,7 +19,9 @@ fn check(input: &str) {
             .contains(&hex::encode(&KEY[..8]))
     );
     assert!(!printed.contains(|c: char| c.is_control() && c != '\n'));
-    assert_eq!(printed.lines().count(), 1 + 4 * report.findings().len());
+    // A summary, up to two notes, and four lines for each finding.
+    let other_lines = printed.lines().count() - 4 * report.findings().len();
+    assert!((1..=3).contains(&other_lines));
 
     match SsoRequest::parse(input) {
         // `verify` minds neither an escaped `#` nor a signature that it does not require.

@@ -1,0 +1,103 @@
+//! Tokens of which the end, or all, never went through the cipher.
+
+use super::{
+    DeadEnd, Plaintext, attempt, explain_success,
+    keys::KeyReading,
+    padding::{self, Scheme},
+    plausible,
+};
+use crate::{
+    diagnose::report::{Mistake, Report},
+    format::token::BLOCK_LEN,
+};
+
+pub(in crate::diagnose) const NOT_ENCRYPTED: Mistake = Mistake {
+    code: "not-encrypted",
+    fix: "Encrypt the payload with AES-128 in ECB mode under the shared key, then write the \
+          result as hex.",
+};
+const PARTLY_ENCRYPTED: Mistake = Mistake {
+    code: "not-encrypted",
+    fix: "Pad the payload, and encrypt every block. Go's Encrypt does one block for each call.",
+};
+const ZEROS: Mistake = Mistake {
+    code: "damaged-token",
+    fix: "Encrypt every block, and keep only the bytes that the cipher wrote. Go's Encrypt does one \
+          block for each call, and a buffer can be longer than the result.",
+};
+
+/// The shortest payload has this many bytes after its first block.
+const SHORTEST_TAIL: usize = 7;
+
+/// `None` if all of the token looks encrypted.
+pub(super) fn explain(
+    bytes: &[u8],
+    keys: &[KeyReading],
+    client_code: Option<&str>,
+    report: &mut Report,
+) -> Option<Result<Plaintext, DeadEnd>> {
+    let splits = (0..=bytes.len().saturating_sub(SHORTEST_TAIL)).step_by(BLOCK_LEN);
+    for (head, tail) in splits.map(|at| bytes.split_at(at)) {
+        if tail.len() >= SHORTEST_TAIL && tail.iter().all(|&byte| byte == 0) {
+            return Some(explain_zeros(head, tail.len(), keys, client_code, report));
+        }
+        let Some(tail) = as_plain_text(tail) else {
+            continue;
+        };
+        if head.is_empty() {
+            break;
+        }
+        let decrypts_head = |key: &&KeyReading| plausible::is_printable(&key.decrypt(head));
+        let key = keys.iter().find(decrypts_head);
+        // The head may only be text in another script.
+        if key.is_none() && plausible::is_readable(bytes) && !plausible::has_noise(head) {
+            break;
+        }
+        return Some(explain_plain_tail(head, tail, key, report));
+    }
+    if bytes.len() > BLOCK_LEN && plausible::is_readable(bytes) {
+        let evidence = "The token decodes to readable text without any key.";
+        report.add(NOT_ENCRYPTED, evidence);
+        return Some(Ok(Plaintext::Whole(bytes.to_vec())));
+    }
+    None
+}
+
+/// `tail` without its padding, if it is printable. Ciphertext is not.
+fn as_plain_text(tail: &[u8]) -> Option<&[u8]> {
+    let text = match padding::strip(tail) {
+        (Scheme::Pkcs7 | Scheme::Zeros, text) => text,
+        _ => tail,
+    };
+    (text.len() >= SHORTEST_TAIL && plausible::is_printable(text)).then_some(text)
+}
+
+fn explain_plain_tail(
+    head: &[u8],
+    tail: &[u8],
+    key: Option<&KeyReading>,
+    report: &mut Report,
+) -> Result<Plaintext, DeadEnd> {
+    let evidence = format!(
+        "Only the token's first {} block(s) look encrypted. The rest is readable without a key.",
+        head.len() / BLOCK_LEN
+    );
+    report.add(PARTLY_ENCRYPTED, evidence);
+    let key = key.ok_or(DeadEnd::Explained)?;
+    key.report(report);
+    Ok(Plaintext::Whole([&key.decrypt(head), tail].concat()))
+}
+
+fn explain_zeros(
+    head: &[u8],
+    zeros: usize,
+    keys: &[KeyReading],
+    client_code: Option<&str>,
+    report: &mut Report,
+) -> Result<Plaintext, DeadEnd> {
+    let evidence = format!("The token ends in {zeros} bytes of zeros, which no cipher wrote.");
+    report.add(ZEROS, evidence);
+    let best = attempt::best(head, keys).ok_or(DeadEnd::Explained)?;
+    report.add(ZEROS, "It decrypts without them.");
+    explain_success(best, client_code, report)
+}

@@ -1,0 +1,154 @@
+//! The ways in which a token's characters can stand for its bytes.
+
+use base64::{Engine, engine::general_purpose::STANDARD_NO_PAD};
+
+use crate::{
+    diagnose::report::{Mistake, Report},
+    format::{
+        hex_text,
+        token::{BLOCK_DIGITS, BLOCK_LEN},
+    },
+};
+
+const BASE64_TOKEN: Mistake = Mistake {
+    code: "base64-token",
+    fix: "Write the raw encrypted bytes as hex. In PHP, pass OPENSSL_RAW_DATA and use bin2hex.",
+};
+const HEX_SEPARATORS: Mistake = Mistake {
+    code: "hex-separators",
+    fix: "Write the hex digits in one unbroken run, with no prefix. In C#, use \
+          Convert.ToHexString.",
+};
+pub(super) const AS_NUMBERS: Mistake = Mistake {
+    code: "not-hex",
+    fix: "Write each encrypted byte as two hex digits. In Java, use HexFormat, and not BigInteger \
+          or Arrays.toString.",
+};
+
+/// One way to read some text as hex digits.
+pub(super) struct Spelling {
+    /// `None` for plain hex.
+    mistake: Option<(Mistake, String)>,
+    digits: String,
+}
+
+impl Spelling {
+    fn mistaken(mistake: Mistake, evidence: impl Into<String>, digits: String) -> Self {
+        Self {
+            mistake: Some((mistake, evidence.into())),
+            digits,
+        }
+    }
+
+    /// Reports the mistake, and gives the digits.
+    pub(super) fn undo(self, report: &mut Report) -> String {
+        if let Some((mistake, evidence)) = self.mistake {
+            report.add(mistake, evidence);
+        }
+        self.digits
+    }
+}
+
+/// Every spelling that fits `text`, the likeliest first.
+pub(super) fn all_that_fit(text: &str) -> Vec<Spelling> {
+    if hex_text::is_hex(text) {
+        let digits = text.trim().to_owned();
+        return vec![Spelling {
+            mistake: None,
+            digits,
+        }];
+    }
+    let spellings = [decimal_bytes, negative_number, separated_hex, base64];
+    spellings.iter().filter_map(|spell| spell(text)).collect()
+}
+
+/// Such as `87 11 174`, or Java's `[87, 11, -82]`.
+fn decimal_bytes(text: &str) -> Option<Spelling> {
+    let byte = |number: &str| {
+        number
+            .parse()
+            .or_else(|_| number.parse().map(i8::cast_unsigned))
+    };
+    let numbers = text.split(|c: char| c.is_whitespace() || ",[]{}".contains(c));
+    let bytes = numbers.filter(|number| !number.is_empty()).map(byte);
+    let bytes: Vec<u8> = bytes.collect::<Result<_, _>>().ok()?;
+    if bytes.len() < BLOCK_LEN {
+        return None;
+    }
+    let evidence = format!("The token is {} bytes, written in decimal.", bytes.len());
+    Some(Spelling::mistaken(AS_NUMBERS, evidence, hex::encode(bytes)))
+}
+
+/// The bytes taken as one signed number, which is negative for half of all tokens.
+fn negative_number(text: &str) -> Option<Spelling> {
+    let magnitude = text.trim().strip_prefix('-')?;
+    let width = magnitude.len().next_multiple_of(BLOCK_DIGITS);
+    let mut bytes = hex::decode(format!("{magnitude:0>width$}")).ok()?;
+    if bytes.len() <= BLOCK_LEN {
+        return None;
+    }
+    // Two's complement: invert every bit, then add one.
+    let mut carry = true;
+    for byte in bytes.iter_mut().rev() {
+        (*byte, carry) = (!*byte).overflowing_add(u8::from(carry));
+    }
+    let evidence = "The token is the encrypted bytes written as one negative number.";
+    Some(Spelling::mistaken(AS_NUMBERS, evidence, hex::encode(bytes)))
+}
+
+fn separated_hex(text: &str) -> Option<Spelling> {
+    let position = hex_text::first_bad_position(text)?;
+    let mut digits = text
+        .to_ascii_lowercase()
+        .replace("0x", "")
+        .replace(r"\x", "");
+    digits.retain(|c| !c.is_whitespace() && !"-:,._|\"'[]{}".contains(c));
+    if digits.is_empty() || !hex_text::is_hex(&digits) {
+        return None;
+    }
+    let evidence =
+        format!("The hex digits have separators or prefixes, the first at character {position}.");
+    Some(Spelling::mistaken(HEX_SEPARATORS, evidence, digits))
+}
+
+fn base64(text: &str) -> Option<Spelling> {
+    let bytes = decode_base64(text)?;
+    let spaces = if text.trim().contains(' ') {
+        ", with spaces where a link has lost its + signs"
+    } else {
+        ""
+    };
+    let evidence = format!("The token is {} bytes in Base64{spaces}.", bytes.len());
+    Some(Spelling::mistaken(
+        BASE64_TOKEN,
+        evidence,
+        hex::encode(bytes),
+    ))
+}
+
+fn decode_base64(text: &str) -> Option<Vec<u8>> {
+    // Hex with a typing mistake is valid Base64 too, but a third of real Base64 is hex digits.
+    if text.bytes().filter(u8::is_ascii_hexdigit).count() * 10 > text.len() * 8 {
+        return None;
+    }
+    let text = text
+        .replace(['\r', '\n', '\t'], "")
+        .replace('-', "+")
+        .replace('_', "/");
+    // A space may be a `+`, even at either end, or it may be only a space.
+    let variants = [
+        text.trim(),
+        text.trim_end(),
+        text.trim_start(),
+        &text,
+        &text.replace(' ', ""),
+    ];
+    let decoded = variants.into_iter().filter_map(|variant| {
+        STANDARD_NO_PAD
+            .decode(variant.replace(' ', "+").trim_end_matches('='))
+            .ok()
+    });
+    decoded
+        .filter(|bytes| bytes.len() >= BLOCK_LEN)
+        .min_by_key(|bytes| !bytes.len().is_multiple_of(BLOCK_LEN))
+}
