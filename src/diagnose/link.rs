@@ -122,7 +122,7 @@ fn check_route(link: &str, report: &mut Report) {
     let route = head.rsplit_once('?').map_or(head, |(route, _)| route);
     let escaped = if route.contains("%23") || route.contains("%2523") {
         '#'
-    } else if head.ends_with("%3f") && Reading::of(&link) == Reading::AfterEscapedMark {
+    } else if head.ends_with("%3f") && Reading::for_link(&link) == Reading::AfterEscapedMark {
         '?'
     } else {
         return;
@@ -180,13 +180,14 @@ fn check_signature(
 
 fn required_found(link: &str) -> usize {
     let is_found = |&&wanted: &&Parameter| {
-        link::parameters(link, Reading::of(link)).any(|(name, _)| name == wanted)
+        link::parameters(link, Reading::for_link(link)).any(|(name, _)| name == wanted)
     };
     REQUIRED.iter().filter(is_found).count()
 }
 
 fn values<'l>(link: &'l str, parameter: Parameter, report: &mut Report) -> Vec<Cow<'l, str>> {
-    let named = link::parameters(link, Reading::of(link)).filter(|&(name, _)| name == parameter);
+    let named =
+        link::parameters(link, Reading::for_link(link)).filter(|&(name, _)| name == parameter);
     let values: Vec<_> = named.map(|(_, value)| link::decode(value)).collect();
     if values.len() > 1 {
         report.add(

@@ -3,6 +3,7 @@
 /// Appends `bytes` as upper-case hex.
 #[expect(clippy::expect_used, reason = "the call cannot fail for any bytes")]
 pub(crate) fn push_upper(text: &mut String, bytes: &[u8]) {
+    // Through a buffer on the stack. With `hex::encode_upper`, issuing takes twice as long.
     let mut buffer = [0; 128];
     for chunk in bytes.chunks(buffer.len() / 2) {
         let digits = base16ct::upper::encode_str(chunk, &mut buffer);
@@ -10,20 +11,16 @@ pub(crate) fn push_upper(text: &mut String, bytes: &[u8]) {
     }
 }
 
-/// Fills `bytes` from two hex digits for each, in either case, with no branch on a digit's value.
-///
-/// The length of `bytes` must be a multiple of 16.
-pub(crate) fn read(digits: &[u8], bytes: &mut [u8]) -> Option<()> {
+/// The digits are not hex, or there are not exactly two for each byte.
+pub(crate) struct BadHex;
+
+/// Fills all of `bytes` from hex digits in either case, with no branch on a digit's value.
+pub(crate) fn decode(digits: &str, bytes: &mut [u8]) -> Result<(), BadHex> {
     if digits.len() != 2 * bytes.len() {
-        return None;
+        return Err(BadHex);
     }
-    // In pieces of a known length, of which the compiler decodes all the digits at once.
-    let mut pieces = digits
-        .as_chunks::<32>()
-        .0
-        .iter()
-        .zip(bytes.as_chunks_mut::<16>().0);
-    pieces.try_for_each(|(digits, bytes)| base16ct::mixed::decode(digits, bytes).ok().map(drop))
+    base16ct::mixed::decode(digits, bytes).map_err(|_| BadHex)?;
+    Ok(())
 }
 
 /// Whether `text` has nothing but hex digits, with perhaps white space round them.
@@ -35,7 +32,26 @@ pub(crate) fn is_hex(text: &str) -> bool {
 /// The position, from 1, of the first character that is neither a hex digit nor outer white space.
 pub(crate) fn first_bad_position(text: &str) -> Option<usize> {
     let characters = (1..).zip(text.trim_end().chars());
-    characters
+    let (position, _) = characters
         .skip_while(|(_, c)| c.is_whitespace())
-        .find_map(|(position, c)| (!c.is_ascii_hexdigit()).then_some(position))
+        .find(|(_, c)| !c.is_ascii_hexdigit())?;
+    Some(position)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::decode;
+
+    #[test]
+    fn every_byte_is_decoded_whatever_the_length() {
+        for len in 1..=40 {
+            let mut bytes = vec![0; len];
+            assert!(decode(&"aB".repeat(len), &mut bytes).is_ok());
+            assert_eq!(bytes, vec![0xAB; len]);
+            for wrong_end in ["", "a", "aZ", "aBa", "aBaB"] {
+                let digits = "aB".repeat(len - 1) + wrong_end;
+                assert!(decode(&digits, &mut bytes).is_err(), "{digits}");
+            }
+        }
+    }
 }

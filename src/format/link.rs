@@ -7,7 +7,7 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_perc
 use super::{
     error::TokenError,
     payload::MAX_FIELD_LEN,
-    scan::{find_any, is_any},
+    scan::{after_last, split_once},
 };
 
 pub(crate) const MAX_LINK_LEN: usize = 8 * 1024;
@@ -77,10 +77,12 @@ pub(crate) fn before_token(landing_url: &str) -> String {
     let last_part = landing_url
         .split_once('#')
         .map_or(landing_url, |(_, fragment)| fragment);
-    let joiner = match last_part.contains('?') {
-        false => "?",
-        true if last_part.ends_with(['?', '&']) => "",
-        true => "&",
+    let joiner = if !last_part.contains('?') {
+        "?"
+    } else if last_part.ends_with(['?', '&']) {
+        ""
+    } else {
+        "&"
     };
     format!("{landing_url}{joiner}{}=", Parameter::Token)
 }
@@ -99,13 +101,13 @@ pub(crate) fn parameters(link: &str, reading: Reading) -> impl Iterator<Item = (
     let mut rest = link.trim();
     iter::from_fn(move || {
         loop {
-            let (before, after) = rest.split_at_checked(find_any(rest, *b"=")?)?;
-            let separator = before.bytes().rposition(|byte| is_any(byte, SEPARATORS));
-            let name = before.get(separator.map_or(0, |at| at + 1)..)?;
-            let end = find_any(after, SEPARATORS).unwrap_or(after.len());
-            rest = after.get(end..)?;
+            // A name reaches back from its `=` to a separator, and a value on to the next one.
+            let (before, after) = split_once(rest, *b"=")?;
+            let name = after_last(before, SEPARATORS);
+            let (value, remainder) = split_once(after, SEPARATORS).unwrap_or((after, ""));
+            rest = remainder;
             if let Some(parameter) = reading.parameter(name) {
-                return Some((parameter, after.get(1..end)?));
+                return Some((parameter, value));
             }
         }
     })
@@ -122,8 +124,8 @@ pub(crate) enum Reading {
 impl Reading {
     /// The reading that a verifier takes for `link`.
     #[cfg(feature = "diagnose")]
-    pub(crate) fn of(link: &str) -> Self {
-        collect(link).0
+    pub(crate) fn for_link(link: &str) -> Self {
+        Found::in_link(link).reading
     }
 
     fn parameter(self, name: &str) -> Option<Parameter> {
@@ -144,50 +146,87 @@ pub(crate) struct Values {
     pub(crate) signature: Result<String, TokenError>,
 }
 
-/// A parameter's one value, still encoded. `None` if it is absent.
-type Seen<'l> = Option<Result<&'l str, TokenError>>;
-
-/// A link that has both its parameters in plain sight is never read in the other way.
-fn collect(link: &str) -> (Reading, [Seen<'_>; 3]) {
-    let collect_as = |reading| {
-        let [mut token, mut client_code, mut signature] = [None, None, None];
-        for (parameter, value) in parameters(link, reading) {
-            let seen = match parameter {
-                Parameter::Token => &mut token,
-                Parameter::ClientCode => &mut client_code,
-                Parameter::Signature => &mut signature,
-            };
-            *seen = Some(match seen {
-                None => Ok(value),
-                Some(_) => Err(TokenError::RepeatedParameter(parameter)),
-            });
+impl Values {
+    pub(crate) fn from_link(link: &str) -> Self {
+        let found = Found::in_link(link);
+        Self {
+            token: found.token.decode(Parameter::Token),
+            client_code: found.client_code.decode(Parameter::ClientCode),
+            signature: found.signature.decode(Parameter::Signature),
         }
-        (reading, [token, client_code, signature])
-    };
-    match collect_as(Reading::Plain) {
-        whole @ (_, [Some(_), Some(_), _]) => whole,
-        _ => collect_as(Reading::AfterEscapedMark),
     }
 }
 
-impl Values {
-    pub(crate) fn read(link: &str) -> Self {
-        let (_, [token, client_code, signature]) = collect(link);
-        let usable = |parameter, seen: Seen<'_>| {
-            let value = decode(seen.ok_or(TokenError::MissingParameter(parameter))??);
-            parameter.check(&value).map(|()| value.into_owned())
+/// What one reading finds in a link.
+struct Found<'l> {
+    #[cfg_attr(not(feature = "diagnose"), expect(dead_code))]
+    reading: Reading,
+    token: Seen<'l>,
+    client_code: Seen<'l>,
+    signature: Seen<'l>,
+}
+
+impl<'l> Found<'l> {
+    /// A link that has both its parameters in plain sight is never read in the other way.
+    fn in_link(link: &'l str) -> Self {
+        let found = Self::by(Reading::Plain, link);
+        if found.has_token_and_client_code() {
+            return found;
+        }
+        Self::by(Reading::AfterEscapedMark, link)
+    }
+
+    fn by(reading: Reading, link: &'l str) -> Self {
+        let mut found = Self {
+            reading,
+            token: Seen::Never,
+            client_code: Seen::Never,
+            signature: Seen::Never,
         };
-        Self {
-            token: usable(Parameter::Token, token),
-            client_code: usable(Parameter::ClientCode, client_code),
-            signature: usable(Parameter::Signature, signature),
+        for (parameter, value) in parameters(link, reading) {
+            let seen = match parameter {
+                Parameter::Token => &mut found.token,
+                Parameter::ClientCode => &mut found.client_code,
+                Parameter::Signature => &mut found.signature,
+            };
+            *seen = match seen {
+                Seen::Never => Seen::Once(value),
+                Seen::Once(_) | Seen::Repeatedly => Seen::Repeatedly,
+            };
+        }
+        found
+    }
+
+    fn has_token_and_client_code(&self) -> bool {
+        self.token != Seen::Never && self.client_code != Seen::Never
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Seen<'l> {
+    Never,
+    /// With its value, still encoded.
+    Once(&'l str),
+    Repeatedly,
+}
+
+impl Seen<'_> {
+    fn decode(self, parameter: Parameter) -> Result<String, TokenError> {
+        match self {
+            Self::Never => Err(TokenError::MissingParameter(parameter)),
+            Self::Repeatedly => Err(TokenError::RepeatedParameter(parameter)),
+            Self::Once(encoded) => {
+                let value = decode(encoded);
+                parameter.check(&value)?;
+                Ok(value.into_owned())
+            }
         }
     }
 }
 
 /// Undoes form encoding, which is what URL builders write: `%XX` escapes, and `+` for a space.
 pub(crate) fn decode(value: &str) -> Cow<'_, str> {
-    if find_any(value, *b"%+").is_some() {
+    if split_once(value, *b"%+").is_some() {
         unescape(&value.replace('+', " ")).into()
     } else {
         value.into()

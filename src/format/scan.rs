@@ -1,32 +1,37 @@
-//! Finds ASCII bytes in short text, where the set-up of `str::find` costs more than the search.
+//! Splits short text at an ASCII byte, testing 16 bytes at a time.
+//!
+//! With the standard library's searches in their place, parsing a link takes over twice as long.
 
-/// The place of the first byte that is one of `wanted`, which are ASCII.
-///
-/// Testing 16 bytes at once, with no branch between, lets the compiler use vector instructions.
+/// Like `str::split_once`, at the first byte that is one of `wanted`.
 #[inline]
-pub(super) fn find_any<const N: usize>(text: &str, wanted: [u8; N]) -> Option<usize> {
-    const STEP: usize = 16;
-    let has_none = |chunk: &&[u8; STEP]| {
-        !chunk
-            .iter()
-            .fold(false, |found, &byte| found | is_any(byte, wanted))
-    };
-    let start = STEP
-        * text
-            .as_bytes()
-            .as_chunks()
-            .0
-            .iter()
-            .take_while(has_none)
-            .count();
+pub(super) fn split_once<const N: usize>(text: &str, wanted: [u8; N]) -> Option<(&str, &str)> {
+    let mut start = 0;
+    for chunk in text.as_bytes().as_chunks::<16>().0 {
+        if has_any(chunk, wanted) {
+            break;
+        }
+        start += chunk.len();
+    }
     let mut rest = text.as_bytes().get(start..)?.iter();
-    Some(start + rest.position(|&byte| is_any(byte, wanted))?)
+    let at = start + rest.position(|&byte| has_any(&[byte], wanted))?;
+    Some((text.get(..at)?, text.get(at + 1..)?))
 }
 
+/// What follows the last byte that is one of `wanted`, or all of `text` if there is none.
 #[inline]
-#[expect(clippy::needless_bitwise_bool, reason = "`||` would branch")]
-pub(super) fn is_any<const N: usize>(byte: u8, wanted: [u8; N]) -> bool {
-    wanted
-        .iter()
-        .fold(false, |found, &one| found | (byte == one))
+pub(super) fn after_last<const N: usize>(text: &str, wanted: [u8; N]) -> &str {
+    let last = text.bytes().rposition(|byte| has_any(&[byte], wanted));
+    last.and_then(|at| text.get(at + 1..)).unwrap_or(text)
+}
+
+/// It never stops early, so that the compiler can test all of `bytes` at once.
+#[inline]
+fn has_any<const LEN: usize, const N: usize>(bytes: &[u8; LEN], wanted: [u8; N]) -> bool {
+    let mut is_found = false;
+    for one in wanted {
+        for &byte in bytes {
+            is_found |= byte == one;
+        }
+    }
+    is_found
 }

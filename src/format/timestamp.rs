@@ -5,14 +5,17 @@
 
 use chrono::{DateTime, Datelike, NaiveDate, Timelike, Utc};
 
+use super::payload::PayloadError;
+
 pub(crate) const LEN: usize = 19;
 
-/// Appends the timestamp, in whole seconds. `None` if the year does not fit four digits.
-pub(crate) fn push(payload: &mut String, time: DateTime<Utc>) -> Option<()> {
+/// Appends the timestamp, in whole seconds.
+pub(crate) fn push(payload: &mut String, time: DateTime<Utc>) -> Result<(), PayloadError> {
     let time = time.naive_utc();
-    let year = u32::try_from(time.year())
-        .ok()
-        .filter(|&year| year <= 9999)?;
+    if !(0..=9999).contains(&time.year()) {
+        return Err(PayloadError::YearOutOfRange);
+    }
+    let year = time.year().unsigned_abs();
     let [m1, m2] = two_digits(time.month());
     let [d1, d2] = two_digits(time.day());
     let [y1, y2] = two_digits(year / 100);
@@ -22,12 +25,13 @@ pub(crate) fn push(payload: &mut String, time: DateTime<Utc>) -> Option<()> {
     let [s1, s2] = two_digits(time.second());
     #[rustfmt::skip]
     let text = [m1, m2, b'/', d1, d2, b'/', y1, y2, y3, y4, b' ', h1, h2, b':', n1, n2, b':', s1, s2];
-    payload.push_str(str::from_utf8(&text).ok()?);
-    Some(())
+    // All of it is ASCII.
+    payload.push_str(str::from_utf8(&text).unwrap_or_default());
+    Ok(())
 }
 
 /// `None` unless `text` has the exact shape and is a real date and time.
-pub(crate) fn read(text: &[u8]) -> Option<DateTime<Utc>> {
+pub(crate) fn parse(text: &[u8]) -> Option<DateTime<Utc>> {
     #[rustfmt::skip]
     let &[m1, m2, b'/', d1, d2, b'/', y1, y2, y3, y4, b' ', h1, h2, b':', n1, n2, b':', s1, s2] = text
     else {

@@ -64,16 +64,19 @@ impl School {
         request: &SsoRequest,
         now: DateTime<Utc>,
     ) -> Result<Claims, ValidationError> {
-        let mut outcome = self.open_with(0, &self.key, request, now);
+        let mut furthest = match self.open_with(0, &self.key, request, now) {
+            Ok(claims) => return Ok(claims),
+            Err(error) => error,
+        };
+        // A wrong key gives valid padding once in 256 tokens, so only success ends the search.
         for (key_index, key) in (1..).zip(&self.extra_keys) {
-            let Err(furthest) = &outcome else { break };
-            // A wrong key gives valid padding once in 256 tokens, so only success ends the search.
             match self.open_with(key_index, key, request, now) {
-                Err(error) if progress(&error) <= progress(furthest) => {}
-                better => outcome = better,
+                Ok(claims) => return Ok(claims),
+                Err(error) if progress(&error) > progress(&furthest) => furthest = error,
+                Err(_) => {}
             }
         }
-        outcome
+        Err(furthest)
     }
 
     fn open_with(
@@ -91,7 +94,7 @@ impl School {
         let mut buffer = [0; MAX_TOKEN_LEN / 2];
         let text = token::decrypt(key, request.token(), &mut buffer)
             .map_err(ValidationError::InvalidToken)?;
-        let payload = Payload::read(text)
+        let payload = Payload::parse(text)
             .map_err(|error| ValidationError::InvalidToken(TokenError::Payload(error)))?;
         if payload.client_code != self.client_code() {
             let client_code = self.client_code().to_owned();

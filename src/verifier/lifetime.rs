@@ -32,7 +32,7 @@ impl Lifetime {
                 now,
             });
         }
-        if now < issued_at && issued_at > saturating_add(now, self.clock_skew) {
+        if issued_at > saturating_add(now, self.clock_skew) {
             return Err(TimeError::InFuture { issued_at, now });
         }
         Ok(expires_at)

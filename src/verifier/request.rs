@@ -73,14 +73,14 @@ impl SsoRequest {
     /// [`ValidationError::InvalidToken`] if the link is over 8 KiB, or if `token` or `clientcode`
     /// is absent, empty, repeated or too long.
     pub fn parse(link: &str) -> Result<Self, ValidationError> {
-        Self::read(link).map_err(ValidationError::InvalidToken)
+        Self::from_link(link).map_err(ValidationError::InvalidToken)
     }
 
-    fn read(link: &str) -> Result<Self, TokenError> {
+    fn from_link(link: &str) -> Result<Self, TokenError> {
         if link.len() > MAX_LINK_LEN {
             return Err(TokenError::LinkTooLong);
         }
-        let values = link::Values::read(link);
+        let values = link::Values::from_link(link);
         Ok(Self {
             token: values.token?,
             client_code: values.client_code?,

@@ -17,7 +17,7 @@ pub(super) enum Lookalike {
 
 impl Lookalike {
     /// `body` is `text` without its comments, outer white space and quotes.
-    pub(super) fn of(text: &str, body: &str) -> Option<Self> {
+    pub(super) fn recognise(text: &str, body: &str) -> Option<Self> {
         let keys = body
             .split(|c: char| !c.is_ascii_hexdigit())
             .filter(|run| run.len() == KEY_DIGITS)

@@ -68,7 +68,7 @@ impl SharedKey {
     /// Base64, a path, two keys and so on), or else where the bad character is or how many digits
     /// there are.
     pub fn from_hex(text: impl AsRef<[u8]>) -> Result<Self, KeyError> {
-        text::read(text.as_ref()).map(|bytes| Self::expand(&bytes))
+        text::parse(text.as_ref()).map(|bytes| Self::expand(&bytes))
     }
 
     /// Takes the 16 bytes that the hex digits stand for.
@@ -133,7 +133,7 @@ impl SharedKey {
 
 /// Whether [`SharedKey::from_hex`] would accept `text`.
 pub(super) fn is_key(text: &str) -> bool {
-    text::read(text.as_bytes()).is_ok()
+    text::parse(text.as_bytes()).is_ok()
 }
 
 impl FromStr for SharedKey {

@@ -27,15 +27,18 @@ const QUOTES: [(char, char); 6] = [
 /// NUL and Ctrl-Z, with which C and DOS programs end a text.
 const END_MARKS: [u8; 2] = [0, 0x1A];
 
-pub(super) fn read(bytes: &[u8]) -> Result<Zeroizing<[u8; 16]>, KeyError> {
+pub(super) fn parse(bytes: &[u8]) -> Result<Zeroizing<[u8; 16]>, KeyError> {
     if bytes.len() > SharedKey::MAX_TEXT_LEN {
         return Err(KeyError::TooLong);
     }
-    // No two encodings can spell different keys. The likeliest decides only what the error says.
-    [Encoding::Utf8, Encoding::Utf16Le, Encoding::Utf16Be]
-        .into_iter()
-        .find_map(|encoding| read_as(bytes, encoding).ok())
-        .map_or_else(|| read_as(bytes, likeliest_encoding(bytes)), Ok)
+    // No two encodings can spell different keys, so the order does not matter.
+    for encoding in [Encoding::Utf8, Encoding::Utf16Le, Encoding::Utf16Be] {
+        if let Ok(key) = parse_as(bytes, encoding) {
+            return Ok(key);
+        }
+    }
+    // This fails again, with the error that is most likely to help.
+    parse_as(bytes, likeliest_encoding(bytes))
 }
 
 fn likeliest_encoding(bytes: &[u8]) -> Encoding {
@@ -47,7 +50,7 @@ fn likeliest_encoding(bytes: &[u8]) -> Encoding {
     }
 }
 
-fn read_as(bytes: &[u8], encoding: Encoding) -> Result<Zeroizing<[u8; 16]>, KeyError> {
+fn parse_as(bytes: &[u8], encoding: Encoding) -> Result<Zeroizing<[u8; 16]>, KeyError> {
     // One such byte after UTF-16 would be half a character.
     let whole_characters = match bytes.as_chunks::<2>() {
         (pairs, [last]) if END_MARKS.contains(last) => pairs.as_flattened(),
@@ -56,23 +59,25 @@ fn read_as(bytes: &[u8], encoding: Encoding) -> Result<Zeroizing<[u8; 16]>, KeyE
     let decoded = Zeroizing::new(encoding.decode(whole_characters));
     let text = decoded.trim_start_matches(BYTE_ORDER_MARK);
     let blanked = blank_comments_and_invisibles(text);
-    let body = unwrap(&blanked);
+    let body = without_wrapping(&blanked);
 
-    let hint = || Lookalike::of(text, body).map(KeyHint);
-    let digits = digits(body).map_err(|from_bad_character| KeyError::NotHex {
+    let hint = || Lookalike::recognise(text, body).map(KeyHint);
+    let digits = join_groups(body).map_err(|from_bad_character| KeyError::NotHex {
         position: position_in(&blanked, from_bad_character),
         hint: hint(),
     })?;
     let mut key = Zeroizing::new([0; KEY_DIGITS / 2]);
-    match hex_text::read(digits.as_bytes(), key.as_mut_slice()) {
-        Some(()) => Ok(key),
-        None => Err(match (hex_text::first_bad_position(text), hint()) {
-            (Some(position), hint @ Some(_)) => KeyError::NotHex { position, hint },
-            _ => KeyError::WrongLength {
-                digits: digits.len(),
-            },
-        }),
+    if hex_text::decode(&digits, key.as_mut_slice()).is_ok() {
+        return Ok(key);
     }
+    // A hint, such as that there are two keys, helps more than a count of digits.
+    if let (Some(position), Some(hint)) = (hex_text::first_bad_position(text), hint()) {
+        let hint = Some(hint);
+        return Err(KeyError::NotHex { position, hint });
+    }
+    Err(KeyError::WrongLength {
+        digits: digits.len(),
+    })
 }
 
 /// Puts a space for each such character, so that the others keep their positions.
@@ -95,7 +100,7 @@ fn blank_comments_and_invisibles(text: &str) -> Zeroizing<String> {
 }
 
 /// What is inside any white space, end marks and one pair of quotes.
-fn unwrap(text: &str) -> &str {
+fn without_wrapping(text: &str) -> &str {
     let is_end_mark = |c| END_MARKS.map(char::from).contains(&c);
     let text = text
         .trim_start()
@@ -107,7 +112,7 @@ fn unwrap(text: &str) -> &str {
 }
 
 /// Joins groups of hex digits. The error is the text from the first character that is out of place.
-fn digits(body: &str) -> Result<Zeroizing<String>, &str> {
+fn join_groups(body: &str) -> Result<Zeroizing<String>, &str> {
     let is_digit = |c: char| c.is_ascii_hexdigit();
     let mut digits = Zeroizing::new(String::with_capacity(body.len()));
     let mut rest = body;

@@ -1,11 +1,15 @@
 //! The timestamps of one school's dropped records.
 //!
-//! A link with such a timestamp cannot be shown to be unused. Going by timestamp, not by expiry,
-//! keeps that true when a lifetime is raised or a clock steps back.
+//! Once a record is dropped, the store cannot tell whether a link with that timestamp was used, so
+//! it must refuse them all. Their expiry would normally do that, but a raised lifetime or a clock
+//! that steps back can undo it. A timestamp never changes.
 
 const MAX_RANGES: usize = 32;
 
-/// Sorted ranges of seconds that do not overlap. It may hold more than was added, never less.
+/// Sorted ranges of seconds that do not overlap.
+///
+/// To stay small it joins neighbouring ranges. So it may hold more seconds than were added, which
+/// only refuses more links. It never holds fewer.
 #[derive(Default)]
 pub(super) struct Forgotten(Vec<Range>);
 
@@ -39,21 +43,96 @@ impl Forgotten {
         }
     }
 
-    /// Joins the two ranges whose gap is smallest for its distance from `now`.
+    /// Joins two neighbouring ranges, so that links dated in the gap between them are refused too.
     ///
-    /// So the gap that holds the present stays open, and so does the one that a clock has just
-    /// jumped, which holds the true present if the clock is wrong.
+    /// It picks the gap that new links are least likely to fall in: one that is narrow, and far
+    /// from `now`. The gap that holds `now` therefore stays open. So does the wide gap that a wrong
+    /// clock has just jumped over, which holds the true time.
     fn close_a_gap(&mut self, now: i64) {
-        let gaps = self.0.iter().zip(self.0.iter().skip(1));
-        let remoteness = gaps.map(|(before, after)| {
+        let neighbours = self.0.iter().zip(self.0.iter().skip(1));
+        let scores = neighbours.map(|(before, after)| {
+            let width = after.first.abs_diff(before.last);
             let distance = now.abs_diff(now.clamp(before.last, after.first));
-            distance / after.first.abs_diff(before.last)
+            distance / width
         });
-        if let Some((place, _)) = remoteness.enumerate().max_by_key(|&(_, value)| value) {
-            let first = self.0.remove(place).first;
-            if let Some(after) = self.0.get_mut(place) {
-                after.first = first;
-            }
+        let Some((place, _)) = scores.enumerate().max_by_key(|&(_, score)| score) else {
+            return;
+        };
+        let before = self.0.remove(place);
+        if let Some(after) = self.0.get_mut(place) {
+            after.first = before.first;
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{Forgotten, MAX_RANGES};
+
+    fn holding(seconds: impl IntoIterator<Item = i64>, now: i64) -> Forgotten {
+        let mut forgotten = Forgotten::default();
+        for second in seconds {
+            forgotten.add(second, now);
+        }
+        forgotten
+    }
+
+    /// The ranges that hold more than one second.
+    fn joined(forgotten: &Forgotten) -> Vec<(i64, i64)> {
+        let ranges = forgotten.0.iter().map(|range| (range.first, range.last));
+        ranges.filter(|(first, last)| first != last).collect()
+    }
+
+    /// 0, 100, … 3100: as many as fit.
+    fn hundreds() -> impl Iterator<Item = i64> {
+        (0..32).map(|n| 100 * n)
+    }
+
+    #[test]
+    fn a_few_seconds_are_held_exactly_in_any_order() {
+        let forgotten = holding([5, -3, 9, 5, 6], 0);
+        let held: Vec<_> = (-10..20).filter(|&s| forgotten.contains(s)).collect();
+        assert_eq!(held, [-3, 5, 6, 9]);
+        assert_eq!(joined(&holding(hundreds(), 4000)), []);
+    }
+
+    #[test]
+    fn of_equal_gaps_the_one_furthest_from_now_is_closed() {
+        let one_too_many = || hundreds().chain([3200]);
+        assert_eq!(joined(&holding(one_too_many(), 3300)), [(0, 100)]);
+        assert_eq!(joined(&holding(one_too_many(), -100)), [(3100, 3200)]);
+    }
+
+    #[test]
+    fn a_narrow_gap_is_closed_before_a_wide_one_that_is_further_away() {
+        let forgotten = holding(hundreds().chain([3002]), 4000);
+        assert_eq!(joined(&forgotten), [(3000, 3002)]);
+        let held: Vec<_> = (2990..3010).filter(|&s| forgotten.contains(s)).collect();
+        assert_eq!(held, [3000, 3001, 3002]);
+    }
+
+    #[test]
+    fn the_gap_that_holds_now_stays_open_however_narrow() {
+        let forgotten = holding(hundreds().chain([3002]), 3001);
+        assert!(!forgotten.contains(3001));
+    }
+
+    #[test]
+    fn the_gap_that_a_wrong_clock_jumped_over_stays_open() {
+        let next_day = 86_400;
+        let during_the_fault = (0..500).map(|n| next_day + 7 * n);
+        let forgotten = holding(hundreds().chain(during_the_fault), next_day + 3500);
+        assert!((3101..next_day).all(|second| !forgotten.contains(second)));
+    }
+
+    #[test]
+    fn no_second_is_ever_lost_and_the_size_stays_bounded() {
+        let scattered = || (0..2000).map(|n| n * 7919 % 10_007 - 5000);
+        let mut forgotten = Forgotten::default();
+        for (second, now) in scattered().zip(scattered().rev()) {
+            forgotten.add(second, now);
+            assert!(forgotten.0.len() <= MAX_RANGES);
+        }
+        assert!(scattered().all(|second| forgotten.contains(second)));
     }
 }

@@ -108,11 +108,7 @@ impl ReplayStore for MemoryReplayStore {
         );
         // Nothing done under this lock can panic, so poison would say nothing about the records.
         let mut records = self.records.lock().unwrap_or_else(PoisonError::into_inner);
-        for _ in 0..DROPS_PER_CALL {
-            if records.drop_one_expired(now).is_none() {
-                break;
-            }
-        }
+        records.drop_some_expired(now);
         if records.may_have_seen(key, &record) {
             return Ok(false);
         }
@@ -147,7 +143,8 @@ struct Records {
     /// A tree, because a hash table stalls everyone while it is resized.
     seen: BTreeSet<Record>,
     by_expiry: BTreeMap<Batch, Vec<Arc<str>>>,
-    by_client_code: HashMap<String, Forgotten>,
+    /// By client code.
+    forgotten: HashMap<String, Forgotten>,
 }
 
 /// Ordered by time, so that new links touch little memory, and then by hash, so that comparing two
@@ -180,7 +177,7 @@ struct Batch {
 
 impl Records {
     fn may_have_seen(&self, key: &ReplayKey, record: &Record) -> bool {
-        let forgotten = self.by_client_code.get(key.payload.client_code());
+        let forgotten = self.forgotten.get(key.payload.client_code());
         forgotten.is_some_and(|forgotten| forgotten.contains(record.issued_at))
             || self.seen.contains(record)
     }
@@ -195,24 +192,28 @@ impl Records {
         self.seen.insert(record);
     }
 
-    /// `None` if no record has expired.
-    fn drop_one_expired(&mut self, now: DateTime<Utc>) -> Option<()> {
-        let mut earliest = self
-            .by_expiry
-            .first_entry()
-            .filter(|earliest| earliest.key().keep_until < now)?;
-        let (issued_at, text) = (earliest.key().issued_at, earliest.get_mut().pop()?);
+    fn drop_some_expired(&mut self, now: DateTime<Utc>) {
+        for _ in 0..DROPS_PER_CALL {
+            let Some(record) = self.take_expired(now) else {
+                return;
+            };
+            self.seen.remove(&record);
+            let client_code = record.text.split('&').next().unwrap_or_default();
+            let forgotten = self.forgotten.entry(client_code.to_owned()).or_default();
+            forgotten.add(record.issued_at, now.timestamp());
+        }
+    }
+
+    /// Takes the record that expired first out of `by_expiry`, if any has expired.
+    fn take_expired(&mut self, now: DateTime<Utc>) -> Option<Record> {
+        let mut earliest = self.by_expiry.first_entry()?;
+        if earliest.key().keep_until >= now {
+            return None;
+        }
+        let record = Record::new(earliest.key().issued_at, earliest.get_mut().pop()?);
         if earliest.get().is_empty() {
             earliest.remove();
         }
-
-        let (client_code, _) = text.split_once('&')?;
-        let forgotten = match self.by_client_code.get_mut(client_code) {
-            Some(forgotten) => forgotten,
-            None => self.by_client_code.entry(client_code.into()).or_default(),
-        };
-        forgotten.add(issued_at, now.timestamp());
-        self.seen.remove(&Record::new(issued_at, text));
-        Some(())
+        Some(record)
     }
 }
