@@ -1,11 +1,12 @@
-//! The hot paths keep to their allocation budgets.
+//! The tests that count allocations. Counting replaces the allocator, so they have their own binary.
 
 mod common;
 
 use bankmobile_sso::{
-    Issuer, MemoryDirectory, School, Schools, SsoRequest, StudentStatus, validate_at,
+    Issuer, MemoryDirectory, MemoryReplayStore, School, Schools, SharedKey, SsoRequest,
+    StudentStatus, validate_at,
 };
-use common::{CLIENT_CODE, STUDENT_ID, issued_at, issuer, key, other_key, school};
+use common::{CLIENT_CODE, DAY, KEY, STUDENT_ID, click, issued_at, issuer, key, other_key, school};
 
 fn assert_within_budgets(issuer: &Issuer, school: &School) {
     for student_id in [STUDENT_ID, &"é".repeat(64)] {
@@ -51,4 +52,58 @@ fn a_second_key_adds_none() {
 #[cfg(feature = "signed")]
 fn a_signature_adds_none() {
     assert_within_budgets(&issuer().signed(), &school().require_signature());
+}
+
+#[test]
+fn what_is_remembered_of_dropped_links_stays_small() {
+    let store = MemoryReplayStore::new();
+    let heap = allocation_counter::measure(|| {
+        for n in 0..3000 {
+            assert_eq!(click(&store, "a", 1000 * n), 0);
+        }
+    });
+    assert!(heap.bytes_current < 4096, "{heap:?}");
+}
+
+#[test]
+fn one_call_drops_a_few_expired_links_and_always_makes_room() {
+    const LINKS: i64 = 2000;
+    let store = MemoryReplayStore::with_capacity(2000);
+    for n in 0..LINKS {
+        assert_eq!(click(&store, &n.to_string(), n / 1000), 0);
+    }
+    assert_eq!(click(&store, "late", 2), 7);
+
+    let first = allocation_counter::measure(|| assert_eq!(click(&store, "first", DAY), 0));
+    assert!((-50..0).contains(&first.count_current), "{first:?}");
+    for n in 1..LINKS {
+        assert_eq!(click(&store, &n.to_string(), DAY), 0);
+    }
+    assert_eq!(click(&store, "late", DAY), 7);
+}
+
+#[test]
+fn over_64_kib_is_refused_before_any_copy_is_made() {
+    let mut padded = KEY.as_bytes().to_vec();
+    padded.resize(65_536, b' ');
+    assert!(SharedKey::from_hex(&padded).is_ok());
+
+    padded.push(b' ');
+    let mut error = None;
+    let work = allocation_counter::measure(|| error = SharedKey::from_hex(&padded).err());
+    assert_eq!(work.count_total, 0);
+    assert!(error.unwrap().to_string().contains("65536 bytes"));
+}
+
+#[test]
+#[cfg(feature = "serde")]
+fn the_allocations_of_loading_are_linear_in_the_number_of_schools() {
+    let [few, many] = [800, 8000].map(|count| {
+        let school = |n| serde_json::json!({ "client_code": format!("school{n}"), "key": format!("{n:032X}") });
+        let text = (0..count).map(school).collect::<serde_json::Value>().to_string();
+        allocation_counter::measure(|| {
+            assert_eq!(serde_json::from_str::<Schools>(&text).unwrap().len(), count);
+        })
+    });
+    assert!(many.count_total < 11 * few.count_total, "{few:?} {many:?}");
 }

@@ -25,13 +25,9 @@ const TIME_LIMIT: Duration = Duration::from_secs(1);
 type Answer<'k> = (&'k str, bool);
 
 pub(super) fn check(store: &(impl Probe + ?Sized)) -> Result<(), StoreFault> {
-    let links = Links::live();
-    let keys: Vec<ReplayKey> = (0..KEYS)
-        .map(|number| links.key(&number.to_string()))
-        .collect::<Result<_, _>>()?;
-
+    let keys = new_keys()?;
     let mut winners_by_key: BTreeMap<&str, usize> = BTreeMap::new();
-    for (key, is_accepted) in race(store, &keys)? {
+    for (key, is_accepted) in race(store, &keys, TIME_LIMIT)? {
         *winners_by_key.entry(key).or_default() += usize::from(is_accepted);
     }
     for winners in winners_by_key.into_values() {
@@ -44,9 +40,17 @@ pub(super) fn check(store: &(impl Probe + ?Sized)) -> Result<(), StoreFault> {
     Ok(())
 }
 
+fn new_keys() -> Result<Vec<ReplayKey>, StoreFault> {
+    let links = Links::live();
+    (0..KEYS)
+        .map(|number| links.key(&number.to_string()))
+        .collect()
+}
+
 fn race<'k>(
     store: &(impl Probe + ?Sized),
     keys: &'k [ReplayKey],
+    time_limit: Duration,
 ) -> Result<Vec<Answer<'k>>, StoreFault> {
     let (ready, calls) = (AtomicUsize::new(0), AtomicUsize::new(0));
     let run = || -> Result<Vec<Answer<'k>>, StoreFault> {
@@ -56,7 +60,7 @@ fn race<'k>(
         // Calls that follow each other have the same key, so the threads stay in step.
         while let Some(key) = keys.get(calls.fetch_add(1, Relaxed) / CALLS_PER_KEY) {
             answers.push((key.as_str(), store.accepts(key, Occasion::Race)?));
-            if !has_time(start) {
+            if start.elapsed() >= time_limit {
                 break;
             }
         }
@@ -78,11 +82,34 @@ fn race<'k>(
 fn wait_for_the_others(ready: &AtomicUsize) {
     let start = Instant::now();
     ready.fetch_add(1, Relaxed);
-    while ready.load(Relaxed) != THREADS && has_time(start) {
+    while ready.load(Relaxed) != THREADS && start.elapsed() < TIME_LIMIT {
         thread::yield_now();
     }
 }
 
-fn has_time(start: Instant) -> bool {
-    TIME_LIMIT.checked_sub(start.elapsed()).is_some()
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use super::{StoreFault, new_keys, race};
+    use crate::MemoryReplayStore;
+
+    #[test]
+    fn with_time_enough_a_thousand_keys_are_each_tried_four_times() -> Result<(), StoreFault> {
+        let keys = new_keys()?;
+        let answers = race(&MemoryReplayStore::new(), &keys, Duration::MAX)?;
+        let winners = answers.iter().filter(|(_, is_accepted)| *is_accepted);
+        assert_eq!((answers.len(), winners.count()), (4000, 1000));
+        Ok(())
+    }
+
+    #[test]
+    fn with_no_time_each_thread_still_makes_one_call() -> Result<(), StoreFault> {
+        let keys = new_keys()?;
+        assert_eq!(
+            race(&MemoryReplayStore::new(), &keys, Duration::ZERO)?.len(),
+            8
+        );
+        Ok(())
+    }
 }

@@ -2,7 +2,7 @@
 #![allow(
     dead_code,
     unreachable_pub,
-    reason = "each test file uses its own part"
+    reason = "each test binary uses its own part"
 )]
 
 use std::convert::Infallible;
@@ -23,6 +23,9 @@ pub const STUDENT_ID: &str = "12345678";
 pub const TOKEN: &str = "DC5600B3BA919476E1434D7ED658E6285A2EA1F1F28C443863056AB29802742B\
                          4671AE54A71DB35340FCAFCFE35E1003";
 pub const OTHER_KEY: &str = "CD6C1F7D1DC6717D6371D2647910CA71";
+
+/// In seconds.
+pub const DAY: i64 = 86_400;
 
 pub fn issued_at() -> DateTime<Utc> {
     time("2017-01-09T17:14:15Z")
@@ -132,4 +135,9 @@ pub fn admitted(school: &School, student_id: &str, made: i64, verified: i64) -> 
 
 pub fn redeem(store: &MemoryReplayStore, student_id: &str, made: i64, verified: i64) -> u8 {
     case(&admitted(&school(), student_id, made, verified).redeem(store))
+}
+
+/// Redeems a link that was made at that very second.
+pub fn click(store: &MemoryReplayStore, student_id: &str, second: i64) -> u8 {
+    redeem(store, student_id, second, second)
 }

@@ -1,27 +1,20 @@
 //! `MemoryReplayStore` under clock faults, restarts and load.
 
-mod common;
-
 use std::{collections::HashSet, time::Duration};
 
+use crate::common::{
+    DAY, STUDENT_ID, admitted, case, click, issued_at, issuer, key, redeem, school, seeded, sign_on,
+};
 use bankmobile_sso::{
     MemoryReplayStore, School,
     chrono::{TimeDelta, Utc},
 };
-use common::{STUDENT_ID, admitted, case, issued_at, issuer, key, redeem, school, seeded, sign_on};
 use proptest::{collection::vec, prelude::*, sample::select};
-
-const DAY: i64 = 86_400;
 
 fn lasting(client_code: &str, seconds: u64) -> School {
     School::new(client_code, key())
         .unwrap()
         .with_max_age(Duration::from_secs(seconds))
-}
-
-/// Redeems a link that was made at that very second.
-fn click(store: &MemoryReplayStore, student_id: &str, second: i64) -> u8 {
-    redeem(store, student_id, second, second)
 }
 
 #[test]
@@ -62,17 +55,6 @@ fn a_long_history_and_a_long_fault_lock_no_school_out() {
 }
 
 #[test]
-fn what_is_remembered_of_dropped_links_stays_small() {
-    let store = MemoryReplayStore::new();
-    let heap = allocation_counter::measure(|| {
-        for n in 0..3000 {
-            assert_eq!(click(&store, "a", 1000 * n), 0);
-        }
-    });
-    assert!(heap.bytes_current < 4096, "{heap:?}");
-}
-
-#[test]
 fn up_to_32_dropped_timestamps_are_remembered_exactly() {
     for (dropped, gaps_closed) in [(32, 0), (33, 1)] {
         let store = MemoryReplayStore::new();
@@ -85,23 +67,6 @@ fn up_to_32_dropped_timestamps_are_remembered_exactly() {
             .map(|n| click(&store, "b", 1000 * n - 500));
         assert_eq!(gaps.filter(|&case| case == 4).count(), gaps_closed);
     }
-}
-
-#[test]
-fn one_call_drops_a_few_expired_links_and_always_makes_room() {
-    const LINKS: i64 = 2000;
-    let store = MemoryReplayStore::with_capacity(2000);
-    for n in 0..LINKS {
-        assert_eq!(click(&store, &n.to_string(), n / 1000), 0);
-    }
-    assert_eq!(click(&store, "late", 2), 7);
-
-    let first = allocation_counter::measure(|| assert_eq!(click(&store, "first", DAY), 0));
-    assert!((-50..0).contains(&first.count_current), "{first:?}");
-    for n in 1..LINKS {
-        assert_eq!(click(&store, &n.to_string(), DAY), 0);
-    }
-    assert_eq!(click(&store, "late", DAY), 7);
 }
 
 #[test]

@@ -8,7 +8,7 @@ use proptest::{collection::vec, prelude::*, sample::Index};
 
 use crate::{
     common::seeded,
-    sample::{CASES, codes, ecb, samples},
+    diagnose::sample::{CASES, codes, ecb, samples},
 };
 
 fn escape(text: &str) -> String {

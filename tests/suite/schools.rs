@@ -1,11 +1,9 @@
 //! A set of schools.
 
-mod common;
-
 use std::{collections::HashMap, time::Duration};
 
+use crate::common::{CLIENT_CODE, case, issued_at, key, other_key, request, school};
 use bankmobile_sso::{School, Schools, SharedKey};
-use common::{CLIENT_CODE, case, issued_at, key, other_key, request, school};
 
 fn numbered(client_code: &str, key: u128) -> School {
     School::new(client_code, SharedKey::from_bytes(key.to_be_bytes())).unwrap()

@@ -1,12 +1,9 @@
 //! Loading from TOML and JSON.
-#![cfg(feature = "serde")]
-
-mod common;
 
 use std::{collections::HashMap, fmt::Debug, time::Duration};
 
+use crate::common::{KEY, OTHER_KEY, STUDENT_ID, TOKEN, case, issued_at, quotes, request};
 use bankmobile_sso::{Issuer, School, Schools, SharedKey};
-use common::{KEY, OTHER_KEY, STUDENT_ID, TOKEN, case, issued_at, quotes, request};
 use serde::{
     Deserialize,
     de::{DeserializeOwned, IntoDeserializer, value},
@@ -144,7 +141,7 @@ fn signatures_are_turned_on() {
     let issuers = from_both::<Issuer>(&with("signed", json!(true)));
     for (school, issuer) in schools.map(Result::unwrap).iter().zip(issuers) {
         let link = issuer.unwrap().link_at(STUDENT_ID, issued_at()).unwrap();
-        assert_eq!(case(&common::sign_on(school, &link, issued_at())), 0);
+        assert_eq!(case(&crate::common::sign_on(school, &link, issued_at())), 0);
         assert_eq!(case(&school.verify_at(&request(), issued_at())), 1);
     }
 }
@@ -429,16 +426,4 @@ fn no_error_quotes_a_key_that_a_format_took_for_something_else() {
             assert!(!quotes(&error.unwrap_err(), &unquoted));
         }
     }
-}
-
-#[test]
-fn the_allocations_of_loading_are_linear_in_the_number_of_schools() {
-    let [few, many] = [800, 8000].map(|count| {
-        let school = |n| json!({ "client_code": format!("school{n}"), "key": format!("{n:032X}") });
-        let text = (0..count).map(school).collect::<Value>().to_string();
-        allocation_counter::measure(|| {
-            assert_eq!(from_json::<Schools>(&text).unwrap().len(), count);
-        })
-    });
-    assert!(many.count_total < 11 * few.count_total, "{few:?} {many:?}");
 }

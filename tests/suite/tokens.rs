@@ -1,13 +1,13 @@
 //! `build_token`, `encrypt_token` and `decrypt_token`.
 
-mod common;
-
+use crate::common::{
+    CLIENT_CODE, STUDENT_ID, TOKEN, issued_at, key, rows, school, text, time, vectors,
+};
 use bankmobile_sso::{
     FieldError, PayloadError, SharedKey, SsoRequest, TokenError, ValidationError, build_token,
     chrono::{DateTime, Utc},
     decrypt_token, encrypt_token,
 };
-use common::{CLIENT_CODE, STUDENT_ID, TOKEN, issued_at, key, rows, school, text, time, vectors};
 
 #[test]
 fn known_answers_match_byte_for_byte() {

@@ -7,7 +7,7 @@ use proptest::prelude::*;
 
 use crate::{
     common::{seeded, time},
-    sample::{CASES, FORMAT, Sample, codes, ecb, samples},
+    diagnose::sample::{CASES, FORMAT, Sample, codes, ecb, samples},
 };
 
 fn sample_at(made_at: &str) -> Sample {

@@ -2,7 +2,7 @@ use proptest::prelude::*;
 
 use crate::{
     common::seeded,
-    sample::{CASES, FORMAT, samples},
+    diagnose::sample::{CASES, FORMAT, samples},
 };
 
 proptest! {

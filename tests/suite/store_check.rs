@@ -1,5 +1,4 @@
 //! The checks of a store, on right stores and on a deliberately wrong one for each rule.
-#![cfg(feature = "testing")]
 
 use std::{collections::HashMap, error::Error, sync::Mutex, thread, time::Duration};
 
@@ -130,24 +129,21 @@ fn right_designs_pass() {
     ]);
 }
 
+/// The unit tests of the race show that a store which is given time gets every key.
 #[test]
-fn a_fast_store_is_raced_for_many_keys_and_a_slow_one_for_few() {
-    let designs: [Design; 2] = [
-        |cache, key| cache.right(key, key.as_str()),
-        |cache, key| {
-            thread::sleep(Duration::from_millis(20));
-            cache.right(key, key.as_str())
-        },
-    ];
-    for (design, expected) in designs.into_iter().zip([200..1100, 10..200]) {
-        let store = Store(Cache::default(), design);
-        check_replay_store(&store).unwrap();
-        let records = store.0.0.into_inner().unwrap();
-        assert!(expected.contains(&records.len()), "{}", records.len());
+fn a_slow_store_is_raced_for_few_keys() {
+    let store = Store(Cache::default(), |cache, key| {
+        thread::sleep(Duration::from_millis(20));
+        cache.right(key, key.as_str())
+    });
+    check_replay_store(&store).unwrap();
+    // In a second, eight threads make at most 408 such calls, which is 102 keys. The other steps
+    // of the check add under 20, on any machine.
+    let records = store.0.0.into_inner().unwrap();
+    assert!((10..200).contains(&records.len()), "{}", records.len());
 
-        let longest: Vec<_> = records.keys().filter(|text| text.len() == 277).collect();
-        assert_eq!(longest[0][..276], longest[1][..276]);
-    }
+    let longest: Vec<_> = records.keys().filter(|text| text.len() == 277).collect();
+    assert_eq!(longest[0][..276], longest[1][..276]);
 }
 
 #[test]

@@ -1,15 +1,13 @@
 //! A school with several keys.
 
-mod common;
-
+use crate::common::{
+    CLIENT_CODE, STUDENT_ID, TOKEN, case, issued_at, key, other_key, request, school, sign_on,
+};
 use aes::Aes128;
 use bankmobile_sso::{
     Issuer, School, SharedKey, SsoRequest, TokenError, ValidationError, encrypt_token,
 };
 use cipher::{BlockModeDecrypt, KeyInit, block_padding::Pkcs7};
-use common::{
-    CLIENT_CODE, STUDENT_ID, TOKEN, case, issued_at, key, other_key, request, school, sign_on,
-};
 
 fn school_with(first: &SharedKey, extra: &[&SharedKey]) -> School {
     let school = School::new(CLIENT_CODE, first.clone()).unwrap();

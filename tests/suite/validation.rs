@@ -1,16 +1,16 @@
 //! The seven cases and the order of checks.
 
-mod common;
-
 use std::{cell::Cell, error::Error, io, time::Duration};
 
+use crate::common::{
+    CLIENT_CODE, TOKEN, case, issued_at, request, rows, school, text, time, vectors,
+};
 use bankmobile_sso::{
     MemoryDirectory, Prompt, School, Schools, SsoRequest, StudentDirectory, StudentStatus,
     TimeError, ValidationError,
     chrono::{DateTime, TimeDelta, Utc},
     validate_at,
 };
-use common::{CLIENT_CODE, TOKEN, case, issued_at, request, rows, school, text, time, vectors};
 use serde_json::Value;
 
 /// A directory that counts its lookups and can be down.
@@ -191,8 +191,10 @@ fn a_shared_directory_gives_its_own_answers() {
 #[test]
 fn the_twins_that_take_the_time_work_before_1970() {
     let now = time("1969-07-20T20:17:40Z");
-    let link = common::issuer().link_at(common::STUDENT_ID, now).unwrap();
-    let sign_on = common::sign_on(&school(), &link, now).unwrap();
+    let link = crate::common::issuer()
+        .link_at(crate::common::STUDENT_ID, now)
+        .unwrap();
+    let sign_on = crate::common::sign_on(&school(), &link, now).unwrap();
     assert_eq!(
         sign_on.replay_key().time_to_live_at(now),
         Some(Duration::from_secs(900))

@@ -1,14 +1,12 @@
 //! No `Display` or `Debug` shows a key, a token, decrypted text or a student ID.
 
-mod common;
-
 use std::fmt::{Debug, Write};
 
+use crate::common::{CLIENT_CODE, TOKEN, admitted, issued_at, issuer, request, school, seeded};
 use bankmobile_sso::{
     Issuer, MemoryDirectory, MemoryReplayStore, School, Schools, SharedKey, SsoRequest,
     StudentStatus, build_token, chrono::TimeDelta, encrypt_token,
 };
-use common::{CLIENT_CODE, TOKEN, admitted, issued_at, issuer, request, school, seeded};
 use proptest::prelude::*;
 
 /// Every value and error that the crate can make from these secrets, printed in every way.

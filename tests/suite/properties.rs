@@ -1,13 +1,15 @@
 //! Seeded property tests: round trips, agreement with chrono, and arbitrary input.
 
-mod common;
+use std::cell::Cell;
 
+use crate::common::{
+    CLIENT_CODE, STUDENT_ID, TOKEN, case, issued_at, issuer, key, school, seeded, sign_on,
+};
 use bankmobile_sso::{
     Issuer, School, SharedKey, SsoRequest, build_token,
     chrono::{DateTime, NaiveDateTime, SubsecRound, Timelike, Utc},
     decrypt_token, encrypt_token,
 };
-use common::{CLIENT_CODE, TOKEN, case, issued_at, issuer, key, school, seeded, sign_on};
 use proptest::{collection::vec, prelude::*};
 
 const FORMAT: &str = "%m/%d/%Y %H:%M:%S";
@@ -77,10 +79,19 @@ proptest! {
     }
 
     #[test]
-    fn a_student_id_is_read_exactly_when_it_can_be_built(student_id in "(?s).{0,6}|[ &a\u{A0}]{0,4}") {
+    fn a_student_id_is_built_and_read_exactly_when_it_keeps_the_documented_rule(
+        student_id in "(?s).{0,6}|[ &a\u{A0}\u{85}\u{7F}\u{2003}\u{FEFF}]{0,4}|a{126,130}|é{63,65}",
+    ) {
+        // The rule as docs/protocol.md words it.
+        let is_forbidden = |c| matches!(c, '&' | '\0'..='\u{1F}' | '\u{7F}'..='\u{9F}' | '\u{FEFF}');
+        let keeps_the_rule = (1..=128).contains(&student_id.len())
+            && !student_id.contains(is_forbidden)
+            && student_id.trim() == student_id;
+
+        prop_assert_eq!(build_token(CLIENT_CODE, &student_id, issued_at()).is_ok(), keeps_the_rule);
         let token = encrypt_token(&key(), &format!("{CLIENT_CODE}&{student_id}&01/09/2017 17:14:15"));
         let read = school().verify_at(&SsoRequest::new(token, CLIENT_CODE), issued_at());
-        prop_assert_eq!(read.is_ok(), build_token(CLIENT_CODE, &student_id, issued_at()).is_ok());
+        prop_assert_eq!(read.is_ok(), keeps_the_rule);
     }
 
     #[test]
@@ -108,12 +119,22 @@ proptest! {
         let report = bankmobile_sso::diagnose::diagnose_at(&key(), &token, now);
         prop_assert_eq!(report.findings().is_empty(), school().verify_at(&SsoRequest::new(token, CLIENT_CODE), now).is_ok());
     }
+}
 
-    #[test]
-    fn any_accepted_landing_url_gives_a_working_link(url in "https?://(localhost|[a-z:@\\[\\]]{1,4})(token=|[/?#&;=a]|.){0,6}") {
+#[test]
+fn any_accepted_landing_url_gives_a_working_link() {
+    let urls = "https?://(localhost|[a-z:@\\[\\]]{1,4})(token=|[/?#&;=a]|.){0,6}";
+    let accepted = Cell::new(0);
+    proptest!(seeded(1000), |(url in urls)| {
         if let Ok(issuer) = issuer().with_landing_url(&url) {
-            let link = issuer.link_at(common::STUDENT_ID, issued_at())?;
+            accepted.set(accepted.get() + 1);
+            let link = issuer.link_at(STUDENT_ID, issued_at())?;
             prop_assert_eq!(case(&sign_on(&school(), &link, issued_at())), 0);
         }
-    }
+    });
+    assert!(
+        accepted.get() >= 100,
+        "only {} were accepted",
+        accepted.get()
+    );
 }

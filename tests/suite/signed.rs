@@ -1,14 +1,11 @@
 //! Signed links.
-#![cfg(feature = "signed")]
 
-mod common;
-
-use bankmobile_sso::{
-    Issuer, Parameter, School, SsoRequest, TokenError, ValidationError, chrono::TimeDelta,
-};
-use common::{
+use crate::common::{
     CLIENT_CODE, STUDENT_ID, TOKEN, case, issued_at, issuer, other_key, request, rows, school,
     sign_on, text, time, vectors,
+};
+use bankmobile_sso::{
+    Issuer, Parameter, School, SsoRequest, TokenError, ValidationError, chrono::TimeDelta,
 };
 
 // From the vectors: `TOKEN` signed with the sample key, and with another.

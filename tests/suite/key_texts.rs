@@ -1,18 +1,17 @@
 //! Keys as people paste them, and what they paste by mistake.
 
-mod common;
-#[path = "../examples/common/mod.rs"]
+#[path = "../../examples/common/mod.rs"]
 #[expect(dead_code, reason = "`read_key` needs an environment of its own")]
 mod examples;
 
 use std::io::{self, Read};
 
+use crate::common::{KEY, OTHER_KEY, quotes, rows, says, seeded, strings, text, vectors};
 use bankmobile_sso::{KeyError, SharedKey, decrypt_token, encrypt_token};
 use base64::{
     Engine,
     engine::general_purpose::{STANDARD, URL_SAFE_NO_PAD},
 };
-use common::{KEY, OTHER_KEY, quotes, rows, says, seeded, strings, text, vectors};
 use proptest::{prelude::*, sample::select};
 
 fn is_key(key: &SharedKey, bytes: [u8; 16]) -> bool {
@@ -143,19 +142,6 @@ fn one_closing_byte_may_follow_utf_16() {
             assert_eq!(SharedKey::from_hex(closed).is_ok(), is_read);
         }
     }
-}
-
-#[test]
-fn over_64_kib_is_refused_before_any_copy_is_made() {
-    let mut padded = KEY.as_bytes().to_vec();
-    padded.resize(65_536, b' ');
-    assert!(SharedKey::from_hex(&padded).is_ok());
-
-    padded.push(b' ');
-    let mut error = None;
-    let work = allocation_counter::measure(|| error = SharedKey::from_hex(&padded).err());
-    assert_eq!(work.count_total, 0);
-    assert!(error.unwrap().to_string().contains("65536 bytes"));
 }
 
 #[test]

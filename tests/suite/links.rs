@@ -1,9 +1,7 @@
 //! `SsoRequest::parse`.
 
-mod common;
-
+use crate::common::{CLIENT_CODE, TOKEN, case, issued_at, school, sign_on};
 use bankmobile_sso::{Parameter, SsoRequest, TokenError, ValidationError};
-use common::{CLIENT_CODE, TOKEN, case, issued_at, school, sign_on};
 
 fn refusal(link: &str) -> TokenError {
     match SsoRequest::parse(link) {

@@ -1,12 +1,10 @@
 //! What can and cannot be done to a token without the key.
 
-mod common;
-
+use crate::common::{CLIENT_CODE, TOKEN, issued_at, issuer, key, school, time};
 use bankmobile_sso::{
     Claims, Issuer, MemoryReplayStore, Prompt, School, SsoRequest, StudentStatus, ValidationError,
     chrono::{DateTime, Utc},
 };
-use common::{CLIENT_CODE, TOKEN, issued_at, issuer, key, school, time};
 
 const BLOCK_DIGITS: usize = 32;
 const MORNING: &str = "2017-01-09T10:14:15Z";
@@ -209,7 +207,7 @@ fn single_bit_changes(bytes: &[u8]) -> impl Iterator<Item = Vec<u8>> {
 }
 
 fn case_of(token: &str) -> u8 {
-    common::case(&school().verify_at(&SsoRequest::new(token, CLIENT_CODE), issued_at()))
+    crate::common::case(&school().verify_at(&SsoRequest::new(token, CLIENT_CODE), issued_at()))
 }
 
 #[test]

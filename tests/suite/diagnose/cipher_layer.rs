@@ -9,7 +9,7 @@ use sha2::{Digest, Sha256};
 
 use crate::{
     common::seeded,
-    sample::{CASES, FORMAT, codes, ecb, samples},
+    diagnose::sample::{CASES, FORMAT, codes, ecb, samples},
 };
 
 fn cbc(key: &[u8], iv: &[u8], payload: &str) -> Vec<u8> {

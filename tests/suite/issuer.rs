@@ -1,11 +1,9 @@
 //! The links that an `Issuer` makes.
 
-mod common;
-
+use crate::common::{STUDENT_ID, TOKEN, issued_at, issuer, key, school};
 use bankmobile_sso::{
     FieldError, Issuer, LandingUrlError, Parameter, PayloadError, School, SsoRequest, chrono::Utc,
 };
-use common::{STUDENT_ID, TOKEN, issued_at, issuer, key, school};
 
 #[test]
 fn the_default_link_is_the_specifications() {

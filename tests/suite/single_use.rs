@@ -1,7 +1,5 @@
 //! `SignOn::redeem` and `MemoryReplayStore`.
 
-mod common;
-
 use std::{
     collections::HashSet,
     error::Error,
@@ -11,13 +9,13 @@ use std::{
     time::Duration,
 };
 
+use crate::common::{
+    CLIENT_CODE, STUDENT_ID, TOKEN, admitted, case, issued_at, key, other_key, redeem, school,
+    seeded, sign_on, time,
+};
 use bankmobile_sso::{
     Issuer, MemoryReplayStore, ReplayStoreFull, School, TimeError, ValidationError,
     chrono::{DateTime, TimeDelta, Utc},
-};
-use common::{
-    CLIENT_CODE, STUDENT_ID, TOKEN, admitted, case, issued_at, key, other_key, redeem, school,
-    seeded, sign_on, time,
 };
 use proptest::{collection::vec, prelude::*};
 

@@ -1,9 +1,8 @@
 //! A key that stands where a client code belongs is never shown, and an ordinary name always is.
 
-mod common;
-
 use std::{error::Error, fmt::Debug};
 
+use crate::common::{OTHER_KEY, TOKEN, admitted, issued_at, key, quotes, school, seeded};
 use bankmobile_sso::{
     Issuer, School, Schools, SharedKey, SsoRequest, StudentStatus, encrypt_token,
 };
@@ -11,7 +10,6 @@ use base64::{
     Engine,
     engine::general_purpose::{STANDARD, STANDARD_NO_PAD, URL_SAFE, URL_SAFE_NO_PAD},
 };
-use common::{OTHER_KEY, TOKEN, admitted, issued_at, key, quotes, school, seeded};
 use proptest::prelude::*;
 
 fn in_groups(digits: &str, len: usize, prefix: &str, separator: &str) -> String {
@@ -191,7 +189,7 @@ fn the_rule_has_exact_edges() {
 #[test]
 fn a_key_in_the_landing_url_is_not_shown() {
     let url = format!("https://bank.example/?key={OTHER_KEY}");
-    let issuer = common::issuer().with_landing_url(&url).unwrap();
+    let issuer = crate::common::issuer().with_landing_url(&url).unwrap();
     assert!(!quotes(&format!("{issuer:?}"), OTHER_KEY));
 }
 

@@ -11,8 +11,8 @@ fn first_block<'t>(lines: impl Iterator<Item = &'t str>, fence: &str) -> Vec<&'t
 
 #[test]
 fn the_first_example_is_the_same_on_both_pages_and_hides_nothing() {
-    let in_readme = first_block(include_str!("../README.md").lines(), "```rust");
-    let front_page = include_str!("../src/lib.rs")
+    let in_readme = first_block(include_str!("../../README.md").lines(), "```rust");
+    let front_page = include_str!("../../src/lib.rs")
         .lines()
         .filter_map(|line| line.strip_prefix("//!"))
         .map(|line| line.strip_prefix(' ').unwrap_or(line));

@@ -1,9 +1,7 @@
 //! Reading a `SharedKey`.
 
-mod common;
-
+use crate::common::{KEY, TOKEN, rows, text, vectors};
 use bankmobile_sso::{SharedKey, decrypt_token};
-use common::{KEY, TOKEN, rows, text, vectors};
 
 fn is_the_sample_key(key: &SharedKey) -> bool {
     decrypt_token(key, TOKEN).is_ok()
@@ -105,7 +103,7 @@ fn utf_16_with_no_mark_is_known_by_more_than_twelve_zero_bytes() {
 
 #[test]
 fn debug_shows_nothing() {
-    assert_eq!(format!("{:?}", common::key()), "SharedKey { .. }");
+    assert_eq!(format!("{:?}", crate::common::key()), "SharedKey { .. }");
 }
 
 #[test]

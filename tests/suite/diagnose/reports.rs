@@ -6,7 +6,7 @@ use crate::{
     common::{
         KEY, TOKEN, case, issued_at, key, rows, says, school, sign_on, strings, text, time, vectors,
     },
-    sample::{codes, ecb},
+    diagnose::sample::{codes, ecb},
 };
 
 fn report_on_payload(payload: &str) -> String {
@@ -159,7 +159,11 @@ fn the_troubleshooting_page_has_a_row_for_each_code_and_no_other() {
     let codes = between(&source, " code: \"", '"');
     assert_eq!(
         codes,
-        between(include_str!("../../docs/troubleshooting.md"), "\n| `", '`')
+        between(
+            include_str!("../../../docs/troubleshooting.md"),
+            "\n| `",
+            '`'
+        )
     );
 
     let released = "link-encoded missing-parameter repeated-parameter client-code-mismatch \

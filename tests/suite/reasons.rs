@@ -1,15 +1,13 @@
 //! The stable names of refusals.
 
-mod common;
-
 use std::{error::Error, io};
 
+use crate::common::{CLIENT_CODE, STUDENT_ID, TOKEN, issued_at, key, request, school, sign_on};
 use bankmobile_sso::{
     MemoryDirectory, MemoryReplayStore, Prompt, ReplayStore, ReplayStoreFull, Schools,
     StudentDirectory, StudentStatus, ValidationError, chrono::TimeDelta, encrypt_token,
     validate_at,
 };
-use common::{CLIENT_CODE, STUDENT_ID, TOKEN, issued_at, key, request, school, sign_on};
 
 fn link(token: &str) -> String {
     format!("token={token}&clientcode={CLIENT_CODE}")

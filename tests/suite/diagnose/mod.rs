@@ -1,9 +1,6 @@
 //! The `diagnose` feature: the vectors, then each kind of mistake over other keys, IDs and times.
-#![cfg(feature = "diagnose")]
 
 mod cipher_layer;
-#[path = "../common/mod.rs"]
-mod common;
 mod link_and_text;
 mod payload_layer;
 mod reports;

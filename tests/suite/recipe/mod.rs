@@ -1,14 +1,10 @@
 //! The loader in docs/configuration.md, on real files.
-#![cfg(all(feature = "serde", feature = "signed"))]
-
-#[path = "../common/mod.rs"]
-mod common;
 
 // In this module and not one of its own, because the guide's copy has nothing public.
 include!("loader.rs");
 
+use crate::common::{KEY, OTHER_KEY, STUDENT_ID, TOKEN, issued_at, quotes};
 use bankmobile_sso::SharedKey;
-use common::{KEY, OTHER_KEY, STUDENT_ID, TOKEN, issued_at, quotes};
 
 type Pairs<'a> = &'a [(&'a str, &'a str)];
 
@@ -52,7 +48,7 @@ fn run<T>(
 #[test]
 fn the_guide_has_the_loader_that_is_tested() {
     let block = format!("```rust\n{}```", include_str!("loader.rs"));
-    assert!(include_str!("../../docs/configuration.md").contains(&block));
+    assert!(include_str!("../../../docs/configuration.md").contains(&block));
 }
 
 #[test]

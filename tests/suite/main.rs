@@ -1,0 +1,34 @@
+//! The public API, with a module for each topic. They are one binary, so that they link once and
+//! run side by side.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod api;
+#[cfg(feature = "serde")]
+mod config;
+#[cfg(feature = "diagnose")]
+mod diagnose;
+mod docs;
+mod issuer;
+mod jvm;
+mod key_texts;
+mod keys;
+mod links;
+mod memory_store;
+mod properties;
+mod reasons;
+#[cfg(all(feature = "serde", feature = "signed"))]
+mod recipe;
+mod redaction;
+mod rotation;
+mod schools;
+mod secrecy;
+#[cfg(feature = "signed")]
+mod signed;
+mod single_use;
+#[cfg(feature = "testing")]
+mod store_check;
+mod tampering;
+mod tokens;
+mod validation;
