@@ -66,21 +66,25 @@ fn with_lost_zeros(digits: &str, keys: &[KeyReading]) -> Option<Vec<u8>> {
     if is_complete(&zeros_in_front, keys) {
         return Some(zeros_in_front);
     }
+    let lost = width - digits.len();
+    if lost > MAX_LOST_PER_BLOCK * width / BLOCK_DIGITS {
+        return None;
+    }
     let nibbles: Vec<u8> = digits
         .chars()
         .filter_map(|c| c.to_digit(16)?.try_into().ok())
         .collect();
     // The search is slow, so it leaves out the rarer keys.
     let mut searched = keys.iter().filter(|key| !key.is_derived());
-    searched.find_map(|key| restore_zeros(&nibbles, key))
+    searched.find_map(|key| restore_zeros(&nibbles, lost.min(MAX_LOST_PER_BLOCK), key))
 }
 
 /// Undoes writing bytes under 0x10 as one digit. ECB lets each block be searched for on its own.
-fn restore_zeros(mut nibbles: &[u8], key: &KeyReading) -> Option<Vec<u8>> {
+fn restore_zeros(mut nibbles: &[u8], may_lose: usize, key: &KeyReading) -> Option<Vec<u8>> {
     let mut blocks = Vec::new();
     while !nibbles.is_empty() {
         let mut block = Vec::with_capacity(BLOCK_LEN);
-        nibbles = complete_block(&mut block, nibbles, MAX_LOST_PER_BLOCK, key)?;
+        nibbles = complete_block(&mut block, nibbles, may_lose, key)?;
         blocks.append(&mut block);
     }
     (!blocks.is_empty()).then_some(blocks)
@@ -104,8 +108,12 @@ fn complete_block<'n>(
         }
         left_over
     };
-    let (&first, rest) = nibbles.split_first()?;
-    rest.split_first()
-        .and_then(|(&second, rest)| attempt(first << 4 | second, rest, may_lose))
-        .or_else(|| attempt(first, rest, may_lose.checked_sub(1)?))
+    // The next byte was written as two digits, or else it lost its zero and was written as one.
+    if let [high, low, rest @ ..] = nibbles
+        && let Some(left_over) = attempt(high << 4 | low, rest, may_lose)
+    {
+        return Some(left_over);
+    }
+    let (&low, rest) = nibbles.split_first()?;
+    attempt(low, rest, may_lose.checked_sub(1)?)
 }
