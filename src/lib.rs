@@ -50,15 +50,15 @@
 //! | [`build_token`] | Joins the school's client code, the student ID and the time into a payload |
 //! | [`encrypt_token`] | Encrypts a payload into a token: AES-128-ECB, in upper-case hex |
 //! | [`decrypt_token`] | Turns a token back into its payload, and **validates nothing** |
-//! | [`validate`] | Checks the token, the school, the time and the student, and alone gives a sign-on |
+//! | [`validate`] | Checks the token, the school, the time and the student, and gives a sign-on or a refusal |
 //!
 //! A portal should prefer [`Issuer`]. It calls the first two and also writes the link, with the
 //! client code escaped. Call them yourself only if you need a bare token.
 //!
 //! # The seven cases
 //!
-//! A refusal is a [`ValidationError`]. Log it, and show the student only its [`Prompt`]. Log it
-//! with `{}`: `anyhow`'s `{:#}` adds your database's error in case 7, which may quote a student ID.
+//! A refusal is a [`ValidationError`]. Show the student only its [`Prompt`], and log the error with
+//! `{}`. In case 7, `anyhow`'s `{:#}` adds your database's error, which may quote a student ID.
 //!
 //! | case | error | when | prompt |
 //! | --- | --- | --- | --- |
@@ -79,9 +79,9 @@
 //!
 //! # Where to read on
 //!
-//! [The school's guide](guide::school) shows how to link from a portal. [The verifier's
-//! guide](guide::verifier) goes from a link to a session, in a blocking or an async service. [The
-//! manual](guide) has the other pages.
+//! - [The school's guide](guide::school) shows how to link from a portal.
+//! - [The verifier's guide](guide::verifier) goes from a link to a session, blocking or async.
+//! - [The manual](guide) has the other pages.
 //!
 //! # Features
 //!
@@ -89,7 +89,7 @@
 //!
 //! | feature | adds |
 //! | --- | --- |
-//! | `serde` | `Deserialize` for [`Schools`], [`School`], [`Issuer`] and [`SharedKey`], to [load them from a file](guide::configuration). |
+//! | `serde` | `Deserialize` for [`Schools`], [`School`], [`Issuer`] and [`SharedKey`], to [load them from your settings](guide::configuration). |
 //! | `generate` | [`generate_key`], which makes a school's key. |
 //! | `signed` | [`Issuer::signed`] and [`School::require_signature`], which stop tokens made by rearranging blocks. This is our extension, so both ends must agree to it. |
 //! | `testing` | The module [`testing`], which [checks your replay store](guide::single_use). |

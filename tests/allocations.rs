@@ -1,4 +1,5 @@
-//! The tests that count allocations. Counting replaces the allocator, so they have their own binary.
+//! The tests that count allocations. Counting replaces the allocator, so they have their own
+//! binary.
 
 mod common;
 

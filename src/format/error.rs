@@ -41,7 +41,8 @@ pub enum TokenError {
         /// How many digits it has.
         digits: usize,
     },
-    /// Decryption gave bad padding or bytes that are not UTF-8. The two are one reason on purpose.
+    /// Decryption gave bad padding or bytes that are not UTF-8. The two are one reason on purpose,
+    /// as the difference would tell a visitor about the text.
     #[error("the token does not decrypt: it was made with another key or method, or is damaged")]
     Undecryptable,
     /// The token decrypts, but not to three valid fields.

@@ -174,7 +174,7 @@ pub enum PayloadError {
 /// How a client code or student ID breaks the rule for fields.
 ///
 /// A field is 1 to 128 bytes of UTF-8, with no `&`, no control character, no byte-order mark and no
-/// white space at either end. Beyond that it is opaque and is compared exactly, so `@00123456`
+/// white space at either end. Any such text is allowed, and it is compared exactly. So `@00123456`
 /// keeps its prefix and its zeros.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]

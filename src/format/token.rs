@@ -15,7 +15,8 @@ const BATCH_LEN: usize = 4 * BLOCK_LEN;
 
 /// Encrypts a payload from [`build_token`](crate::build_token) into a token, in upper-case hex.
 ///
-/// It takes any text of any length and checks nothing, so do not join the fields yourself.
+/// It takes any text of any length and checks nothing, so do not join the fields yourself. An
+/// `&` in a student ID would go unnoticed.
 ///
 /// ```
 /// use bankmobile_sso::{SharedKey, build_token, encrypt_token};

@@ -43,8 +43,8 @@ pub(super) enum Fault {
     )]
     RefusesInLastSecond,
     #[error(
-        "the store forgot a key soon after its link expired, so a clock that is a little off admits \
-         a replay: keep each record for ReplayKey::time_to_live, which has a margin"
+        "the store forgot a key soon after its link expired, so a clock that is a little off \
+         admits a replay: keep each record for ReplayKey::time_to_live, which has a margin"
     )]
     NoMargin,
     #[error(

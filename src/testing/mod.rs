@@ -81,8 +81,9 @@ pub fn check_replay_store(store: &(impl ReplayStore + Sync + ?Sized)) -> Result<
 /// }
 /// ```
 ///
-/// The check believes `time_left`, so that must read the store itself. One of the keys is for a link
-/// that lasts 400 days, and its record stays that long. A fixed expiry that is longer still passes.
+/// The check believes `time_left`, so that must read the store itself. One of the keys is for a
+/// link that lasts 400 days, and its record stays that long. A fixed expiry that is longer still
+/// passes.
 ///
 /// # Errors
 ///

@@ -92,7 +92,8 @@ impl Claims {
         self.key_index
     }
 
-    /// As [`SignOn::is_signed`]. Needs the feature `signed`.
+    /// Whether the link had a valid signature, as at [`SignOn::is_signed`].
+    /// Needs the feature `signed`.
     #[cfg(feature = "signed")]
     #[must_use]
     pub fn is_signed(&self) -> bool {

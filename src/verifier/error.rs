@@ -163,7 +163,9 @@ impl ValidationError {
         }
     }
 
-    /// What to tell the student. Derive the whole response from this, its HTTP status too.
+    /// What to tell the student.
+    ///
+    /// Build the whole response from this, its HTTP status too, so that cases 1 to 3 look the same.
     #[must_use]
     pub fn prompt(&self) -> Prompt {
         match self {

@@ -54,11 +54,9 @@ impl SsoRequest {
 
     /// Reads a whole link, its query string, or a browser's `location.hash`.
     ///
-    /// The text is cut at each of `? # & ; < > "`, and every piece of the form `name=value` is a
-    /// parameter. So the route, the order, `&amp;` and extra parameters make no difference. Names
-    /// match in any letter case. Values are form-decoded: `%XX` escapes, and `+` for a space. The
-    /// host is not checked. If `token` or `clientcode` is not found that way, a name may also
-    /// follow an escaped `?`, as in the `#!#landing%3Ftoken=…` that an AngularJS page leaves.
+    /// It finds the parameters wherever they stand. The host, the route, their order, the letter
+    /// case of their names, `&amp;` and other parameters make no difference.
+    /// [The protocol page](crate::guide::protocol#reading-a-link) has the exact rules.
     ///
     /// ```
     /// use bankmobile_sso::SsoRequest;

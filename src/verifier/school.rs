@@ -70,7 +70,7 @@ impl School {
         self
     }
 
-    /// Starts a rotation: `key` becomes key 0, and the keys held so far are still tried after it.
+    /// Starts a change of key: `key` becomes the current key, and the old ones are still accepted.
     ///
     /// Every other setting is kept. [`SignOn::key_index`](crate::SignOn::key_index) tells which key
     /// a token used.
@@ -96,7 +96,7 @@ impl School {
         self
     }
 
-    /// Ends a rotation: only key 0 is accepted. Every other setting is kept.
+    /// Ends a change of key: only the current key is accepted. Every other setting is kept.
     #[must_use]
     pub fn without_extra_keys(mut self) -> Self {
         self.extra_keys.clear();
@@ -105,7 +105,7 @@ impl School {
 
     /// Also accepts tokens under `key`, after the keys held so far. Default: none.
     ///
-    /// If no key accepts a token, the error comes from the key that got furthest.
+    /// If no key accepts a token, the error comes from the key that passed the most checks.
     #[must_use]
     pub fn with_extra_key(mut self, key: SharedKey) -> Self {
         self.extra_keys.push(key);
@@ -114,10 +114,10 @@ impl School {
 
     /// Refuses, as case 1, every link that lacks a valid signature. Default: `sig` is optional.
     ///
-    /// This stops tokens joined from the blocks of others. Signatures are **this crate's
-    /// extension**, no part of BankMobile's specification, so turn this on only once
-    /// [`SignOn::is_signed`](crate::SignOn::is_signed) shows that the school signs its links. Needs
-    /// the feature `signed`.
+    /// This stops [tokens forged from the blocks of others](crate::guide::security). Signatures are
+    /// **this crate's extension**, and no part of BankMobile's specification. Turn this on only
+    /// once [`SignOn::is_signed`](crate::SignOn::is_signed) shows that the school signs its links.
+    /// Needs the feature `signed`.
     ///
     /// ```
     /// use bankmobile_sso::{Issuer, School, SsoRequest};

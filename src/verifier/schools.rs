@@ -46,7 +46,7 @@ impl Schools {
         Self::default()
     }
 
-    /// A set in which no entry can weaken another.
+    /// Builds a set, and checks that no two schools share a client code or a key.
     ///
     /// ```
     /// use bankmobile_sso::{School, Schools};

@@ -12,8 +12,8 @@ use super::{
 
 /// A student who may be signed on: the token and the student have both been checked.
 ///
-/// Only [`Claims::admit`] makes one. Have the code that opens a session take a `SignOn`, and
-/// skipping the student check does not compile:
+/// It comes only from [`validate`](crate::validate) or [`Claims::admit`]. Make the code that opens
+/// a session take a `SignOn`. Then code that skips the student check does not compile:
 ///
 /// ```compile_fail,E0308
 /// # use bankmobile_sso::{Schools, SignOn, SsoRequest, ValidationError};
@@ -26,7 +26,7 @@ use super::{
 pub struct SignOn(pub(super) Claims);
 
 impl SignOn {
-    /// Uses the link up, so that it signs on only once. Default: a link works until it expires.
+    /// Uses the link up, so that it signs on only once. Without this, it works until it expires.
     ///
     /// Call it last, just before opening the session, so that a link whose student lookup failed
     /// works on the retry. It reads no clock: the store is given the time of verification.
@@ -54,7 +54,8 @@ impl SignOn {
     ///
     /// # Errors
     ///
-    /// [`ValidationError::Expired`] (case 4) if the link has been used, and
+    /// [`ValidationError::Expired`] (case 4) if the link has been used, or the store cannot rule
+    /// that out, and
     /// [`ValidationError::ServiceUnavailable`] (case 7) if the store fails or is full.
     pub fn redeem(self, store: &(impl ReplayStore + ?Sized)) -> Result<Self, ValidationError> {
         let first_use = store.first_use(&self.replay_key(), self.0.verified_at);
@@ -145,10 +146,12 @@ impl SignOn {
         self.0.key_index()
     }
 
-    /// Whether the link had a valid signature under the key that decrypted it, required or not.
+    /// Whether the link had a valid signature, even if the school requires none.
     ///
-    /// `false` means that the token may have been joined from others. Where no signature is
-    /// required, a link with a wrong one signs on, and gives `false`. Needs the feature `signed`.
+    /// If this is `false`, the token may have been
+    /// [forged from the blocks of others](crate::guide::security). At a school that requires no
+    /// signature, a link with a wrong one still signs on, and gives `false`. Needs the feature
+    /// `signed`.
     #[cfg(feature = "signed")]
     #[must_use]
     pub fn is_signed(&self) -> bool {

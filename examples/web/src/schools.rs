@@ -44,8 +44,9 @@ fn read_text(path: &str) -> Result<String, Error> {
     String::from_utf8(bytes).map_err(|_| Error::NotUtf8)
 }
 
-/// The messages of toml and serde may quote a key. So the syntax and the top-level names are checked
-/// first, and only their line is reported. What can fail after that is the library's to word.
+/// The messages of toml and serde may quote a key. So the syntax and the top-level names are
+/// checked first, and only their line is reported. What can fail after that is the library's to
+/// word.
 fn parse(text: &str) -> Result<Schools, Error> {
     let invalid = |span: Option<Range<usize>>, message: &str| {
         let before = text.bytes().take(span.map_or(0, |span| span.start));

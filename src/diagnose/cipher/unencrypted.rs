@@ -22,8 +22,8 @@ const PARTLY_ENCRYPTED: Mistake = Mistake {
 };
 const ZEROS: Mistake = Mistake {
     code: "damaged-token",
-    fix: "Encrypt every block, and keep only the bytes that the cipher wrote. Go's Encrypt does one \
-          block for each call, and a buffer can be longer than the result.",
+    fix: "Encrypt every block, and keep only the bytes that the cipher wrote. Go's Encrypt does \
+          one block for each call, and a buffer can be longer than the result.",
 };
 
 /// The shortest payload has this many bytes after its first block.

@@ -8,7 +8,7 @@ use super::{SharedKey, lookalike::Lookalike};
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum KeyError {
-    /// A character is not a hex digit, or anything else that may stand in a key's text.
+    /// A character is neither a hex digit nor one of the separators that a key's text may have.
     #[error(fmt = not_hex)]
     #[non_exhaustive]
     NotHex {

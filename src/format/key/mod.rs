@@ -20,9 +20,9 @@ const KEY_DIGITS: usize = 32;
 
 /// The AES-128 key that a school shares with BankMobile.
 ///
-/// Load it once, at start-up. The round keys are computed then, and clones share them, so a clone
-/// costs a reference count. They are wiped when the last clone is dropped. `Debug` shows nothing
-/// of the key, and no method gives it back.
+/// Load it once, at start-up, as that is when the cipher is set up. Cloning is cheap, because
+/// clones share one copy of the key. That copy is wiped when the last clone is dropped. `Debug`
+/// shows nothing of the key, and no method gives it back.
 #[derive(Clone)]
 pub struct SharedKey(Arc<Expanded>);
 
@@ -53,7 +53,7 @@ impl SharedKey {
     /// - in one pair of matching quotes, straight or curly;
     /// - with white space, invisible characters, `#` comment lines, and a closing NUL or Ctrl-Z.
     ///
-    /// `text` is yours to wipe.
+    /// This does not wipe `text`, so do that yourself if you need to.
     ///
     /// ```no_run
     /// use bankmobile_sso::SharedKey;
@@ -73,8 +73,8 @@ impl SharedKey {
 
     /// Takes the 16 bytes that the hex digits stand for.
     ///
-    /// For the key as text, use [`from_hex`](Self::from_hex): the first 16 characters of the text
-    /// are a different key. The caller's copy of `bytes` is not wiped.
+    /// If you have the key as text, use [`from_hex`](Self::from_hex). Passing 16 of its characters
+    /// here would give a different key. The caller's copy of `bytes` is not wiped.
     #[must_use]
     pub fn from_bytes(bytes: [u8; 16]) -> Self {
         Self::expand(&Zeroizing::new(bytes))

@@ -70,8 +70,9 @@ impl ReplayKey {
 
     /// Like [`time_to_live`](Self::time_to_live), at the time `now` instead of by the system clock.
     ///
-    /// Pass the current time. Do not pass the `now` of [`first_use`](crate::ReplayStore::first_use),
-    /// which is when the link was verified and may be a while ago.
+    /// Pass the current time. Do not pass the `now` of
+    /// [`first_use`](crate::ReplayStore::first_use), which is when the link was verified and may be
+    /// a while ago.
     #[must_use]
     pub fn time_to_live_at(&self, now: DateTime<Utc>) -> Option<Duration> {
         if now - self.keep_until > ASKED_FOR {

@@ -169,8 +169,8 @@ pub enum Error {
     #[error("a column has an unexpected type")]
     Column(#[from] tokio_postgres::Error),
     #[error(
-        "PostgreSQL's clock is {} s ahead of this instance's, and by that clock the link is too old \
-         to tell whether it was used",
+        "PostgreSQL's clock is {} s ahead of this instance's, and by that clock the link is too \
+         old to tell whether it was used",
         .0.num_seconds()
     )]
     ClockAhead(TimeDelta),

@@ -66,8 +66,8 @@ impl Pool {
     }
 }
 
-/// If it is dropped before it has committed, it is rolled back or cancelled. That covers an error, a
-/// time-out, and a request whose browser has gone away.
+/// If it is dropped before it has committed, it is rolled back or cancelled. That covers an error,
+/// a time-out, and a request whose browser has gone away.
 pub struct Transaction {
     client: Option<Client>,
     config: Arc<Config>,
