@@ -55,8 +55,13 @@ fn parse(text: &str) -> Result<Schools, Error> {
             message: message.to_owned(),
         }
     };
-    let top_level: HashMap<Spanned<String>, IgnoredAny> = toml::from_str(text)
-        .map_err(|error| invalid(error.span(), "not valid TOML: check the quotes"))?;
+    let top_level: HashMap<Spanned<String>, IgnoredAny> =
+        toml::from_str(text).map_err(|error| {
+            invalid(
+                error.span(),
+                "not valid TOML, as when a key lacks its quotes",
+            )
+        })?;
     if let Some(name) = top_level.keys().find(|name| name.get_ref() != "schools") {
         let message = "unknown field: the only one at the top level is schools";
         return Err(invalid(Some(name.span()), message));
