@@ -29,6 +29,13 @@ pub(crate) fn is_hex(text: &str) -> bool {
     first_bad_position(text).is_none()
 }
 
+/// The bytes of a number in hex, with the zeros in front that make it whole blocks.
+#[cfg(feature = "diagnose")]
+pub(crate) fn number_as_blocks(digits: &str) -> Option<Vec<u8>> {
+    let width = digits.len().next_multiple_of(super::token::BLOCK_DIGITS);
+    hex::decode(format!("{digits:0>width$}")).ok()
+}
+
 /// The position, from 1, of the first character that is neither a hex digit nor outer white space.
 pub(crate) fn first_bad_position(text: &str) -> Option<usize> {
     let characters = (1..).zip(text.trim_end().chars());

@@ -23,17 +23,20 @@ pub(super) fn check(
     store: &(impl Probe + ?Sized),
     time_left: impl Fn(&ReplayKey) -> Result<TimeLeft, StoreFault>,
 ) -> Result<(), StoreFault> {
-    let usual = Links::live();
-    let long_lived = Links::dated(usual.dated, LONG_LIFETIME);
-    let [usual, long_lived] = [usual.key("1")?, long_lived.key("1")?];
-    for key in [&usual, &long_lived] {
-        if !store.accepts(key, Occasion::NewKey)? {
+    let check_new_link = |links: &Links| {
+        let key = links.key("1")?;
+        if !store.accepts(&key, Occasion::NewKey)? {
             return Err(Fault::RefusesNew.found());
         }
-        check_lasts_long_enough(key, time_left(key)?)?;
-    }
+        let left = time_left(&key)?;
+        check_lasts_long_enough(&key, left)?;
+        Ok(left)
+    };
+    let usual = Links::live();
+    check_new_link(&usual)?;
+    let long_lived = Links::dated(usual.dated, LONG_LIFETIME);
     // Too long is safe, but if the slip is in `time_left`, it hides a record that is too short.
-    if let Some(left) = time_left(&long_lived)?
+    if let Some(left) = check_new_link(&long_lived)?
         && left.as_secs() / LONG_LIFETIME.as_secs() == 1000
     {
         return Err(Fault::WrongUnit.found());

@@ -6,7 +6,7 @@ use chrono::{DateTime, Utc};
 use foldhash::{HashMap, HashMapExt};
 
 use super::{claims::Claims, error::ValidationError, request::SsoRequest, school::School};
-use crate::format::redact;
+use crate::format::{key::SharedKey, redact};
 
 /// The schools that a verifier serves, by client code.
 ///
@@ -83,13 +83,12 @@ impl Schools {
                 return Err(SchoolConflict::new(Shared::ClientCode, earlier, entry));
             }
             // All are looked up before any is added, as a school may hold its own key twice.
-            for key in school.keys() {
-                if let Some(earlier) = by_key.get(&key.fingerprint()) {
-                    return Err(SchoolConflict::new(Shared::Key, earlier, entry));
-                }
+            let fingerprints: Vec<_> = school.keys().map(SharedKey::fingerprint).collect();
+            if let Some(earlier) = fingerprints.iter().find_map(|print| by_key.get(print)) {
+                return Err(SchoolConflict::new(Shared::Key, earlier, entry));
             }
-            for key in school.keys() {
-                by_key.insert(key.fingerprint(), entry);
+            for fingerprint in fingerprints {
+                by_key.insert(fingerprint, entry);
             }
         }
         Ok(entries.into_iter().map(|(_, school)| school).collect())

@@ -8,7 +8,10 @@ use super::{
 };
 use crate::{
     diagnose::report::{Mistake, Report},
-    format::token::{BLOCK_DIGITS, BLOCK_LEN},
+    format::{
+        hex_text,
+        token::{BLOCK_DIGITS, BLOCK_LEN},
+    },
 };
 
 const TOKEN_LENGTH: Mistake = Mistake {
@@ -61,11 +64,11 @@ fn is_complete(blocks: &[u8], keys: &[KeyReading]) -> bool {
 
 /// Puts back the zeros that are lost when the whole token, or each byte, is written as a number.
 fn with_lost_zeros(digits: &str, keys: &[KeyReading]) -> Option<Vec<u8>> {
-    let width = digits.len().next_multiple_of(BLOCK_DIGITS);
-    let zeros_in_front = hex::decode(format!("{digits:0>width$}")).ok()?;
+    let zeros_in_front = hex_text::number_as_blocks(digits)?;
     if is_complete(&zeros_in_front, keys) {
         return Some(zeros_in_front);
     }
+    let width = 2 * zeros_in_front.len();
     let lost = width - digits.len();
     if lost > MAX_LOST_PER_BLOCK * width / BLOCK_DIGITS {
         return None;

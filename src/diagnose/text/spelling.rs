@@ -4,10 +4,7 @@ use base64::{Engine, engine::general_purpose::STANDARD_NO_PAD};
 
 use crate::{
     diagnose::report::{Mistake, Report},
-    format::{
-        hex_text,
-        token::{BLOCK_DIGITS, BLOCK_LEN},
-    },
+    format::{hex_text, token::BLOCK_LEN},
 };
 
 const BASE64_TOKEN: Mistake = Mistake {
@@ -82,8 +79,7 @@ fn decimal_bytes(text: &str) -> Option<Spelling> {
 /// The bytes taken as one signed number, which is negative for half of all tokens.
 fn negative_number(text: &str) -> Option<Spelling> {
     let magnitude = text.trim().strip_prefix('-')?;
-    let width = magnitude.len().next_multiple_of(BLOCK_DIGITS);
-    let mut bytes = hex::decode(format!("{magnitude:0>width$}")).ok()?;
+    let mut bytes = hex_text::number_as_blocks(magnitude)?;
     if bytes.len() <= BLOCK_LEN {
         return None;
     }

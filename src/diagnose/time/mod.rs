@@ -38,22 +38,24 @@ pub(super) fn check(timestamp: &str, now: DateTime<Utc>, report: &mut Report) {
     let Some(written) = written::check_format(timestamp, report) else {
         return;
     };
-    if let Some(time) = written.time() {
-        if Lifetime::DEFAULT.check(time, now).is_ok() {
-            return;
-        }
-        // Some slip fits one old link in six, so its age has to come before any of them.
-        if time < now {
-            report.age = Some(format!(
-                "Its timestamp is {} in the past, and the link may simply be that old. Giving the \
-                 time at which it was made settles that.",
-                in_words(now - time)
-            ));
-        }
+    let time = written.time();
+    if time.is_some_and(|time| Lifetime::DEFAULT.check(time, now).is_ok()) {
+        return;
+    }
+    let age = time
+        .filter(|&time| time < now)
+        .map(|time| in_words(now - time));
+    // Some slip fits one old link in six, so its age has to come before any of them.
+    if let Some(age) = &age {
+        report.age = Some(format!(
+            "Its timestamp is {age} in the past, and the link may simply be that old. Giving the \
+             time at which it was made settles that."
+        ));
     }
     let mut layer = TimeLayer {
         written,
         now,
+        age,
         report,
     };
     // Two slips that nearly cancel out are less likely than a link or a clock that is a little off.
@@ -67,6 +69,8 @@ pub(super) fn check(timestamp: &str, now: DateTime<Utc>, report: &mut Report) {
 struct TimeLayer<'r> {
     written: Written,
     now: DateTime<Utc>,
+    /// In words, if the timestamp is a real time in the past.
+    age: Option<String>,
     report: &'r mut Report,
 }
 
@@ -167,13 +171,12 @@ impl TimeLayer<'_> {
     fn likely(&mut self, mistake: Mistake, inference: &str) {
         let (written, now) = (self.written, self.now.trunc_subsecs(0));
         let assumption = format!("Assuming the token was made at about {now}");
-        let evidence = match written.time() {
-            Some(time) if time < self.now => format!(
-                "The timestamp reads {written}, which is {} ago. The link may simply be that old. \
-                 {assumption} instead, it is likely that {inference}.",
-                in_words(self.now - time)
+        let evidence = match &self.age {
+            Some(age) => format!(
+                "The timestamp reads {written}, which is {age} ago. The link may simply be that \
+                 old. {assumption} instead, it is likely that {inference}."
             ),
-            _ => format!(
+            None => format!(
                 "The timestamp reads {written}. {assumption}, it is likely that {inference}."
             ),
         };

@@ -199,7 +199,11 @@ impl Records {
             };
             self.seen.remove(&record);
             let client_code = record.text.split('&').next().unwrap_or_default();
-            let forgotten = self.forgotten.entry(client_code.to_owned()).or_default();
+            // `entry` alone would allocate under the lock for every record.
+            let forgotten = match self.forgotten.get_mut(client_code) {
+                Some(forgotten) => forgotten,
+                None => self.forgotten.entry(client_code.to_owned()).or_default(),
+            };
             forgotten.add(record.issued_at, now.timestamp());
         }
     }
