@@ -6,11 +6,10 @@ use askama::Template;
 use axum::{
     Form, Router,
     extract::{State, rejection::FormRejection},
-    http::StatusCode,
+    http::{HeaderMap, StatusCode},
     response::{IntoResponse, Redirect, Response},
     routing::{get, post},
 };
-use axum_extra::extract::CookieJar;
 use bankmobile_sso::{Prompt, Schools, SignOn, SsoRequest, TimeError, ValidationError};
 use serde::Deserialize;
 
@@ -19,7 +18,7 @@ use crate::{
     origin::PublicOrigin,
     pages::render,
     prompts::{self, refuse},
-    sessions::SessionCookie,
+    sessions::{self, SessionCookie, SetCookie},
     store::{Profile, Store, StoreError},
 };
 
@@ -85,55 +84,53 @@ struct Posted {
 
 async fn sign_on(
     State(landing): State<Arc<Landing>>,
-    jar: CookieJar,
+    headers: HeaderMap,
     posted: Result<Form<Posted>, FormRejection>,
 ) -> Response {
     let link = match &posted {
         Ok(posted) => &posted.link,
-        Err(rejection) => return landing.refuse_body(rejection, jar).await,
+        Err(rejection) => return landing.refuse_body(rejection, &headers).await,
     };
     let outcome = check(link, &landing.schools, &landing.store).await;
     if let Err(ValidationError::Expired(TimeError::AlreadyUsed { .. })) = outcome
-        && landing.has_session_for(link, &jar).await
+        && landing.has_session_for(link, &headers).await
     {
         // A second tab. It gets nothing that this browser did not have.
         return Redirect::to("/bank/profile").into_response();
     }
 
     // On a shared computer, nobody may be left in the last student's session.
-    let jar = landing.end_session(jar).await;
+    let cleared = landing.end_session(&headers).await;
     match outcome {
         Ok(sign_on) => match landing.store.open_session(&sign_on).await {
             Ok(id) => {
                 log::signed_on(&sign_on);
-                (landing.cookie.set(jar, id), Redirect::to("/bank/profile")).into_response()
+                (landing.cookie.set(id), Redirect::to("/bank/profile")).into_response()
             }
-            Err(error) => (jar, sessions_unavailable(&error)).into_response(),
+            Err(error) => (cleared, sessions_unavailable(&error)).into_response(),
         },
         Err(error) => {
             log::refused(&error, link, &landing.schools);
-            (jar, refuse(error.prompt())).into_response()
+            (cleared, refuse(error.prompt())).into_response()
         }
     }
 }
 
-async fn profile(State(landing): State<Arc<Landing>>, jar: CookieJar) -> Response {
-    match landing.session(&jar).await {
+async fn profile(State(landing): State<Arc<Landing>>, headers: HeaderMap) -> Response {
+    match landing.session(&headers).await {
         Ok(Some(profile)) => render(&ProfilePage { profile }),
         Ok(None) => refuse(Prompt::SessionTimeout),
         Err(error) => sessions_unavailable(&error),
     }
 }
 
-async fn sign_out(State(landing): State<Arc<Landing>>, jar: CookieJar) -> (CookieJar, Redirect) {
-    (
-        landing.end_session(jar).await,
-        Redirect::to("/bank/signed-out"),
-    )
+async fn sign_out(State(landing): State<Arc<Landing>>, headers: HeaderMap) -> Response {
+    let cleared = landing.end_session(&headers).await;
+    (cleared, Redirect::to("/bank/signed-out")).into_response()
 }
 
 impl Landing {
-    async fn refuse_body(&self, rejection: &FormRejection, jar: CookieJar) -> Response {
+    async fn refuse_body(&self, rejection: &FormRejection, headers: &HeaderMap) -> Response {
         if let FormRejection::BytesRejection(error) = rejection
             && error.status() != StatusCode::PAYLOAD_TOO_LARGE
         {
@@ -146,33 +143,34 @@ impl Landing {
             status = status.as_u16(),
             "refused a body that cannot be read"
         );
-        let jar = self.end_session(jar).await;
-        (status, jar, refuse(Prompt::ConfigurationError)).into_response()
+        let cleared = self.end_session(headers).await;
+        (status, cleared, refuse(Prompt::ConfigurationError)).into_response()
     }
 
-    async fn session(&self, jar: &CookieJar) -> Result<Option<Profile>, StoreError> {
-        match self.cookie.read(jar) {
-            Some(id) => self.store.session(id).await,
-            None => Ok(None),
+    async fn session(&self, headers: &HeaderMap) -> Result<Option<Profile>, StoreError> {
+        let mut live = Vec::new();
+        for id in self.cookie.ids(headers) {
+            live.extend(self.store.session(id).await?);
         }
+        Ok(sessions::the_only_one(live))
     }
 
-    async fn has_session_for(&self, link: &str, jar: &CookieJar) -> bool {
+    async fn has_session_for(&self, link: &str, headers: &HeaderMap) -> bool {
         let claims = SsoRequest::parse(link).and_then(|request| self.schools.verify(&request));
-        let (Ok(claims), Ok(Some(held))) = (claims, self.session(jar).await) else {
+        let (Ok(claims), Ok(Some(held))) = (claims, self.session(headers).await) else {
             return false;
         };
         held.client_code == claims.client_code() && held.student_id == claims.student_id()
     }
 
     /// If the store is down the browser still loses the cookie, and the session runs out by itself.
-    async fn end_session(&self, jar: CookieJar) -> CookieJar {
-        if let Some(id) = self.cookie.read(&jar)
-            && let Err(error) = self.store.end_session(id).await
-        {
-            tracing::error!("cannot end a session: {}", with_causes(&error));
+    async fn end_session(&self, headers: &HeaderMap) -> Option<SetCookie> {
+        for id in self.cookie.ids(headers) {
+            if let Err(error) = self.store.end_session(id).await {
+                tracing::error!("cannot end a session: {}", with_causes(&error));
+            }
         }
-        self.cookie.clear(jar)
+        self.cookie.clear(headers)
     }
 }
 

@@ -28,6 +28,13 @@ async fn serve() -> Result<(), Box<dyn Error>> {
         .map_err(|error| format!("cannot listen on port {port}: {error}"))?;
     let address = format!("http://{}", listener.local_addr()?);
     let origin = PublicOrigin(setting("PUBLIC_ORIGIN")?.unwrap_or_else(|| address.clone()));
+    if origin.has_path() {
+        tracing::warn!(
+            "PUBLIC_ORIGIN has a path, but the pages look for /landing.js and /bank at the root of \
+             that host. Unless a proxy serves them there, no one signs on, and live tokens stay in \
+             the address bar"
+        );
+    }
     let schools = schools::load(setting("SCHOOLS_FILE")?.as_deref())?;
 
     let (database_url, redis_url) = (setting("DATABASE_URL")?, setting("REDIS_URL")?);

@@ -9,6 +9,11 @@ impl PublicOrigin {
         !self.0.to_ascii_lowercase().starts_with("http://")
     }
 
+    /// Our pages name their script and routes from the root, so they cannot be served under a path.
+    pub fn has_path(&self) -> bool {
+        self.0.trim_end_matches('/').split('/').count() > 3
+    }
+
     pub fn landing_url(&self) -> String {
         format!("{}/bank#!/landing", self.0.trim_end_matches('/'))
     }

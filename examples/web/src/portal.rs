@@ -10,14 +10,13 @@ use axum::{
     response::{IntoResponse, Redirect, Response},
     routing::{get, post},
 };
-use axum_extra::extract::CookieJar;
 use bankmobile_sso::chrono::Utc;
 use serde::Deserialize;
 
 use crate::{
     pages::render,
     samples::Student,
-    sessions::{self, MemorySessions, SessionCookie},
+    sessions::{self, MemorySessions, SessionCookie, SetCookie},
 };
 
 struct Portal {
@@ -28,9 +27,10 @@ struct Portal {
 }
 
 impl Portal {
-    fn signed_in(&self, jar: &CookieJar) -> Option<&Student> {
-        self.students
-            .get(self.sessions.get(self.cookie.read(jar)?)?)
+    fn signed_in(&self, headers: &HeaderMap) -> Option<&Student> {
+        let ids = self.cookie.ids(headers).into_iter();
+        let live = ids.filter_map(|id| self.sessions.get(id)).collect();
+        self.students.get(sessions::the_only_one(live)?)
     }
 }
 
@@ -53,11 +53,7 @@ pub fn routes(students: Vec<Student>, https: bool) -> Router {
 }
 
 /// Makes the link at the click. One made when the page was drawn would have expired by now.
-async fn choose_refund_method(
-    State(portal): State<Arc<Portal>>,
-    headers: HeaderMap,
-    jar: CookieJar,
-) -> Response {
+async fn choose_refund_method(State(portal): State<Arc<Portal>>, headers: HeaderMap) -> Response {
     // A prefetch comes before the click. The browser drops an error, and asks again at the click.
     let purpose = headers.get("sec-purpose");
     if purpose.is_some_and(|purpose| purpose.as_bytes().starts_with(b"prefetch")) {
@@ -68,7 +64,7 @@ async fn choose_refund_method(
             .into_response();
     }
     // Only the session says who the student is. An ID in the request would let anyone be anyone.
-    let Some(student) = portal.signed_in(&jar) else {
+    let Some(student) = portal.signed_in(&headers) else {
         return Redirect::to("/portal").into_response();
     };
     // A real portal has one `Issuer` and calls `issuer.link(id)`. The samples each have an issuer
@@ -97,8 +93,8 @@ struct SignInPage<'a> {
     students: &'a [Student],
 }
 
-async fn home(State(portal): State<Arc<Portal>>, jar: CookieJar) -> Response {
-    match portal.signed_in(&jar) {
+async fn home(State(portal): State<Arc<Portal>>, headers: HeaderMap) -> Response {
+    match portal.signed_in(&headers) {
         Some(student) => render(&HomePage { student }),
         None => render(&SignInPage {
             students: &portal.students,
@@ -114,21 +110,20 @@ struct SignIn {
 /// A stand-in for the school's own sign-in. It asks for no password: do not copy it.
 async fn demo_sign_in(
     State(portal): State<Arc<Portal>>,
-    jar: CookieJar,
     Form(form): Form<SignIn>,
-) -> Result<(CookieJar, Redirect), StatusCode> {
+) -> Result<(SetCookie, Redirect), StatusCode> {
     portal
         .students
         .get(form.sample)
         .ok_or(StatusCode::BAD_REQUEST)?;
     let id = sessions::new_id().map_err(|_| StatusCode::INTERNAL_SERVER_ERROR)?;
     portal.sessions.insert(&id, form.sample);
-    Ok((portal.cookie.set(jar, id), Redirect::to("/portal")))
+    Ok((portal.cookie.set(id), Redirect::to("/portal")))
 }
 
-async fn sign_out(State(portal): State<Arc<Portal>>, jar: CookieJar) -> (CookieJar, Redirect) {
-    if let Some(id) = portal.cookie.read(&jar) {
+async fn sign_out(State(portal): State<Arc<Portal>>, headers: HeaderMap) -> Response {
+    for id in portal.cookie.ids(&headers) {
         portal.sessions.remove(id);
     }
-    (portal.cookie.clear(jar), Redirect::to("/portal"))
+    (portal.cookie.clear(&headers), Redirect::to("/portal")).into_response()
 }

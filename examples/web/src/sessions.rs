@@ -1,17 +1,22 @@
 //! Sessions: a random ID in a cookie that scripts cannot read.
 
 use std::{
-    collections::{HashMap, VecDeque},
+    collections::{BTreeSet, HashMap, VecDeque},
     sync::{Mutex, MutexGuard, PoisonError},
     time::{Duration, Instant},
 };
 
-use axum_extra::extract::{
-    CookieJar,
-    cookie::{Cookie, SameSite},
+use axum::http::{
+    HeaderMap, HeaderName,
+    header::{COOKIE, SET_COOKIE},
 };
+use cookie::{Cookie, SameSite};
 
 pub const LIFETIME: Duration = Duration::from_secs(15 * 60);
+/// Each ID in a request costs a lookup. No browser has this many cookies of one name by accident.
+const MAX_IDS: usize = 8;
+
+pub type SetCookie = [(HeaderName, String); 1];
 
 pub fn new_id() -> Result<String, getrandom::Error> {
     let mut bytes = [0; 32];
@@ -26,19 +31,34 @@ pub struct SessionCookie {
 }
 
 impl SessionCookie {
-    pub fn read<'a>(&self, jar: &'a CookieJar) -> Option<&'a str> {
-        let id = jar.get(self.name)?.value();
-        id.bytes()
-            .all(|byte| byte.is_ascii_hexdigit())
-            .then_some(id)
+    /// Every ID that was sent under our name. Another page of this host, or of a parent domain, can
+    /// set a cookie with the same name.
+    ///
+    /// It reads bytes, because other cookies may hold any. axum-extra's `CookieJar` drops the whole
+    /// header if one byte is not ASCII.
+    pub fn ids<'h>(&self, headers: &'h HeaderMap) -> BTreeSet<&'h str> {
+        let lines = headers.get_all(COOKIE).iter();
+        lines
+            .flat_map(|line| line.as_bytes().split(|&byte| byte == b';'))
+            .filter_map(|pair| str::from_utf8(pair).ok()?.trim_ascii().split_once('='))
+            .filter(|&(name, id)| name == self.name && is_id(id))
+            .map(|(_, id)| id)
+            .take(MAX_IDS)
+            .collect()
     }
 
-    pub fn set(&self, jar: CookieJar, id: String) -> CookieJar {
-        jar.add(self.holding(id))
+    pub fn set(&self, id: String) -> SetCookie {
+        [(SET_COOKIE, self.holding(id).to_string())]
     }
 
-    pub fn clear(&self, jar: CookieJar) -> CookieJar {
-        jar.remove(self.holding(String::new()))
+    /// Only if the request had one. Otherwise this could remove what another tab has just got.
+    pub fn clear(&self, headers: &HeaderMap) -> Option<SetCookie> {
+        if self.ids(headers).is_empty() {
+            return None;
+        }
+        let mut cookie = self.holding(String::new());
+        cookie.make_removal();
+        Some([(SET_COOKIE, cookie.to_string())])
     }
 
     fn holding(&self, id: String) -> Cookie<'static> {
@@ -49,6 +69,18 @@ impl SessionCookie {
             .same_site(SameSite::Lax)
             .build()
     }
+}
+
+fn is_id(text: &str) -> bool {
+    !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_hexdigit())
+}
+
+/// If a browser holds two live sessions, one was planted, and nothing shows which.
+pub fn the_only_one<T>(mut live: Vec<T>) -> Option<T> {
+    if live.len() > 1 {
+        return None;
+    }
+    live.pop()
 }
 
 /// Sessions for one process.

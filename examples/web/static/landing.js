@@ -27,8 +27,12 @@ async function post() {
     body: new URLSearchParams({ link }),
     signal: AbortSignal.timeout?.(30_000),
   });
-  // The profile, or the page of a prompt. An outage has neither.
-  return reply.ok ? reply.url : reply.headers.get("Content-Location");
+  // Only our own two answers count. A firewall may answer in our place,
+  // with any status, and then the link is still unused.
+  const profile = `${location.origin}/bank/profile`;
+  if (reply.ok && reply.url === profile) return profile;
+  const prompt = reply.headers.get("Content-Location");
+  return prompt?.startsWith("/bank/prompt/") ? prompt : null;
 }
 
 async function signOn() {

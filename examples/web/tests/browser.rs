@@ -3,11 +3,11 @@
 mod support;
 
 use bankmobile_sso::{Prompt, SsoRequest};
-use fantoccini::Locator;
 use serde_json::json;
 use support::{
     app::{App, MARKUP_ID, SIGNS_ON, link_dated_ahead},
     browser::Browser,
+    proxy::Proxy,
     wait_until,
 };
 
@@ -34,7 +34,7 @@ async fn click_through(browser: &Browser, app: &App, sample: usize) {
 async fn assert_no_token_is_left(browser: &Browser) {
     let mut addresses = browser.history().await;
     assert!(!addresses.is_empty());
-    addresses.push(browser.page.current_url().await.unwrap().into());
+    addresses.push(browser.address().await);
     assert!(
         !addresses.iter().any(|address| address.contains("token")),
         "{addresses:?}"
@@ -48,14 +48,7 @@ async fn browser_goes_from_the_portal_to_the_profile() {
     click_through(&browser, &app, SIGNS_ON).await;
     assert_eq!(browser.text("#student-id").await, "12345678");
     assert_no_token_is_left(&browser).await;
-    assert_eq!(
-        browser
-            .page
-            .execute("return document.cookie", vec![])
-            .await
-            .unwrap(),
-        ""
-    );
+    assert_eq!(browser.look("return document.cookie").await, "");
 }
 
 #[tokio::test]
@@ -95,14 +88,7 @@ async fn browser_shows_markup_in_a_student_id_as_text() {
         browser.text("#student-id").await,
         "<img src=x onerror=alert(1)>"
     );
-    assert!(
-        browser
-            .page
-            .find_all(Locator::Css("img"))
-            .await
-            .unwrap()
-            .is_empty()
-    );
+    assert_eq!(browser.look("return document.images.length").await, 0);
 }
 
 #[tokio::test]
@@ -129,11 +115,11 @@ async fn browser_that_comes_back_to_an_interrupted_post_does_not_hang() {
     browser.sees("Signing you on").await;
     // Whether Back restores a page as it was is the browser's choice, so send what it would.
     browser
-        .run("dispatchEvent(new PageTransitionEvent('pageshow', { persisted: true }))")
+        .act("dispatchEvent(new PageTransitionEvent('pageshow', { persisted: true }))")
         .await;
     browser.sees(IDLE).await;
 
-    browser.run("sessionStorage.clear()").await;
+    browser.act("sessionStorage.clear()").await;
     browser.open(&app.link_for(SIGNS_ON).await).await;
     browser.sees("Signing you on").await;
     browser.open(&format!("{}/portal", app.origin)).await;
@@ -169,7 +155,7 @@ async fn browser_keeps_its_session_when_two_tabs_open_one_link() {
     let link = app.link_for(SIGNS_ON).await;
     browser.open(&format!("{}/portal", app.origin)).await;
     browser
-        .run(&format!(
+        .act(&format!(
             "open('{link}', '', 'noopener'); open('{link}', '', 'noopener')"
         ))
         .await;
@@ -230,7 +216,7 @@ async fn browser_is_not_switched_to_another_student_by_another_sites_post() {
          form.link.value = '{others_link}'; form.submit()",
         app.origin
     );
-    browser.run(&post).await;
+    browser.act(&post).await;
     browser.find("#prompt").await;
     browser.open(&format!("{}/bank/profile", app.origin)).await;
     assert_eq!(browser.text("#student-id").await, "12345678");
@@ -312,7 +298,7 @@ async fn browser_tries_again_with_the_same_link() {
     .await;
     wait_until("the button has the focus again", async || {
         browser
-            .run("return !failed.hidden && document.activeElement.id")
+            .look("return !failed.hidden && document.activeElement.id")
             .await
             == "retry"
     })
@@ -324,11 +310,7 @@ async fn browser_tries_again_with_the_same_link() {
     browser.open(&app.link_for(SIGNS_ON).await).await;
     wait_until("it has reloaded", async || {
         let script = "return typeof real != 'undefined' && !failed.hidden";
-        browser
-            .page
-            .execute(script, vec![])
-            .await
-            .is_ok_and(|is_so| is_so == true)
+        browser.look(script).await == true
     })
     .await;
     browser.click("#retry").await;
@@ -406,7 +388,7 @@ async fn browser_tab_from_a_sandboxed_frame_is_told_the_same() {
          frame.srcdoc = `<script>open('{link}')</script>`;
          document.body.append(frame)"
     );
-    browser.run(&frame).await;
+    browser.act(&frame).await;
     let tabs = async || browser.page.windows().await.unwrap();
     wait_until("a tab opens", async || tabs().await.len() == 2).await;
     let tab = tabs().await.into_iter().find(|tab| *tab != opener);
@@ -430,7 +412,44 @@ async fn browser_that_prefetched_the_portals_route_asks_again_at_the_click() {
         Object.assign(link, { rel: 'prefetch', href: '/portal/refund' });
         document.head.append(link);
         return new Promise((done) => link.onload = link.onerror = (event) => done(event.type))";
-    assert_eq!(browser.run(prefetch).await, "error");
+    assert_eq!(browser.look(prefetch).await, "error");
     browser.click("a.action").await;
     assert_eq!(browser.text("#student-id").await, "12345678");
+}
+
+#[tokio::test]
+#[ignore = "needs Chromium and chromedriver"]
+async fn browser_with_another_pages_cookie_signs_on_and_out() {
+    let (app, browser) = (App::start(&[]), Browser::start().await);
+    browser.open(&format!("{}/portal", app.origin)).await;
+    browser
+        .act("document.cookie = 'greeting=Zo\u{EB}; path=/'")
+        .await;
+    click_through(&browser, &app, SIGNS_ON).await;
+    assert_eq!(browser.text("#student-id").await, "12345678");
+    let session = browser.session().await;
+    browser.click("form[action='/bank/sign-out'] button").await;
+    browser.sees("You are signed out").await;
+    assert_eq!(app.get("/bank/profile", &session).await.status(), 403);
+}
+
+#[tokio::test]
+#[ignore = "needs Chromium and chromedriver"]
+async fn browser_keeps_the_link_when_a_firewall_answers_the_post() {
+    let (app, browser) = (App::start(&[]), Browser::start().await);
+    for (n, answer) in (0..).zip([
+        "200 OK",
+        "200 OK\r\nContent-Location: /portal",
+        "302 Found\r\nLocation: /portal",
+        "403 Forbidden\r\nContent-Location: /blocked.html.en",
+    ]) {
+        let firewall = Proxy::answering_the_first_post(&app, answer);
+        let address = format!("127.0.0.1:{}", firewall.port);
+        browser
+            .open(&link_dated_ahead(10 * n).replace("127.0.0.1", &address))
+            .await;
+        browser.sees("Try again").await;
+        browser.click("#retry").await;
+        assert_eq!(browser.text("#student-id").await, "12345678");
+    }
 }

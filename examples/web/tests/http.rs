@@ -5,6 +5,7 @@ mod support;
 use std::collections::HashSet;
 
 use bankmobile_sso::{Issuer, Prompt, School, SsoRequest, chrono::Utc};
+use reqwest::RequestBuilder;
 use support::app::{App, SIGNS_ON, client, cookie, header, issuer, link_dated_ahead};
 
 #[tokio::test]
@@ -345,4 +346,83 @@ fn a_schools_file_that_is_endless_or_not_utf_8_is_refused_with_the_remedy() {
 
     let school = |n| format!("[[schools]]\nclient_code = 'school{n}'\nkey = '{n:032X}'\n");
     assert!(start((0..10_000).map(school).collect::<String>().as_bytes()).is_ok());
+}
+
+/// Cookies that other pages of the same host may have set, to go before and after ours.
+const NEIGHBOURS: [(&[u8], &[u8]); 5] = [
+    ("greeting=Zo\u{EB}; ".as_bytes(), b""),
+    (b"", b"; latin1=Zo\xEB"),
+    (br#"json={"a": "b\"; no value; =x;"#, b";\t"),
+    (
+        b"my_bank_session=ab; a=bank_session=cd; ",
+        b"; portal_session_2=ef",
+    ),
+    (
+        b"bank_session=ab; portal_session=ab; ",
+        b"; bank_session=%; portal_session=cd",
+    ),
+];
+
+#[tokio::test]
+async fn our_cookie_is_found_whatever_stands_beside_it() {
+    let app = App::start(&[]);
+    for (n, (before, after)) in (0..).zip(NEIGHBOURS) {
+        let send = async |request: RequestBuilder, ours: &str| {
+            let all = [before, ours.as_bytes(), after].concat();
+            request.header("cookie", all).send().await.unwrap()
+        };
+        let get = |path: &str| client().get(format!("{}{path}", app.origin));
+
+        let portal = cookie(&app.sign_in(SIGNS_ON).await);
+        let redirect = send(get("/portal/refund"), &portal).await;
+        assert!(header(&redirect, "location").contains("token="), "{n}");
+        send(app.post("/portal/sign-out"), &portal).await;
+        assert_eq!(
+            header(&app.get("/portal/refund", &portal).await, "location"),
+            "/portal"
+        );
+
+        let refused_link = app.post("/bank/sign-on").form(&[("link", "junk")]);
+        for (seconds, ending) in [
+            (2 * n, app.post("/bank/sign-out")),
+            (2 * n + 1, refused_link),
+        ] {
+            let session = cookie(&app.present(&link_dated_ahead(5 * seconds)).await);
+            assert_eq!(send(get("/bank/profile"), &session).await.status(), 200);
+            assert_eq!(cookie(&send(ending, &session).await), "bank_session=");
+            assert_eq!(app.get("/bank/profile", &session).await.status(), 403);
+        }
+    }
+}
+
+#[tokio::test]
+async fn of_two_live_sessions_in_one_browser_neither_is_shown_and_both_are_ended() {
+    let app = App::start(&[]);
+    let own = cookie(&app.present(&link_dated_ahead(0)).await);
+    let planted = cookie(&app.present(&issuer().link("20000004").unwrap()).await);
+    let own_twice = format!("{own}; {own}");
+    assert_eq!(app.get("/bank/profile", &own_twice).await.status(), 200);
+    let both = format!("{planted}; {own}");
+    assert_eq!(app.get("/bank/profile", &both).await.status(), 403);
+    app.present_with("junk", &[("cookie", &both)]).await;
+    for session in [own, planted] {
+        assert_eq!(app.get("/bank/profile", &session).await.status(), 403);
+    }
+}
+
+#[test]
+fn a_public_origin_with_a_path_gets_a_warning() {
+    for (origin, has_path) in [
+        ("https://bank.example/refunds", true),
+        ("https://bank.example/refunds/", true),
+        ("https://bank.example:8443/", false),
+        ("https://bank.example", false),
+    ] {
+        let log = App::start(&[("PUBLIC_ORIGIN", origin)]).log();
+        assert_eq!(
+            log.contains("PUBLIC_ORIGIN has a path"),
+            has_path,
+            "{origin}"
+        );
+    }
 }

@@ -7,7 +7,7 @@ use std::thread;
 use futures_util::future::join_all;
 use support::{
     app::{App, SIGNS_ON, cookie, issuer, link_dated_ahead, race},
-    database::Database,
+    database::{Database, add_trigger, count},
     pgbouncer::PgBouncer,
     wait_until,
 };
@@ -18,20 +18,6 @@ async fn set_clock_ahead(client: &Client, minutes: i32) {
         "ALTER DATABASE postgres SET search_path = public, pg_catalog;
          CREATE OR REPLACE FUNCTION public.now() RETURNS timestamptz
          RETURN pg_catalog.now() + interval '{minutes} minutes'"
-    );
-    client.batch_execute(&sql).await.unwrap();
-}
-
-async fn count(client: &Client, rows: &str) -> i64 {
-    let sql = format!("SELECT count(*) FROM {rows}");
-    client.query_one(&sql, &[]).await.unwrap().get(0)
-}
-
-/// Has `used_links` run the PL/pgSQL `body` for each statement, or row, that `event` describes.
-async fn add_trigger(client: &Client, event: &str, body: &str) {
-    let sql = format!(
-        "CREATE FUNCTION hook() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN {body}; RETURN NEW; END $$;
-         CREATE TRIGGER hook {event} EXECUTE FUNCTION hook()"
     );
     client.batch_execute(&sql).await.unwrap();
 }
@@ -322,46 +308,6 @@ async fn postgres_behind_pgbouncer_lets_exactly_one_of_200_concurrent_posts_sign
     let database = Database::create();
     let pgbouncer = PgBouncer::start(&database, "transaction").await;
     race(&[pgbouncer.start_app(), pgbouncer.start_app()]).await;
-}
-
-async fn assert_abandoned_commits_are_cancelled(app: &App, database: &Database) {
-    let client = database.connect().await;
-    for sql in [
-        "ALTER SYSTEM SET synchronous_standby_names = 'a_standby_that_is_down'",
-        "SELECT pg_reload_conf()",
-        "SELECT pg_sleep(0.5)",
-    ] {
-        client.batch_execute(sql).await.unwrap();
-    }
-    let waiting = async || count(&client, "pg_stat_activity WHERE wait_event = 'SyncRep'").await;
-
-    // A post that times out.
-    let links = [0, 1, 2].map(link_dated_ahead);
-    join_all(links.iter().map(|link| app.assert_case_7(link))).await;
-    wait_until("no backend waits", async || waiting().await == 0).await;
-
-    // A post whose browser goes away.
-    let link = link_dated_ahead(20);
-    tokio::select! {
-        _ = app.present(&link) => panic!("the commit should have waited"),
-        () = wait_until("a backend waits", async || waiting().await == 1) => {}
-    }
-    wait_until("no backend waits", async || waiting().await == 0).await;
-}
-
-#[tokio::test]
-#[ignore = "needs PostgreSQL"]
-async fn postgres_whose_synchronous_standby_is_down_is_left_with_no_backend_waiting() {
-    let database = Database::create();
-    assert_abandoned_commits_are_cancelled(&database.start_app(), &database).await;
-}
-
-#[tokio::test]
-#[ignore = "needs PostgreSQL and PgBouncer"]
-async fn postgres_behind_pgbouncer_is_left_with_no_backend_waiting_either() {
-    let database = Database::create();
-    let pgbouncer = PgBouncer::start(&database, "transaction").await;
-    assert_abandoned_commits_are_cancelled(&pgbouncer.start_app(), &database).await;
 }
 
 #[tokio::test]

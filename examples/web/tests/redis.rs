@@ -8,28 +8,9 @@ use support::{
     app::{App, issuer, link_dated_ahead, race},
     proxy::Proxy,
     redis::Redis,
-    wait_until,
 };
 
 const PASSWORD: &str = "hunter2hunter2";
-
-fn start_app_behind(proxy: &Proxy) -> App {
-    App::start(&[("REDIS_URL", &format!("redis://127.0.0.1:{}", proxy.port))])
-}
-
-async fn use_a_link(app: &App) -> String {
-    let link = link_dated_ahead(0);
-    assert_eq!(app.present(&link).await.status(), 303);
-    link
-}
-
-/// `used` is a link whose record Redis has just lost.
-async fn assert_survives_the_loss(app: &App, used: &str) {
-    assert_ne!(app.present(used).await.status(), 303);
-    app.assert_recovers().await;
-    assert_eq!(app.present(used).await.status(), 403);
-    assert!(app.log().contains("lost"), "{}", app.log());
-}
 
 #[tokio::test]
 #[ignore = "needs Redis"]
@@ -93,10 +74,10 @@ async fn redis_out_of_memory_is_case_7_and_forgets_nothing() {
     let (app, used) = (redis.start_app(), link_dated_ahead(0));
     assert_eq!(app.present(&used).await.status(), 303);
 
-    redis.run::<()>(&["CONFIG", "SET", "maxmemory", "1"]);
+    redis.set("maxmemory", "1");
     app.assert_case_7(&link_dated_ahead(10)).await;
     assert!(app.log().contains("OOM") && !app.log().contains("12345678"));
-    redis.run::<()>(&["CONFIG", "SET", "maxmemory", "0"]);
+    redis.set("maxmemory", "0");
     assert_eq!(app.present(&used).await.status(), 403);
 }
 
@@ -110,104 +91,12 @@ async fn redis_that_evicts_is_refused_at_start_up() {
         "volatile-lfu",
         "volatile-ttl",
     ] {
-        redis.run::<()>(&["CONFIG", "SET", "maxmemory-policy", policy]);
+        redis.set("maxmemory-policy", policy);
         let log = App::try_start(&[("REDIS_URL", &redis.url())])
             .err()
             .unwrap();
         assert!(log.contains(policy) && log.contains("noeviction"), "{log}");
     }
-}
-
-#[tokio::test]
-#[ignore = "needs Redis"]
-async fn redis_that_is_flushed_revives_no_link() {
-    let redis = Redis::create();
-    let app = redis.start_app();
-    let used = use_a_link(&app).await;
-    assert!(!app.log().contains("WARN"), "{}", app.log());
-    redis.run::<()>(&["FLUSHALL"]);
-    assert_survives_the_loss(&app, &used).await;
-}
-
-#[tokio::test]
-#[ignore = "needs Redis"]
-async fn redis_that_restarts_with_less_than_it_had_revives_no_link() {
-    // With no persistence, from an older snapshot, and with `appendonly` newly set.
-    for (has_snapshot, appendonly) in [(false, "no"), (true, "no"), (true, "yes")] {
-        let mut redis = Redis::with(&["--save", ""]);
-        let app = redis.start_app();
-        if has_snapshot {
-            redis.run::<()>(&["SAVE"]);
-        }
-        let used = use_a_link(&app).await;
-        redis.settings.extend(["--appendonly", appendonly]);
-        redis.restart();
-        assert!(redis.run::<Vec<String>>(&["KEYS", "*:used:*"]).is_empty());
-        assert_survives_the_loss(&app, &used).await;
-    }
-}
-
-#[tokio::test]
-#[ignore = "needs Redis"]
-async fn redis_that_fails_over_to_a_lagging_replica_revives_no_link() {
-    let (mut primary, replica) = (Redis::create(), Redis::create());
-    let (address, replication) = (Proxy::to(primary.port), Proxy::to(primary.port));
-    replica.follow(replication.port).await;
-    let app = start_app_behind(&address);
-    let keys = |redis: &Redis| redis.run::<usize>(&["DBSIZE"]);
-    wait_until("both hold the same", async || {
-        keys(&replica) == keys(&primary)
-    })
-    .await;
-
-    replication.silence();
-    let used = use_a_link(&app).await;
-    replica.run::<()>(&["REPLICAOF", "NO", "ONE"]);
-    assert_eq!(keys(&replica) + 1, keys(&primary));
-    address.switch_to(replica.port);
-    primary.stop();
-    assert_survives_the_loss(&app, &used).await;
-}
-
-#[tokio::test]
-#[ignore = "needs Redis"]
-async fn redis_that_is_flushed_while_no_instance_runs_revives_no_link() {
-    let redis = Redis::create();
-    let used = use_a_link(&redis.start_app()).await;
-    redis.run::<()>(&["FLUSHALL"]);
-    assert_survives_the_loss(&redis.start_app(), &used).await;
-}
-
-#[tokio::test]
-#[ignore = "needs Redis"]
-async fn redis_loss_is_noticed_before_the_next_student_comes() {
-    let redis = Redis::create();
-    let app = redis.start_app();
-    redis.run::<()>(&["FLUSHALL"]);
-    wait_until("the loss is logged", async || app.log().contains("WARN")).await;
-    tokio::time::sleep(std::time::Duration::from_secs(1)).await;
-    use_a_link(&app).await;
-}
-
-#[tokio::test]
-#[ignore = "needs Redis"]
-async fn redis_that_is_flushed_still_revives_the_link_of_a_fast_school() {
-    let redis = Redis::create();
-    let (app, link) = (redis.start_app(), link_dated_ahead(30));
-    assert_eq!(app.present(&link).await.status(), 303);
-    redis.run::<()>(&["FLUSHALL"]);
-    assert_eq!(app.present(&link).await.status(), 303);
-}
-
-#[tokio::test]
-#[ignore = "needs Redis"]
-async fn redis_refuses_nothing_when_a_second_instance_starts() {
-    let redis = Redis::create();
-    let _first = redis.start_app();
-    let link = link_dated_ahead(0);
-    let second = redis.start_app();
-    assert_eq!(second.log(), "");
-    assert_eq!(second.present(&link).await.status(), 303);
 }
 
 #[tokio::test]
@@ -255,7 +144,7 @@ async fn redis_that_denies_the_script_still_serves_and_gets_one_warning() {
         let redis = Redis::with(settings);
         let app = redis.start_app();
         assert!(app.log().contains("revive used links"), "{}", app.log());
-        let used = use_a_link(&app).await;
+        let used = app.use_a_link().await;
         assert_eq!(app.present(&used).await.status(), 403);
 
         let log = app.log();
@@ -272,7 +161,7 @@ async fn redis_that_denies_the_script_still_serves_and_gets_one_warning() {
 async fn redis_connection_that_goes_silent_is_replaced() {
     let redis = Redis::create();
     let address = Proxy::to(redis.port);
-    let app = start_app_behind(&address);
+    let app = address.start_redis_app();
     address.silence();
     app.assert_recovers().await;
 }
@@ -282,7 +171,7 @@ async fn redis_connection_that_goes_silent_is_replaced() {
 async fn redis_connection_to_a_demoted_primary_is_replaced() {
     let (old, new) = (Redis::create(), Redis::create());
     let address = Proxy::to(old.port);
-    let app = start_app_behind(&address);
+    let app = address.start_redis_app();
     old.follow(new.port).await;
     address.switch_to(new.port);
     app.assert_recovers().await;
@@ -356,4 +245,49 @@ async fn redis_password_is_in_no_message() {
             "{log}"
         );
     }
+}
+
+#[tokio::test]
+#[ignore = "needs Redis"]
+async fn redis_cluster_of_several_shards_is_refused_at_start_up() {
+    let shards = [Redis::shard("0", "8191"), Redis::shard("8192", "16383")];
+    shards[0].run::<()>(&["CLUSTER", "MEET", "127.0.0.1", &shards[1].port.to_string()]);
+    for shard in &shards {
+        shard.wait_for_the_cluster().await;
+        let log = App::try_start(&[("REDIS_URL", &shard.url())])
+            .err()
+            .unwrap();
+        assert!(log.contains("several shards"), "{log}");
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs Redis"]
+async fn redis_url_that_can_never_work_is_refused_at_start_up_with_the_cause() {
+    let redis = Redis::create();
+    let with_password = |password| redis.url().replace("//", &format!("//:{password}@"));
+    for (url, cause) in [
+        (format!("{}/99", redis.url()), "database number"),
+        (with_password("hunter2"), "password"),
+        (
+            format!("{}?protocol=resp3", with_password("hunter2")).replace("//:", "//nobody:"),
+            "password",
+        ),
+        (with_password("hunter2/x"), "percent-encoded"),
+        (with_password("hunter2#x"), "percent-encoded"),
+        (with_password("hunter2?x"), "percent-encoded"),
+    ] {
+        let log = App::try_start(&[("REDIS_URL", &url)]).err().unwrap();
+        assert!(log.contains(cause) && !log.contains("hunter2"), "{log}");
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs Redis"]
+async fn redis_that_is_full_at_start_up_is_waited_for() {
+    let redis = Redis::with(&["--maxmemory", "1"]);
+    let app = redis.start_app();
+    app.assert_case_7(&link_dated_ahead(0)).await;
+    redis.set("maxmemory", "0");
+    app.assert_recovers().await;
 }

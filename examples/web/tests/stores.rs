@@ -50,12 +50,15 @@ fn postgres_passes() {
     let (database, runtime) = (Database::create(), Runtime::new().unwrap());
     let client = runtime.block_on(database.connect());
     // tests/postgres.rs shows that the sweep waits these ten minutes.
-    let sql = "SELECT extract(epoch FROM keep_until + interval '10 minutes' - now())::float8
-               FROM used_links WHERE replay_key = $1";
+    let guide = include_str!("../../../docs/single-use.md");
+    let mut blocks = guide
+        .split("```")
+        .filter_map(|block| block.strip_prefix("sql"));
+    let sql = blocks.find(|sql| sql.contains("extract(")).unwrap();
     let time_left = |key: &str| {
         let row = runtime.block_on(client.query_opt(sql, &[&key])).unwrap();
         let seconds: f64 = row.map_or(0.0, |row| row.get(0));
-        Some(Duration::from_secs_f64(seconds.max(0.0)))
+        Some(Duration::from_secs_f64(seconds))
     };
     check(Some(&database.url()), None, Some(&time_left));
 }

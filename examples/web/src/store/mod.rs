@@ -1,7 +1,9 @@
 //! The landing service's students, used links and sessions.
 
+mod marker;
 mod postgres;
 mod redis;
+mod tls;
 
 use std::sync::Arc;
 
@@ -30,7 +32,7 @@ struct Memory {
 
 enum UsedLinks {
     Memory(MemoryReplayStore),
-    Postgres(Postgres),
+    Postgres(Arc<postgres::UsedLinks>),
     Redis(Arc<Redis>),
 }
 
@@ -60,8 +62,8 @@ pub enum StoreError {
     Postgres(#[from] postgres::Error),
     #[error(transparent)]
     Redis(#[from] redis::Error),
-    #[error(transparent)]
-    OpenRedis(#[from] redis::OpenError),
+    #[error("cannot use REDIS_URL")]
+    OpenRedis(#[source] redis::Error),
 }
 
 impl Store {
@@ -78,8 +80,10 @@ impl Store {
             }),
         };
         let used_links = match (redis_url, &tables) {
-            (Some(url), _) => UsedLinks::Redis(Redis::open(url).await?),
-            (None, Tables::Postgres(postgres)) => UsedLinks::Postgres(postgres.clone()),
+            (Some(url), _) => {
+                UsedLinks::Redis(Redis::open(url).await.map_err(StoreError::OpenRedis)?)
+            }
+            (None, Tables::Postgres(postgres)) => UsedLinks::Postgres(postgres.used_links().await?),
             // This blocks for up to a second, before anything is served.
             (None, Tables::Memory(_)) => UsedLinks::Memory(MemoryReplayStore::new().starting_now()),
         };

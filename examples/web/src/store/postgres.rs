@@ -1,42 +1,36 @@
 //! Students, used links and sessions in PostgreSQL, which any number of instances can share.
 
 mod cancel;
+mod error;
 mod pool;
+mod schema;
+mod server;
+mod used_links;
 
-use std::time::Duration;
+use std::{sync::Arc, time::Duration};
 
-use bankmobile_sso::{
-    ReplayKey,
-    chrono::{DateTime, TimeDelta, Utc},
-};
+use bankmobile_sso::chrono::Utc;
 use tokio::time::interval;
-use tokio_postgres::types::{ToSql, Type};
+use tokio_postgres::types::Type;
 
-use self::pool::{Pool, Value};
+use self::pool::{Pool, Value, text};
+pub use self::{error::Error, used_links::UsedLinks};
 use super::{Profile, Record};
 use crate::{log::with_causes, sessions};
 
 const SWEEP_EVERY: Duration = Duration::from_secs(60);
 
-/// Returns a row if all of `schema.sql` is in place.
-const HAS_SCHEMA: &str = "SELECT WHERE num_nulls(
-    to_regclass('students'), to_regclass('sessions'),
-    to_regclass('used_links'), to_regclass('used_links_keep_until')) = 0";
-
-/// The unique key makes this atomic: of racing inserts, only one returns a row.
-const FIRST_USE: &str = "INSERT INTO used_links (replay_key, keep_until) VALUES ($1, $2)
-    ON CONFLICT DO NOTHING RETURNING now()";
-
 /// Each deletes one batch, well within the time-out, and returns a row if it found any. A row goes
 /// only when both the database's clock and ours, `$1`, say so: one wrong clock deletes nothing
 /// live. A used link stays as long as `time_to_live` asks, which is ten minutes past `keep_until`.
 const SWEEPS: [&str; 2] = [
-    "WITH gone AS (DELETE FROM used_links WHERE ctid = ANY (ARRAY(
-        SELECT ctid FROM used_links WHERE keep_until < least(now(), $1) - interval '10 minutes'
+    "WITH gone AS (DELETE FROM used_links WHERE replay_key = ANY (ARRAY(
+        SELECT replay_key FROM used_links
+        WHERE keep_until < least(now(), $1) - interval '10 minutes'
         ORDER BY keep_until LIMIT 5000 FOR UPDATE SKIP LOCKED
     )) RETURNING true) SELECT FROM gone LIMIT 1",
-    "WITH gone AS (DELETE FROM sessions WHERE ctid = ANY (ARRAY(
-        SELECT ctid FROM sessions WHERE expires_at < least(now(), $1)
+    "WITH gone AS (DELETE FROM sessions WHERE id_hash = ANY (ARRAY(
+        SELECT id_hash FROM sessions WHERE expires_at < least(now(), $1)
         LIMIT 5000 FOR UPDATE SKIP LOCKED
     )) RETURNING true) SELECT FROM gone LIMIT 1",
 ];
@@ -49,8 +43,8 @@ impl Postgres {
     pub async fn open(url: &str, students: &[Record]) -> Result<Self, Error> {
         let postgres = Self(Pool::new(url)?);
         // Even `IF NOT EXISTS` needs the right to create, and locks a table that others are using.
-        if postgres.0.query(HAS_SCHEMA, &[]).await?.is_none() {
-            postgres.create_schema().await.map_err(Error::Schema)?;
+        if !schema::is_in_place(&postgres.0).await? {
+            schema::create(&postgres.0).await?;
         }
         for record in students {
             let sql = "INSERT INTO students VALUES ($1, $2, $3) ON CONFLICT DO NOTHING";
@@ -59,6 +53,10 @@ impl Postgres {
         }
         tokio::spawn(postgres.clone().sweep());
         Ok(postgres)
+    }
+
+    pub async fn used_links(&self) -> Result<Arc<UsedLinks>, Error> {
+        UsedLinks::open(self.0.clone()).await
     }
 
     pub async fn status(
@@ -72,26 +70,6 @@ impl Postgres {
             .query(sql, &[text(&client_code), text(&student_id)])
             .await?;
         Ok(row.map(|row| row.try_get(0)).transpose()?)
-    }
-
-    pub async fn first_use(&self, key: &ReplayKey) -> Result<bool, Error> {
-        if key.time_to_live().is_none() {
-            return Ok(false);
-        }
-        let (replay_key, keep_until) = (key.as_str(), key.keep_until());
-        let values = [text(&replay_key), (&keep_until, Type::TIMESTAMPTZ)];
-        let transaction = self.0.begin().await?;
-        let inserted = transaction.query(FIRST_USE, &values).await?;
-        if let Some(row) = &inserted {
-            // The same limit as `time_to_live` has, by the database's clock. Past it, an earlier
-            // row may have been swept, so a successful insert does not show that the link is new.
-            let database_time: DateTime<Utc> = row.try_get(0)?;
-            if database_time - keep_until >= TimeDelta::minutes(5) {
-                return Err(Error::ClockAhead(database_time - Utc::now()));
-            }
-        }
-        transaction.commit().await?;
-        Ok(inserted.is_some())
     }
 
     pub async fn open_session(&self, id: &str, profile: &Profile) -> Result<(), Error> {
@@ -148,30 +126,4 @@ impl Postgres {
         {}
         Ok(())
     }
-
-    async fn create_schema(&self) -> Result<(), pool::Error> {
-        let transaction = self.0.begin().await?;
-        transaction.run(include_str!("schema.sql")).await?;
-        transaction.commit().await
-    }
-}
-
-fn text(value: &(impl ToSql + Sync)) -> Value<'_> {
-    (value, Type::TEXT)
-}
-
-#[derive(Debug, thiserror::Error)]
-pub enum Error {
-    #[error(transparent)]
-    Pool(#[from] pool::Error),
-    #[error("cannot create the tables")]
-    Schema(#[source] pool::Error),
-    #[error("a column has an unexpected type")]
-    Column(#[from] tokio_postgres::Error),
-    #[error(
-        "PostgreSQL's clock is {} s ahead of this instance's, and by that clock the link is too \
-         old to tell whether it was used",
-        .0.num_seconds()
-    )]
-    ClockAhead(TimeDelta),
 }

@@ -1,56 +1,56 @@
 //! Used links in Redis, which any number of instances can share.
-//!
-//! Redis can lose its records. `redis/first_use.lua` notices, and from then on refuses every link
-//! that is dated before the loss.
 
 mod connection;
+mod error;
 
 use std::{
-    sync::{
-        Arc, Weak,
-        atomic::{AtomicBool, Ordering::Relaxed},
-    },
-    time::Duration,
+    sync::{Arc, Mutex, MutexGuard, Once, PoisonError, Weak},
+    time::Instant,
 };
 
 use bankmobile_sso::{ReplayKey, chrono::Utc};
-use redis::{Cmd, InfoDict, cmd};
+use redis::{Cmd, InfoDict, RedisResult, cmd};
 use tokio::time::sleep;
 
 use self::connection::Connection;
-pub use self::connection::Error;
+pub use self::error::Error;
+use super::marker::{self, Marker, MarkerWatch};
 
 /// Keys outlive a release: with another prefix, every used link would work again.
 const PREFIX: &str = "bankmobile-sso:used:";
 const MARKER: &str = "bankmobile-sso:remembers-since";
-const ONE_SECOND: Duration = Duration::from_secs(1);
+/// The braces put it in the marker's hash slot, which a cluster demands of one script's keys.
+const EVICTED: &str = "bankmobile-sso:evicted:{bankmobile-sso:remembers-since}";
+
+/// What `redis/marker.lua` answers.
+type ScriptReply = RedisResult<(i64, bool)>;
 
 pub struct Redis {
     connection: Connection,
-    has_warned: AtomicBool,
+    marker: MarkerWatch,
+    no_marker_warning: Once,
+    /// With no marker to spoil, only this instance can remember it.
+    last_could_evict: Mutex<Option<Instant>>,
 }
 
 impl Redis {
-    pub async fn open(url: &str) -> Result<Arc<Self>, OpenError> {
+    pub async fn open(url: &str) -> Result<Arc<Self>, Error> {
         let redis = Arc::new(Self {
             connection: Connection::to(url)?,
-            has_warned: AtomicBool::new(false),
+            marker: MarkerWatch::new("Redis"),
+            no_marker_warning: Once::new(),
+            last_could_evict: Mutex::default(),
         });
-        redis.check_server().await?;
-
-        match redis.connection.run(&script(&[MARKER])).await {
-            Ok::<(bool, bool), _>((true, _)) => tracing::info!(
-                "Redis is new to this service, or may have lost records of used links: links dated \
-                 before now are refused"
-            ),
-            Ok(_) => {}
-            Err(Error::Denied(_)) => redis.warn_once_of_no_script(),
-            Err(error) => tracing::warn!("Redis is not ready: {error}"),
+        redis.check_takes_every_key().await?;
+        match redis.check_settings().await {
+            Ok(()) => {}
+            Err(error @ (Error::Replica | Error::Evicts(_))) => return Err(error),
+            Err(_) => tracing::warn!("{}", Error::UnknownPolicy),
         }
-        // A marker that was just set, here or by another instance, begins with the next second.
-        let gone = Duration::from_nanos(Utc::now().timestamp_subsec_nanos().into());
-        sleep(ONE_SECOND.saturating_sub(gone)).await;
-
+        if let Err(error) = redis.check_marker().await {
+            tracing::warn!("Redis is not ready: {error}");
+        }
+        marker::wait_for_the_next_second().await;
         tokio::spawn(watch_for_losses(Arc::downgrade(&redis)));
         Ok(redis)
     }
@@ -60,89 +60,96 @@ impl Redis {
         let Some(time_to_live) = key.time_to_live() else {
             return Ok(false);
         };
-        let (name, seconds) = ([PREFIX, key.as_str()].concat(), time_to_live.as_secs());
-        let mut record = script(&[MARKER, &name]);
-        record.arg(key.issued_at().timestamp()).arg(seconds);
-        match self.run_script(&record).await {
-            Err(Error::Denied(_)) => {
-                self.warn_once_of_no_script();
-                let mut set = cmd("SET");
-                set.arg(&name).arg(1).arg("NX").arg("EX").arg(seconds);
-                self.connection.run(&set).await
-            }
-            answer => answer,
+        let mut record = cmd("SET");
+        record.arg([PREFIX, key.as_str()].concat()).arg(1);
+        record.arg("NX").arg("EX").arg(time_to_live.as_secs());
+
+        let (is_recorded, reply) = self.connection.run([record, marker_script()]).await?;
+        let earliest = self.earliest_link(reply).await?;
+        let is_recorded: bool = self.connection.check(is_recorded)?;
+        Ok(is_recorded && key.issued_at().timestamp() >= earliest)
+    }
+
+    async fn check_marker(&self) -> Result<i64, Error> {
+        let (reply,) = self.connection.run([marker_script()]).await?;
+        self.earliest_link(reply).await
+    }
+
+    async fn earliest_link(&self, reply: ScriptReply) -> Result<i64, Error> {
+        match self.connection.check(reply) {
+            Ok((since, is_new)) => Ok(self.marker.earliest_link(&Marker { since, is_new })),
+            Err(Error::Denied(_)) if self.marker.has_seen_one() => Err(Error::MarkerDenied),
+            Err(Error::Denied(_)) => self.earliest_link_without_a_marker().await,
+            Err(error) => Err(error),
         }
     }
 
-    async fn run_script(&self, script: &Cmd) -> Result<bool, Error> {
-        let (was_reset, is_first_use): (bool, bool) = self.connection.run(script).await?;
-        if was_reset {
+    async fn earliest_link_without_a_marker(&self) -> Result<i64, Error> {
+        self.no_marker_warning.call_once(|| {
             tracing::warn!(
-                "Redis was emptied, restarted or replicated anew, so records of used links may \
-                 have been lost: links dated before now are refused"
+                "Redis does not allow EVAL, INFO, or GET on bankmobile-sso:*, so a flush, a \
+                 restart or a failover can revive used links"
             );
+        });
+        match self.check_settings().await {
+            Ok(()) | Err(Error::Denied(_) | Error::UnknownPolicy) => {}
+            Err(error) => return Err(error),
         }
-        Ok(is_first_use)
+        Ok(self.last_could_evict().map_or(0, marker::second_after))
     }
 
-    fn warn_once_of_no_script(&self) {
-        if !self.has_warned.swap(true, Relaxed) {
-            tracing::warn!(
-                "Redis does not allow EVAL, INFO, or GET on {MARKER}, so a flush, a restart or a \
-                 failover can revive used links"
-            );
+    /// The script makes the same two checks. Hosted services often turn `CONFIG` off.
+    async fn check_settings(&self) -> Result<(), Error> {
+        let (info,) = self.connection.run([cmd("INFO")]).await?;
+        let info: InfoDict = self.connection.check(info)?;
+        if info.get::<String>("role").as_deref() == Some("slave") {
+            return Err(Error::Replica);
         }
+        let policy: String = info.get("maxmemory_policy").ok_or(Error::UnknownPolicy)?;
+        if policy != "noeviction" {
+            *self.last_could_evict() = Some(Instant::now());
+            return Err(Error::Evicts(policy));
+        }
+        Ok(())
     }
 
-    async fn check_server(&self) -> Result<(), OpenError> {
-        // A write that changes nothing, because no key has this name.
-        let mut probe = cmd("SET");
-        probe.arg(PREFIX).arg(1).arg("XX");
-        match self.connection.run(&probe).await {
-            // A server that is full or still loading may recover.
-            Ok(()) | Err(Error::Refused(_)) => {}
-            Err(error) => return Err(error.into()),
-        }
-
-        // Hosted services often turn `CONFIG` off, but seldom `INFO`.
-        let info: Option<InfoDict> = self.connection.run(&cmd("INFO")).await.ok();
-        let setting = |name| info.as_ref()?.get::<String>(name);
-        if setting("role").as_deref() == Some("slave") {
-            return Err(Error::Replica.into());
-        }
-        match setting("maxmemory_policy") {
-            Some(policy) if policy == "noeviction" => {}
-            Some(policy) => return Err(OpenError::Evicts(policy)),
-            None => {
-                tracing::warn!("cannot read Redis's maxmemory-policy, which must be noeviction")
+    /// Writes that change nothing, as no key has these names. They are spread over the hash slots,
+    /// so that a cluster of several shards sends some of them elsewhere.
+    async fn check_takes_every_key(&self) -> Result<(), Error> {
+        let probes = (0..256).map(|n| {
+            let mut probe = cmd("SET");
+            probe.arg(format!("{PREFIX}{n}")).arg(1).arg("XX");
+            probe
+        });
+        let replies: Vec<RedisResult<()>> = self.connection.run(probes).await?;
+        for reply in replies {
+            match self.connection.check(reply) {
+                // A server that is full or still loading may recover.
+                Ok(()) | Err(Error::Refused(_)) => {}
+                Err(error) => return Err(error),
             }
         }
         Ok(())
     }
-}
 
-fn script(keys: &[&str]) -> Cmd {
-    let mut eval = cmd("EVAL");
-    eval.arg(include_str!("redis/first_use.lua"));
-    eval.arg(keys.len())
-        .arg(keys)
-        .arg(Utc::now().timestamp() + 1);
-    eval
-}
-
-/// A loss counts from when it is noticed. Left to the next student, it would cost them their link.
-async fn watch_for_losses(redis: Weak<Redis>) {
-    while let Some(redis) = redis.upgrade() {
-        sleep(ONE_SECOND).await;
-        // A failure is logged when a request meets it, and not once a second.
-        let _ = redis.run_script(&script(&[MARKER])).await;
+    fn last_could_evict(&self) -> MutexGuard<'_, Option<Instant>> {
+        let lock = self.last_could_evict.lock();
+        lock.unwrap_or_else(PoisonError::into_inner)
     }
 }
 
-#[derive(Debug, thiserror::Error)]
-pub enum OpenError {
-    #[error("cannot use REDIS_URL")]
-    Connection(#[from] Error),
-    #[error("Redis has maxmemory-policy {0:?}, which can drop used links: set it to noeviction")]
-    Evicts(String),
+fn marker_script() -> Cmd {
+    let mut eval = cmd("EVAL");
+    eval.arg(include_str!("redis/marker.lua"));
+    eval.arg(2).arg(MARKER).arg(EVICTED);
+    eval.arg(Utc::now().timestamp() + 1);
+    eval
+}
+
+async fn watch_for_losses(redis: Weak<Redis>) {
+    while let Some(redis) = redis.upgrade() {
+        sleep(marker::CHECK_EVERY).await;
+        // A failure is logged when a request meets it, and not once a second.
+        let _ = redis.check_marker().await;
+    }
 }

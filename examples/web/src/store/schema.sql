@@ -1,6 +1,3 @@
--- Instances that start together would otherwise race to create the same tables.
-SELECT pg_advisory_xact_lock(hashtext('bankmobile-sso-web schema'));
-
 CREATE TABLE IF NOT EXISTS students (
     client_code text NOT NULL,
     student_id  text NOT NULL,
@@ -13,6 +10,15 @@ CREATE TABLE IF NOT EXISTS used_links (
     keep_until timestamptz NOT NULL
 );
 CREATE INDEX IF NOT EXISTS used_links_keep_until ON used_links (keep_until);
+
+-- How far back used_links is complete. It is unlogged, so that a crash or a promotion empties it.
+CREATE UNLOGGED TABLE IF NOT EXISTS used_links_marker (
+    -- Where used_links is on the disk. A TRUNCATE or a restore changes that.
+    files      text,
+    -- The transaction that wrote this row. A copy from a dump is written by another.
+    written_by bigint,
+    since      timestamptz
+);
 
 CREATE TABLE IF NOT EXISTS sessions (
     -- A hash, so that reading this table gives no one a session.

@@ -18,6 +18,8 @@ use reqwest::{
 };
 use tempfile::NamedTempFile;
 
+pub const PROGRAM: &str = env!("CARGO_BIN_EXE_bankmobile-sso-web");
+
 /// Samples 1 to 7 get the case with their number. These two sign on.
 pub const SIGNS_ON: usize = 0;
 pub const MARKUP_ID: usize = 8;
@@ -34,10 +36,32 @@ impl App {
         Self::try_start(settings).unwrap()
     }
 
+    /// With a system clock that is wrong by `offset`, such as `+1h`.
+    pub fn start_with_clock(offset: &str, setting: (&str, &str)) -> Self {
+        // `faketime` would leave the service running when it is killed, so ask it for its library.
+        let library = Command::new("faketime")
+            .args(["-m", "-f", offset, "printenv", "LD_PRELOAD"])
+            .output()
+            .expect("faketime on the PATH");
+        let library = String::from_utf8(library.stdout).unwrap();
+        let app = Self::start(&[
+            setting,
+            ("LD_PRELOAD", library.trim()),
+            ("FAKETIME", offset),
+            ("FAKETIME_DONT_FAKE_MONOTONIC", "1"),
+        ]);
+        assert!(!app.log().contains("LD_PRELOAD"), "{}", app.log());
+        app
+    }
+
     /// The error is the log of a process that did not start.
     pub fn try_start(settings: &[(&str, &str)]) -> Result<Self, String> {
+        Self::try_start_program(PROGRAM, settings)
+    }
+
+    pub fn try_start_program(program: &str, settings: &[(&str, &str)]) -> Result<Self, String> {
         let log = NamedTempFile::new().unwrap();
-        let mut process = Command::new(env!("CARGO_BIN_EXE_bankmobile-sso-web"))
+        let mut process = Command::new(program)
             .env_clear()
             .envs(settings.iter().copied())
             .stdout(Stdio::piped())
@@ -70,6 +94,11 @@ impl App {
     }
 
     #[track_caller]
+    pub fn assert_logged(&self, words: &str) {
+        assert!(self.log().contains(words), "{}", self.log());
+    }
+
+    #[track_caller]
     pub fn assert_last_logged_case(&self, case: usize) {
         let log = self.log();
         let last = log.lines().last().unwrap();
@@ -98,6 +127,20 @@ impl App {
             }
         }
         panic!("new links are still refused: {}", self.log());
+    }
+
+    pub async fn use_a_link(&self) -> String {
+        let link = link_dated_ahead(0);
+        assert_eq!(self.present(&link).await.status(), 303, "{}", self.log());
+        link
+    }
+
+    /// `used` is a link whose record the store has just lost.
+    pub async fn assert_survives_the_loss(&self, used: &str) {
+        assert_ne!(self.present(used).await.status(), 303);
+        self.assert_recovers().await;
+        assert_eq!(self.present(used).await.status(), 403);
+        self.assert_logged("lost");
     }
 
     pub async fn get(&self, path: &str, cookie: &str) -> Response {

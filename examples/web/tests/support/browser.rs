@@ -1,12 +1,14 @@
 //! Headless Chromium, through chromedriver.
 
 use std::{
+    fmt::Debug,
     io::{BufRead, BufReader},
     os::unix::process::CommandExt,
     process::{Child, Command, Stdio},
+    time::{Duration, Instant},
 };
 
-use fantoccini::{Client, ClientBuilder, Locator, elements::Element};
+use fantoccini::{Client, ClientBuilder, Locator, elements::Element, error::CmdError};
 use hyper_util::client::legacy::connect::HttpConnector;
 use rustix::process::{Pid, Signal, geteuid, kill_process_group};
 use serde_json::{Value, json};
@@ -64,8 +66,23 @@ impl Browser {
         self.page.goto(address).await.unwrap();
     }
 
-    pub async fn run(&self, script: &str) -> Value {
-        self.page.execute(script, vec![]).await.unwrap()
+    /// Runs a script once. It may itself start a navigation.
+    pub async fn act(&self, script: &str) {
+        self.find("html").await;
+        if let Err(error) = self.page.execute(script, vec![]).await {
+            assert!(error.to_string().contains("navigation"), "{error}");
+        }
+    }
+
+    /// Runs a script that is safe to repeat, and returns its value.
+    pub async fn look(&self, script: &str) -> Value {
+        patiently(async || self.page.execute(script, vec![]).await).await
+    }
+
+    pub async fn address(&self) -> String {
+        patiently(async || self.page.current_url().await)
+            .await
+            .into()
     }
 
     pub async fn run_in_each_new_page(&self, script: &str) {
@@ -79,45 +96,42 @@ impl Browser {
     /// Waits until the page shows `text`. What is hidden does not count.
     pub async fn sees(&self, text: &str) {
         wait_until(&format!("the page shows {text:?}"), async || {
-            let shown = self
-                .page
-                .execute("return document.body.innerText", vec![])
-                .await;
-            shown.is_ok_and(|shown| shown.as_str().is_some_and(|shown| shown.contains(text)))
+            let shown = self.look("return document.body.innerText").await;
+            shown.as_str().is_some_and(|shown| shown.contains(text))
         })
         .await;
     }
 
     /// The `name=value` of the bank's session, which no script can read.
     pub async fn session(&self) -> String {
-        let cookie = self.page.get_named_cookie("bank_session").await.unwrap();
+        let cookie = patiently(async || self.page.get_named_cookie("bank_session").await).await;
         format!("bank_session={}", cookie.value())
     }
 
-    pub async fn find(&self, selector: &str) -> Element {
-        self.page
-            .wait()
-            .for_element(Locator::Css(selector))
-            .await
-            .unwrap()
+    pub async fn find(&self, selector: &str) {
+        patiently(async || self.element(selector).await).await;
     }
 
     pub async fn text(&self, selector: &str) -> String {
-        self.find(selector).await.text().await.unwrap()
+        patiently(async || self.element(selector).await?.text().await).await
     }
 
     pub async fn click(&self, selector: &str) {
-        self.find(selector).await.click().await.unwrap();
+        patiently(async || self.element(selector).await?.click().await).await;
     }
 
     /// The address of every entry that Back and Forward can reach.
     pub async fn history(&self) -> Vec<String> {
-        let history = self.devtools("Page.getNavigationHistory", json!({})).await;
-        let entries = history["entries"].as_array().unwrap();
-        entries
-            .iter()
-            .map(|entry| entry["url"].as_str().unwrap().to_owned())
-            .collect()
+        let entries = patiently(async || {
+            let history = self.devtools("Page.getNavigationHistory", json!({})).await;
+            history["entries"].as_array().cloned().ok_or(history)
+        });
+        let address = |entry: &Value| entry["url"].as_str().unwrap().to_owned();
+        entries.await.iter().map(address).collect()
+    }
+
+    async fn element(&self, selector: &str) -> Result<Element, CmdError> {
+        self.page.find(Locator::Css(selector)).await
     }
 
     pub async fn devtools(&self, command: &str, parameters: Value) -> Value {
@@ -130,6 +144,18 @@ impl Browser {
             .json(&json!({ "cmd": command, "params": parameters }));
         let mut reply: Value = request.send().await.unwrap().json().await.unwrap();
         reply["value"].take()
+    }
+}
+
+/// Any step can fail while the page is being replaced, so this repeats it for up to half a minute.
+async fn patiently<T, E: Debug>(step: impl AsyncFn() -> Result<T, E>) -> T {
+    let start = Instant::now();
+    loop {
+        match step().await {
+            Ok(value) => return value,
+            Err(error) => assert!(start.elapsed() < Duration::from_secs(30), "{error:?}"),
+        }
+        tokio::time::sleep(Duration::from_millis(100)).await;
     }
 }
 

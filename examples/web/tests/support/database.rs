@@ -2,7 +2,10 @@
 
 use std::{
     fs,
-    os::unix::{fs::chown, process::CommandExt},
+    os::unix::{
+        fs::{PermissionsExt, chown},
+        process::CommandExt,
+    },
     path::{Path, PathBuf},
     process::Command,
 };
@@ -11,16 +14,59 @@ use rustix::process::geteuid;
 use tempfile::TempDir;
 use tokio_postgres::{Client, NoTls};
 
-use super::app::App;
+use super::{app::App, certificate::Certificate, free_port};
 
 pub struct Database {
     folder: TempDir,
+    pub port: u16,
     /// PostgreSQL refuses to run as root, so root runs it as the user `postgres`.
     user_id: Option<u32>,
 }
 
 impl Database {
     pub fn create() -> Self {
+        let database = Self::without_data();
+        database.pg_ctl(&[
+            "init",
+            "-o",
+            "--username=demo --auth=trust --encoding=UTF8 --no-locale --no-sync",
+        ]);
+        database.start();
+        database
+    }
+
+    /// One that offers TLS on a loopback port, and wants `password` there. `connections` is
+    /// `hostssl` to accept nothing else, or `host`.
+    pub async fn with_tls(certificate: &Certificate, connections: &str, password: &str) -> Self {
+        let mut database = Self::create();
+        database
+            .execute(&[&format!("ALTER ROLE demo PASSWORD '{password}'")])
+            .await;
+        database.stop();
+        let data = database.folder.path().join("data");
+        for (from, to) in [("server.pem", "server.crt"), ("server.key", "server.key")] {
+            fs::copy(certificate.path(from), data.join(to)).unwrap();
+            chown(data.join(to), database.user_id, None).unwrap();
+            fs::set_permissions(data.join(to), PermissionsExt::from_mode(0o600)).unwrap();
+        }
+        let rules = format!("local all all trust\n{connections} all all 127.0.0.1/32 md5\n");
+        fs::write(data.join("pg_hba.conf"), rules).unwrap();
+        fs::write(data.join("postgresql.auto.conf"), "ssl = on\n").unwrap();
+        database.port = free_port();
+        database.start();
+        database
+    }
+
+    /// A running standby with the data of this moment, which gets no later change.
+    pub fn lagging_standby(&self) -> Self {
+        let standby = Self::without_data();
+        let copy = ["-d", &self.url(), "-D", "data", "-c", "fast", "--no-sync"];
+        standby.run("pg_basebackup", &copy);
+        standby.start_as_standby();
+        standby
+    }
+
+    fn without_data() -> Self {
         let user_id = geteuid().is_root().then(|| {
             let output = Command::new("id")
                 .args(["-u", "postgres"])
@@ -34,25 +80,45 @@ impl Database {
         });
         let database = Self {
             folder: TempDir::new().unwrap(),
+            port: 5432,
             user_id,
         };
         chown(&database.folder, user_id, None).unwrap();
-        database.run(&[
-            "init",
-            "-o",
-            "--username=demo --auth=trust --encoding=UTF8 --no-locale --no-sync",
-        ]);
-        database.start();
         database
     }
 
     pub fn start(&self) {
-        let options = format!("-h '' -p 5432 -k '{}' -c fsync=off", self.socket_folder());
-        self.run(&["start", "-l", "server.log", "-o", &options]);
+        let (port, folder) = (self.port, self.socket_folder());
+        // Only a server that has a port of its own listens on it.
+        let address = if port == 5432 { "''" } else { "127.0.0.1" };
+        let options = format!("-h {address} -p {port} -k '{folder}' -c fsync=off");
+        self.pg_ctl(&["start", "-l", "server.log", "-o", &options]);
     }
 
     pub fn stop(&self) {
-        self.run(&["stop", "-m", "fast"]);
+        self.pg_ctl(&["stop", "-m", "fast"]);
+    }
+
+    pub fn start_as_standby(&self) {
+        fs::write(self.folder.path().join("data/standby.signal"), "").unwrap();
+        self.start();
+    }
+
+    pub fn promote(&self) {
+        self.pg_ctl(&["promote"]);
+    }
+
+    pub fn crash_and_restart(&self) {
+        self.pg_ctl(&["stop", "-m", "immediate"]);
+        self.start();
+    }
+
+    /// Each statement has a transaction of its own.
+    pub async fn execute(&self, statements: &[&str]) {
+        let client = self.connect().await;
+        for statement in statements {
+            client.batch_execute(statement).await.unwrap();
+        }
     }
 
     pub fn start_app(&self) -> App {
@@ -66,31 +132,23 @@ impl Database {
     }
 
     pub fn url(&self) -> String {
-        format!("host='{}' user=demo dbname=postgres", self.socket_folder())
+        let (folder, port) = (self.socket_folder(), self.port);
+        format!("host='{folder}' port={port} user=demo dbname=postgres")
     }
 
     pub fn socket_folder(&self) -> &str {
         self.folder.path().to_str().unwrap()
     }
 
-    fn run(&self, args: &[&str]) {
-        let output = self.pg_ctl(args).output().expect("PostgreSQL's pg_ctl");
+    /// Runs one of PostgreSQL's programs, which must succeed.
+    pub fn run(&self, program: &str, args: &[&str]) {
+        let output = self.command(&find(program)).args(args).output();
+        let output = output.expect("PostgreSQL's programs");
         assert!(output.status.success(), "{output:?}");
     }
 
-    fn pg_ctl(&self, args: &[&str]) -> Command {
-        // Debian keeps it off the PATH.
-        let versions = fs::read_dir("/usr/lib/postgresql")
-            .into_iter()
-            .flatten()
-            .flatten();
-        let debian = versions
-            .map(|version| version.path().join("bin/pg_ctl"))
-            .filter(|p| p.exists())
-            .max();
-        let mut command = self.command(&debian.unwrap_or_else(|| PathBuf::from("pg_ctl")));
-        command.args(["-D", "data"]).args(args);
-        command
+    fn pg_ctl(&self, args: &[&str]) {
+        self.run("pg_ctl", &[&["-D", "data"], args].concat());
     }
 
     /// Runs in the database's folder, as its user.
@@ -106,6 +164,32 @@ impl Database {
 
 impl Drop for Database {
     fn drop(&mut self) {
-        let _ = self.pg_ctl(&["stop", "-m", "immediate"]).output();
+        let stop = ["-D", "data", "stop", "-m", "immediate"];
+        let _ = self.command(&find("pg_ctl")).args(stop).output();
     }
+}
+
+/// Debian keeps PostgreSQL's programs off the PATH.
+fn find(program: &str) -> PathBuf {
+    let versions = fs::read_dir("/usr/lib/postgresql").into_iter().flatten();
+    let debian = versions
+        .flatten()
+        .map(|version| version.path().join("bin").join(program))
+        .filter(|path| path.exists())
+        .max();
+    debian.unwrap_or_else(|| program.into())
+}
+
+pub async fn count(client: &Client, rows: &str) -> i64 {
+    let sql = format!("SELECT count(*) FROM {rows}");
+    client.query_one(&sql, &[]).await.unwrap().get(0)
+}
+
+/// Has `used_links` run the PL/pgSQL `body` for each statement, or row, that `event` describes.
+pub async fn add_trigger(client: &Client, event: &str, body: &str) {
+    let sql = format!(
+        "CREATE FUNCTION hook() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN {body}; RETURN NEW; END $$;
+         CREATE TRIGGER hook {event} EXECUTE FUNCTION hook()"
+    );
+    client.batch_execute(&sql).await.unwrap();
 }

@@ -6,7 +6,7 @@ use std::{
     process::{Child, Stdio},
 };
 
-use super::{app::App, database::Database, wait_until};
+use super::{app::App, certificate::Certificate, database::Database, free_port, wait_until};
 
 pub struct PgBouncer {
     pub url: String,
@@ -16,11 +16,31 @@ pub struct PgBouncer {
 impl PgBouncer {
     /// With default settings, apart from `pool_mode`.
     pub async fn start(database: &Database, pool_mode: &str) -> Self {
+        Self::with(database, 6432, &format!("pool_mode = {pool_mode}")).await
+    }
+
+    /// One that accepts nothing but TLS on a loopback port.
+    pub async fn with_tls(database: &Database, certificate: &Certificate) -> Self {
+        let (server, key) = (
+            certificate.path("server.pem"),
+            certificate.path("server.key"),
+        );
+        let settings = format!(
+            "pool_mode = transaction\nlisten_addr = 127.0.0.1\nclient_tls_sslmode = require\n\
+             client_tls_cert_file = {server}\nclient_tls_key_file = {key}"
+        );
+        let port = free_port();
+        let mut pgbouncer = Self::with(database, port, &settings).await;
+        pgbouncer.url = format!("postgres://demo@127.0.0.1:{port}/postgres?sslmode=require");
+        pgbouncer
+    }
+
+    async fn with(database: &Database, port: u16, settings: &str) -> Self {
         let folder = database.socket_folder();
         let settings = format!(
             "[databases]\npostgres = host={folder} port=5432\n\
-             [pgbouncer]\nunix_socket_dir = {folder}\nlisten_port = 6432\n\
-             auth_type = trust\nauth_file = users.txt\npool_mode = {pool_mode}\n"
+             [pgbouncer]\nunix_socket_dir = {folder}\nlisten_port = {port}\n\
+             auth_type = trust\nauth_file = users.txt\n{settings}\n"
         );
         fs::write(format!("{folder}/pgbouncer.ini"), settings).unwrap();
         fs::write(format!("{folder}/users.txt"), r#""demo" """#).unwrap();
@@ -39,10 +59,10 @@ impl PgBouncer {
             .spawn()
             .expect("pgbouncer on the PATH");
         let pgbouncer = Self {
-            url: format!("{} port=6432", database.url()),
+            url: database.url().replace("port=5432", &format!("port={port}")),
             process,
         };
-        let socket = Path::new(folder).join(".s.PGSQL.6432");
+        let socket = Path::new(folder).join(format!(".s.PGSQL.{port}"));
         wait_until("PgBouncer listens", async || socket.exists()).await;
         pgbouncer
     }

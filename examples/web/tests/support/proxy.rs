@@ -1,14 +1,16 @@
-//! One loopback address in front of a test's servers, as a hosted store has.
+//! One loopback address in front of a test's servers, as a hosted store or a website has.
 
 use std::{
-    io::{Read, Write},
+    io::{self, Read, Write},
     net::{Shutdown, TcpListener, TcpStream},
     sync::{
-        Arc,
+        Arc, Mutex,
         atomic::{AtomicU16, AtomicUsize, Ordering::SeqCst},
     },
     thread,
 };
+
+use super::app::App;
 
 pub struct Proxy {
     pub port: u16,
@@ -19,6 +21,8 @@ struct State {
     target: AtomicU16,
     /// A connection passes data on only while this has the value that it had at the start.
     round: AtomicUsize,
+    /// What the next HTTP post gets, in place of being passed on.
+    own_answer: Mutex<Option<String>>,
 }
 
 impl Proxy {
@@ -27,6 +31,7 @@ impl Proxy {
         let state = Arc::new(State {
             target: target.into(),
             round: 0.into(),
+            own_answer: Mutex::default(),
         });
         let proxy = Self {
             port: listener.local_addr().unwrap().port(),
@@ -41,6 +46,19 @@ impl Proxy {
             }
         });
         proxy
+    }
+
+    /// As a firewall does. `answer` is the status, and any headers.
+    pub fn answering_the_first_post(app: &App, answer: &str) -> Self {
+        let proxy = Self::to(app.origin.rsplit(':').next().unwrap().parse().unwrap());
+        let answer =
+            format!("HTTP/1.1 {answer}\r\nConnection: close\r\nContent-Length: 7\r\n\r\nBlocked");
+        *proxy.state.own_answer.lock().unwrap() = Some(answer);
+        proxy
+    }
+
+    pub fn start_redis_app(&self) -> App {
+        App::start(&[("REDIS_URL", &format!("redis://127.0.0.1:{}", self.port))])
     }
 
     /// Affects only new connections.
@@ -60,7 +78,12 @@ fn pass_on(from: &TcpStream, to: &TcpStream, state: Arc<State>) {
     thread::spawn(move || {
         let mut buffer = [0; 4096];
         while let Ok(len @ 1..) = from.read(&mut buffer) {
-            if state.round.load(SeqCst) == round {
+            if buffer[..len].starts_with(b"POST ")
+                && let Some(answer) = state.own_answer.lock().unwrap().take()
+            {
+                let _ = from.write_all(answer.as_bytes());
+                let _ = io::copy(&mut from, &mut io::sink());
+            } else if state.round.load(SeqCst) == round {
                 let _ = to.write_all(&buffer[..len]);
             }
         }

@@ -2,21 +2,19 @@
 
 use std::{
     io::{BufRead, BufReader},
-    process::{self, Child, Command, Stdio},
-    sync::atomic::{AtomicU32, Ordering},
+    process::{Child, Command, Stdio},
 };
 
 use redis::FromRedisValue;
 use rustix::process::{Pid, Signal, kill_process};
 use tempfile::TempDir;
 
-use super::{app::App, wait_until};
+use super::{app::App, certificate::Certificate, free_port, wait_until};
 
 pub struct Redis {
     folder: TempDir,
     pub port: u16,
-    /// Arguments for the next start.
-    pub settings: Vec<&'static str>,
+    settings: Vec<String>,
     process: Option<Child>,
 }
 
@@ -26,29 +24,50 @@ impl Redis {
         Self::with(&["--appendonly", "yes", "--appendfsync", "always"])
     }
 
-    pub fn with(settings: &[&'static str]) -> Self {
-        static TRIED: AtomicU32 = AtomicU32::new(0);
+    pub fn with(settings: &[&str]) -> Self {
+        Self::listening_with("--port", settings)
+    }
+
+    /// One that accepts nothing but TLS.
+    pub fn with_tls(certificate: &Certificate, password: &str) -> Self {
+        let (server, key) = (
+            certificate.path("server.pem"),
+            certificate.path("server.key"),
+        );
+        let settings = [
+            ["--port", "0"],
+            ["--tls-cert-file", &server],
+            ["--tls-key-file", &key],
+            ["--tls-auth-clients", "no"],
+            ["--requirepass", password],
+        ];
+        Self::listening_with("--tls-port", settings.as_flattened())
+    }
+
+    fn listening_with(port_option: &str, settings: &[&str]) -> Self {
+        let port = free_port();
         let mut redis = Self {
             folder: TempDir::new().unwrap(),
-            port: 0,
-            settings: settings.to_vec(),
+            port,
+            settings: Vec::new(),
             process: None,
         };
-        // Redis cannot pick a port. These lie below the ones that the system hands out, so that
-        // nothing takes one while its server is stopped.
-        let has_started = (0..50).any(|_| {
-            let offset = (process::id() + TRIED.fetch_add(1, Ordering::Relaxed)) % 10_000;
-            redis.port = 20_000 + u16::try_from(offset).unwrap();
-            redis.start()
-        });
-        assert!(has_started, "redis-server does not start");
+        redis.add_settings(&[port_option, &port.to_string()]);
+        redis.add_settings(settings);
+        assert!(redis.start(), "redis-server does not start");
         redis
+    }
+
+    /// For the next start.
+    pub fn add_settings(&mut self, settings: &[&str]) {
+        self.settings
+            .extend(settings.iter().map(|&word| word.into()));
     }
 
     #[must_use]
     pub fn start(&mut self) -> bool {
         let process = Command::new("redis-server")
-            .args(["--bind", "127.0.0.1", "--port", &self.port.to_string()])
+            .args(["--bind", "127.0.0.1"])
             .args(["--repl-diskless-sync-delay", "0"])
             .args(&self.settings)
             .current_dir(&self.folder)
@@ -83,6 +102,21 @@ impl Redis {
         .await;
     }
 
+    /// A node of a cluster, with the hash slots from `first` to `last`.
+    pub fn shard(first: &str, last: &str) -> Self {
+        let shard = Self::with(&["--cluster-enabled", "yes"]);
+        shard.run::<()>(&["CLUSTER", "ADDSLOTSRANGE", first, last]);
+        shard
+    }
+
+    pub async fn wait_for_the_cluster(&self) {
+        wait_until("the cluster is up", async || {
+            self.run::<String>(&["CLUSTER", "INFO"])
+                .contains("cluster_state:ok")
+        })
+        .await;
+    }
+
     pub fn signal(&self, signal: Signal) {
         kill_process(Pid::from_child(self.process.as_ref().unwrap()), signal).unwrap();
     }
@@ -93,6 +127,10 @@ impl Redis {
 
     pub fn start_app(&self) -> App {
         App::start(&[("REDIS_URL", &self.url())])
+    }
+
+    pub fn set(&self, setting: &str, value: &str) {
+        self.run::<()>(&["CONFIG", "SET", setting, value]);
     }
 
     pub fn run<T: FromRedisValue>(&self, words: &[&str]) -> T {

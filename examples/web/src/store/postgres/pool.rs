@@ -5,15 +5,14 @@
 
 use std::{sync::Arc, time::Duration};
 
-use deadpool_postgres::{Client, Manager, PoolError};
+use deadpool_postgres::{Client, Manager};
 use tokio::time::timeout;
 use tokio_postgres::{
-    Config, NoTls, Row,
-    error::SqlState,
+    Row,
     types::{ToSql, Type},
 };
 
-use super::cancel::cancel;
+use super::{cancel::cancel, error::Error, server::Server};
 
 /// For getting a connection, and again for each answer.
 const TIMEOUT: Duration = Duration::from_secs(3);
@@ -28,30 +27,32 @@ const BEGIN: &str = "BEGIN ISOLATION LEVEL READ COMMITTED;
 
 pub type Value<'a> = (&'a (dyn ToSql + Sync), Type);
 
+pub fn text(value: &(impl ToSql + Sync)) -> Value<'_> {
+    (value, Type::TEXT)
+}
+
 #[derive(Clone)]
 pub struct Pool {
     connections: deadpool_postgres::Pool,
-    config: Arc<Config>,
+    server: Arc<Server>,
 }
 
 impl Pool {
     pub fn new(url: &str) -> Result<Self, Error> {
-        // The parser's error quotes the URL, password and all.
-        let config: Config = url.parse().map_err(|_| Error::BadUrl)?;
-        // `NoTls` suits a database on the same machine. Use a TLS connector for any other.
-        let manager = Manager::new(config.clone(), NoTls);
+        let server = Server::at(url)?;
+        let manager = Manager::new(server.config.clone(), server.tls.clone());
         Ok(Self {
             connections: deadpool_postgres::Pool::builder(manager)
                 .max_size(16)
                 .build()?,
-            config: Arc::new(config),
+            server: Arc::new(server),
         })
     }
 
     pub async fn begin(&self) -> Result<Transaction, Error> {
         let transaction = Transaction {
             client: Some(timeout(TIMEOUT, self.connections.get()).await??),
-            config: self.config.clone(),
+            pool: self.clone(),
         };
         transaction.run(BEGIN).await?;
         Ok(transaction)
@@ -70,17 +71,18 @@ impl Pool {
 /// a time-out, and a request whose browser has gone away.
 pub struct Transaction {
     client: Option<Client>,
-    config: Arc<Config>,
+    pool: Pool,
 }
 
 impl Transaction {
     pub async fn run(&self, statements: &str) -> Result<(), Error> {
-        Ok(timeout(TIMEOUT, self.client().batch_execute(statements)).await??)
+        self.answer(self.client().batch_execute(statements)).await
     }
 
     /// With the types given, nothing is prepared by name, which a pooler could not keep.
     pub async fn query(&self, sql: &str, values: &[Value<'_>]) -> Result<Option<Row>, Error> {
-        Ok(timeout(TIMEOUT, self.client().query_typed_opt(sql, values)).await??)
+        self.answer(self.client().query_typed_opt(sql, values))
+            .await
     }
 
     pub async fn commit(mut self) -> Result<(), Error> {
@@ -88,6 +90,20 @@ impl Transaction {
         // Back to the pool.
         self.client = None;
         Ok(())
+    }
+
+    async fn answer<T>(
+        &self,
+        request: impl Future<Output = Result<T, tokio_postgres::Error>>,
+    ) -> Result<T, Error> {
+        let error = match timeout(TIMEOUT, request).await {
+            Ok(Ok(answer)) => return Ok(answer),
+            Ok(Err(error)) => error.into(),
+            Err(elapsed) => Error::TimedOut(elapsed),
+        };
+        // The idle connections go to the same server. The address may lead to a healthy one by now.
+        self.pool.connections.retain(|_, _| false);
+        Err(error)
     }
 
     fn client(&self) -> &Client {
@@ -100,61 +116,18 @@ impl Transaction {
 impl Drop for Transaction {
     fn drop(&mut self) {
         if let Some(client) = self.client.take() {
-            tokio::spawn(abandon(client, self.config.clone()));
+            tokio::spawn(abandon(client, self.pool.server.clone()));
         }
     }
 }
 
-async fn abandon(client: Client, config: Arc<Config>) {
-    if let Ok(Ok(())) = timeout(ROLLBACK_TIMEOUT, client.batch_execute("ROLLBACK")).await {
-        return;
-    }
+async fn abandon(client: Client, server: Arc<Server>) {
+    let rollback = timeout(ROLLBACK_TIMEOUT, client.batch_execute("ROLLBACK")).await;
     // No time-out of the server's covers a commit that waits for a standby, and closing the
     // connection does not end it either. A pooler passes this on only while we are still connected.
-    if !client.is_closed() {
-        let _ = timeout(TIMEOUT, cancel(client.cancel_token(), &config)).await;
+    if rollback.is_err() {
+        cancel(client.cancel_token(), &server).await;
     }
-    // It may be dead, or still have the cancellation coming, so it must not go back into the pool.
+    // It may have failed, or have the cancellation coming, so it must not go back into the pool.
     drop(Client::take(client));
-}
-
-/// A server's message may quote a student ID, or a password that was taken for a name. Only its
-/// code is kept.
-#[derive(Debug, thiserror::Error)]
-pub enum Error {
-    #[error(
-        "DATABASE_URL is not a PostgreSQL connection string: check its scheme and its options, and \
-         that it has no quotes or spaces round it"
-    )]
-    BadUrl,
-    #[error("cannot build the connection pool")]
-    Pool(#[from] deadpool_postgres::BuildError),
-    #[error("cannot connect to DATABASE_URL")]
-    Connect(#[source] Box<Error>),
-    #[error("the connection pool is closed")]
-    Closed,
-    #[error("PostgreSQL refused with SQLSTATE {}", .0.code())]
-    Refused(SqlState),
-    #[error(transparent)]
-    Driver(tokio_postgres::Error),
-    #[error("PostgreSQL did not answer in time")]
-    TimedOut(#[from] tokio::time::error::Elapsed),
-}
-
-impl From<tokio_postgres::Error> for Error {
-    fn from(error: tokio_postgres::Error) -> Self {
-        match error.code() {
-            Some(code) => Self::Refused(code.clone()),
-            None => Self::Driver(error),
-        }
-    }
-}
-
-impl From<PoolError> for Error {
-    fn from(error: PoolError) -> Self {
-        match error {
-            PoolError::Backend(error) => Self::Connect(Box::new(error.into())),
-            _ => Self::Closed,
-        }
-    }
 }

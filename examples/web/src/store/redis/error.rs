@@ -1,0 +1,88 @@
+//! Why Redis could not answer.
+
+use redis::{ErrorKind, RedisError};
+
+use crate::store::tls;
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error(
+        "it is not a Redis URL: it must start with redis:// or rediss://, with no quotes round it"
+    )]
+    BadScheme,
+    #[error(
+        "it is not a valid URL: check its host, port, database number and options. In a password, \
+         / ? and # must be percent-encoded, as %2F, %3F and %23"
+    )]
+    BadUrl,
+    #[error(transparent)]
+    Tls(#[from] tls::Error),
+    #[error("Redis did not answer in time")]
+    TimedOut,
+    #[error("cannot reach Redis: {0}")]
+    Disconnected(String),
+    #[error("Redis needs a password, did not accept this one, or wants none ({0:?})")]
+    Password(String),
+    #[error("Redis refused the database number: it has no such database, or needs a password")]
+    NoSuchDatabase,
+    #[error("Redis is a replica, and single use needs the primary")]
+    Replica,
+    #[error(
+        "Redis is a cluster of several shards, or a replica in a cluster: single use needs one \
+         primary that holds every key"
+    )]
+    Sharded,
+    #[error("Redis has maxmemory-policy {0}, which can drop used links: set it to noeviction")]
+    Evicts(String),
+    #[error("cannot read Redis's maxmemory-policy, which must be noeviction")]
+    UnknownPolicy,
+    #[error(
+        "Redis no longer allows EVAL, INFO, or GET on bankmobile-sso:*, so a loss of records would \
+         go unnoticed: give the right back"
+    )]
+    MarkerDenied,
+    #[error("Redis does not allow the command ({0:?})")]
+    Denied(String),
+    #[error("Redis refused the command with {0:?}")]
+    Refused(String),
+}
+
+impl Error {
+    /// For a URL that cannot be parsed. The parser's own error may quote the password.
+    pub fn for_url(url: &str) -> Self {
+        if url.starts_with("redis://") || url.starts_with("rediss://") {
+            return Self::BadUrl;
+        }
+        Self::BadScheme
+    }
+}
+
+/// A server's message may quote the command, and so a student ID or the password. Only its code is
+/// kept.
+impl From<RedisError> for Error {
+    fn from(error: RedisError) -> Self {
+        if let Some(cause) = tls::Error::cause_of(&error) {
+            return cause.into();
+        }
+        if error.is_timeout() {
+            return Self::TimedOut;
+        }
+        if error.is_io_error() {
+            return Self::Disconnected(error.to_string());
+        }
+        let code = error.code().unwrap_or(error.category()).to_owned();
+        let detail = error.detail().unwrap_or_default();
+        match code.as_str() {
+            "NOAUTH" | "WRONGPASS" => Self::Password(code),
+            "READONLY" => Self::Replica,
+            "MOVED" | "ASK" => Self::Sharded,
+            // This one is our own script's.
+            "EVICTS" => Self::Evicts(detail.to_owned()),
+            "NOPERM" => Self::Denied(code),
+            _ if error.kind() == ErrorKind::AuthenticationFailed => Self::Password(code),
+            _ if error.to_string().contains("refused to switch database") => Self::NoSuchDatabase,
+            _ if detail.starts_with("unknown command") => Self::Denied(code),
+            _ => Self::Refused(code),
+        }
+    }
+}

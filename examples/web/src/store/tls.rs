@@ -1,0 +1,54 @@
+//! Whom the connections to both stores trust, and why a server was not trusted.
+
+use std::{error::Error as StdError, io, sync::Arc};
+
+use rustls::{CertificateError, RootCertStore};
+
+/// The authorities in `SSL_CERT_FILE` or `SSL_CERT_DIR` if either is set, or else the system's.
+pub fn trusted_roots() -> Result<RootCertStore, Error> {
+    let mut roots = RootCertStore::empty();
+    roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
+    if roots.is_empty() {
+        return Err(Error::NoRoots);
+    }
+    Ok(roots)
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error(
+        "found no certificate of an authority to trust: name a PEM file of them in SSL_CERT_FILE, \
+         or unset it to use those of the system"
+    )]
+    NoRoots,
+    #[error(
+        "the certificate of the server is not from a trusted authority: if that authority is the \
+         right one, name its PEM file in SSL_CERT_FILE"
+    )]
+    UnknownAuthority,
+    #[error("the certificate of the server is for another name than the host in the URL")]
+    WrongName,
+    #[error("cannot set TLS up")]
+    Setup(#[source] rustls::Error),
+}
+
+impl Error {
+    /// Finds either of the two usual faults in a driver's error. Others keep rustls's wording.
+    pub fn cause_of(error: &(dyn StdError + 'static)) -> Option<Self> {
+        // These two wrappers skip the error that they hold when asked for their `source`.
+        if let Some(wrapper) = error.downcast_ref::<Arc<dyn StdError + Send + Sync>>() {
+            return Self::cause_of(&**wrapper);
+        }
+        if let Some(wrapper) = error.downcast_ref::<io::Error>() {
+            return Self::cause_of(wrapper.get_ref()?);
+        }
+        let Some(rustls::Error::InvalidCertificate(fault)) = error.downcast_ref() else {
+            return Self::cause_of(error.source()?);
+        };
+        match fault {
+            CertificateError::UnknownIssuer => Some(Self::UnknownAuthority),
+            CertificateError::NotValidForNameContext { .. } => Some(Self::WrongName),
+            _ => None,
+        }
+    }
+}
