@@ -101,6 +101,10 @@ fn key(value: &Value) -> Result<SharedKey, Fault> {
 }
 
 fn extra_keys(value: &Value) -> Result<Vec<SharedKey>, Fault> {
+    // A variable that is unset often arrives blank.
+    if value.as_text().is_ok_and(|text| text.trim().is_empty()) {
+        return Ok(Vec::new());
+    }
     let Value::List(items) = value else {
         return Ok(vec![key(value)?]);
     };

@@ -37,24 +37,29 @@ pub(super) struct WrongType {
 impl Value {
     /// The word as a string counts too, because the environment has only strings.
     pub(super) fn as_bool(&self) -> Result<bool, WrongType> {
+        const EXPECTED: &str = "true or false";
         match self {
             Self::Bool(value) => Ok(*value),
             Self::Text(text) if text.eq_ignore_ascii_case("true") => Ok(true),
             Self::Text(text) if text.eq_ignore_ascii_case("false") => Ok(false),
-            _ => Err(self.is_not("true or false")),
+            Self::Text(text) if !text.is_empty() => Err(Self::Other("other text").is_not(EXPECTED)),
+            _ => Err(self.is_not(EXPECTED)),
         }
     }
 
     /// A string of decimal digits counts too, for the same reason.
     pub(super) fn as_count(&self) -> Result<u64, WrongType> {
         const EXPECTED: &str = "a whole number from 0 up";
-        match self {
-            Self::Count(count) => Ok(*count),
-            Self::Text(text) if is_decimal(text) => text
-                .parse()
-                .map_err(|_| Self::OtherNumber(OUT_OF_RANGE).is_not(EXPECTED)),
-            _ => Err(self.is_not(EXPECTED)),
+        let text = match self {
+            Self::Count(count) => return Ok(*count),
+            Self::Text(text) if !text.is_empty() => text,
+            _ => return Err(self.is_not(EXPECTED)),
+        };
+        if !text.bytes().all(|byte| byte.is_ascii_digit()) {
+            return Err(Self::Other("text with a character that is not a digit").is_not(EXPECTED));
         }
+        text.parse()
+            .map_err(|_| Self::OtherNumber(OUT_OF_RANGE).is_not(EXPECTED))
     }
 
     /// A number never counts, because its leading zeros are already lost.
@@ -98,10 +103,6 @@ impl Value {
             .try_into()
             .map_or(Self::OtherNumber(OUT_OF_RANGE), Self::Count)
     }
-}
-
-fn is_decimal(text: &str) -> bool {
-    !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
 }
 
 impl<'de> Deserialize<'de> for Value {

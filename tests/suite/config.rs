@@ -178,9 +178,14 @@ fn an_error_names_the_school_and_the_field() {
         ("key", json!([KEY]), "expected a string, found a list"),
         ("key", json!({}), "expected a string, found a table"),
         (
-            "extra_keys",
+            "key",
             json!(""),
             "the key has 0 hex digits, but must have 32",
+        ),
+        (
+            "extra_keys",
+            json!([""]),
+            "item 1: the key has 0 hex digits, but must have 32",
         ),
         (
             "extra_keys",
@@ -200,7 +205,7 @@ fn an_error_names_the_school_and_the_field() {
         (
             "require_signature",
             json!("yes"),
-            "expected true or false, found a string",
+            "expected true or false, found other text",
         ),
     ] {
         assert_eq!(
@@ -284,10 +289,13 @@ fn no_other_string_serves_as_a_number_or_a_switch() {
         message.split_once(", found ").unwrap().1.to_owned()
     };
     for text in ["+1", "-1", " 1", "1.0", "1e3", "0x10", "5m", "١"] {
-        assert_eq!(found("max_age_secs", text), "a string");
+        assert_eq!(
+            found("max_age_secs", text),
+            "text with a character that is not a digit"
+        );
     }
     for text in ["1", "0", "on", "no", "t", " true"] {
-        assert_eq!(found("require_signature", text), "a string");
+        assert_eq!(found("require_signature", text), "other text");
     }
     for field in ["max_age_secs", "require_signature"] {
         assert_eq!(found(field, ""), "an empty string");
@@ -296,6 +304,15 @@ fn no_other_string_serves_as_a_number_or_a_switch() {
         found("max_age_secs", "18446744073709551616"),
         "a number that is negative or too large"
     );
+}
+
+#[test]
+fn a_blank_string_is_no_extra_keys() {
+    for blank in ["", " \r\n"] {
+        for school in from_both::<School>(&with("extra_keys", json!(blank))) {
+            assert_eq!(school.unwrap().keys().count(), 1);
+        }
+    }
 }
 
 #[test]
