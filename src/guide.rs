@@ -18,6 +18,7 @@ macro_rules! page {
         $(#[$summary])*
         ///
         /// [configuration]: crate::guide::configuration
+        /// [loader]: crate::guide::loader
         /// [protocol]: crate::guide::protocol
         /// [school]: crate::guide::school
         /// [security]: crate::guide::security
@@ -43,7 +44,7 @@ page! {
 }
 page! {
     /// Load schools from a file, secrets and the environment, and take on a new one.
-    configuration, "configuration.md", features: "generate", "serde"
+    configuration, "configuration.md", features: "generate", "serde", "signed"
 }
 page! {
     /// Pick a replay store, set it up, and test your own.
@@ -65,6 +66,14 @@ page! {
     /// What each operation costs, beside its peers and as a service grows.
     performance, "performance.md"
 }
+
+/// The file to copy for loading settings, which [`configuration`] explains.
+///
+#[cfg_attr(
+    not(doctest),
+    doc = concat!("```\n", include_str!("../examples/check_settings/loader.rs"), "```")
+)]
+pub mod loader {}
 
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]

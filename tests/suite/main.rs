@@ -18,12 +18,12 @@ mod links;
 mod memory_store;
 mod properties;
 mod reasons;
-#[cfg(all(feature = "serde", feature = "signed"))]
-mod recipe;
 mod redaction;
 mod rotation;
 mod schools;
 mod secrecy;
+#[cfg(all(feature = "serde", feature = "signed"))]
+mod settings;
 #[cfg(feature = "signed")]
 mod signed;
 mod single_use;

@@ -1,0 +1,308 @@
+use std::fs;
+
+use super::{Deployment, program};
+use crate::common::{KEY, OTHER_KEY, quotes, rows, text, vectors};
+
+const SETTINGS: &str = "[schools.east]
+client_code = 'east_college'
+require_signature = true
+
+[schools.west]
+client_code = '00123'
+max_age_secs = 120
+";
+/// The check values are by `openssl enc`.
+const LOADED: &str = "school \"00123\": key=2541C7 extra_keys=[] max_age_secs=120 \
+    clock_skew_secs=60 require_signature=false\n\
+    school \"east_college\": key=79ABC5 extra_keys=[] max_age_secs=300 clock_skew_secs=60 \
+    require_signature=true\n";
+const THIRD_KEY: &str = "00000000000000000000000000000000";
+
+fn with_keys(settings: impl AsRef<[u8]>) -> Deployment {
+    Deployment::new(settings)
+        .file("schools.east.key", format!("{KEY}\n"))
+        .variable("SSO__SCHOOLS__WEST__KEY", OTHER_KEY)
+}
+
+fn usual() -> Deployment {
+    with_keys(SETTINGS)
+}
+
+/// UTF-8 and both kinds of UTF-16, each with and without a byte-order mark.
+fn encodings(text: &str) -> Vec<Vec<u8>> {
+    let mut all = Vec::new();
+    for text in [text.to_owned(), format!("\u{FEFF}{text}")] {
+        all.push(text.encode_utf16().flat_map(u16::to_le_bytes).collect());
+        all.push(text.encode_utf16().flat_map(u16::to_be_bytes).collect());
+        all.push(text.into_bytes());
+    }
+    all
+}
+
+#[test]
+fn two_schools_load_from_a_file_a_mounted_key_and_the_environment() {
+    assert_eq!(usual().run().unwrap(), LOADED);
+    assert!(include_str!("../../../docs/configuration.md").contains(LOADED));
+}
+
+#[test]
+fn the_folder_overrides_the_file_and_a_variable_overrides_both() {
+    let deployment = usual()
+        .file("schools.west.max_age_secs", "90")
+        .file("schools.west.clock_skew_secs", "30")
+        .file("schools.west.extra_keys", THIRD_KEY)
+        .variable("sso__schools__west__clock_skew_secs", "10");
+    let west = "key=2541C7 extra_keys=[66E94B] max_age_secs=90 clock_skew_secs=10 ";
+    assert!(deployment.run().unwrap().contains(west));
+}
+
+#[test]
+fn a_list_of_schools_in_one_file_loads_but_nothing_is_merged_into_it() {
+    let list = || Deployment::new(format!("[[schools]]\nclient_code = 'east'\nkey = '{KEY}'"));
+    assert!(
+        list()
+            .run()
+            .unwrap()
+            .starts_with("school \"east\": key=79ABC5")
+    );
+    list()
+        .variable("SSO__SCHOOLS__X__CLIENT_CODE", "east")
+        .variable("SSO__SCHOOLS__X__KEY", KEY)
+        .assert_refused(&["SSO__SCHOOLS__X__CLIENT_CODE", "[[schools]] list"]);
+    list()
+        .file("schools.0.key", OTHER_KEY)
+        .assert_refused(&["schools.0.key", "[[schools]] list"]);
+}
+
+#[test]
+fn an_issuer_loads_in_the_same_way() {
+    let portal = || Deployment::new("[issuer]\nclient_code = 'east'").file("issuer.key", KEY);
+    let start = "issuer \"east\": key=79ABC5 landing_url=";
+    assert_eq!(
+        portal().run().unwrap(),
+        format!("{start}\"https://www.refundselection.com/#!/landing\" signed=false\n")
+    );
+    let changed = portal()
+        .variable("SSO__ISSUER__SIGNED", "true")
+        .variable("SSO__ISSUER__LANDING_URL", "https://bank.example/?a=1");
+    assert_eq!(
+        changed.run().unwrap(),
+        format!("{start}\"https://bank.example/?a=1\" signed=true\n")
+    );
+    portal()
+        .variable("SSO__ISSUER__SIGNED", "yes")
+        .assert_refused(&[
+            "line 1",
+            "issuer.key",
+            "SSO__ISSUER__SIGNED",
+            "signed: expected",
+        ]);
+}
+
+#[test]
+fn a_file_or_variable_that_sets_no_field_is_named_and_always_in_the_same_words() {
+    for name in [
+        "schools.east.key.bak",
+        "schools.east.key.txt",
+        "schools.east",
+        "schools.east.kye",
+        "schools.gone.key",
+        "schools..key",
+        "Schools.east.key",
+        "schools[0].key",
+        "issuer.key",
+    ] {
+        usual().file(name, THIRD_KEY).assert_refused(&[name]);
+    }
+    for name in [
+        "SSO__",
+        "SSO__SCHOOLS__EAST",
+        "SSO__SCHOOLS__EAST__KEY__OLD",
+        "SSO__SCHOOLS__EAST__REQUIRE_SIGNATURES",
+        "SSO__SCHOOL__WEST__REQUIRE_SIGNATURE",
+        "SSO__SCHOOLS__GONE__KEY",
+        "SSO__ISSUER__KEY",
+        "sso__schools__west__key",
+    ] {
+        usual().variable(name, THIRD_KEY).assert_refused(&[name]);
+    }
+
+    let names = ["a", "b", "c", "d", "e"].map(|end| format!("schools.east.key.{end}"));
+    let made_in = |order: &mut dyn Iterator<Item = &String>| {
+        order.fold(usual(), |deployment, name| deployment.file(name, KEY))
+    };
+    assert_eq!(
+        made_in(&mut names.iter()).assert_refused(&[&names[0]]),
+        made_in(&mut names.iter().rev()).assert_refused(&[]),
+    );
+}
+
+#[test]
+fn other_files_in_the_folder_are_not_read() {
+    let deployment = usual()
+        .file("db_password", b"\xFF\x00")
+        .file("README", "")
+        .file(".schools.east.key", "half written")
+        .file("issuer_ca.pem", "");
+    fs::create_dir(deployment.folder.join("keys/kubernetes.io")).unwrap();
+    assert_eq!(deployment.run().unwrap(), LOADED);
+
+    // What Docker makes of a file that it cannot find.
+    fs::create_dir(deployment.folder.join("keys/schools.west.key")).unwrap();
+    deployment.assert_refused(&["schools.west.key", "cannot read it"]);
+}
+
+#[test]
+fn files_are_read_as_people_save_them() {
+    let settings = SETTINGS.replace("= true", "= false").replace('\n', "\r\n");
+    for (settings, switch) in encodings(&settings).into_iter().zip(encodings("true\r\n")) {
+        let deployment = with_keys(settings).file("schools.east.require_signature", switch);
+        assert_eq!(deployment.run().unwrap(), LOADED);
+    }
+    let in_a_code_page = [b"# Universit\xE9\n", KEY.as_bytes()].concat();
+    let deployment = usual().file("schools.east.key", in_a_code_page);
+    assert_eq!(deployment.run().unwrap(), LOADED);
+
+    usual()
+        .file("schools.east.client_code", b"universit\xE9")
+        .assert_refused(&["schools.east.client_code", "save it as UTF-8"]);
+    with_keys([SETTINGS.as_bytes(), b"# \xE9"].concat())
+        .assert_refused(&["line 8", "save it as UTF-8"]);
+}
+
+#[test]
+fn a_key_file_loads_exactly_if_the_library_reads_its_bytes() {
+    for (file, check_value) in [("keys.json", "79ABC5"), ("key_texts.json", "73282A")] {
+        for row in rows(&vectors(file)["cases"]) {
+            let bytes = hex::decode(text(row, "bytes_hex")).unwrap();
+            let portal = Deployment::new("issuer.client_code = 'east'").file("issuer.key", bytes);
+            let loads = portal.run().is_ok_and(|line| line.contains(check_value));
+            assert_eq!(loads, row["valid"] == true, "{}", row["name"]);
+        }
+    }
+}
+
+#[test]
+fn a_blank_value_is_an_error_except_for_extra_keys() {
+    let deployment = usual()
+        .variable("SSO__SCHOOLS__EAST__EXTRA_KEYS", "")
+        .file("schools.west.extra_keys", "\n");
+    assert_eq!(deployment.run().unwrap(), LOADED);
+    for field in [
+        "key",
+        "max_age_secs",
+        "clock_skew_secs",
+        "require_signature",
+    ] {
+        let name = format!("SSO__SCHOOLS__EAST__{}", field.to_uppercase());
+        usual()
+            .variable(&name, "")
+            .assert_refused(&[&name, &format!("{field}: ")]);
+    }
+}
+
+#[test]
+fn an_error_in_a_long_file_has_its_line() {
+    let school = |n| format!("[schools.s{n}]\nclient_code = 'c{n}'\nkey = '{n:032X}'\n\n");
+    let settings: String = (0..800).map(school).collect();
+    assert_eq!(
+        Deployment::new(&settings).run().unwrap().lines().count(),
+        800
+    );
+    for (right, wrong, parts) in [
+        (
+            "'c700'",
+            "'c700",
+            ["\"sso.toml\", line 2802:", "not valid TOML"],
+        ),
+        (
+            "[schools.s700]",
+            "[school.s700]",
+            ["line 2801:", "\"school\""],
+        ),
+        ("[schools.s700]", "[issuer]", ["line 2801:", "both"]),
+        (
+            "[schools.s700]",
+            "[schools.s1]",
+            ["line 2801:", "duplicate"],
+        ),
+        (
+            "'c700'",
+            "700",
+            ["line 2801:", "school \"s700\": client_code"],
+        ),
+        ("'c700'", "\u{A0}'c700'", ["line 2802:", "no-break spaces"]),
+        ("'c700'", "'c1'", ["school \"s1\"", "school \"s700\""]),
+    ] {
+        Deployment::new(settings.replace(right, wrong)).assert_refused(&parts);
+    }
+    Deployment::new("\n[[schools]]\nclient_code = 'east'").assert_refused(&["line 2:", "key: "]);
+    Deployment::new("\nschools = 1").assert_refused(&["line 2:", "a table or a list"]);
+}
+
+#[test]
+fn an_empty_set_is_refused() {
+    for settings in ["", "[schools]", "schools = []"] {
+        Deployment::new(settings).assert_refused(&["sso.toml", "no school"]);
+    }
+}
+
+#[test]
+fn a_wrong_call_is_status_2_and_a_missing_path_is_status_1() {
+    let run = |arguments: &[&str]| {
+        let arguments: Vec<_> = arguments.iter().map(Into::into).collect();
+        program::run(&arguments, Vec::new(), &mut Vec::new())
+    };
+    for arguments in [&[][..], &["--help"], &["a", "b", "c"]] {
+        assert!(run(arguments).is_err_and(|(status, text)| status == 2 && text.contains("usage")));
+    }
+    let deployment = Deployment::new(format!("[issuer]\nclient_code = 'a'\nkey = '{KEY}'"));
+    let file = deployment.folder.join("sso.toml");
+    let file = file.to_str().unwrap();
+    assert_eq!(run(&[file]), Ok(()));
+    for (arguments, words) in [
+        (&["none.toml"][..], "file \"none.toml\": cannot read"),
+        (&[file, "none"], "folder \"none\": cannot read"),
+        (&[file, KEY], "folder [withheld"),
+        #[cfg(unix)]
+        (&["/dev/zero"], "over 32 MiB"),
+    ] {
+        let (status, message) = run(arguments).unwrap_err();
+        assert!(status == 1 && message.contains(words), "{message}");
+    }
+}
+
+#[test]
+fn nothing_that_is_printed_quotes_a_key() {
+    let mut deployments: Vec<_> = [
+        "[schools.east]\nkey = KEY",
+        "[schools.east]\nkey = 0xKEY",
+        "[schools.east]\nmax_age_secs = 0xKEY",
+        "[schools.east]\nkey = 'KEY",
+        "[schools.east]\nmax_age_secs = 'KEY'",
+        "[schools.east]\nKEY = 1",
+        "[schools.east]\nKEY = 1\nKEY = 2",
+        "[schools.east]\nKEY = 1\nKEY.a = 2",
+        "[schools.east]\nclient_code = 'KEY'",
+        "[schools.KEY]",
+        "schools = 'KEY'",
+        "KEY = 1",
+        "KEY",
+    ]
+    .iter()
+    .map(|settings| settings.replace("KEY", OTHER_KEY))
+    .map(|settings| Deployment::new(settings).file("schools.east.key", KEY))
+    .collect();
+    for name in ["schools.KEY", "schools.KEY.key", "schools.east.KEY"] {
+        let name = name.replace("KEY", OTHER_KEY);
+        deployments.push(usual().file(&name, "1"));
+        deployments.push(usual().variable(&format!("SSO__{}", name.replace('.', "__")), "1"));
+    }
+    let in_decimal = u128::from_str_radix(OTHER_KEY, 16).unwrap().to_string();
+    for deployment in deployments {
+        let printed = format!("{:?}", deployment.run());
+        for secret in [KEY, OTHER_KEY, &in_decimal] {
+            assert!(!quotes(&printed, secret), "{printed}");
+        }
+    }
+}

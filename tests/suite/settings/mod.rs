@@ -1,0 +1,65 @@
+//! The example `check_settings`, and the recipes in docs/configuration.md, on real files.
+
+mod loading;
+#[allow(dead_code, reason = "its `main` reads the real arguments")]
+#[path = "../../../examples/check_settings/main.rs"]
+mod program;
+#[cfg(feature = "generate")]
+mod recipes;
+
+use std::{
+    ffi::OsString,
+    fs,
+    path::{Path, PathBuf},
+    sync::atomic::{AtomicU32, Ordering::Relaxed},
+};
+
+/// A settings file, a key folder and variables.
+struct Deployment {
+    folder: PathBuf,
+    variables: Vec<(OsString, OsString)>,
+}
+
+impl Deployment {
+    fn new(settings: impl AsRef<[u8]>) -> Self {
+        static MADE: AtomicU32 = AtomicU32::new(0);
+        let name = format!("{}-{}", std::process::id(), MADE.fetch_add(1, Relaxed));
+        let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join(name);
+        fs::create_dir_all(folder.join("keys/..data")).unwrap();
+        fs::write(folder.join("sso.toml"), settings).unwrap();
+        let variables = vec![("PATH".into(), "/bin".into())];
+        Self { folder, variables }
+    }
+
+    fn file(self, name: &str, bytes: impl AsRef<[u8]>) -> Self {
+        fs::write(self.folder.join("keys").join(name), bytes).unwrap();
+        self
+    }
+
+    fn variable(mut self, name: &str, value: &str) -> Self {
+        self.variables.push((name.into(), value.into()));
+        self
+    }
+
+    fn run(&self) -> Result<String, (u8, String)> {
+        let arguments = ["sso.toml", "keys"].map(|name| self.folder.join(name).into());
+        let mut output = Vec::new();
+        program::run(&arguments, self.variables.clone(), &mut output)?;
+        Ok(String::from_utf8(output).unwrap())
+    }
+
+    /// It must fail with a message that has all of `parts`, which is returned.
+    #[track_caller]
+    fn assert_refused(&self, parts: &[&str]) -> String {
+        let (status, message) = self.run().unwrap_err();
+        assert!(parts.iter().all(|part| message.contains(part)), "{message}");
+        assert_eq!(status, 1);
+        message
+    }
+}
+
+impl Drop for Deployment {
+    fn drop(&mut self) {
+        let _ = fs::remove_dir_all(&self.folder);
+    }
+}
