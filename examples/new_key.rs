@@ -1,7 +1,7 @@
 //! Prints a new key, under a comment with its check value. Saved as it is, that is a key file.
 //!
 //! ```text
-//! (umask 077; cargo run --features generate --example new_key > key.txt)
+//! (umask 077; cargo run --features generate --example new_key > ~/sso.key)
 //! ```
 
 use std::{

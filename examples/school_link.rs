@@ -1,7 +1,7 @@
 //! Prints a student's sign-on link.
 //!
 //! ```text
-//! BANKMOBILE_SSO_KEY_FILE=key.txt cargo run --example school_link -- some_university 12345678
+//! BANKMOBILE_SSO_KEY_FILE=~/sso.key cargo run --example school_link -- some_university 12345678
 //! ```
 
 mod common;

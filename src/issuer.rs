@@ -16,16 +16,31 @@ use crate::format::{
 
 /// Makes one school's sign-on links.
 ///
-/// Build it at start-up and share it between threads. [The school's guide](crate::guide::school)
-/// shows how.
+/// ```no_run
+/// use bankmobile_sso::{Issuer, SharedKey};
+///
+/// fn main() -> Result<(), Box<dyn std::error::Error>> {
+///     // At start-up. BankMobile gives you the key and the client code.
+///     let key = SharedKey::from_hex(std::fs::read("/run/secrets/sso_key")?)?;
+///     let issuer = Issuer::new("some_university", key)?;
+///
+///     // At the click, with the ID from the signed-in student's session.
+///     let link = issuer.link("12345678")?;
+///     // Redirect the student to `link`, and never log it.
+///     Ok(())
+/// }
+/// ```
+///
+/// Share one issuer between threads. In a test, [`link_at`](Self::link_at) takes a fixed time.
+/// [The school's guide](crate::guide::school) has the route that redirects.
 #[derive(Clone)]
 pub struct Issuer {
     client_code: String,
     key: SharedKey,
     before_token: String,
     after_token: String,
-    #[cfg(feature = "signed")]
-    signs: bool,
+    /// What signing adds to a link's length. Zero if links are not signed.
+    signature_len: usize,
 }
 
 impl Issuer {
@@ -33,17 +48,20 @@ impl Issuer {
     ///
     /// # Errors
     ///
-    /// [`PayloadError::ClientCode`] if the code breaks the [rule for fields](crate::FieldError).
+    /// [`PayloadError::ClientCode`] if the code breaks the [rule for fields](crate::FieldError),
+    /// and [`PayloadError::KeyAsClientCode`] if it is the text of `key`.
     pub fn new(client_code: impl Into<String>, key: SharedKey) -> Result<Self, PayloadError> {
         let client_code = client_code.into();
+        if key.is_spelled_by(&client_code) {
+            return Err(PayloadError::KeyAsClientCode);
+        }
         payload::check_client_code(&client_code)?;
         Ok(Self {
             before_token: link::before_token(landing_url::DEFAULT),
             after_token: link::after_token(&client_code),
             client_code,
             key,
-            #[cfg(feature = "signed")]
-            signs: false,
+            signature_len: 0,
         })
     }
 
@@ -80,7 +98,7 @@ impl Issuer {
     #[cfg(feature = "signed")]
     #[must_use]
     pub fn signed(mut self) -> Self {
-        self.signs = true;
+        self.signature_len = signature::ADDED_LEN;
         self
     }
 
@@ -127,22 +145,23 @@ impl Issuer {
     pub fn link_at(&self, student_id: &str, now: DateTime<Utc>) -> Result<String, PayloadError> {
         let payload = payload::build_token(&self.client_code, student_id, now)?;
         let len = self.before_token.len() + token::digits_for(&payload) + self.after_token.len();
-        #[cfg(feature = "signed")]
-        let len = len + usize::from(self.signs) * signature::ADDED_LEN;
-        let mut link = String::with_capacity(len);
+        let mut link = String::with_capacity(len + self.signature_len);
         link.push_str(&self.before_token);
         token::push(&mut link, &self.key, &payload);
-        #[cfg(feature = "signed")]
-        let signature = self.signs.then(|| {
-            let token = link.split_at(self.before_token.len()).1;
-            self.key.signing_key().sign(&self.client_code, token)
-        });
         link.push_str(&self.after_token);
         #[cfg(feature = "signed")]
-        if let Some(signature) = signature {
-            signature::push(&mut link, &signature);
+        if self.signature_len > 0 {
+            self.add_signature(&mut link);
         }
         Ok(link)
+    }
+
+    #[cfg(feature = "signed")]
+    fn add_signature(&self, link: &mut String) {
+        let (up_to_token, _) = link.split_at(link.len() - self.after_token.len());
+        let (_, token) = up_to_token.split_at(self.before_token.len());
+        let signature = self.key.signing_key().sign(&self.client_code, token);
+        signature::push(link, &signature);
     }
 }
 

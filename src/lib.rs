@@ -143,7 +143,7 @@ pub use crate::{
             error::{KeyError, KeyHint},
         },
         landing_url::LandingUrlError,
-        link::Parameter,
+        parameter::Parameter,
         payload::{FieldError, PayloadError, build_token},
         token::{decrypt_token, encrypt_token},
     },

@@ -8,13 +8,19 @@ use super::{
 };
 use crate::format::{
     key::SharedKey,
-    link::{self, MAX_TOKEN_LEN, Parameter, Reading, unescape},
+    link::{self, Reading, unescape},
+    parameter::{MAX_TOKEN_LEN, Parameter},
 };
 
 pub(super) const LINK_ENCODED: Mistake = Mistake {
     code: "link-encoded",
     fix: "Percent-encode only the client code, and only once. Leave the link's own ? # = & as \
           they are.",
+};
+const KEY_IN_LINK: Mistake = Mistake {
+    code: "key-in-link",
+    fix: "The key must be replaced, because anyone who saw such a link can sign any student on. \
+          Ask BankMobile for a new one, and put only the assigned client code in clientcode.",
 };
 const MISSING_PARAMETER: Mistake = Mistake {
     code: "missing-parameter",
@@ -45,6 +51,7 @@ pub(super) struct Presented {
 pub(super) fn check(key: &SharedKey, input: &str, report: &mut Report) -> Option<Presented> {
     let link = undo_encoding(input, report);
     let presented = if is_link(&link) {
+        check_for_the_key(key, &link, report);
         let [token, client_code] = REQUIRED.map(|parameter| first_value(&link, parameter, report));
         let token = token?;
         check_route(&link, report);
@@ -109,6 +116,15 @@ fn undo_encoding(input: &str, report: &mut Report) -> String {
     clearest
 }
 
+fn check_for_the_key(key: &SharedKey, link: &str, report: &mut Report) {
+    for (parameter, value) in link::parameters(link, Reading::for_link(link)) {
+        if key.is_spelled_by(&link::decode(value)) {
+            let evidence = format!("The {parameter} parameter is the key itself.");
+            report.add(KEY_IN_LINK, evidence);
+        }
+    }
+}
+
 /// The parameters can be read, but a browser may never bring them to the landing page.
 fn check_route(link: &str, report: &mut Report) {
     let link = link.to_ascii_lowercase();
@@ -150,8 +166,7 @@ fn check_signature(
         #[cfg(feature = "signed")]
         (Some(signature), Some(client_code)) => {
             let digits = signature.trim();
-            let is_right = Parameter::Signature
-                .check(signature)
+            let is_right = link::check(Parameter::Signature, signature)
                 .and_then(|()| key.signing_key().check(client_code, token, signature))
                 .is_ok();
             if !is_right {

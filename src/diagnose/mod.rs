@@ -20,6 +20,7 @@
 //! ```
 
 mod cipher;
+mod digits;
 mod link;
 mod payload;
 mod report;
@@ -31,17 +32,18 @@ use chrono::{DateTime, Utc};
 pub use self::report::{Finding, Report};
 use self::{
     cipher::{DeadEnd, Plaintext},
+    report::Findings,
     text::Content,
 };
-use crate::format::{key::SharedKey, link::MAX_LINK_LEN};
+use crate::format::{key::SharedKey, parameter::MAX_LINK_LEN};
 
 /// Finds the mistakes in a link or bare token that was made just now.
 ///
 /// Findings about time assume that the token is new, and that the verifier has the default limits.
 /// For an older token, use [`diagnose_at`].
 ///
-/// It does not check whether the school and the student exist. It checks a link's signature only in
-/// a build with the feature `signed`, and otherwise says that it did not.
+/// It cannot tell whether the verifier holds this key, or knows the school and the student. It
+/// checks a link's signature only with the feature `signed`, and otherwise says that it did not.
 ///
 /// ```
 /// use bankmobile_sso::{Issuer, diagnose::diagnose};
@@ -52,12 +54,16 @@ use crate::format::{key::SharedKey, link::MAX_LINK_LEN};
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub fn diagnose(key: &SharedKey, link_or_token: &str) -> Report {
-    diagnose_at(key, link_or_token, Utc::now())
+    let mut report = diagnose_at(key, link_or_token, Utc::now());
+    if let Some(age) = &mut report.age {
+        age.push_str(" Giving the time at which it was made settles that.");
+    }
+    report
 }
 
 /// Like [`diagnose`], for a token that was made at about `now`.
 pub fn diagnose_at(key: &SharedKey, link_or_token: &str, now: DateTime<Utc>) -> Report {
-    let mut report = Report::empty();
+    let mut report = Report::new(key);
     if link_or_token.len() > MAX_LINK_LEN {
         let len = link_or_token.len();
         report.add(
@@ -76,7 +82,9 @@ fn check_each_layer(key: &SharedKey, input: &str, now: DateTime<Utc>, report: &m
         return;
     };
     let client_code = presented.client_code.as_deref();
-    let Some(plaintext) = find_plaintext(key, &presented.token, client_code, report) else {
+    let (findings, plaintext) = find_plaintext(key, &presented.token, client_code);
+    report.findings.append(findings);
+    let Some(plaintext) = plaintext else {
         return;
     };
     if let Some(timestamp) = payload::check(&plaintext, client_code, report) {
@@ -93,8 +101,7 @@ fn find_plaintext(
     key: &SharedKey,
     token: &str,
     client_code: Option<&str>,
-    report: &mut Report,
-) -> Option<Plaintext> {
+) -> (Findings, Option<Plaintext>) {
     let mut likeliest_guess = None;
     for (mut findings, content) in text::readings(token, client_code) {
         let outcome = match content {
@@ -103,10 +110,9 @@ fn find_plaintext(
             Content::Lost => Err(DeadEnd::Explained),
         };
         let Err(DeadEnd::Unexplained(suspect, evidence)) = outcome else {
-            report.append(findings);
-            return outcome.ok();
+            return (findings, outcome.ok());
         };
-        let was_repaired = !findings.findings().is_empty();
+        let was_repaired = !findings.is_empty();
         if was_repaired {
             findings.mark_as_guesses();
         } else {
@@ -114,8 +120,5 @@ fn find_plaintext(
         }
         likeliest_guess.get_or_insert(findings);
     }
-    if let Some(findings) = likeliest_guess {
-        report.append(findings);
-    }
-    None
+    (likeliest_guess.unwrap_or_default(), None)
 }

@@ -7,7 +7,7 @@ use super::{
     time::written,
 };
 use crate::format::{
-    encoding::{BYTE_ORDER_MARK, Encoding},
+    encoding::{BYTE_ORDER_MARK, Encoding, is_invisible},
     link::unescape,
     payload::check_field,
 };
@@ -18,7 +18,8 @@ const PAYLOAD_ENCODING: Mistake = Mistake {
 };
 const STRAY_CHARACTERS: Mistake = Mistake {
     code: "stray-characters",
-    fix: "Trim each value before joining them, and add no line break at the end.",
+    fix: "Trim each value before joining them, and add no line break at the end. Retype a pasted \
+          value, as it may hold characters that do not show.",
 };
 const PAYLOAD_FIELDS: Mistake = Mistake {
     code: "payload-fields",
@@ -132,6 +133,7 @@ fn check_fields(text: &str, link_client_code: Option<&str>, report: &mut Report)
     let cleaned_code = clean("client code", client_code, report);
     clean("student ID", student_id, report);
     if let (Some(in_link), Some(cleaned_code)) = (link_client_code, cleaned_code)
+        && in_link != client_code
         && in_link != cleaned_code
     {
         explain_mismatch(in_link, client_code, report);
@@ -141,8 +143,8 @@ fn check_fields(text: &str, link_client_code: Option<&str>, report: &mut Report)
 
 /// The field without its stray characters, if what is left is usable.
 fn clean(name: &str, field: &str, report: &mut Report) -> Option<String> {
-    let is_never_allowed = |c: char| c.is_control() || c == BYTE_ORDER_MARK;
-    let is_stray_at_an_end = |c: char| c.is_whitespace() || is_never_allowed(c);
+    let is_stray_anywhere = |c: char| c.is_control() || is_invisible(c);
+    let is_stray_at_an_end = |c: char| c.is_whitespace() || is_stray_anywhere(c);
     let stray = [
         (
             "starts with",
@@ -152,7 +154,7 @@ fn clean(name: &str, field: &str, report: &mut Report) -> Option<String> {
             "ends with",
             field.chars().last().filter(|&c| is_stray_at_an_end(c)),
         ),
-        ("contains", field.chars().find(|&c| is_never_allowed(c))),
+        ("contains", field.chars().find(|&c| is_stray_anywhere(c))),
     ];
     if let Some((place, character)) = stray
         .into_iter()
@@ -167,7 +169,7 @@ fn clean(name: &str, field: &str, report: &mut Report) -> Option<String> {
             ),
         );
     }
-    let field = field.replace(is_never_allowed, "").trim().to_owned();
+    let field = field.replace(is_stray_anywhere, "").trim().to_owned();
     if let Err(fault) = check_field(&field) {
         report.add(PAYLOAD_FIELDS, format!("The {name} {fault}."));
         return None;
@@ -176,12 +178,12 @@ fn clean(name: &str, field: &str, report: &mut Report) -> Option<String> {
 }
 
 fn explain_mismatch(in_link: &str, in_payload: &str, report: &mut Report) {
-    if unescape(in_link) == in_payload.trim() {
+    if in_link.contains('%') && unescape(in_link) == in_payload.trim() {
         return report.add(LINK_ENCODED, "The client code is percent-encoded twice.");
     }
     // What a legacy code page stood for is unknown, so there is nothing to compare.
     let is_already_explained =
-        in_payload.contains(char::REPLACEMENT_CHARACTER) && report.has(PAYLOAD_ENCODING);
+        in_payload.contains(char::REPLACEMENT_CHARACTER) && report.findings.has(PAYLOAD_ENCODING);
     if !is_already_explained {
         report.add(
             CLIENT_CODE_MISMATCH,

@@ -2,7 +2,9 @@
 
 use std::fmt;
 
-use crate::format::{payload::MAX_FIELD_LEN, redact};
+use crate::format::{key::SharedKey, payload::MAX_FIELD_LEN, redact};
+
+const SAMPLE_KEY: &str = "0123456789ABCDEF0123456789ABCDEF";
 
 /// A mistake's stable code, and its fix. Mistakes with different fixes may share a code.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -13,19 +15,22 @@ pub(super) struct Mistake {
 
 /// The mistakes found in one link or token. `Display` gives text to forward to the school.
 ///
-/// It never holds the key, and what it quotes is escaped for a terminal or a log. If the payload
-/// could be read, it shows the client code, the student ID and the timestamp.
-/// **Never show it to a visitor.**
+/// If the payload could be read, it shows the client code, the student ID and the timestamp.
+/// **Never show it to a visitor.** What it quotes is escaped for a terminal or a log.
+///
+/// Of the key, it shows only the [check value](SharedKey::check_value). It also withholds text that
+/// looks like a misplaced key, [within limits](crate::guide::security#what-the-library-does).
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[must_use]
 pub struct Report {
-    findings: Vec<Finding>,
+    pub(super) findings: Findings,
     /// What to say about the signature, where that is not a finding.
     pub(super) signature: Option<&'static str>,
     /// How old the link may be, if its timestamp is in the past.
     pub(super) age: Option<String>,
     /// The fields of the payload, if it could be read.
     pub(super) payload: Option<String>,
+    key: String,
 }
 
 impl Report {
@@ -33,66 +38,37 @@ impl Report {
     /// token has none.
     #[must_use]
     pub fn findings(&self) -> &[Finding] {
-        &self.findings
+        &self.findings.0
     }
 
-    pub(super) fn empty() -> Self {
+    pub(super) fn new(key: &SharedKey) -> Self {
+        let mut about_key = format!(
+            "This check cannot tell whether the verifier holds the same key. This one has the \
+             check value {}.",
+            key.check_value()
+        );
+        if key.is_spelled_by(SAMPLE_KEY) {
+            about_key.push_str(" It is the specification's public sample, which protects nothing.");
+        }
         Self {
-            findings: Vec::new(),
+            findings: Findings::default(),
             signature: None,
             age: None,
             payload: None,
+            key: about_key,
         }
-    }
-
-    pub(super) fn has(&self, mistake: Mistake) -> bool {
-        self.findings.iter().any(|found| found.code == mistake.code)
     }
 
     pub(super) fn add(&mut self, mistake: Mistake, evidence: impl Into<String>) {
-        self.merge(Finding {
-            code: mistake.code,
-            evidence: evidence.into(),
-            fix: mistake.fix.into(),
-        });
-    }
-
-    pub(super) fn append(&mut self, other: Self) {
-        for finding in other.findings {
-            self.merge(finding);
-        }
-    }
-
-    pub(super) fn mark_as_guesses(&mut self) {
-        for finding in &mut self.findings {
-            finding.evidence.push_str(
-                " That is only a guess: undoing it did not lead to a payload. There may be another \
-                 mistake, in the text or in the key, so mend this and run the check again.",
-            );
-        }
-    }
-
-    fn merge(&mut self, new: Finding) {
-        let Some(found) = self
-            .findings
-            .iter_mut()
-            .find(|found| found.code == new.code)
-        else {
-            self.findings.push(new);
-            return;
-        };
-        found.evidence.extend([" ", &new.evidence]);
-        if !found.fix.contains(&new.fix) {
-            found.fix.extend([" ", &new.fix]);
-        }
+        self.findings.add(mistake, evidence);
     }
 }
 
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.findings.len() {
+        match self.findings().len() {
             0 => f.write_str(
-                "No mistakes found: the token is well formed and fresh. \
+                "No mistakes found under this key: the token is well formed and fresh. \
                  This does not check whether the school and student are set up.",
             )?,
             1 => f.write_str("The sign-on link has 1 finding.")?,
@@ -104,9 +80,58 @@ impl fmt::Display for Report {
         for note in [&self.age, &self.payload].into_iter().flatten() {
             write!(f, "\n{note}")?;
         }
-        self.findings
+        write!(f, "\n{}", self.key)?;
+        self.findings()
             .iter()
             .try_for_each(|finding| write!(f, "\n\n{finding}"))
+    }
+}
+
+/// Findings in order, with one for each code.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(super) struct Findings(Vec<Finding>);
+
+impl Findings {
+    pub(super) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub(super) fn has(&self, mistake: Mistake) -> bool {
+        self.0.iter().any(|found| found.code == mistake.code)
+    }
+
+    pub(super) fn add(&mut self, mistake: Mistake, evidence: impl Into<String>) {
+        self.merge(Finding {
+            code: mistake.code,
+            evidence: evidence.into(),
+            fix: mistake.fix.into(),
+        });
+    }
+
+    pub(super) fn append(&mut self, other: Self) {
+        for finding in other.0 {
+            self.merge(finding);
+        }
+    }
+
+    pub(super) fn mark_as_guesses(&mut self) {
+        for finding in &mut self.0 {
+            finding.evidence.push_str(
+                " That is only a guess: undoing it did not lead to a payload. There may be another \
+                 mistake, in the text or in the key, so mend this and run the check again.",
+            );
+        }
+    }
+
+    fn merge(&mut self, new: Finding) {
+        let Some(found) = self.0.iter_mut().find(|found| found.code == new.code) else {
+            self.0.push(new);
+            return;
+        };
+        found.evidence.extend([" ", &new.evidence]);
+        if !found.fix.contains(&new.fix) {
+            found.fix.extend([" ", &new.fix]);
+        }
     }
 }
 
@@ -154,7 +179,11 @@ impl fmt::Display for Finding {
 pub(super) fn quote(text: &str) -> String {
     // Field by field, so that one which is withheld leaves the rest of a payload to be seen.
     let fields: Vec<_> = text.split('&').map(redact::unless_secret).collect();
-    let text = fields.join("&");
+    let mut text = fields.join("&");
+    // More than a payload has, so these may be the groups of a key.
+    if fields.len() > 3 {
+        text = redact::unless_secret(&text).to_owned();
+    }
     let start: String = text.chars().take(MAX_FIELD_LEN).collect();
     format!(
         "{start:?}{}",

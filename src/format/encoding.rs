@@ -1,4 +1,4 @@
-//! Text that arrives as bytes, in UTF-8 or UTF-16.
+//! Text that arrives as bytes, in UTF-8 or UTF-16, and the characters in it that do not show.
 
 pub(crate) const BYTE_ORDER_MARK: char = '\u{FEFF}';
 
@@ -61,4 +61,20 @@ fn push_utf16(text: &mut String, bytes: &[u8], unit: fn([u8; 2]) -> u16) {
     if !odd_byte.is_empty() {
         text.push(char::REPLACEMENT_CHARACTER);
     }
+}
+
+/// The soft hyphen, zero-width characters, direction marks and variation selectors.
+pub(crate) fn is_invisible(c: char) -> bool {
+    matches!(
+        c,
+        '\u{AD}'
+            | '\u{34F}'
+            | '\u{61C}'
+            | '\u{180E}'
+            | '\u{200B}'..='\u{200F}'
+            | '\u{202A}'..='\u{202E}'
+            | '\u{2060}'..='\u{206F}'
+            | '\u{FE00}'..='\u{FE0F}'
+            | BYTE_ORDER_MARK
+    )
 }

@@ -1,7 +1,7 @@
 //! Why a link or its token cannot be read.
 
 use super::{
-    link::{MAX_LINK_LEN, Parameter},
+    parameter::{MAX_LINK_LEN, Parameter},
     payload::PayloadError,
 };
 

@@ -15,25 +15,13 @@ pub(crate) fn push_upper(text: &mut String, bytes: &[u8]) {
 pub(crate) struct BadHex;
 
 /// Fills all of `bytes` from hex digits in either case, with no branch on a digit's value.
+#[inline]
 pub(crate) fn decode(digits: &str, bytes: &mut [u8]) -> Result<(), BadHex> {
     if digits.len() != 2 * bytes.len() {
         return Err(BadHex);
     }
     base16ct::mixed::decode(digits, bytes).map_err(|_| BadHex)?;
     Ok(())
-}
-
-/// Whether `text` has nothing but hex digits, with perhaps white space round them.
-#[cfg(feature = "diagnose")]
-pub(crate) fn is_hex(text: &str) -> bool {
-    first_bad_position(text).is_none()
-}
-
-/// The bytes of a number in hex, with the zeros in front that make it whole blocks.
-#[cfg(feature = "diagnose")]
-pub(crate) fn number_as_blocks(digits: &str) -> Option<Vec<u8>> {
-    let width = digits.len().next_multiple_of(super::token::BLOCK_DIGITS);
-    hex::decode(format!("{digits:0>width$}")).ok()
 }
 
 /// The position, from 1, of the first character that is neither a hex digit nor outer white space.

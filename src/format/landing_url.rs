@@ -5,7 +5,10 @@
 
 use std::net::{Ipv4Addr, Ipv6Addr};
 
-use super::link::{self, Parameter, Reading};
+use super::{
+    link::{self, Reading},
+    parameter::Parameter,
+};
 
 pub(crate) const DEFAULT: &str = "https://www.refundselection.com/#!/landing";
 

@@ -1,17 +1,14 @@
-//! The link's parameters.
+//! Writes and reads the parameters in a link.
 
-use std::{borrow::Cow, fmt, iter};
+use std::{borrow::Cow, iter};
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 
 use super::{
     error::TokenError,
-    payload::MAX_FIELD_LEN,
+    parameter::Parameter,
     scan::{after_last, split_once},
 };
-
-pub(crate) const MAX_LINK_LEN: usize = 8 * 1024;
-pub(crate) const MAX_TOKEN_LEN: usize = 1024;
 
 const ENCODED: &AsciiSet = &NON_ALPHANUMERIC
     .remove(b'-')
@@ -22,54 +19,6 @@ const ENCODED: &AsciiSet = &NON_ALPHANUMERIC
 /// What ends one part of a link and starts the next. The `;` covers `&amp;` and every other HTML
 /// spelling of `&`; the last three are what mail and markup put around a link.
 const SEPARATORS: [u8; 7] = *b"?#&;<>\"";
-
-/// A parameter of the link. `Display` gives its name there.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Parameter {
-    /// `token`
-    Token,
-    /// `clientcode`
-    ClientCode,
-    /// `sig`, which only signed links have.
-    Signature,
-}
-
-impl Parameter {
-    const ALL: [Self; 3] = [Self::Token, Self::ClientCode, Self::Signature];
-
-    pub(crate) fn name(self) -> &'static str {
-        match self {
-            Self::Token => "token",
-            Self::ClientCode => "clientcode",
-            Self::Signature => "sig",
-        }
-    }
-
-    pub(crate) fn max_len(self) -> usize {
-        match self {
-            Self::Token => MAX_TOKEN_LEN,
-            Self::ClientCode | Self::Signature => MAX_FIELD_LEN,
-        }
-    }
-
-    /// Refuses a decoded value that is blank or over the limit.
-    pub(crate) fn check(self, value: &str) -> Result<(), TokenError> {
-        if value.len() > self.max_len() {
-            Err(TokenError::ParameterTooLong(self))
-        } else if value.trim_start().is_empty() {
-            Err(TokenError::MissingParameter(self))
-        } else {
-            Ok(())
-        }
-    }
-}
-
-impl fmt::Display for Parameter {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(self.name())
-    }
-}
 
 /// The part of a link before the token.
 pub(crate) fn before_token(landing_url: &str) -> String {
@@ -125,7 +74,10 @@ impl Reading {
     /// The reading that a verifier takes for `link`.
     #[cfg(feature = "diagnose")]
     pub(crate) fn for_link(link: &str) -> Self {
-        Found::in_link(link).reading
+        if Values::by(Self::Plain, link).has_token_and_client_code() {
+            return Self::Plain;
+        }
+        Self::AfterEscapedMark
     }
 
     fn parameter(self, name: &str) -> Option<Parameter> {
@@ -138,90 +90,69 @@ impl Reading {
     }
 }
 
-/// The decoded value of each parameter of a link, or why there is no usable one.
-pub(crate) struct Values {
-    pub(crate) token: Result<String, TokenError>,
-    pub(crate) client_code: Result<String, TokenError>,
-    #[cfg_attr(not(feature = "signed"), expect(dead_code))]
-    pub(crate) signature: Result<String, TokenError>,
+/// Each parameter's value in a link, still encoded, unless it is missing or repeated.
+pub(crate) struct Values<'l> {
+    pub(crate) token: Result<&'l str, TokenError>,
+    pub(crate) client_code: Result<&'l str, TokenError>,
+    pub(crate) signature: Result<&'l str, TokenError>,
 }
 
-impl Values {
-    pub(crate) fn from_link(link: &str) -> Self {
-        let found = Found::in_link(link);
-        Self {
-            token: found.token.decode(Parameter::Token),
-            client_code: found.client_code.decode(Parameter::ClientCode),
-            signature: found.signature.decode(Parameter::Signature),
-        }
-    }
-}
-
-/// What one reading finds in a link.
-struct Found<'l> {
-    #[cfg_attr(not(feature = "diagnose"), expect(dead_code))]
-    reading: Reading,
-    token: Seen<'l>,
-    client_code: Seen<'l>,
-    signature: Seen<'l>,
-}
-
-impl<'l> Found<'l> {
+impl<'l> Values<'l> {
     /// A link that has both its parameters in plain sight is never read in the other way.
-    fn in_link(link: &'l str) -> Self {
-        let found = Self::by(Reading::Plain, link);
-        if found.has_token_and_client_code() {
-            return found;
+    pub(crate) fn in_link(link: &'l str) -> Self {
+        let values = Self::by(Reading::Plain, link);
+        if values.has_token_and_client_code() {
+            return values;
         }
         Self::by(Reading::AfterEscapedMark, link)
     }
 
     fn by(reading: Reading, link: &'l str) -> Self {
-        let mut found = Self {
-            reading,
-            token: Seen::Never,
-            client_code: Seen::Never,
-            signature: Seen::Never,
+        let mut values = Self {
+            token: Err(TokenError::MissingParameter(Parameter::Token)),
+            client_code: Err(TokenError::MissingParameter(Parameter::ClientCode)),
+            signature: Err(TokenError::MissingParameter(Parameter::Signature)),
         };
         for (parameter, value) in parameters(link, reading) {
-            let seen = match parameter {
-                Parameter::Token => &mut found.token,
-                Parameter::ClientCode => &mut found.client_code,
-                Parameter::Signature => &mut found.signature,
+            let found = match parameter {
+                Parameter::Token => &mut values.token,
+                Parameter::ClientCode => &mut values.client_code,
+                Parameter::Signature => &mut values.signature,
             };
-            *seen = match seen {
-                Seen::Never => Seen::Once(value),
-                Seen::Once(_) | Seen::Repeatedly => Seen::Repeatedly,
+            *found = if is_present(found) {
+                Err(TokenError::RepeatedParameter(parameter))
+            } else {
+                Ok(value)
             };
         }
-        found
+        values
     }
 
     fn has_token_and_client_code(&self) -> bool {
-        self.token != Seen::Never && self.client_code != Seen::Never
+        is_present(&self.token) && is_present(&self.client_code)
     }
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Seen<'l> {
-    Never,
-    /// With its value, still encoded.
-    Once(&'l str),
-    Repeatedly,
+fn is_present(value: &Result<&str, TokenError>) -> bool {
+    !matches!(value, Err(TokenError::MissingParameter(_)))
 }
 
-impl Seen<'_> {
-    fn decode(self, parameter: Parameter) -> Result<String, TokenError> {
-        match self {
-            Self::Never => Err(TokenError::MissingParameter(parameter)),
-            Self::Repeatedly => Err(TokenError::RepeatedParameter(parameter)),
-            Self::Once(encoded) => {
-                let value = decode(encoded);
-                parameter.check(&value)?;
-                Ok(value.into_owned())
-            }
-        }
+/// Decodes a parameter's value, and checks it.
+pub(crate) fn read(parameter: Parameter, encoded: &str) -> Result<String, TokenError> {
+    let value = decode(encoded);
+    check(parameter, &value)?;
+    Ok(value.into_owned())
+}
+
+/// Refuses a decoded value that is blank or over the limit.
+pub(crate) fn check(parameter: Parameter, value: &str) -> Result<(), TokenError> {
+    if value.len() > parameter.max_len() {
+        return Err(TokenError::ParameterTooLong(parameter));
     }
+    if value.trim_start().is_empty() {
+        return Err(TokenError::MissingParameter(parameter));
+    }
+    Ok(())
 }
 
 /// Undoes form encoding, which is what URL builders write: `%XX` escapes, and `+` for a space.

@@ -6,6 +6,7 @@ pub(crate) mod hex_text;
 pub(crate) mod key;
 pub(crate) mod landing_url;
 pub(crate) mod link;
+pub(crate) mod parameter;
 pub(crate) mod payload;
 pub(crate) mod redact;
 mod scan;

@@ -7,6 +7,8 @@ use chrono::{DateTime, Utc};
 use super::{encoding::BYTE_ORDER_MARK, scan::split_once, timestamp};
 
 pub(crate) const MAX_FIELD_LEN: usize = 128;
+#[cfg(feature = "testing")]
+pub(crate) const MAX_PAYLOAD_LEN: usize = 2 * (MAX_FIELD_LEN + "&".len()) + timestamp::LEN;
 
 /// Builds the plain text that [`encrypt_token`](crate::encrypt_token) turns into a token.
 ///
@@ -32,6 +34,7 @@ pub fn build_token(
 ) -> Result<String, PayloadError> {
     check_client_code(client_code)?;
     check_field(student_id).map_err(PayloadError::StudentId)?;
+    let timestamp = timestamp::write(issued_at).ok_or(PayloadError::YearOutOfRange)?;
 
     let mut payload =
         String::with_capacity(client_code.len() + student_id.len() + 2 + timestamp::LEN);
@@ -39,7 +42,7 @@ pub fn build_token(
         payload.push_str(field);
         payload.push('&');
     }
-    timestamp::push(&mut payload, issued_at)?;
+    payload.push_str(str::from_utf8(&timestamp).unwrap_or_default());
     Ok(payload)
 }
 
@@ -52,6 +55,7 @@ pub(crate) struct Payload<'a> {
 }
 
 impl<'a> Payload<'a> {
+    #[inline]
     pub(crate) fn parse(text: &'a str) -> Result<Self, PayloadError> {
         let (client_code, student_id, timestamp) =
             three_fields(text).ok_or_else(|| PayloadError::FieldCount {
@@ -117,6 +121,7 @@ pub(crate) fn check_client_code(client_code: &str) -> Result<(), PayloadError> {
     check_field(client_code).map_err(PayloadError::ClientCode)
 }
 
+#[inline]
 pub(crate) fn check_field(field: &str) -> Result<(), FieldError> {
     if field.is_empty() {
         return Err(FieldError::Empty);
@@ -156,6 +161,12 @@ pub enum PayloadError {
     /// The student ID breaks the rule for fields.
     #[error("the student ID {0}")]
     StudentId(FieldError),
+    /// From [`Issuer::new`](crate::Issuer::new): the client code is the issuer's own key.
+    #[error(
+        "the client code is the key, which every link would then show: use the client code that \
+         came with the key"
+    )]
+    KeyAsClientCode,
     /// When building: the year does not fit the timestamp's four digits.
     #[error("the timestamp's year is outside 0 to 9999")]
     YearOutOfRange,

@@ -9,8 +9,10 @@ const WITHHELD: &str = "[withheld: could be a key]";
 
 /// Half a key, or half a block of a token.
 const HALF_A_KEY: usize = 16;
-/// More digits than a date and time have, which are also written in groups.
+/// More digits than a date and an ID have, which are also written in groups.
 const MORE_THAN_A_DATE: usize = 24;
+/// The most characters that a group of digits and its separator may have together.
+const LONGEST_PATTERN: usize = 32;
 /// A key's 16 bytes in Base64, without the `==` that may follow.
 const BASE64_KEY_LEN: usize = 22;
 /// What stands between the words of a name. All are digits in some alphabet of Base64, where a
@@ -25,21 +27,44 @@ pub(crate) fn unless_secret(text: &str) -> &str {
     text
 }
 
-/// Finds a key that has other text round it or a slip in it, and any token.
+/// Finds a key that has other text round it or a slip in it, and any token. It goes by the text's
+/// shape, in which every hex digit is a `0`, so it does not matter what joins the digits.
 fn has_long_hex(text: &str) -> bool {
-    let is_gap = |c: char| !c.is_ascii_graphic() || matches!(c, '-' | ':' | ',');
-    let text = text.to_ascii_lowercase().replace("0x", " ");
-    let mut runs = text.split(|c: char| !c.is_ascii_hexdigit() && !is_gap(c));
-    runs.any(|run| {
-        let group_lengths: Vec<usize> = run
-            .split(is_gap)
-            .map(str::len)
-            .filter(|&len| len != 0)
-            .collect();
-        let mut equal_groups = group_lengths.chunk_by(|a, b| a == b);
-        equal_groups.any(|groups| groups.iter().sum::<usize>() >= HALF_A_KEY)
-            || group_lengths.iter().sum::<usize>() >= MORE_THAN_A_DATE
-    })
+    let to_shape = |c: char| if c.is_ascii_hexdigit() { '0' } else { c };
+    let shape: String = text.chars().map(to_shape).collect();
+    has_repeating_digits(&shape) || has_many_digits(&shape)
+}
+
+/// Half a key in one run, or in a pattern that repeats, such as `0000.` or `\x00`.
+fn has_repeating_digits(shape: &str) -> bool {
+    let shape: Vec<char> = shape.chars().collect();
+    for pattern_len in 1..=LONGEST_PATTERN {
+        // From `start` to `end`, each character is the same as the one a pattern before it.
+        let mut start = 0;
+        for end in pattern_len..=shape.len() {
+            if shape.get(end) == shape.get(end - pattern_len) {
+                continue;
+            }
+            let stretch = shape.get(start..end).unwrap_or_default();
+            // The last group needs no separator after it.
+            let repeats = stretch.len() + 1 >= 2 * pattern_len;
+            if repeats && stretch.iter().filter(|&&c| c == '0').count() >= HALF_A_KEY {
+                return true;
+            }
+            start = end + 1 - pattern_len;
+        }
+    }
+    false
+}
+
+/// In any groups, with no word between them. The `x` of `0x` is no word.
+fn has_many_digits(shape: &str) -> bool {
+    let is_in_a_word = |c: char| c.is_ascii_alphabetic() && !matches!(c, 'x' | 'X');
+    // A timestamp with a fraction and a zone would otherwise have enough.
+    let mut runs = shape
+        .split("00:00:00")
+        .flat_map(|part| part.split(is_in_a_word));
+    runs.any(|run| run.matches('0').count() >= MORE_THAN_A_DATE)
 }
 
 /// A long name is valid Base64 too. What tells the two apart is that a name is made of words.

@@ -5,13 +5,8 @@
 /// Like `str::split_once`, at the first byte that is one of `wanted`.
 #[inline]
 pub(super) fn split_once<const N: usize>(text: &str, wanted: [u8; N]) -> Option<(&str, &str)> {
-    let mut start = 0;
-    for chunk in text.as_bytes().as_chunks::<16>().0 {
-        if has_any(chunk, wanted) {
-            break;
-        }
-        start += chunk.len();
-    }
+    let chunks = text.as_bytes().as_chunks::<16>().0.iter();
+    let start = 16 * chunks.take_while(|chunk| !has_any(chunk, wanted)).count();
     let mut rest = text.as_bytes().get(start..)?.iter();
     let at = start + rest.position(|&byte| has_any(&[byte], wanted))?;
     Some((text.get(..at)?, text.get(at + 1..)?))

@@ -4,7 +4,7 @@ use hmac::{Hmac, KeyInit, Mac};
 use sha2::Sha256;
 use zeroize::{ZeroizeOnDrop, Zeroizing};
 
-use super::{error::TokenError, hex_text, link::Parameter};
+use super::{error::TokenError, hex_text, parameter::Parameter};
 
 const LEN: usize = 32;
 
@@ -27,10 +27,9 @@ impl SigningKey {
     }
 
     pub(crate) fn sign(&self, client_code: &str, token: &str) -> [u8; LEN] {
-        self.mac_of(client_code, token)
-            .finalize()
-            .into_bytes()
-            .into()
+        let mut mac = self.0.clone();
+        add_signed_text(&mut mac, client_code, token);
+        mac.finalize().into_bytes().into()
     }
 
     /// Compares in constant time.
@@ -40,25 +39,27 @@ impl SigningKey {
         token: &str,
         signature: &str,
     ) -> Result<(), TokenError> {
+        let mut mac = self.0.clone();
+        add_signed_text(&mut mac, client_code, token);
+        // Decoding after the hashing has begun is a little faster than before it.
         let mut presented = [0; LEN];
         hex_text::decode(signature.trim(), &mut presented).map_err(|_| TokenError::BadSignature)?;
-        self.mac_of(client_code, token)
-            .verify(&presented.into())
+        mac.verify_slice(&presented)
             .map_err(|_| TokenError::BadSignature)
     }
+}
 
-    fn mac_of(&self, client_code: &str, token: &str) -> Hmac<Sha256> {
-        let mut mac = self.0.clone().chain_update(client_code).chain_update("&");
-        // The token is signed in upper case, and a copy of it would need an allocation. A byte at a
-        // time in place of these chunks, validating a signed link takes a quarter longer.
-        for digits in token.trim().as_bytes().chunks(128) {
-            let mut upper = [0; 128];
-            let upper = upper.split_at_mut(digits.len()).0;
-            upper.copy_from_slice(digits);
-            upper.make_ascii_uppercase();
-            mac.update(upper);
-        }
-        mac
+/// The client code, `&`, and the token in upper case.
+fn add_signed_text(mac: &mut Hmac<Sha256>, client_code: &str, token: &str) {
+    mac.update(client_code.as_bytes());
+    mac.update(b"&");
+    let token = token.trim().as_bytes();
+    // No upper-case hex digit is as high as `a`. Nearly every token takes this faster way.
+    if token.iter().copied().max() < Some(b'a') {
+        return mac.update(token);
+    }
+    for digit in token {
+        mac.update(&[digit.to_ascii_uppercase()]);
     }
 }
 

@@ -5,15 +5,13 @@
 
 use chrono::{DateTime, Datelike, NaiveDate, Timelike, Utc};
 
-use super::payload::PayloadError;
-
 pub(crate) const LEN: usize = 19;
 
-/// Appends the timestamp, in whole seconds.
-pub(crate) fn push(payload: &mut String, time: DateTime<Utc>) -> Result<(), PayloadError> {
+/// The timestamp in whole seconds, as ASCII. `None` if the year does not fit its four digits.
+pub(crate) fn write(time: DateTime<Utc>) -> Option<[u8; LEN]> {
     let time = time.naive_utc();
     if !(0..=9999).contains(&time.year()) {
-        return Err(PayloadError::YearOutOfRange);
+        return None;
     }
     let year = time.year().unsigned_abs();
     let [m1, m2] = two_digits(time.month());
@@ -25,9 +23,7 @@ pub(crate) fn push(payload: &mut String, time: DateTime<Utc>) -> Result<(), Payl
     let [s1, s2] = two_digits(time.second());
     #[rustfmt::skip]
     let text = [m1, m2, b'/', d1, d2, b'/', y1, y2, y3, y4, b' ', h1, h2, b':', n1, n2, b':', s1, s2];
-    // All of it is ASCII.
-    payload.push_str(str::from_utf8(&text).unwrap_or_default());
-    Ok(())
+    Some(text)
 }
 
 /// `None` unless `text` has the exact shape and is a real date and time.

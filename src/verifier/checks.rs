@@ -1,5 +1,7 @@
 //! The checks on a school's tokens, top to bottom in the documented order.
 
+use std::cmp;
+
 use chrono::{DateTime, Utc};
 
 use super::{
@@ -9,7 +11,7 @@ use super::{
     school::School,
 };
 use crate::format::{
-    error::TokenError, key::SharedKey, link::MAX_TOKEN_LEN, payload::Payload, token,
+    error::TokenError, key::SharedKey, parameter::MAX_TOKEN_LEN, payload::Payload, redact, token,
 };
 
 impl School {
@@ -43,43 +45,27 @@ impl School {
         request: &SsoRequest,
         now: DateTime<Utc>,
     ) -> Result<Claims, ValidationError> {
-        let this_school = |client_code: &str| (client_code == self.client_code()).then_some(self);
-        Self::find(request, this_school)?.open(request, now)
-    }
-
-    /// The checks up to choosing the school. A request must pass them before [`open`](Self::open).
-    pub(crate) fn find<'s>(
-        request: &SsoRequest,
-        by_client_code: impl FnOnce(&str) -> Option<&'s Self>,
-    ) -> Result<&'s Self, ValidationError> {
         request.check_limits()?;
-        by_client_code(request.client_code()).ok_or_else(|| {
-            ValidationError::UnknownSchool(SchoolError::not_configured(request.client_code()))
-        })
-    }
+        if request.client_code() != self.client_code() {
+            return Err(not_configured(request));
+        }
 
-    /// The remaining checks, under each key in turn.
-    pub(crate) fn open(
-        &self,
-        request: &SsoRequest,
-        now: DateTime<Utc>,
-    ) -> Result<Claims, ValidationError> {
-        let mut furthest = match self.open_with(0, &self.key, request, now) {
+        let mut furthest = match self.verify_with(0, &self.key, request, now) {
             Ok(claims) => return Ok(claims),
             Err(error) => error,
         };
         // A wrong key gives valid padding once in 256 tokens, so only success ends the search.
         for (key_index, key) in (1..).zip(&self.extra_keys) {
-            match self.open_with(key_index, key, request, now) {
+            match self.verify_with(key_index, key, request, now) {
                 Ok(claims) => return Ok(claims),
-                Err(error) if progress(&error) > progress(&furthest) => furthest = error,
-                Err(_) => {}
+                // Of two equals this keeps the second, which is the earlier key's.
+                Err(error) => furthest = cmp::max_by_key(error, furthest, progress),
             }
         }
         Err(furthest)
     }
 
-    fn open_with(
+    fn verify_with(
         &self,
         key_index: usize,
         key: &SharedKey,
@@ -122,6 +108,11 @@ impl School {
         key.signing_key()
             .check(self.client_code(), request.token(), request.signature()?)
     }
+}
+
+pub(super) fn not_configured(request: &SsoRequest) -> ValidationError {
+    let client_code = redact::unless_secret(request.client_code()).to_owned();
+    ValidationError::UnknownSchool(SchoolError::NotConfigured { client_code })
 }
 
 /// How far a key got before it failed with `error`.

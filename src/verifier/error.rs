@@ -5,7 +5,7 @@ use std::{error::Error, fmt, sync::Arc};
 use chrono::{DateTime, Utc};
 
 use super::{claims::Claims, prompt::Prompt};
-use crate::format::{error::TokenError, link::Parameter, redact};
+use crate::format::{error::TokenError, parameter::Parameter, redact};
 
 /// Why a student is not signed on: one variant for each of the specification's seven cases.
 ///
@@ -207,14 +207,6 @@ pub enum SchoolError {
     },
 }
 
-impl SchoolError {
-    pub(crate) fn not_configured(client_code: &str) -> Self {
-        Self::NotConfigured {
-            client_code: redact::unless_secret(client_code).to_owned(),
-        }
-    }
-}
-
 impl fmt::Debug for SchoolError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (variant, client_code) = match self {
@@ -267,8 +259,8 @@ pub enum TimeError {
 /// A service that failed: the reason in case 7.
 ///
 /// The service's own error is the `source()`. `Display` and `Debug` leave it out, because a
-/// database error may quote the student ID. Anything that prints the chain of sources does show it,
-/// such as `anyhow`'s `{:#}` and `{:?}`.
+/// database error may quote the student ID.
+/// [Take care how you log it](crate::guide::verifier#6-log-and-count-refusals).
 #[derive(Clone)]
 pub struct Outage {
     service: Service,

@@ -32,6 +32,10 @@ impl Lifetime {
                 now,
             });
         }
+        // Nearly every token ends here, which saves an addition.
+        if issued_at <= now {
+            return Ok(expires_at);
+        }
         if issued_at > saturating_add(now, self.clock_skew) {
             return Err(TimeError::InFuture { issued_at, now });
         }

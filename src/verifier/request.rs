@@ -5,7 +5,8 @@ use std::fmt;
 use super::error::ValidationError;
 use crate::format::{
     error::TokenError,
-    link::{self, MAX_LINK_LEN, Parameter},
+    link,
+    parameter::{MAX_LINK_LEN, Parameter},
     redact,
 };
 
@@ -48,7 +49,7 @@ impl SsoRequest {
     #[must_use]
     pub fn with_signature(mut self, signature: impl Into<String>) -> Self {
         let signature = signature.into();
-        self.signature = Parameter::Signature.check(&signature).map(|()| signature);
+        self.signature = link::check(Parameter::Signature, &signature).map(|()| signature);
         self
     }
 
@@ -78,12 +79,14 @@ impl SsoRequest {
         if link.len() > MAX_LINK_LEN {
             return Err(TokenError::LinkTooLong);
         }
-        let values = link::Values::from_link(link);
+        let values = link::Values::in_link(link);
         Ok(Self {
-            token: values.token?,
-            client_code: values.client_code?,
+            token: link::read(Parameter::Token, values.token?)?,
+            client_code: link::read(Parameter::ClientCode, values.client_code?)?,
             #[cfg(feature = "signed")]
-            signature: values.signature,
+            signature: values
+                .signature
+                .and_then(|value| link::read(Parameter::Signature, value)),
         })
     }
 
@@ -105,9 +108,8 @@ impl SsoRequest {
     }
 
     pub(crate) fn check_limits(&self) -> Result<(), ValidationError> {
-        Parameter::Token
-            .check(&self.token)
-            .and_then(|()| Parameter::ClientCode.check(&self.client_code))
+        link::check(Parameter::Token, &self.token)
+            .and_then(|()| link::check(Parameter::ClientCode, &self.client_code))
             .map_err(ValidationError::InvalidToken)
     }
 }

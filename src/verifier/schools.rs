@@ -5,7 +5,10 @@ use std::{fmt, vec};
 use chrono::{DateTime, Utc};
 use foldhash::{HashMap, HashMapExt};
 
-use super::{claims::Claims, error::ValidationError, request::SsoRequest, school::School};
+use super::{
+    checks::not_configured, claims::Claims, error::ValidationError, request::SsoRequest,
+    school::School,
+};
 use crate::format::{key::SharedKey, redact};
 
 /// The schools that a verifier serves, by client code.
@@ -173,7 +176,12 @@ impl Schools {
         request: &SsoRequest,
         now: DateTime<Utc>,
     ) -> Result<Claims, ValidationError> {
-        School::find(request, |client_code| self.get(client_code))?.open(request, now)
+        let Some(school) = self.get(request.client_code()) else {
+            // A request that is over a limit is case 1, whichever school it names.
+            request.check_limits()?;
+            return Err(not_configured(request));
+        };
+        school.verify_at(request, now)
     }
 }
 

@@ -29,9 +29,9 @@ use super::{
 ///
 /// # Errors
 ///
-/// A [`ValidationError`] for the first check that fails. Log it, and show the student only its
-/// [`prompt`](ValidationError::prompt). Log it with `{}`: `anyhow`'s `{:#}` also prints the source
-/// of case 7, which is your database's error and may quote a student ID.
+/// A [`ValidationError`] for the first check that fails.
+/// [Log it](crate::guide::verifier#6-log-and-count-refusals), and show the student only its
+/// [`prompt`](ValidationError::prompt).
 pub fn validate(
     request: &SsoRequest,
     schools: &Schools,

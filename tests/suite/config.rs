@@ -307,6 +307,12 @@ fn no_other_string_serves_as_a_number_or_a_switch() {
 }
 
 #[test]
+fn an_issuers_key_is_refused_as_its_client_code() {
+    let message = refusal::<Issuer>(&with("client_code", json!(KEY)));
+    assert!(message.contains("client_code: the client code is the key") && !quotes(&message, KEY));
+}
+
+#[test]
 fn a_blank_string_is_no_extra_keys() {
     for blank in ["", " \r\n"] {
         for school in from_both::<School>(&with("extra_keys", json!(blank))) {

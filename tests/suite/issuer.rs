@@ -162,3 +162,20 @@ fn a_landing_url_cannot_break_out_of_a_header_or_an_attribute() {
         );
     }
 }
+
+#[test]
+fn the_issuers_own_key_is_refused_as_its_client_code_and_no_other_is() {
+    use crate::common::{KEY, OTHER_KEY};
+    for code in [
+        KEY,
+        &KEY.to_lowercase(),
+        &format!("0x{KEY}\n"),
+        "01234567 89ABCDEF 01234567 89ABCDEF",
+    ] {
+        let error = Issuer::new(code, key()).unwrap_err();
+        assert_eq!(error, PayloadError::KeyAsClientCode);
+    }
+    for code in [OTHER_KEY, &KEY[1..]] {
+        assert_eq!(Issuer::new(code, key()).unwrap().client_code(), code);
+    }
+}

@@ -117,7 +117,14 @@ proptest! {
     ) {
         let token = encrypt_token(&key(), &payload);
         let report = bankmobile_sso::diagnose::diagnose_at(&key(), &token, now);
-        prop_assert_eq!(report.findings().is_empty(), school().verify_at(&SsoRequest::new(token, CLIENT_CODE), now).is_ok());
+        let verifies = school().verify_at(&SsoRequest::new(token, CLIENT_CODE), now).is_ok();
+        // A verifier accepts an invisible character, though no student's ID has one.
+        let is_invisible = |c: char| !c.is_ascii() && !c.is_alphanumeric() && !c.is_whitespace();
+        if verifies && payload.contains(is_invisible) && !report.findings().is_empty() {
+            prop_assert_eq!(report.findings()[0].code(), "stray-characters");
+        } else {
+            prop_assert_eq!(report.findings().is_empty(), verifies);
+        }
     }
 }
 

@@ -48,6 +48,27 @@ fn spellings(key: [u8; 16]) -> Vec<String> {
         spellings.push(STANDARD.encode(bytes).replace('+', " "));
     }
     spellings.push(format!("key={}", in_groups(&digits, 2, "0x", ", ")));
+    for (len, prefix, separator) in [
+        (4, "", "."),
+        (2, "", "_"),
+        (2, r"\x", ""),
+        (2, "%", ""),
+        (4, r"\u", ""),
+        (1, "", "z"),
+        (2, "", "h "),
+        (8, "", " and "),
+    ] {
+        spellings.push(in_groups(&digits, len, prefix, separator));
+    }
+    // No two groups or separators are alike.
+    let groups = [0..3, 3..10, 10..14, 14..23, 23..25, 25..32].map(|range| &digits[range]);
+    spellings.push(
+        groups
+            .iter()
+            .zip("./|_+*".chars())
+            .flat_map(|(group, end)| group.chars().chain([end]))
+            .collect(),
+    );
     spellings.push(format!("our key {}", STANDARD_NO_PAD.encode(key)));
     spellings
 }
@@ -163,6 +184,13 @@ fn the_rule_has_exact_edges() {
         // Half a key, in one run or in groups of one length.
         ("x0123456789abcdey", "x0123456789abcdefy"),
         ("0123-4567-89ab-cde", "0123-4567-89ab-cdef"),
+        ("01234567.89abcde", "01234567.89abcdef"),
+        ("01234-5678-9abc-def", "01234-5678-9abc-def0"),
+        // A word breaks digits up, but the `x` of `0x` does not.
+        (
+            "0y123456.0y7.0y89abcde.0yf0.0y1234",
+            "0x123456.0x7.0x89abcde.0xf0.0x1234",
+        ),
         // More digits than a date and time have, in any groups.
         (
             "0-12-345-6789-abcde-f01234-56",
@@ -171,6 +199,10 @@ fn the_rule_has_exact_edges() {
         (
             "Wed Dec 09 17:14:15 2026",
             "0123456789ABCDEF-0123456789abcdef0",
+        ),
+        (
+            "12/28/2026 00:14:30.123456789 +00:00",
+            "12/28/2026 00.14.30.123456789 +00:00",
         ),
         // The length of a key in Base64.
         ("zWwffR3GcX1jcdJkeRDKc", "zWwffR3GcX1jcdJkeRDKcQ"),

@@ -132,3 +132,19 @@ fn a_signature_after_an_escaped_question_mark_counts_only_where_the_token_needs_
     assert_eq!(case_of(format!("sig={SIGNATURE}&a%3F")), 0);
     assert_eq!(case_of(format!("a%3Fsig={SIGNATURE}&")), 1);
 }
+
+#[test]
+fn a_token_with_any_one_letter_in_lower_case_keeps_its_signature() {
+    for letter in 'A'..='F' {
+        let token = TOKEN.replace(letter, &letter.to_lowercase().to_string());
+        let request = SsoRequest::new(token, CLIENT_CODE).with_signature(SIGNATURE);
+        assert_eq!(
+            case(
+                &school()
+                    .require_signature()
+                    .verify_at(&request, issued_at())
+            ),
+            0
+        );
+    }
+}

@@ -9,7 +9,7 @@ use sha2::{Digest, Sha256};
 use zeroize::Zeroizing;
 
 use crate::{
-    diagnose::report::{Mistake, Report},
+    diagnose::report::{Findings, Mistake},
     format::key::SharedKey,
 };
 
@@ -128,9 +128,9 @@ impl KeyReading {
         bytes
     }
 
-    pub(super) fn report(&self, report: &mut Report) {
+    pub(super) fn report(&self, findings: &mut Findings) {
         if let Some((mistake, evidence)) = &self.mistake {
-            report.add(*mistake, evidence);
+            findings.add(*mistake, evidence);
         }
     }
 }

@@ -7,11 +7,11 @@ use super::{
     plausible,
 };
 use crate::{
-    diagnose::report::{Mistake, Report},
-    format::{
-        hex_text,
-        token::{BLOCK_DIGITS, BLOCK_LEN},
+    diagnose::{
+        digits::number_as_blocks,
+        report::{Findings, Mistake},
     },
+    format::token::{BLOCK_DIGITS, BLOCK_LEN},
 };
 
 const TOKEN_LENGTH: Mistake = Mistake {
@@ -27,11 +27,11 @@ const MAX_LOST_PER_BLOCK: usize = 4;
 pub(super) fn repair(
     digits: &str,
     keys: &[KeyReading],
-    report: &mut Report,
+    findings: &mut Findings,
 ) -> Result<Vec<u8>, DeadEnd> {
     let (count, extra) = (digits.len(), digits.len() % BLOCK_DIGITS);
     let evidence = format!("The token has {count} hex digits, which is not whole blocks of 32.");
-    let mut found = |cause: &str| report.add(TOKEN_LENGTH, format!("{evidence} {cause}"));
+    let mut found = |cause: &str| findings.add(TOKEN_LENGTH, format!("{evidence} {cause}"));
 
     let whole_blocks = digits.get(..count - extra).unwrap_or_default();
     let whole_blocks = hex::decode(whole_blocks).unwrap_or_default();
@@ -64,7 +64,7 @@ fn is_complete(blocks: &[u8], keys: &[KeyReading]) -> bool {
 
 /// Puts back the zeros that are lost when the whole token, or each byte, is written as a number.
 fn with_lost_zeros(digits: &str, keys: &[KeyReading]) -> Option<Vec<u8>> {
-    let zeros_in_front = hex_text::number_as_blocks(digits)?;
+    let zeros_in_front = number_as_blocks(digits)?;
     if is_complete(&zeros_in_front, keys) {
         return Some(zeros_in_front);
     }

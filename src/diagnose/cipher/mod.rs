@@ -10,7 +10,7 @@ mod unencrypted;
 pub(super) use self::unencrypted::NOT_ENCRYPTED;
 use self::{attempt::Attempt, keys::KeyReading, padding::Scheme};
 use super::{
-    report::{Mistake, Report},
+    report::{Findings, Mistake},
     time::written,
 };
 use crate::format::{encoding::Encoding, key::SharedKey, token::BLOCK_LEN};
@@ -60,7 +60,7 @@ pub(super) enum Plaintext {
 
 /// Why there is no payload to pass on.
 pub(super) enum DeadEnd {
-    /// The reason is in the report.
+    /// The reason is among the findings.
     Explained,
     /// Nothing shows what is wrong. This is what to suspect if the token was not repaired.
     Unexplained(Mistake, String),
@@ -70,7 +70,7 @@ pub(super) fn decrypt(
     key: &SharedKey,
     digits: &str,
     client_code: Option<&str>,
-    report: &mut Report,
+    findings: &mut Findings,
 ) -> Result<Plaintext, DeadEnd> {
     let keys = &keys::readings(key);
     let bytes = hex::decode(digits).unwrap_or_default();
@@ -83,20 +83,20 @@ pub(super) fn decrypt(
     // Blocks that were never encrypted decrypt to noise, which can pass for a legacy code page.
     let is_beyond_doubt = best.as_ref().is_some_and(Attempt::is_well_padded_utf_8);
     if !is_beyond_doubt
-        && let Some(outcome) = unencrypted::explain(&bytes, keys, client_code, report)
+        && let Some(outcome) = unencrypted::explain(&bytes, keys, client_code, findings)
     {
         return outcome;
     }
     if let Some(best) = best {
-        return explain_success(best, client_code, report);
+        return explain_success(best, client_code, findings);
     }
     if is_whole_blocks {
-        return Err(explain_failure(&bytes, keys, report));
+        return Err(explain_failure(&bytes, keys, findings));
     }
-    let blocks = length::repair(digits, keys, report)?;
+    let blocks = length::repair(digits, keys, findings)?;
     match attempt::best(&blocks, keys) {
-        Some(best) => explain_success(best, client_code, report),
-        None => Err(explain_failure(&blocks, keys, report)),
+        Some(best) => explain_success(best, client_code, findings),
+        None => Err(explain_failure(&blocks, keys, findings)),
     }
 }
 
@@ -104,18 +104,18 @@ pub(super) fn decrypt(
 fn explain_success(
     best: Attempt<'_>,
     client_code: Option<&str>,
-    report: &mut Report,
+    findings: &mut Findings,
 ) -> Result<Plaintext, DeadEnd> {
-    best.key.report(report);
+    best.key.report(findings);
     let is_pkcs7 = best.scheme == Scheme::Pkcs7;
     if is_pkcs7 && best.text.len() < BLOCK_LEN && written::could_end_with(&best.text) {
         if best.text.is_empty() {
-            report.add(
+            findings.add(
                 NOT_FLUSHED,
                 "The token is one block that holds nothing but padding.",
             );
         } else {
-            report.add(
+            findings.add(
                 ONLY_FINAL,
                 "The token seems to be only the last block: it holds just the end of a timestamp.",
             );
@@ -124,16 +124,16 @@ fn explain_success(
     }
     let mut text = best.text;
     if is_pkcs7 && let Some(len) = padding::len_without_own(&text) {
-        report.add(PADDED_TWICE, "The payload was padded twice.");
+        findings.add(PADDED_TWICE, "The payload was padded twice.");
         text.truncate(len);
     }
     let plaintext = if best.is_cbc {
-        undo_cbc(text, client_code, report)
+        undo_cbc(text, client_code, findings)
     } else {
         Plaintext::Whole(text)
     };
     if !is_pkcs7 {
-        report.add(
+        findings.add(
             WRONG_PADDING,
             format!("The decrypted payload has {}.", best.scheme.name()),
         );
@@ -141,7 +141,7 @@ fn explain_success(
     Ok(plaintext)
 }
 
-fn undo_cbc(text: Vec<u8>, client_code: Option<&str>, report: &mut Report) -> Plaintext {
+fn undo_cbc(text: Vec<u8>, client_code: Option<&str>, findings: &mut Findings) -> Plaintext {
     // The first block is the payload mixed with the IV, and the IV is often the key. The mix can
     // look like text, so it is passed on only if the link's client code confirms it.
     let is_whole = |bytes: &[u8]| {
@@ -166,7 +166,7 @@ fn undo_cbc(text: Vec<u8>, client_code: Option<&str>, report: &mut Report) -> Pl
             Plaintext::Tail(tail),
         )
     };
-    report.add(
+    findings.add(
         CBC_MODE,
         format!("The token decrypts in CBC mode, {detail}."),
     );
@@ -174,7 +174,7 @@ fn undo_cbc(text: Vec<u8>, client_code: Option<&str>, report: &mut Report) -> Pl
 }
 
 /// No attempt gives a whole payload. Single blocks may still show that a key is right.
-fn explain_failure(blocks: &[u8], keys: &[KeyReading], report: &mut Report) -> DeadEnd {
+fn explain_failure(blocks: &[u8], keys: &[KeyReading], findings: &mut Findings) -> DeadEnd {
     let total = blocks.len() / BLOCK_LEN;
     for key in keys {
         let text = key.decrypt(blocks);
@@ -189,15 +189,15 @@ fn explain_failure(blocks: &[u8], keys: &[KeyReading], report: &mut Report) -> D
         if readable == 0 || !key.is_correct() && count(plausible::is_usual) == 0 {
             continue;
         }
-        key.report(report);
+        key.report(findings);
         if readable == total {
-            report.add(
+            findings.add(
                 NOT_FINISHED,
                 "The token decrypts to only part of a payload: the cipher was never \
                  finished, or the end was lost.",
             );
         } else {
-            report.add(
+            findings.add(
                 DAMAGED_TOKEN,
                 format!("Only {readable} of the token's {total} blocks decrypt to text."),
             );

@@ -7,6 +7,7 @@ use crate::format::token::BLOCK_LEN;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Scheme {
     Pkcs7,
+    Pkcs7For32,
     AnsiX923,
     Iso7816,
     Iso10126,
@@ -19,6 +20,7 @@ impl Scheme {
     pub(super) fn name(self) -> &'static str {
         match self {
             Self::Pkcs7 => "PKCS #7 padding",
+            Self::Pkcs7For32 => "padding for blocks of 32 bytes, but AES has blocks of 16",
             Self::AnsiX923 => "ANSI X9.23 padding",
             Self::Iso7816 => "ISO 7816-4 padding",
             Self::Iso10126 => "ISO 10126 padding",
@@ -37,6 +39,13 @@ pub(super) fn strip(padded: &[u8]) -> (Scheme, &[u8]) {
     let Some((start, last)) = padded.split_last_chunk::<BLOCK_LEN>() else {
         return (Scheme::None, padded);
     };
+    // Any shorter count is right for blocks of 16 too.
+    if let [.., count @ 17..=32] = *last
+        && padded.len().is_multiple_of(32)
+        && let Some(text) = padded.strip_suffix(vec![count; count.into()].as_slice())
+    {
+        return (Scheme::Pkcs7For32, text);
+    }
     let kept_before = |filler| {
         last.iter()
             .rposition(|&byte| byte != filler)

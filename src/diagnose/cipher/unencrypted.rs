@@ -7,7 +7,7 @@ use super::{
     plausible,
 };
 use crate::{
-    diagnose::report::{Mistake, Report},
+    diagnose::report::{Findings, Mistake},
     format::token::BLOCK_LEN,
 };
 
@@ -34,12 +34,12 @@ pub(super) fn explain(
     bytes: &[u8],
     keys: &[KeyReading],
     client_code: Option<&str>,
-    report: &mut Report,
+    findings: &mut Findings,
 ) -> Option<Result<Plaintext, DeadEnd>> {
     let splits = (0..=bytes.len().saturating_sub(SHORTEST_TAIL)).step_by(BLOCK_LEN);
     for (head, tail) in splits.map(|at| bytes.split_at(at)) {
         if tail.len() >= SHORTEST_TAIL && tail.iter().all(|&byte| byte == 0) {
-            return Some(explain_zeros(head, tail.len(), keys, client_code, report));
+            return Some(explain_zeros(head, tail.len(), keys, client_code, findings));
         }
         let Some(tail) = as_plain_text(tail) else {
             continue;
@@ -53,11 +53,11 @@ pub(super) fn explain(
         if key.is_none() && plausible::is_readable(bytes) && !plausible::has_noise(head) {
             break;
         }
-        return Some(explain_plain_tail(head, tail, key, report));
+        return Some(explain_plain_tail(head, tail, key, findings));
     }
     if bytes.len() > BLOCK_LEN && plausible::is_readable(bytes) {
         let evidence = "The token decodes to readable text without any key.";
-        report.add(NOT_ENCRYPTED, evidence);
+        findings.add(NOT_ENCRYPTED, evidence);
         return Some(Ok(Plaintext::Whole(bytes.to_vec())));
     }
     None
@@ -76,15 +76,15 @@ fn explain_plain_tail(
     head: &[u8],
     tail: &[u8],
     key: Option<&KeyReading>,
-    report: &mut Report,
+    findings: &mut Findings,
 ) -> Result<Plaintext, DeadEnd> {
     let evidence = format!(
         "Only the token's first {} block(s) look encrypted. The rest is readable without a key.",
         head.len() / BLOCK_LEN
     );
-    report.add(PARTLY_ENCRYPTED, evidence);
+    findings.add(PARTLY_ENCRYPTED, evidence);
     let key = key.ok_or(DeadEnd::Explained)?;
-    key.report(report);
+    key.report(findings);
     Ok(Plaintext::Whole([&key.decrypt(head), tail].concat()))
 }
 
@@ -93,11 +93,11 @@ fn explain_zeros(
     zeros: usize,
     keys: &[KeyReading],
     client_code: Option<&str>,
-    report: &mut Report,
+    findings: &mut Findings,
 ) -> Result<Plaintext, DeadEnd> {
     let evidence = format!("The token ends in {zeros} bytes of zeros, which no cipher wrote.");
-    report.add(ZEROS, evidence);
+    findings.add(ZEROS, evidence);
     let best = attempt::best(head, keys).ok_or(DeadEnd::Explained)?;
-    report.add(ZEROS, "It decrypts without them.");
-    explain_success(best, client_code, report)
+    findings.add(ZEROS, "It decrypts without them.");
+    explain_success(best, client_code, findings)
 }

@@ -4,7 +4,7 @@ use super::Content;
 use crate::{
     diagnose::{
         cipher::plausible,
-        report::{Mistake, Report},
+        report::{Findings, Mistake},
     },
     format::{encoding::Encoding, token::BLOCK_LEN},
 };
@@ -20,7 +20,7 @@ const CIPHERTEXT_AS_TEXT: Mistake = Mistake {
 };
 
 /// Takes the `ffffff` off each byte above 0x7F, if the digits are like that throughout.
-pub(super) fn undo_sign_extension(digits: String, report: &mut Report) -> String {
+pub(super) fn undo_sign_extension(digits: String, findings: &mut Findings) -> String {
     let lower = digits.to_ascii_lowercase();
     let (mut rest, mut kept, mut extended) = (lower.as_str(), String::new(), 0);
     while let Some((before, after)) = rest.split_once("ffffff")
@@ -34,7 +34,7 @@ pub(super) fn undo_sign_extension(digits: String, report: &mut Report) -> String
     if extended < 3 || extended * 8 < kept.len() / 2 {
         return digits;
     }
-    report.add(
+    findings.add(
         SIGN_EXTENDED,
         format!(
             "The token is too long: {extended} of its bytes were taken as negative numbers, and \
@@ -71,7 +71,7 @@ fn is_blocks_in_a_code_page(text: &str) -> bool {
 }
 
 /// Gives the digits of the original bytes, unless some were lost.
-pub(super) fn undo_string(text: &str, report: &mut Report) -> Content {
+pub(super) fn undo_string(text: &str, findings: &mut Findings) -> Content {
     let as_latin_1: Result<Vec<u8>, _> = text.chars().map(u8::try_from).collect();
     let (how, content) = if text.is_ascii() {
         ("ASCII, which lost every byte above 0x7F", Content::Lost)
@@ -84,7 +84,7 @@ pub(super) fn undo_string(text: &str, report: &mut Report) -> Content {
             Content::Lost,
         )
     };
-    report.add(
+    findings.add(
         CIPHERTEXT_AS_TEXT,
         format!("The token looks like encrypted bytes that were read as {how}."),
     );

@@ -5,7 +5,8 @@ mod spelling;
 
 use super::{
     cipher::{NOT_ENCRYPTED, plausible},
-    report::{Mistake, Report, quote},
+    digits::is_hex,
+    report::{Findings, Mistake, quote},
     time::written,
 };
 use crate::format::{
@@ -16,6 +17,11 @@ use crate::format::{
 const NOT_HEX: Mistake = Mistake {
     code: "not-hex",
     fix: "Write each encrypted byte as two hex digits, and put nothing else in the token.",
+};
+const NO_VALUE: Mistake = Mistake {
+    code: "not-hex",
+    fix: "Look in the portal's log for why encrypting failed. The specification's Java sample \
+          catches the error and returns null, as it does when the key has the wrong length.",
 };
 const SALTED_PASSPHRASE: Mistake = Mistake {
     code: "salted-passphrase",
@@ -43,35 +49,39 @@ pub(super) enum Content {
 }
 
 /// Each way to read the token, the likeliest first, with the mistakes that it assumes.
-pub(super) fn readings(token: &str, client_code: Option<&str>) -> Vec<(Report, Content)> {
-    let mut report = Report::empty();
+pub(super) fn readings(token: &str, client_code: Option<&str>) -> Vec<(Findings, Content)> {
+    let mut findings = Findings::default();
     if client_code == Some(token) {
         // The link's parser cut a bare payload at its first `&`.
         let evidence = "The token starts with the client code, in plain text.";
-        report.add(NOT_ENCRYPTED, evidence);
-        return vec![(report, Content::Lost)];
+        findings.add(NOT_ENCRYPTED, evidence);
+        return vec![(findings, Content::Lost)];
     }
-    let Some(token) = without_python_quotes(token, &mut report) else {
-        return vec![(report, Content::Lost)];
+    let Some(token) = without_python_quotes(token, &mut findings) else {
+        return vec![(findings, Content::Lost)];
     };
     let spellings = spelling::all_that_fit(token);
     if spellings.is_empty() {
-        let content = explain_other_text(token, &mut report);
-        return vec![(report, content)];
+        let content = explain_other_text(token, &mut findings);
+        return vec![(findings, content)];
     }
     let mut readings = Vec::new();
     for spelling in spellings {
-        let mut report = report.clone();
-        let digits = spelling.undo(&mut report);
-        let digits = mangled::undo_sign_extension(digits, &mut report);
-        let content = undo_inner_encodings(digits, hex_text::is_hex(token), &mut report);
-        readings.push((report, content));
+        let mut findings = findings.clone();
+        let digits = spelling.undo(&mut findings);
+        let digits = mangled::undo_sign_extension(digits, &mut findings);
+        let content = undo_inner_encodings(digits, is_hex(token), &mut findings);
+        readings.push((findings, content));
     }
     readings
 }
 
 /// Ciphertext is almost never text. So if the digits stand for text, there is more to undo.
-fn undo_inner_encodings(mut digits: String, token_is_hex: bool, report: &mut Report) -> Content {
+fn undo_inner_encodings(
+    mut digits: String,
+    token_is_hex: bool,
+    findings: &mut Findings,
+) -> Content {
     if digits.bytes().all(|digit| digit == b'0') {
         return Content::Hex(digits);
     }
@@ -80,7 +90,7 @@ fn undo_inner_encodings(mut digits: String, token_is_hex: bool, report: &mut Rep
         if bytes.starts_with(b"Salted__") {
             let evidence = "The token starts with \"Salted__\": the key was used as a \
                             passphrase to derive another.";
-            report.add(SALTED_PASSPHRASE, evidence);
+            findings.add(SALTED_PASSPHRASE, evidence);
             return Content::Lost;
         }
         let Ok(text) = str::from_utf8(&bytes) else {
@@ -91,35 +101,35 @@ fn undo_inner_encodings(mut digits: String, token_is_hex: bool, report: &mut Rep
         }
         let Some(inner) = spelling::all_that_fit(text).into_iter().next() else {
             if mangled::went_through_a_string(text) || !plausible::is_readable(&bytes) {
-                return mangled::undo_string(text, report);
+                return mangled::undo_string(text, findings);
             }
             // A payload that was never encrypted, which is for the cipher layer to report.
             return Content::Hex(digits);
         };
-        if token_is_hex && hex_text::is_hex(text) {
+        if token_is_hex && is_hex(text) {
             let evidence = "The token is twice as long as it should be: it was hex-encoded again.";
-            report.add(HEX_TWICE, evidence);
+            findings.add(HEX_TWICE, evidence);
         }
-        digits = inner.undo(report);
+        digits = inner.undo(findings);
     }
     // Two blocks of real hex have no letter once in ten trillion tokens.
     if digits.len() >= 2 * BLOCK_DIGITS && digits.bytes().all(|digit| digit.is_ascii_digit()) {
         let evidence = "The token has none of the digits A to F, so it is probably in decimal.";
-        report.add(spelling::AS_NUMBERS, evidence);
+        findings.add(spelling::AS_NUMBERS, evidence);
         return Content::Lost;
     }
     Content::Hex(digits)
 }
 
 /// `None` if the quotes hold raw bytes, whose escapes are not worth undoing.
-fn without_python_quotes<'t>(token: &'t str, report: &mut Report) -> Option<&'t str> {
+fn without_python_quotes<'t>(token: &'t str, findings: &mut Findings) -> Option<&'t str> {
     let quoted = [("b'", "'"), ("b\"", "\""), ("bytearray(b'", "')")]
         .into_iter()
         .find_map(|(open, close)| token.trim().strip_prefix(open)?.strip_suffix(close));
     let Some(inner) = quoted else {
         return Some(token);
     };
-    report.add(
+    findings.add(
         PYTHON_BYTES,
         "The token is inside b'…', which is how Python prints bytes.",
     );
@@ -127,18 +137,23 @@ fn without_python_quotes<'t>(token: &'t str, report: &mut Report) -> Option<&'t 
 }
 
 /// For a token that no spelling fits.
-fn explain_other_text(token: &str, report: &mut Report) -> Content {
+fn explain_other_text(token: &str, findings: &mut Findings) -> Content {
+    if ["null", "nil", "None", "undefined"].contains(&token) {
+        let evidence = format!("The token is {}, which stands for no value.", quote(token));
+        findings.add(NO_VALUE, evidence);
+        return Content::Lost;
+    }
     if mangled::went_through_a_string(token) {
-        return mangled::undo_string(token, report);
+        return mangled::undo_string(token, findings);
     }
     if has_the_form_of_a_payload(token) {
         let evidence = "The token is the payload itself, in plain text.";
-        report.add(NOT_ENCRYPTED, evidence);
+        findings.add(NOT_ENCRYPTED, evidence);
         return Content::Plaintext(token.trim().into());
     }
     let position = hex_text::first_bad_position(token).unwrap_or(1);
     let character: String = token.chars().skip(position - 1).take(1).collect();
-    report.add(
+    findings.add(
         NOT_HEX,
         format!(
             "The token is neither hex nor Base64. Character {position} is {}.",

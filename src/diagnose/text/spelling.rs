@@ -3,7 +3,10 @@
 use base64::{Engine, engine::general_purpose::STANDARD_NO_PAD};
 
 use crate::{
-    diagnose::report::{Mistake, Report},
+    diagnose::{
+        digits::{is_hex, number_as_blocks},
+        report::{Findings, Mistake},
+    },
     format::{hex_text, token::BLOCK_LEN},
 };
 
@@ -38,9 +41,9 @@ impl Spelling {
     }
 
     /// Reports the mistake, and gives the digits.
-    pub(super) fn undo(self, report: &mut Report) -> String {
+    pub(super) fn undo(self, findings: &mut Findings) -> String {
         if let Some((mistake, evidence)) = self.mistake {
-            report.add(mistake, evidence);
+            findings.add(mistake, evidence);
         }
         self.digits
     }
@@ -48,7 +51,7 @@ impl Spelling {
 
 /// Every spelling that fits `text`, the likeliest first.
 pub(super) fn all_that_fit(text: &str) -> Vec<Spelling> {
-    if hex_text::is_hex(text) {
+    if is_hex(text) {
         let digits = text.trim().to_owned();
         return vec![Spelling {
             mistake: None,
@@ -79,7 +82,7 @@ fn decimal_bytes(text: &str) -> Option<Spelling> {
 /// The bytes taken as one signed number, which is negative for half of all tokens.
 fn negative_number(text: &str) -> Option<Spelling> {
     let magnitude = text.trim().strip_prefix('-')?;
-    let mut bytes = hex_text::number_as_blocks(magnitude)?;
+    let mut bytes = number_as_blocks(magnitude)?;
     if bytes.len() <= BLOCK_LEN {
         return None;
     }
@@ -99,7 +102,7 @@ fn separated_hex(text: &str) -> Option<Spelling> {
         .replace("0x", "")
         .replace(r"\x", "");
     digits.retain(|c| !c.is_whitespace() && !"-:,._|\"'[]{}".contains(c));
-    if digits.is_empty() || !hex_text::is_hex(&digits) {
+    if digits.is_empty() || !is_hex(&digits) {
         return None;
     }
     let evidence =

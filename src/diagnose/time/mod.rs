@@ -48,8 +48,7 @@ pub(super) fn check(timestamp: &str, now: DateTime<Utc>, report: &mut Report) {
     // Some slip fits one old link in six, so its age has to come before any of them.
     if let Some(age) = &age {
         report.age = Some(format!(
-            "Its timestamp is {age} in the past, and the link may simply be that old. Giving the \
-             time at which it was made settles that."
+            "Its timestamp is {age} in the past, and the link may simply be that old."
         ));
     }
     let mut layer = TimeLayer {
@@ -97,7 +96,10 @@ impl TimeLayer<'_> {
                 &format!("{} instead, which looks the same just now", slip.inference),
             );
         }
-        if found.len() == 1 && self.report.has(TWELVE_HOURS.mistake) && self.written.hour == 12 {
+        if found.len() == 1
+            && self.report.findings.has(TWELVE_HOURS.mistake)
+            && self.written.hour == 12
+        {
             self.likely(
                 LOCAL_TIME,
                 "it is instead local time at UTC+12:00, which looks the same at this hour",

@@ -48,6 +48,13 @@ pub(super) struct Slip {
     undo: fn(Written, DateTime<Utc>) -> Option<Written>,
 }
 
+impl Slip {
+    /// `None` if this slip does not fit, or changes nothing.
+    fn undo_in(self, written: Written, clock: DateTime<Utc>) -> Option<Written> {
+        (self.undo)(written, clock).filter(|&meant| meant != written)
+    }
+}
+
 pub(super) const DAY_FIRST: Slip = Slip {
     mistake: DAY_MONTH_SWAPPED,
     inference: "it has the day before the month",
@@ -161,36 +168,49 @@ pub(super) fn fewest(written: Written, now: DateTime<Utc>) -> Option<Explanation
         .flat_map(|minutes| {
             fresh_times
                 .iter()
-                .filter_map(move |&time| between(written, time, minutes))
+                .filter_map(move |&time| explain(written, time, minutes))
         })
         .min_by_key(Explanation::len)
 }
 
-fn between(written: Written, time: DateTime<Utc>, offset_minutes: i64) -> Option<Explanation> {
+/// How `time`, on a clock that is `offset_minutes` ahead of UTC, could have become `written`.
+fn explain(written: Written, time: DateTime<Utc>, offset_minutes: i64) -> Option<Explanation> {
     let clock = time.checked_add_signed(TimeDelta::minutes(offset_minutes))?;
-    let (mut meant, mut slips, mut instead) = (written, Vec::new(), Vec::new());
-    for &slip in SLIPS {
-        if let Some(undone) = (slip.undo)(meant, clock).filter(|&undone| undone != meant) {
-            meant = undone;
-            slips.push(slip);
-        } else if (slip.undo)(written, clock)
-            .is_some_and(|undone| undone != written && undone.time() == Some(clock))
-        {
-            instead.push(slip);
-        }
-    }
+    let slips = undo_all(written, clock)?;
+
     // An old link has a wrong date too. Only a time of day that is right tells them apart.
     let is_about_the_date = |slip: &Slip| slip.mistake == WRONG_DATE;
     let time_is_right = offset_minutes == 0 && slips.iter().all(is_about_the_date);
-    if !time_is_right && slips.iter().any(is_about_the_date) {
+    if slips.iter().any(is_about_the_date) && !time_is_right {
         return None;
     }
-    if offset_minutes != 0 {
-        instead.clear();
+    let mut instead = Vec::new();
+    if offset_minutes == 0 {
+        instead = enough_alone(written, clock);
+        instead.retain(|other| slips.iter().all(|slip| slip.inference != other.inference));
     }
-    (meant.time() == Some(clock)).then_some(Explanation {
+    Some(Explanation {
         offset_minutes,
         slips,
         instead,
     })
+}
+
+/// The slips whose undoing, one after another, turns `written` into the clock's reading.
+fn undo_all(written: Written, clock: DateTime<Utc>) -> Option<Vec<Slip>> {
+    let (mut meant, mut slips) = (written, Vec::new());
+    for &slip in SLIPS {
+        if let Some(undone) = slip.undo_in(meant, clock) {
+            meant = undone;
+            slips.push(slip);
+        }
+    }
+    (meant.time() == Some(clock)).then_some(slips)
+}
+
+/// The slips that each do so by themselves.
+fn enough_alone(written: Written, clock: DateTime<Utc>) -> Vec<Slip> {
+    let is_enough =
+        |slip: &Slip| slip.undo_in(written, clock).and_then(Written::time) == Some(clock);
+    SLIPS.iter().copied().filter(is_enough).collect()
 }

@@ -108,6 +108,14 @@ fn numbers(text: &str) -> Option<Written> {
         .filter(|group| !group.is_empty())
         .collect();
     let &[first, second_group, third, hour, minute, second] = groups.first_chunk()?;
+    // With a group too many or too few, these three are no time of day.
+    let mut separators = text
+        .split(|c: char| c.is_ascii_digit())
+        .skip(1)
+        .filter(|gap| !gap.is_empty());
+    if separators.nth(3) != separators.next() {
+        return None;
+    }
     let (year, month, day) = if first.len() == 4 {
         (first, second_group, third)
     } else {

@@ -26,6 +26,7 @@ impl Lookalike {
         [
             (Self::Binary, is_binary(text)),
             (Self::OnlyComments, body.is_empty() && text.contains('#')),
+            (Self::Variable, is_reference(body)),
             (Self::SeveralKeys, keys > 1),
             (Self::Variable, keys == 0 && is_variable(body)),
             (Self::Json, is_json(body)),
@@ -58,6 +59,15 @@ fn is_variable(body: &str) -> bool {
     let is_in_a_name = |c: char| c.is_ascii_uppercase() || c.is_ascii_digit() || c == '_';
     OPENINGS.iter().any(|opening| body.starts_with(opening))
         || body.contains('_') && body.chars().all(is_in_a_name)
+}
+
+/// To a secret store, as `op://vault/key` or `ENC[data:…]`. It may hold 32 hex digits of its own.
+fn is_reference(body: &str) -> bool {
+    let after_name =
+        body.trim_start_matches(|c: char| c.is_ascii_alphanumeric() || "@.+-".contains(c));
+    let has_named_arguments = after_name.starts_with(['(', '[']) && after_name.contains([':', '=']);
+    let is_address = after_name.starts_with("://") && !body.starts_with("file:");
+    after_name != body && (has_named_arguments || is_address)
 }
 
 fn is_json(body: &str) -> bool {

@@ -106,6 +106,11 @@ impl SharedKey {
         block.into()
     }
 
+    /// Whether [`from_hex`](Self::from_hex) reads `text` as this very key.
+    pub(crate) fn is_spelled_by(&self, text: &str) -> bool {
+        Self::from_hex(text).is_ok_and(|other| other.fingerprint() == self.fingerprint())
+    }
+
     fn expand(bytes: &[u8; 16]) -> Self {
         Self(Arc::new(Expanded {
             cipher: Aes128::new(bytes.into()),

@@ -11,7 +11,7 @@ use super::{
     lookalike::Lookalike,
 };
 use crate::format::{
-    encoding::{BYTE_ORDER_MARK, Encoding},
+    encoding::{BYTE_ORDER_MARK, Encoding, is_invisible},
     hex_text,
 };
 
@@ -31,14 +31,17 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Zeroizing<[u8; 16]>, KeyError> {
     if bytes.len() > SharedKey::MAX_TEXT_LEN {
         return Err(KeyError::TooLong);
     }
-    // No two encodings can spell different keys, so the order does not matter.
-    for encoding in [Encoding::Utf8, Encoding::Utf16Le, Encoding::Utf16Be] {
-        if let Ok(key) = parse_as(bytes, encoding) {
-            return Ok(key);
-        }
-    }
-    // This fails again, with the error that is most likely to help.
-    parse_as(bytes, likeliest_encoding(bytes))
+    let likeliest = likeliest_encoding(bytes);
+    let error = match parse_as(bytes, likeliest) {
+        Ok(key) => return Ok(key),
+        Err(error) => error,
+    };
+    // A comment or closing NULs can mislead that guess. No two encodings can spell different keys.
+    [Encoding::Utf8, Encoding::Utf16Le, Encoding::Utf16Be]
+        .into_iter()
+        .filter(|&other| other != likeliest)
+        .find_map(|other| parse_as(bytes, other).ok())
+        .ok_or(error)
 }
 
 fn likeliest_encoding(bytes: &[u8]) -> Encoding {
@@ -59,11 +62,11 @@ fn parse_as(bytes: &[u8], encoding: Encoding) -> Result<Zeroizing<[u8; 16]>, Key
     let decoded = Zeroizing::new(encoding.decode(whole_characters));
     let text = decoded.trim_start_matches(BYTE_ORDER_MARK);
     let blanked = blank_comments_and_invisibles(text);
-    let body = without_wrapping(&blanked);
+    let (before_body, body) = without_wrapping(&blanked);
 
     let hint = || Lookalike::recognise(text, body).map(KeyHint);
     let digits = join_groups(body).map_err(|from_bad_character| KeyError::NotHex {
-        position: position_in(&blanked, from_bad_character),
+        position: before_body + characters_before(from_bad_character, body) + 1,
         hint: hint(),
     })?;
     let mut key = Zeroizing::new([0; KEY_DIGITS / 2]);
@@ -99,16 +102,24 @@ fn blank_comments_and_invisibles(text: &str) -> Zeroizing<String> {
     blanked
 }
 
-/// What is inside any white space, end marks and one pair of quotes.
-fn without_wrapping(text: &str) -> &str {
+/// What is inside any white space, end marks and one pair of quotes, after the number of characters
+/// that come before it.
+fn without_wrapping(text: &str) -> (usize, &str) {
     let is_end_mark = |c| END_MARKS.map(char::from).contains(&c);
-    let text = text
-        .trim_start()
-        .trim_end_matches(|c: char| c.is_whitespace() || is_end_mark(c));
-    QUOTES
-        .into_iter()
-        .find_map(|(open, close)| text.strip_prefix(open)?.strip_suffix(close))
-        .map_or(text, str::trim)
+    let text = text.trim_end_matches(|c: char| c.is_whitespace() || is_end_mark(c));
+    let body = text.trim_start();
+    for (open, close) in QUOTES {
+        if let Some(rest) = body.strip_prefix(open).map(str::trim_start)
+            && let Some(inside) = rest.strip_suffix(close)
+        {
+            return (characters_before(rest, text), inside.trim_end());
+        }
+    }
+    (characters_before(body, text), body)
+}
+
+fn characters_before(ending: &str, text: &str) -> usize {
+    text.chars().count() - ending.chars().count()
 }
 
 /// Joins groups of hex digits. The error is the text from the first character that is out of place.
@@ -133,30 +144,7 @@ fn join_groups(body: &str) -> Result<Zeroizing<String>, &str> {
     Ok(digits)
 }
 
-/// Where `part`, a slice of `text`, starts: in characters, counting from 1.
-fn position_in(text: &str, part: &str) -> usize {
-    let offset = part.as_ptr().addr() - text.as_ptr().addr();
-    let before = text.char_indices().take_while(|&(at, _)| at < offset);
-    before.count() + 1
-}
-
 /// White space, a colon, or a dash as typed or as a word processor replaces it.
 fn is_separator(c: char) -> bool {
     c.is_whitespace() || matches!(c, ':' | '-' | '\u{2010}'..='\u{2015}' | '\u{2212}')
-}
-
-/// The soft hyphen, zero-width characters, direction marks and variation selectors.
-fn is_invisible(c: char) -> bool {
-    matches!(
-        c,
-        '\u{AD}'
-            | '\u{34F}'
-            | '\u{61C}'
-            | '\u{180E}'
-            | '\u{200B}'..='\u{200F}'
-            | '\u{202A}'..='\u{202E}'
-            | '\u{2060}'..='\u{206F}'
-            | '\u{FE00}'..='\u{FE0F}'
-            | BYTE_ORDER_MARK
-    )
 }

@@ -19,16 +19,17 @@ fn check(input: &str) {
             .contains(&hex::encode(&KEY[..8]))
     );
     assert!(!printed.contains(|c: char| c.is_control() && c != '\n'));
-    // A summary, up to two notes, and four lines for each finding.
+    // A summary, one to three notes, and four lines for each finding.
     let other_lines = printed.lines().count() - 4 * report.findings().len();
-    assert!((1..=3).contains(&other_lines));
+    assert!((2..=4).contains(&other_lines));
 
     match SsoRequest::parse(input) {
-        // `verify` minds neither an escaped `#` nor a signature that it does not require.
+        // `verify` minds no escaped `#`, invisible character, or optional signature.
         Ok(request) if verifies(&request) => {
             let is_harmless = |code| match code {
                 "link-encoded" => input.contains('%'),
-                "bad-signature" | "repeated-parameter" => {
+                "stray-characters" => !printed.contains("(U+00") || printed.contains("(U+00AD"),
+                "bad-signature" | "key-in-link" | "repeated-parameter" => {
                     input.to_ascii_lowercase().contains("sig=")
                 }
                 _ => false,

@@ -1,10 +1,14 @@
 use std::{collections::BTreeSet, fs, path::Path};
 
-use bankmobile_sso::diagnose::diagnose_at;
+use bankmobile_sso::{
+    Issuer,
+    diagnose::{Report, diagnose, diagnose_at},
+};
 
 use crate::{
     common::{
-        KEY, TOKEN, case, issued_at, key, rows, says, school, sign_on, strings, text, time, vectors,
+        KEY, OTHER_KEY, TOKEN, case, issued_at, key, other_key, rows, says, school, sign_on,
+        strings, text, time, vectors,
     },
     diagnose::sample::{codes, ecb},
 };
@@ -51,6 +55,85 @@ fn each_slip_is_reported_in_the_words_that_the_vectors_say() {
 #[test]
 fn no_report_gives_a_false_lead() {
     assert_reported_in_the_words_of("false_leads.json");
+}
+
+#[test]
+fn no_report_gives_a_false_all_clear() {
+    assert_reported_in_the_words_of("all_clear.json");
+}
+
+#[test]
+fn a_clean_report_says_that_it_cannot_vouch_for_the_key() {
+    // The check values are by `openssl enc`.
+    for (key, check_value, is_the_sample) in
+        [(key(), "79ABC5", true), (other_key(), "2541C7", false)]
+    {
+        let issuer = Issuer::new("east", key.clone()).unwrap();
+        let report = diagnose_at(
+            &key,
+            &issuer.link_at("1", issued_at()).unwrap(),
+            issued_at(),
+        );
+        let printed = report.to_string();
+        assert!(
+            report.findings().is_empty() && printed.contains(check_value),
+            "{printed}"
+        );
+        assert!(
+            printed.contains("cannot tell whether the verifier holds"),
+            "{printed}"
+        );
+        assert_eq!(printed.contains("public sample"), is_the_sample);
+    }
+}
+
+#[test]
+fn the_key_in_any_parameter_of_a_link_must_be_replaced() {
+    let grouped = "0x01234567-89abcdef-01234567-89abcdef";
+    for (link, is_leak) in [
+        (format!("token={TOKEN}&clientcode={KEY}"), true),
+        (format!("?clientcode={grouped}"), true),
+        (format!("token={KEY}&clientcode=east"), true),
+        (
+            format!("token={TOKEN}&clientcode=some_university&sig={KEY}"),
+            true,
+        ),
+        (format!("token={TOKEN}&clientcode={OTHER_KEY}"), false),
+    ] {
+        let report = diagnose_at(&key(), &link, issued_at());
+        assert_eq!(codes(&report).contains(&"key-in-link"), is_leak, "{report}");
+        assert_eq!(report.to_string().contains("must be replaced"), is_leak);
+    }
+}
+
+#[test]
+fn a_report_asks_for_the_time_only_if_it_was_not_given() {
+    let asks = |report: Report| report.to_string().contains("Giving the time");
+    assert!(asks(diagnose(&key(), TOKEN)));
+    assert!(!asks(diagnose_at(
+        &key(),
+        TOKEN,
+        time("2017-01-09T17:44:15Z")
+    )));
+}
+
+#[test]
+fn two_client_codes_are_said_to_differ_only_if_they_do() {
+    for (in_link, in_payload, expected) in [
+        ("a%E2%80%8B", "a\u{200B}", &["stray-characters"][..]),
+        ("a", "a\u{200B}", &["stray-characters"]),
+        ("a%E2%80%8B", "a", &["client-code-mismatch"]),
+        (
+            "a%E2%80%8B",
+            " a\u{200B}",
+            &["stray-characters", "client-code-mismatch"],
+        ),
+    ] {
+        let payload = format!("{in_payload}&1&01/09/2017 17:14:15");
+        let token = hex::encode(ecb(&hex::decode(KEY).unwrap(), payload.as_bytes()));
+        let link = format!("token={token}&clientcode={in_link}");
+        assert_eq!(codes(&diagnose_at(&key(), &link, issued_at())), expected);
+    }
 }
 
 fn assert_reported_in_the_words_of(file: &str) {
@@ -114,6 +197,7 @@ fn a_report_never_shows_the_key_wherever_it_was_put() {
         in_link.to_string(),
         diagnose_at(&key(), KEY, issued_at()).to_string(),
         report_on_payload(KEY),
+        report_on_payload("01234567&89ABCDEF&01234567&89ABCDEF"),
         report_on_payload(&format!("a&1&key={}", KEY.to_lowercase())),
     ] {
         assert!(

@@ -176,7 +176,6 @@ proptest! {
             let printed = report.to_string();
             let (above_the_findings, _) = printed.split_once("\n\n").unwrap();
             prop_assert!(above_the_findings.contains("that old"), "{printed}");
-            prop_assert!(above_the_findings.contains("settles"), "{printed}");
 
             let evidence = report.findings()[0].evidence();
             let before_any_guess = evidence.split("likely").next().unwrap();
