@@ -2,7 +2,12 @@
 
 use std::error::Error;
 
+use crate::format::payload::MAX_PAYLOAD_LEN;
+
 pub(super) type Source = Box<dyn Error + Send + Sync>;
+
+const OR_HAS_NOT_STARTED: &str = "Or the store refuses links dated before a time that is still to \
+    come, as MemoryReplayStore::with_start can: run the check after that time";
 
 /// Why a store did not pass a check. `Display` says what happened, and how to mend it.
 ///
@@ -19,7 +24,8 @@ pub(super) enum Fault {
     #[error("the store failed {0}")]
     Failed(Occasion),
     #[error(
-        "the store refused a key that was never used: answer true when the insert adds a record"
+        "the store refused a key that was never used: answer true when the insert adds a record. \
+         {OR_HAS_NOT_STARTED}"
     )]
     RefusesNew,
     #[error(
@@ -28,8 +34,13 @@ pub(super) enum Fault {
     )]
     AcceptsTwice,
     #[error(
+        "the store accepted a used key again after it had been given others: keep every record \
+         for ReplayKey::time_to_live, and not only the newest ones or each student's last"
+    )]
+    ForgetsEarlier,
+    #[error(
         "the store cannot tell apart two keys that differ only in {0}: store all of the key, up to \
-         277 bytes of UTF-8, and compare it byte for byte, as a binary column does"
+         {MAX_PAYLOAD_LEN} bytes of UTF-8, and compare it byte for byte, as a binary column does"
     )]
     Confuses(&'static str),
     #[error(
@@ -39,7 +50,7 @@ pub(super) enum Fault {
     NotAtomic,
     #[error(
         "the store refused an unused link in its last second: take the record's expiry from \
-         ReplayKey::time_to_live, which is never zero"
+         ReplayKey::time_to_live, which is never zero. {OR_HAS_NOT_STARTED}"
     )]
     RefusesInLastSecond,
     #[error(
@@ -83,8 +94,8 @@ pub(super) enum Occasion {
     )]
     Replay,
     #[error(
-        "on one of two keys that differ only in {0}: check that it has room, and can hold any 277 \
-         bytes of UTF-8"
+        "on one of two keys that differ only in {0}: check that it has room, and can hold any \
+         {MAX_PAYLOAD_LEN} bytes of UTF-8"
     )]
     SimilarKey(&'static str),
     #[error(

@@ -6,15 +6,13 @@
 //!
 //! Both add records whose keys start with `check-`, and touch no others. So they can be run again
 //! and again on a database that is in use. Neither can see eviction, a restart, a failover or a
-//! second instance.
+//! second instance. Nor can they see what a store answers when its database fails: **a store that
+//! takes an error for "new" passes both**.
 
-mod expired;
+mod answers;
+mod expiry;
 mod fault;
-mod keys;
-mod links;
 mod probe;
-mod race;
-mod time_left;
 
 use std::{error::Error, time::Duration};
 
@@ -36,7 +34,8 @@ use crate::{ReplayKey, ReplayStore};
 ///
 /// **It cannot see a record that expires after the check has ended.** A store that keeps every
 /// record for a fixed 60 seconds passes, and then admits replays. [`check_record_expiry`] catches
-/// that. A race may also be missed, so a pass is no proof.
+/// that. It may also miss a race, or a store that keeps only its newest few thousand records, so a
+/// pass is no proof.
 ///
 /// # Errors
 ///
@@ -48,12 +47,10 @@ use crate::{ReplayKey, ReplayStore};
 /// - checking and inserting are not one atomic step;
 /// - a link is refused in its last second;
 /// - a record is gone within two seconds of its link's expiry;
-/// - a stale key, which is one with no [time to live](ReplayKey::time_to_live), is accepted twice.
+/// - a stale key, which is one with no [time to live](ReplayKey::time_to_live), is accepted twice;
+/// - a key from the start of the check is accepted again at its end.
 pub fn check_replay_store(store: &(impl ReplayStore + Sync + ?Sized)) -> Result<(), StoreFault> {
-    keys::check_one(store)?;
-    keys::check_similar(store)?;
-    race::check(store)?;
-    expired::check(store)
+    answers::check(store)
 }
 
 /// Tests that a store keeps each record for as long as [`ReplayKey::time_to_live`] asks.
@@ -97,7 +94,7 @@ pub fn check_record_expiry<E: Into<Box<dyn Error + Send + Sync>>>(
     store: &(impl ReplayStore + Sync + ?Sized),
     time_left: impl Fn(&ReplayKey) -> Result<Option<Duration>, E>,
 ) -> Result<(), StoreFault> {
-    time_left::check(store, |key| {
+    expiry::check(store, |key| {
         time_left(key).map_err(|error| Fault::CannotReadExpiry.because(error))
     })
 }

@@ -1,9 +1,15 @@
-//! How the checks call a store.
+//! What both checks are made of: made-up links, and calls to the store.
 
-use chrono::{DateTime, Utc};
+use std::{
+    convert::Infallible,
+    hash::{BuildHasher, RandomState},
+    time::Duration,
+};
 
-use super::fault::{Fault, Occasion, StoreFault};
-use crate::{ReplayKey, ReplayStore};
+use chrono::{DateTime, SubsecRound, TimeDelta, Utc};
+
+use super::fault::{Fault, Occasion, Source, StoreFault};
+use crate::{Issuer, ReplayKey, ReplayStore, School, SharedKey, SsoRequest, StudentStatus};
 
 /// A store whose errors become faults, each with the occasion on which it came.
 pub(super) trait Probe: ReplayStore + Sync {
@@ -24,3 +30,45 @@ pub(super) trait Probe: ReplayStore + Sync {
 }
 
 impl<S: ReplayStore + Sync + ?Sized> Probe for S {}
+
+/// A school that no other run, and no real link, has.
+pub(super) struct Links {
+    pub(super) client_code: String,
+    pub(super) dated: DateTime<Utc>,
+    pub(super) max_age: Duration,
+}
+
+impl Links {
+    /// Dated a little ahead, so that a store which has only just started accepts them.
+    pub(super) fn live() -> Self {
+        let now = Utc::now();
+        Self::dated(now + TimeDelta::seconds(10), Duration::from_secs(300))
+    }
+
+    pub(super) fn expiring_at(end: DateTime<Utc>) -> Self {
+        Self::dated(end.trunc_subsecs(0), Duration::ZERO)
+    }
+
+    pub(super) fn dated(dated: DateTime<Utc>, max_age: Duration) -> Self {
+        let random = RandomState::new().hash_one(dated);
+        Self {
+            client_code: format!("check-{random:016x}"),
+            dated,
+            max_age,
+        }
+    }
+
+    pub(super) fn key(&self, student_id: &str) -> Result<ReplayKey, StoreFault> {
+        self.issue_and_verify(student_id)
+            .map_err(|error| Fault::CannotRun.because(error))
+    }
+
+    fn issue_and_verify(&self, student_id: &str) -> Result<ReplayKey, Source> {
+        let key = SharedKey::from_bytes([0; 16]);
+        let link = Issuer::new(&self.client_code, key.clone())?.link_at(student_id, self.dated)?;
+        let school = School::new(&self.client_code, key)?.with_max_age(self.max_age);
+        let claims = school.verify_at(&SsoRequest::parse(&link)?, self.dated)?;
+        let status = Ok::<_, Infallible>(Some(StudentStatus::AwaitingSelection));
+        Ok(claims.admit(status)?.replay_key())
+    }
+}

@@ -162,6 +162,41 @@ fn a_store_with_a_fixed_answer_is_caught() {
 }
 
 #[test]
+fn a_store_that_forgets_earlier_keys_is_caught() {
+    assert_all(&[
+        // Keeps each student's last link.
+        (Some("each student's last"), |cache, key| {
+            let student = &key.as_str()[..=key.as_str().rfind('&').unwrap()];
+            let is_kept = |text: &String| text == key.as_str() || !text.starts_with(student);
+            cache.0.lock().unwrap().retain(|text, _| is_kept(text));
+            cache.right(key, key.as_str())
+        }),
+        // Keeps its newest ten records.
+        (Some("only the newest"), |cache, key| {
+            static NEWEST: Mutex<Vec<String>> = Mutex::new(Vec::new());
+            let mut newest = NEWEST.lock().unwrap();
+            let is_new = cache.right(key, key.as_str())?;
+            if is_new {
+                newest.push(key.as_str().to_owned());
+            }
+            if newest.len() > 10 {
+                cache.0.lock().unwrap().remove(&newest.remove(0));
+            }
+            Ok(is_new)
+        }),
+    ]);
+}
+
+#[test]
+fn a_start_that_is_still_to_come_is_named_as_a_cause() {
+    for seconds in [5, 60] {
+        let store = MemoryReplayStore::new().with_start(Utc::now() + TimeDelta::seconds(seconds));
+        let fault = check_replay_store(&store).unwrap_err().to_string();
+        assert!(fault.contains("with_start"), "{fault}");
+    }
+}
+
+#[test]
 fn a_store_that_confuses_keys_is_caught() {
     assert_all(&[
         (Some("letter case"), |cache, key| {
@@ -218,6 +253,10 @@ fn a_store_that_is_not_atomic_is_caught() {
         (Some("not atomic"), |cache, key| {
             check_then_insert(cache, key, Ok(true))
         }),
+        // Only the race has this student, and nobody wins it.
+        (Some("never used"), |cache, key| {
+            Ok(!key.as_str().contains("&0&") && cache.right(key, key.as_str())?)
+        }),
         (Some("while several threads called it"), |cache, key| {
             check_then_insert(cache, key, Err("duplicate key"))
         }),
@@ -227,6 +266,13 @@ fn a_store_that_is_not_atomic_is_caught() {
 #[test]
 fn a_store_that_gets_expiry_wrong_is_caught() {
     assert_all(&[
+        // Drops live records along with an expired one, so only the end of the check can see it.
+        (Some("only the newest"), |cache, key| {
+            if has_expired(key) {
+                cache.0.lock().unwrap().retain(|text, _| text.len() < 277);
+            }
+            cache.right(key, key.as_str())
+        }),
         (Some("has a margin"), |cache, key| {
             Ok(cache.insert_until(key.as_str(), key.keep_until()))
         }),

@@ -33,6 +33,10 @@ const DROPS_PER_CALL: usize = 8;
 /// each school, the store remembers the periods from which it has dropped records, and refuses any
 /// link dated in them. No link works twice, but this has a price. If the clock steps back into such
 /// a period, new links are refused until the clock has passed through it again.
+///
+/// That is also why it makes an exception to the rules of [`ReplayStore`], and can accept a key
+/// whose [`time_to_live`](ReplayKey::time_to_live) is `None`: it knows whether it may have dropped
+/// that key's record. It never reads the system clock for a key, so tests can use a fixed one.
 pub struct MemoryReplayStore {
     capacity: usize,
     start: DateTime<Utc>,

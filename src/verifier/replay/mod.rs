@@ -51,12 +51,13 @@ pub trait ReplayStore {
     ///
     /// - check and record in one atomic step, so that of racing calls exactly one gets `true`;
     /// - keep the record for [`key.time_to_live()`](ReplayKey::time_to_live), or answer `false` if
-    ///   that returns `None`;
+    ///   that returns `None` ([`MemoryReplayStore`](crate::MemoryReplayStore) is an exception);
     /// - compare [`key.as_str()`](ReplayKey::as_str) byte for byte.
     ///
     /// # Errors
     ///
-    /// When the use cannot be recorded. Never make room by dropping a live record.
+    /// When the use cannot be recorded. Never answer `true` then, and never make room by dropping a
+    /// live record.
     fn first_use(&self, key: &ReplayKey, now: DateTime<Utc>) -> Result<bool, Self::Error>;
 }
 

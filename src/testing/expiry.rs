@@ -6,8 +6,7 @@ use chrono::{TimeDelta, Utc};
 
 use super::{
     fault::{Fault, Occasion, StoreFault},
-    links::Links,
-    probe::Probe,
+    probe::{Links, Probe},
 };
 use crate::ReplayKey;
 

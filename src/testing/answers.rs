@@ -1,0 +1,265 @@
+//! Checks what a store answers: for similar keys, in a race, and as a link expires.
+
+use std::{
+    collections::BTreeMap,
+    panic::resume_unwind,
+    sync::{
+        LazyLock,
+        atomic::{AtomicUsize, Ordering::Relaxed},
+    },
+    thread,
+    time::{Duration, Instant},
+};
+
+use chrono::{DateTime, DurationRound, SubsecRound, TimeDelta, Utc};
+
+use super::{
+    fault::{Fault, Occasion, StoreFault},
+    probe::{Links, Probe},
+};
+use crate::{
+    ReplayKey,
+    format::payload::{MAX_FIELD_LEN, MAX_PAYLOAD_LEN},
+};
+
+/// Student IDs that a database may take as equal.
+const SIMILAR_IDS: [(&str, [&str; 2]); 5] = [
+    ("letter case", ["case", "CASE"]),
+    ("an accent", ["rene", "ren\u{E9}"]),
+    ("how an accent is encoded", ["zo\u{EB}", "zoe\u{308}"]),
+    ("a letter outside Latin-1", ["\u{5B66}", "\u{751F}"]),
+    ("a four-byte character", ["\u{20BB7}", "\u{20BB8}"]),
+];
+static LAST_BYTE: LazyLock<String> =
+    LazyLock::new(|| format!("the last of {MAX_PAYLOAD_LEN} bytes"));
+
+const RACERS: usize = 8;
+const RACED_KEYS: usize = 1000;
+const CALLS_PER_KEY: usize = 4;
+/// A slow store gets through fewer keys.
+const RACE_TIME: Duration = Duration::from_secs(1);
+
+/// One call's key, and whether the store accepted it.
+type Answer<'k> = (&'k str, bool);
+
+pub(super) fn check(store: &(impl Probe + ?Sized)) -> Result<(), StoreFault> {
+    let mut used = vec![check_one(store)?];
+    used.extend(check_similar(store)?);
+    // Now too, or the race could blame a store that forgets for not being atomic.
+    check_still_refused(store, &used)?;
+    check_race(store)?;
+    check_expiring(store)?;
+    check_still_refused(store, &used)
+}
+
+/// Returns the key that it used.
+fn check_one(store: &(impl Probe + ?Sized)) -> Result<ReplayKey, StoreFault> {
+    let key = Links::live().key("1")?;
+    check_works_once(store, &key, Occasion::NewKey, Fault::RefusesNew)?;
+    Ok(key)
+}
+
+/// Returns the keys that it used.
+fn check_similar(store: &(impl Probe + ?Sized)) -> Result<Vec<ReplayKey>, StoreFault> {
+    let mut used = Vec::new();
+    for (difference, [first, second]) in similar_pairs()? {
+        let occasion = Occasion::SimilarKey(difference);
+        check_works_once(store, &first, occasion, Fault::RefusesNew)?;
+        check_works_once(store, &second, occasion, Fault::Confuses(difference))?;
+        used.extend([first, second]);
+    }
+    Ok(used)
+}
+
+fn check_still_refused(
+    store: &(impl Probe + ?Sized),
+    used: &[ReplayKey],
+) -> Result<(), StoreFault> {
+    for key in used {
+        if store.accepts(key, Occasion::Replay)? {
+            return Err(Fault::ForgetsEarlier.found());
+        }
+    }
+    Ok(())
+}
+
+/// Each pair, after the one thing in which its keys differ.
+fn similar_pairs() -> Result<Vec<(&'static str, [ReplayKey; 2])>, StoreFault> {
+    let mut pairs = vec![(LAST_BYTE.as_str(), longest_pair()?)];
+    let links = Links::live();
+    for (difference, [first, second]) in SIMILAR_IDS {
+        pairs.push((difference, [links.key(first)?, links.key(second)?]));
+    }
+    let other_school = Links::dated(links.dated, links.max_age);
+    pairs.push((
+        "the client code",
+        [links.key("same")?, other_school.key("same")?],
+    ));
+    Ok(pairs)
+}
+
+/// Two links of one student, with the longest fields. Only the timestamps' last digits differ.
+fn longest_pair() -> Result<[ReplayKey; 2], StoreFault> {
+    let student_id = "1".repeat(MAX_FIELD_LEN);
+    let mut links = Links::live();
+    links.client_code = format!("{:x<MAX_FIELD_LEN$}", links.client_code);
+    links.dated = links
+        .dated
+        .duration_round_up(TimeDelta::seconds(10))
+        .map_err(|error| Fault::CannotRun.because(error))?;
+    let first = links.key(&student_id)?;
+    links.dated += TimeDelta::seconds(1);
+    Ok([first, links.key(&student_id)?])
+}
+
+fn check_works_once(
+    store: &(impl Probe + ?Sized),
+    new_key: &ReplayKey,
+    occasion: Occasion,
+    if_refused: Fault,
+) -> Result<(), StoreFault> {
+    if !store.accepts(new_key, occasion)? {
+        return Err(if_refused.found());
+    }
+    if store.accepts(new_key, Occasion::Replay)? {
+        return Err(Fault::AcceptsTwice.found());
+    }
+    Ok(())
+}
+
+fn check_race(store: &(impl Probe + ?Sized)) -> Result<(), StoreFault> {
+    let keys = new_keys()?;
+    let mut winners_by_key: BTreeMap<&str, usize> = BTreeMap::new();
+    for (key, is_accepted) in race(store, &keys, RACE_TIME)? {
+        *winners_by_key.entry(key).or_default() += usize::from(is_accepted);
+    }
+    for winners in winners_by_key.into_values() {
+        match winners {
+            0 => return Err(Fault::RefusesNew.found()),
+            1 => {}
+            _ => return Err(Fault::NotAtomic.found()),
+        }
+    }
+    Ok(())
+}
+
+fn new_keys() -> Result<Vec<ReplayKey>, StoreFault> {
+    let links = Links::live();
+    (0..RACED_KEYS)
+        .map(|number| links.key(&number.to_string()))
+        .collect()
+}
+
+fn race<'k>(
+    store: &(impl Probe + ?Sized),
+    keys: &'k [ReplayKey],
+    time_limit: Duration,
+) -> Result<Vec<Answer<'k>>, StoreFault> {
+    let (ready, calls) = (AtomicUsize::new(0), AtomicUsize::new(0));
+    let run = || -> Result<Vec<Answer<'k>>, StoreFault> {
+        wait_for_the_others(&ready);
+        let start = Instant::now();
+        let mut answers = Vec::new();
+        // Calls that follow each other have the same key, so the threads stay in step.
+        while let Some(key) = keys.get(calls.fetch_add(1, Relaxed) / CALLS_PER_KEY) {
+            answers.push((key.as_str(), store.accepts(key, Occasion::Race)?));
+            if start.elapsed() >= time_limit {
+                break;
+            }
+        }
+        Ok(answers)
+    };
+    thread::scope(|scope| {
+        let racers = [(); RACERS].map(|()| thread::Builder::new().spawn_scoped(scope, run));
+        let mut answers = Vec::new();
+        for racer in racers {
+            let racer = racer.map_err(|error| Fault::CannotRun.because(error))?;
+            // The store's own panic is passed on.
+            answers.extend(racer.join().unwrap_or_else(|panic| resume_unwind(panic))?);
+        }
+        Ok(answers)
+    })
+}
+
+/// Threads that a `Barrier` wakes start so far apart that one could do all the work.
+fn wait_for_the_others(ready: &AtomicUsize) {
+    let start = Instant::now();
+    ready.fetch_add(1, Relaxed);
+    while ready.load(Relaxed) != RACERS && start.elapsed() < RACE_TIME {
+        thread::yield_now();
+    }
+}
+
+/// Checks, by waiting, what a store does with a link as it expires.
+fn check_expiring(store: &(impl Probe + ?Sized)) -> Result<(), StoreFault> {
+    let end = (Utc::now() + TimeDelta::milliseconds(1500)).trunc_subsecs(0);
+    let expiring = Links::expiring_at(end);
+    let expired = Links::expiring_at(end - TimeDelta::minutes(4));
+    let stale = Links::expiring_at(end - TimeDelta::days(1));
+    // Each link was verified in time, however late it is redeemed.
+    let redeem =
+        |links: &Links, occasion| store.accepts_as_of(&links.key("1")?, links.dated, occasion);
+
+    sleep_until(end - TimeDelta::milliseconds(500));
+    let took_expiring = redeem(&expiring, Occasion::ExpiringKey)?;
+    // A slow call may rightly have found the link expired.
+    if !took_expiring && Utc::now() < end {
+        return Err(Fault::RefusesInLastSecond.found());
+    }
+    // A store may refuse these two at once. What it may not do is accept one of them twice.
+    let took_expired = redeem(&expired, Occasion::ExpiringKey)?;
+    let took_stale = redeem(&stale, Occasion::StaleKey)?;
+
+    // A store that drops old records as new ones arrive gets its chance to.
+    sleep_until(end + TimeDelta::milliseconds(1500));
+    check_one(store)?;
+
+    for (mut links, was_taken) in [(expiring, took_expiring), (expired, took_expired)] {
+        if !was_taken {
+            continue;
+        }
+        if redeem(&links, Occasion::ExpiringKey)? {
+            return Err(Fault::NoMargin.found());
+        }
+        // As an instance with a slow clock sees it, or one with a longer lifetime.
+        links.max_age = Duration::from_secs(300);
+        if store.accepts(&links.key("1")?, Occasion::Replay)? {
+            return Err(Fault::NoMargin.found());
+        }
+    }
+    if took_stale && redeem(&stale, Occasion::StaleKey)? {
+        return Err(Fault::AcceptsStaleTwice.found());
+    }
+    Ok(())
+}
+
+fn sleep_until(time: DateTime<Utc>) {
+    thread::sleep((time - Utc::now()).to_std().unwrap_or_default());
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use super::{StoreFault, new_keys, race};
+    use crate::MemoryReplayStore;
+
+    #[test]
+    fn with_time_enough_a_thousand_keys_are_each_tried_four_times() -> Result<(), StoreFault> {
+        let keys = new_keys()?;
+        let answers = race(&MemoryReplayStore::new(), &keys, Duration::MAX)?;
+        let winners = answers.iter().filter(|(_, is_accepted)| *is_accepted);
+        assert_eq!((answers.len(), winners.count()), (4000, 1000));
+        Ok(())
+    }
+
+    #[test]
+    fn with_no_time_each_thread_still_makes_one_call() -> Result<(), StoreFault> {
+        let keys = new_keys()?;
+        assert_eq!(
+            race(&MemoryReplayStore::new(), &keys, Duration::ZERO)?.len(),
+            8
+        );
+        Ok(())
+    }
+}
