@@ -57,8 +57,8 @@
 //!
 //! # The seven cases
 //!
-//! A refusal is a [`ValidationError`]. Show the student only its [`Prompt`], and log the error with
-//! `{}`. In case 7, `anyhow`'s `{:#}` adds your database's error, which may quote a student ID.
+//! A refusal is a [`ValidationError`]. Show the student only its [`Prompt`]. Log the error with
+//! `{}`, and [not its sources](guide::verifier#6-log-and-count-refusals).
 //!
 //! | case | error | when | prompt |
 //! | --- | --- | --- | --- |
@@ -76,6 +76,11 @@
 //! tokens, even just one, may be able to rearrange their blocks into a token for another student or
 //! time. That needs no key, and no verifier can tell. The feature `signed` stops it, but is this
 //! crate's own extension, so both ends must agree to it. Read [the security page](guide::security).
+//!
+//! - **A link works for whoever holds it** until it expires, unless the verifier redeems it.
+//! - **The five-minute lifetime is our default, not BankMobile's.** The specification names none.
+//! - **The specification's printed token does not decrypt** under its own key and Java code. This
+//!   crate matches the code. It has never been run against BankMobile's service.
 //!
 //! # Where to read on
 //!

@@ -1,26 +1,64 @@
 //! What the doctests cannot show about the docs.
 
-/// The lines of the first code block that starts with `fence`.
-fn first_block<'t>(lines: impl Iterator<Item = &'t str>, fence: &str) -> Vec<&'t str> {
-    lines
-        .skip_while(|&line| line != fence)
-        .skip(1)
-        .take_while(|&line| line != "```")
-        .collect()
+const README: &str = include_str!("../../README.md");
+
+/// `text` without its line breaks and the markup of its links, which differ between the two pages.
+fn words(text: &str) -> String {
+    let mut parts = text.split("](");
+    let mut plain = parts.next().unwrap().to_owned();
+    plain.extend(parts.map(|part| part.split_once(')').unwrap().1));
+    let plain = plain.replace(['[', ']'], "");
+    plain.split_whitespace().collect::<Vec<_>>().join(" ")
 }
 
 #[test]
-fn the_first_example_is_the_same_on_both_pages_and_hides_nothing() {
-    let in_readme = first_block(include_str!("../../README.md").lines(), "```rust");
-    let front_page = include_str!("../../src/lib.rs")
-        .lines()
+fn the_readme_has_every_paragraph_of_the_front_page() {
+    let lines = include_str!("../../src/lib.rs").lines();
+    let lines: Vec<_> = lines
         .filter_map(|line| line.strip_prefix("//!"))
-        .map(|line| line.strip_prefix(' ').unwrap_or(line));
-    assert_eq!(first_block(front_page, "```rust"), in_readme);
+        .map(str::trim)
+        .collect();
+    let (front_page, readme) = (lines.join("\n"), words(README));
+    let paragraphs: Vec<_> = front_page.split("\n\n").map(words).collect();
+    let only_on_the_front_page: Vec<_> = paragraphs
+        .iter()
+        .filter(|text| !readme.contains(*text))
+        .collect();
+    let [summary, heading, list] = only_on_the_front_page[..] else {
+        panic!("{only_on_the_front_page:#?}");
+    };
+    assert!(summary.starts_with("Both ends") && list.starts_with("- The school's guide"));
+    assert_eq!(heading, "# Where to read on");
+    assert!(front_page.contains("never been run against BankMobile's service"));
+}
 
-    assert!(in_readme.iter().any(|line| line.starts_with("fn main()")));
-    for line in in_readme {
+#[test]
+fn the_first_example_is_a_whole_program_that_hides_nothing() {
+    let example = README
+        .split("```")
+        .find(|block| block.starts_with("rust"))
+        .unwrap();
+    assert!(example.contains("\nfn main()"));
+    for line in example.lines() {
         assert!(!line.trim_start().starts_with('#'), "{line}");
         assert!(!line.contains("sleep"), "{line}");
     }
+}
+
+#[test]
+fn no_page_of_the_manual_has_a_hidden_line() {
+    let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/docs");
+    let mut blocks = 0;
+    for page in std::fs::read_dir(folder).unwrap() {
+        let text = std::fs::read_to_string(page.unwrap().path()).unwrap();
+        for block in text.split("```").filter(|block| block.starts_with("rust")) {
+            let is_hidden = |line: &str| line.split_whitespace().next() == Some("#");
+            assert!(
+                !block.lines().any(is_hidden) && !block.contains(".unwrap()"),
+                "{block}"
+            );
+            blocks += 1;
+        }
+    }
+    assert_ne!(blocks, 0);
 }
