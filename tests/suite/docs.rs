@@ -46,6 +46,13 @@ fn the_first_example_is_a_whole_program_that_hides_nothing() {
 }
 
 #[test]
+fn the_changelog_starts_with_this_version() {
+    let mut lines = include_str!("../../CHANGELOG.md").lines();
+    let newest = lines.find_map(|line| line.strip_prefix("## "));
+    assert_eq!(newest, Some(env!("CARGO_PKG_VERSION")));
+}
+
+#[test]
 fn no_page_of_the_manual_has_a_hidden_line() {
     let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/docs");
     let mut blocks = 0;
