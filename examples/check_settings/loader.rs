@@ -290,12 +290,12 @@ fn read_variables(variables: &[(OsString, OsString)]) -> Result<Vec<Override>, E
     let mut settings: Vec<Override> = Vec::new();
     for (name, value) in variables {
         let name = name.to_string_lossy();
-        let dotted = name.to_lowercase().replace("__", ".");
-        if !name.to_lowercase().starts_with("sso__") {
+        let lower_case = name.to_lowercase();
+        let Some(path) = lower_case.strip_prefix("sso__") else {
             continue;
-        }
+        };
         let place = format!("the variable {}", quote(&name));
-        let mut setting = Override::named(&dotted["sso.".len()..], &place)
+        let mut setting = Override::named(&path.replace("__", "."), &place)
             .ok_or_else(|| Fault::VariableName.at(&place))?;
         // Names that differ in letter case.
         let is_the_same =
