@@ -31,6 +31,13 @@ async fn click_through(browser: &Browser, app: &App, sample: usize) {
     browser.click("a.action").await;
 }
 
+async fn assert_signs_out(browser: &Browser, app: &App) {
+    let session = browser.session().await;
+    browser.click("form[action='/bank/sign-out'] button").await;
+    browser.sees("You are signed out").await;
+    assert_eq!(app.get("/bank/profile", &session).await.status(), 403);
+}
+
 async fn assert_no_token_is_left(browser: &Browser) {
     let mut addresses = browser.history().await;
     assert!(!addresses.is_empty());
@@ -229,10 +236,7 @@ async fn browser_on_someone_elses_profile_can_sign_out() {
     let (app, browser) = (App::start(&[]), Browser::start().await);
     browser.open(&app.link_for(SIGNS_ON).await).await;
     browser.sees("Not you? Sign out").await;
-    let session = browser.session().await;
-    browser.click("form[action='/bank/sign-out'] button").await;
-    browser.sees("You are signed out").await;
-    assert_eq!(app.get("/bank/profile", &session).await.status(), 403);
+    assert_signs_out(&browser, &app).await;
 }
 
 #[tokio::test]
@@ -427,10 +431,7 @@ async fn browser_with_another_pages_cookie_signs_on_and_out() {
         .await;
     click_through(&browser, &app, SIGNS_ON).await;
     assert_eq!(browser.text("#student-id").await, "12345678");
-    let session = browser.session().await;
-    browser.click("form[action='/bank/sign-out'] button").await;
-    browser.sees("You are signed out").await;
-    assert_eq!(app.get("/bank/profile", &session).await.status(), 403);
+    assert_signs_out(&browser, &app).await;
 }
 
 #[tokio::test]

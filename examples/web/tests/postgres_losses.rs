@@ -2,7 +2,7 @@
 
 mod support;
 
-use std::{fs, os::unix::fs::symlink, time::Duration};
+use std::{fs, os::unix::fs::symlink};
 
 use futures_util::future::join_all;
 use support::{
@@ -11,7 +11,6 @@ use support::{
     pgbouncer::PgBouncer,
     wait_until,
 };
-use tokio::time::sleep;
 
 const FORMAT_1: &str = include_str!("format_1.sql");
 const PARTITIONED: &str = "DROP TABLE used_links;
@@ -33,6 +32,13 @@ fn start_app_on(folders: &[&str]) -> App {
 fn start_rows_only_app(database: &Database) -> App {
     let url = database.url().replace("user=demo", "user=rows_only");
     App::start(&[("DATABASE_URL", &url)])
+}
+
+async fn database_with_an_unlogged_table() -> Database {
+    let database = Database::create();
+    let statements = [FORMAT_1, "ALTER TABLE used_links SET UNLOGGED"];
+    database.execute(&statements).await;
+    database
 }
 
 /// Returns the file's path.
@@ -127,9 +133,7 @@ async fn postgres_behind_pgbouncer_notices_a_loss_before_the_next_student_comes(
     let pgbouncer = PgBouncer::start(&database, "transaction").await;
     let app = pgbouncer.start_app();
     database.execute(&["TRUNCATE used_links"]).await;
-    wait_until("the loss is logged", async || app.log().contains("WARN")).await;
-    sleep(Duration::from_secs(1)).await;
-    app.use_a_link().await;
+    app.assert_notices_the_loss_by_itself().await;
 }
 
 #[tokio::test]
@@ -167,10 +171,7 @@ async fn postgres_restored_to_a_server_whose_files_have_the_same_names_revives_n
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
 async fn postgres_that_crashes_with_an_unlogged_table_revives_no_link() {
-    let database = Database::create();
-    database
-        .execute(&[FORMAT_1, "ALTER TABLE used_links SET UNLOGGED"])
-        .await;
+    let database = database_with_an_unlogged_table().await;
     let app = database.start_app();
     let used = app.use_a_link().await;
     database.crash_and_restart();
@@ -268,10 +269,7 @@ async fn postgres_connections_to_a_demoted_primary_are_replaced() {
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
 async fn postgres_marker_that_would_outlive_a_crash_is_case_7() {
-    let database = Database::create();
-    database
-        .execute(&[FORMAT_1, "ALTER TABLE used_links SET UNLOGGED"])
-        .await;
+    let database = database_with_an_unlogged_table().await;
     let app = database.start_app();
     let used = app.use_a_link().await;
     database
@@ -394,9 +392,7 @@ async fn postgres_marker_of_an_instance_with_a_wrong_clock_misleads_no_other() {
         let _dates_the_marker = App::start_with_clock(offset, ("DATABASE_URL", &database.url()));
 
         let app = database.start_app();
-        assert_eq!(app.present(&used).await.status(), 403, "{offset}");
-        app.assert_recovers().await;
-        assert_eq!(app.log().contains("clock"), offset == "+1h");
+        app.assert_is_not_misled_by_a_clock(offset, &used).await;
     }
 }
 

@@ -71,8 +71,8 @@ async fn redis_that_hangs_is_case_7_and_can_use_the_link_up() {
 #[ignore = "needs Redis"]
 async fn redis_out_of_memory_is_case_7_and_forgets_nothing() {
     let redis = Redis::create();
-    let (app, used) = (redis.start_app(), link_dated_ahead(0));
-    assert_eq!(app.present(&used).await.status(), 303);
+    let app = redis.start_app();
+    let used = app.use_a_link().await;
 
     redis.set("maxmemory", "1");
     app.assert_case_7(&link_dated_ahead(10)).await;
@@ -143,7 +143,7 @@ async fn redis_that_denies_the_script_still_serves_and_gets_one_warning() {
     for settings in denials {
         let redis = Redis::with(settings);
         let app = redis.start_app();
-        assert!(app.log().contains("revive used links"), "{}", app.log());
+        app.assert_logged("revive used links");
         let used = app.use_a_link().await;
         assert_eq!(app.present(&used).await.status(), 403);
 
@@ -194,7 +194,7 @@ async fn redis_that_refused_the_password_once_is_tried_again() {
     app.assert_case_7(&link_dated_ahead(10)).await;
     set_user("on");
     app.assert_recovers().await;
-    assert!(app.log().contains("WRONGPASS"), "{}", app.log());
+    app.assert_logged("WRONGPASS");
 }
 
 #[tokio::test]

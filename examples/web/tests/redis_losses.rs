@@ -2,8 +2,6 @@
 
 mod support;
 
-use std::time::Duration;
-
 use bankmobile_sso::chrono::Utc;
 use support::{
     app::{App, issuer, link_dated_ahead},
@@ -11,7 +9,6 @@ use support::{
     redis::Redis,
     wait_until,
 };
-use tokio::time::sleep;
 
 const MARKER: &str = "bankmobile-sso:remembers-since";
 
@@ -20,15 +17,19 @@ fn delete_the_only_record(redis: &Redis) {
     redis.run::<()>(&["DEL", &key]);
 }
 
+async fn assert_survives_a_flush(app: &App, redis: &Redis) {
+    let used = app.use_a_link().await;
+    assert!(!app.log().contains("WARN"), "{}", app.log());
+    redis.run::<()>(&["FLUSHALL"]);
+    app.assert_survives_the_loss(&used).await;
+}
+
 #[tokio::test]
 #[ignore = "needs Redis"]
 async fn redis_that_is_flushed_revives_no_link() {
     let redis = Redis::create();
     let app = redis.start_app();
-    let used = app.use_a_link().await;
-    assert!(!app.log().contains("WARN"), "{}", app.log());
-    redis.run::<()>(&["FLUSHALL"]);
-    app.assert_survives_the_loss(&used).await;
+    assert_survives_a_flush(&app, &redis).await;
 }
 
 #[tokio::test]
@@ -86,9 +87,7 @@ async fn redis_loss_is_noticed_before_the_next_student_comes() {
     let redis = Redis::create();
     let app = redis.start_app();
     redis.run::<()>(&["FLUSHALL"]);
-    wait_until("the loss is logged", async || app.log().contains("WARN")).await;
-    sleep(Duration::from_secs(1)).await;
-    app.use_a_link().await;
+    app.assert_notices_the_loss_by_itself().await;
 }
 
 #[tokio::test]
@@ -194,10 +193,7 @@ async fn redis_user_with_the_documented_rights_has_the_marker() {
     let user = "ACL SETUSER app on >secret ~bankmobile-sso:* +set +get +eval +info";
     redis.run::<()>(&user.split(' ').collect::<Vec<_>>());
     let app = App::start(&[("REDIS_URL", &redis.url().replace("//", "//app:secret@"))]);
-    let used = app.use_a_link().await;
-    assert!(!app.log().contains("WARN"), "{}", app.log());
-    redis.run::<()>(&["FLUSHALL"]);
-    app.assert_survives_the_loss(&used).await;
+    assert_survives_a_flush(&app, &redis).await;
 }
 
 #[tokio::test]
@@ -206,10 +202,7 @@ async fn redis_cluster_of_one_shard_has_the_marker() {
     let redis = Redis::shard("0", "16383");
     redis.wait_for_the_cluster().await;
     let app = redis.start_app();
-    let used = app.use_a_link().await;
-    assert!(!app.log().contains("WARN"), "{}", app.log());
-    redis.run::<()>(&["FLUSHALL"]);
-    app.assert_survives_the_loss(&used).await;
+    assert_survives_a_flush(&app, &redis).await;
 }
 
 #[tokio::test]
@@ -222,9 +215,7 @@ async fn redis_marker_of_an_instance_with_a_wrong_clock_misleads_no_other() {
         let _dates_the_marker = App::start_with_clock(offset, ("REDIS_URL", &redis.url()));
 
         let app = redis.start_app();
-        assert_eq!(app.present(&used).await.status(), 403, "{offset}");
-        app.assert_recovers().await;
-        assert_eq!(app.log().contains("clock"), offset == "+1h");
+        app.assert_is_not_misled_by_a_clock(offset, &used).await;
     }
 }
 

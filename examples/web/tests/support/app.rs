@@ -18,6 +18,8 @@ use reqwest::{
 };
 use tempfile::NamedTempFile;
 
+use super::wait_until;
+
 pub const PROGRAM: &str = env!("CARGO_BIN_EXE_bankmobile-sso-web");
 
 /// Samples 1 to 7 get the case with their number. These two sign on.
@@ -141,6 +143,20 @@ impl App {
         self.assert_recovers().await;
         assert_eq!(self.present(used).await.status(), 403);
         self.assert_logged("lost");
+    }
+
+    /// Just after a loss. No link is posted until it is logged, and the first one then works.
+    pub async fn assert_notices_the_loss_by_itself(&self) {
+        wait_until("the loss is logged", async || self.log().contains("WARN")).await;
+        tokio::time::sleep(Duration::from_secs(1)).await;
+        self.use_a_link().await;
+    }
+
+    /// The record of `used` was lost, and the marker is from a clock that is wrong by `offset`.
+    pub async fn assert_is_not_misled_by_a_clock(&self, offset: &str, used: &str) {
+        assert_eq!(self.present(used).await.status(), 403, "{offset}");
+        self.assert_recovers().await;
+        assert_eq!(self.log().contains("clock"), offset.starts_with('+'));
     }
 
     pub async fn get(&self, path: &str, cookie: &str) -> Response {
