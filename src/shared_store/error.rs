@@ -25,7 +25,7 @@ pub(super) enum Fault {
     PostgresSilent,
     #[error(
         "a request to Redis failed, and so did a question about its set-up: check that the server \
-         is up, has memory left, takes the connection, and allows EVAL"
+         is up, takes the connection, and allows EVAL"
     )]
     RedisSilent,
     #[error(
@@ -86,6 +86,11 @@ pub(super) enum Fault {
     )]
     Isolation,
     #[error(
+        "row-level security is on for used_links or used_links_marker: turn it off, or add a policy \
+         that admits this role to every row. If there is one, the server may only have been slow"
+    )]
+    RowSecurity,
+    #[error(
         "PostgreSQL's clock is {0} s ahead of this instance's, so it may delete the record of a \
          link that still works: check both clocks"
     )]
@@ -102,12 +107,24 @@ pub(super) enum Fault {
     Replica,
     #[error("Redis is a cluster of several shards: use one primary that holds every key")]
     Sharded,
+    #[error("Redis is out of memory (OOM): raise its maxmemory, or delete other programs' keys")]
+    OutOfMemory,
+    #[error(
+        "Redis refuses writes, as too few replicas are in step (NOREPLICAS): bring one back, or \
+         lower min-replicas-to-write"
+    )]
+    TooFewReplicas,
+    #[error(
+        "Redis refuses writes, as it cannot save to its disk (MISCONF): see its log, and check the \
+         space and the rights there"
+    )]
+    CannotSave,
     #[error("Redis has maxmemory-policy {0}, which can drop used links: set it to noeviction")]
     MayEvict(String),
 }
 
 impl Fault {
-    pub(super) fn after(self, failure: Source) -> SharedStoreError {
+    pub(super) fn with_source(self, failure: Source) -> SharedStoreError {
         SharedStoreError {
             fault: self,
             source: Some(failure),

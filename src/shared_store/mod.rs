@@ -1,10 +1,10 @@
 //! Single use across instances, on the user's own connection to PostgreSQL or Redis.
 //!
-//! `rule` decides, by what `seen` remembers. `postgres` and `redis` only write requests and read
-//! replies.
+//! `rule` decides, by what `seen` remembers with the help of `clocks` and `watch`. `postgres` and
+//! `redis` only write requests and read replies.
 
+mod clocks;
 pub(crate) mod error;
-mod moment;
 mod postgres;
 mod redis;
 mod reply;
@@ -13,6 +13,7 @@ mod seen;
 mod server;
 #[cfg(test)]
 mod tests;
+mod watch;
 
 use std::{error::Error, fmt, sync::Arc};
 
@@ -20,7 +21,6 @@ use chrono::{DateTime, Utc};
 
 use self::{
     error::SharedStoreError,
-    moment::Moment,
     postgres::Postgres,
     redis::Redis,
     rule::{Answer, Rule},
@@ -60,15 +60,19 @@ use crate::{Outage, ReplayKey, SignOn, TimeError, ValidationError, verifier::err
 pub struct SharedReplayStore(Arc<Rule>);
 
 impl SharedReplayStore {
-    /// The statements that make the store's two tables, for your migrations. They are safe to run
-    /// twice. The store itself creates nothing.
+    /// The statements that make the store's two tables, for your migrations. The store itself
+    /// creates nothing.
+    ///
+    /// There are several, so send them as one batch, with sqlx's `raw_sql` or a `batch_execute`.
+    /// They are then safe to run twice, and from several instances at once. You may also split them
+    /// at the semicolons, and run them from one place.
     pub const POSTGRES_SCHEMA: &str = include_str!("postgres/schema.sql");
 
     /// A store in PostgreSQL 12 or later. Nothing is sent yet.
     ///
     /// `run` gets one statement and its one text parameter. It must run the statement, **commit
-    /// it**, and give the one text value that comes back. Give it a time-out, as the store has
-    /// none.
+    /// it**, and give the one text value that comes back, in the column `reply`. Give it a
+    /// time-out, as the store has none.
     #[must_use]
     pub fn postgres<F, Reply, E>(run: F) -> Self
     where
@@ -94,7 +98,7 @@ impl SharedReplayStore {
     }
 
     fn on(server: impl Server + 'static) -> Self {
-        Self(Arc::new(Rule::new(server, Moment::now)))
+        Self(Arc::new(Rule::new(server, Utc::now)))
     }
 
     /// Uses the link up, so that it signs on only once, on any instance.
@@ -150,7 +154,8 @@ impl SharedReplayStore {
     /// PostgreSQL's table grows for ever. One call deletes up to 100,000 rows, 5,000 at a time.
     ///
     /// It gives the time from which the store remembers: links dated before that are refused. Just
-    /// after a loss, or on a new server, that is the next second.
+    /// after a loss, or on a new server, that is the next second, by the later of this clock and
+    /// the server's.
     ///
     /// # Errors
     ///

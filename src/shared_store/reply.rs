@@ -2,7 +2,7 @@
 //!
 //! No error quotes a reply, because a faulty function could give back its own argument.
 
-use chrono::DateTime;
+use chrono::{DateTime, Utc};
 
 use super::{error::Fault, server::Found};
 
@@ -14,26 +14,34 @@ pub(super) fn number(word: &str) -> Result<i64, Fault> {
     word.parse().map_err(|_| Fault::UnknownReply)
 }
 
-/// `found`, the marker's date or `none`, whether the last record is there, and whether the new one
-/// was added.
+/// `found`, the server's time in microseconds, the marker's date in seconds, whether the watched
+/// records are there, and whether the new one was added.
 pub(super) fn found(reply: &str) -> Result<Found, Fault> {
-    let ["found", marker, has_last_record, is_recorded] = words(reply)[..] else {
+    let ["found", server_time, marker, has_watched_records, was_added] = words(reply)[..] else {
         return Err(fault(reply));
-    };
-    let marker = match marker {
-        "none" => None,
-        date => Some(DateTime::from_timestamp(number(date)?, 0).ok_or(Fault::UnknownReply)?),
     };
     let flag = |word: &str| word.parse().map_err(|_| Fault::UnknownReply);
     Ok(Found {
-        marker,
-        has_last_record: flag(has_last_record)?,
-        is_recorded: flag(is_recorded)?,
+        server_time: time(server_time, DateTime::from_timestamp_micros)?,
+        marker: time(marker, DateTime::from_timestamp_secs)?,
+        has_watched_records: flag(has_watched_records)?,
+        was_added: flag(was_added)?,
     })
 }
 
-pub(super) fn written(reply: &str) -> Result<(), Fault> {
-    if reply == "written" {
+fn time(
+    word: &str,
+    from_number: fn(i64) -> Option<DateTime<Utc>>,
+) -> Result<Option<DateTime<Utc>>, Fault> {
+    if word == "none" {
+        return Ok(None);
+    }
+    let time = from_number(number(word)?).ok_or(Fault::UnknownReply)?;
+    Ok(Some(time))
+}
+
+pub(super) fn raised(reply: &str) -> Result<(), Fault> {
+    if reply == "raised" {
         return Ok(());
     }
     Err(fault(reply))
@@ -53,10 +61,14 @@ pub(super) fn fault(reply: &str) -> Fault {
         ["marker-is-logged"] => Fault::MarkerIsLogged,
         ["read-only"] => Fault::ReadOnly,
         ["isolation"] => Fault::Isolation,
+        ["row-security"] => Fault::RowSecurity,
         ["no-info"] => Fault::NoInfo,
         ["no-right-to-keys"] => Fault::NoRightToKeys,
         ["replica"] => Fault::Replica,
         ["sharded"] => Fault::Sharded,
+        ["out-of-memory"] => Fault::OutOfMemory,
+        ["too-few-replicas"] => Fault::TooFewReplicas,
+        ["cannot-save"] => Fault::CannotSave,
         ["may-evict", policy] => Fault::MayEvict(policy.escape_debug().to_string()),
         _ => Fault::UnknownReply,
     }

@@ -1,8 +1,8 @@
 //! The rule: refuse a link that is older than the store's memory.
 //!
 //! The server holds a *marker*, which says from which second it has lost no record. Most losses
-//! destroy the marker. The others take away the last record that an instance wrote. Whoever notices
-//! either writes a new marker, and that tells the other instances.
+//! destroy the marker. Others take away a record that an instance watches. Whoever notices either
+//! raises the marker, and that tells the other instances.
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
@@ -10,17 +10,16 @@ use chrono::{DateTime, TimeDelta, Utc};
 
 use super::{
     error::{Fault, SharedStoreError},
-    moment::Moment,
     seen::{Seen, Verdict},
     server::{Record, Server},
 };
-use crate::{ReplayKey, verifier::replay::key::ASKED_FOR};
+use crate::{ReplayKey, verifier::replay::key::ASKABLE_AFTER_EXPIRY};
 
 /// A record is kept as if its link lasted at least this long, so that instances may differ on a
 /// school's lifetime.
 const SHORTEST_LIFETIME: TimeDelta = TimeDelta::hours(1);
-/// One to notice a loss, one to read the new marker, and one for a race with another call.
-const MOST_LOOKS: usize = 3;
+/// One to notice a loss, one to read the new marker, and two for races with other calls.
+const MOST_CHECKS: usize = 4;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Answer {
@@ -31,21 +30,21 @@ pub(super) enum Answer {
 
 pub(super) struct Rule {
     server: Box<dyn Server>,
-    clock: Box<dyn Fn() -> Moment + Send + Sync>,
+    clock: Box<dyn Fn() -> DateTime<Utc> + Send + Sync>,
     seen: Mutex<Seen>,
 }
 
-/// What a look found once the marker was sound.
+/// What a check found once the marker was sound.
 struct Settled {
     remembers_from: DateTime<Utc>,
-    is_recorded: bool,
+    was_added: bool,
     met_a_loss: bool,
 }
 
 impl Rule {
     pub(super) fn new(
         server: impl Server + 'static,
-        clock: impl Fn() -> Moment + Send + Sync + 'static,
+        clock: impl Fn() -> DateTime<Utc> + Send + Sync + 'static,
     ) -> Self {
         Self {
             server: Box::new(server),
@@ -55,20 +54,20 @@ impl Rule {
     }
 
     pub(super) async fn answer(&self, key: &ReplayKey) -> Result<Answer, SharedStoreError> {
-        let Some(record) = record_of(key, self.now().time) else {
+        let Some(record) = record_of(key, self.now()) else {
             return Ok(Answer::Used);
         };
         let Some(settled) = self.settle(Some(&record)).await? else {
             return Ok(Answer::Forgotten);
         };
-        // The call that meets a loss trusts no date. Or a function that never commits would get a
-        // "yes" for every link that is dated ahead.
+        // The call that meets a loss trusts no date, as a fast school may have dated its link ahead.
         if settled.met_a_loss || key.issued_at() < settled.remembers_from {
             return Ok(Answer::Forgotten);
         }
         // The request may have been so slow that an earlier record has expired meanwhile.
-        let is_in_time = key.time_to_live_at(self.now().time).is_some();
-        if settled.is_recorded && is_in_time {
+        let is_in_time = key.time_to_live_at(self.now()).is_some();
+        if settled.was_added && is_in_time {
+            self.seen().watch(record.key);
             return Ok(Answer::FirstUse);
         }
         Ok(Answer::Used)
@@ -76,46 +75,40 @@ impl Rule {
 
     pub(super) async fn tend(&self) -> Result<DateTime<Utc>, SharedStoreError> {
         let settled = self.settle(None).await?.ok_or(Fault::MarkerDoesNotStay)?;
-        self.server.sweep(self.now().time).await?;
+        self.server.sweep(self.now()).await?;
         Ok(settled.remembers_from)
     }
 
-    /// Looks at the server, and replaces its marker, until the marker is sound. `None` if it never
-    /// is. A marker is trusted only when it has been read, even one that this call wrote.
+    /// Checks the server, and raises its marker, until the marker is sound. `None` if it never is.
+    /// A marker is trusted only when it has been read, even one that this call wrote.
     async fn settle(&self, record: Option<&Record>) -> Result<Option<Settled>, SharedStoreError> {
         let mut met_a_loss = false;
-        for _ in 0..MOST_LOOKS {
+        for _ in 0..MOST_CHECKS {
             let question = self.seen().question(self.now());
-            let last_record = question.last_record.as_ref();
-            let found = self.server.look(record, last_record).await?;
-            let verdict = self.seen().learn(&question, &found, record, self.now());
+            let watched = question.watched.as_ref();
+            let found = self.server.check_and_add(watched, record).await?;
+            let verdict = self.seen().learn(&question, &found, self.now());
             match verdict {
                 Verdict::Sound { remembers_from } => {
                     return Ok(Some(Settled {
                         remembers_from,
-                        is_recorded: found.is_recorded,
+                        was_added: found.was_added,
                         met_a_loss,
                     }));
                 }
-                Verdict::Loss => {
+                Verdict::Loss(to_write) => {
                     met_a_loss = true;
-                    self.replace_a_lost_marker().await?;
+                    if let Some(marker) = to_write {
+                        self.server.raise_marker(marker).await?;
+                    }
                 }
-                Verdict::LookAgain => {}
+                Verdict::AskAgain => {}
             }
         }
         Ok(None)
     }
 
-    async fn replace_a_lost_marker(&self) -> Result<(), SharedStoreError> {
-        let marker = self.seen().marker_to_write(self.now());
-        match marker {
-            Some(marker) => self.server.write_marker(marker).await,
-            None => Ok(()),
-        }
-    }
-
-    fn now(&self) -> Moment {
+    fn now(&self) -> DateTime<Utc> {
         (self.clock)()
     }
 
@@ -131,7 +124,7 @@ fn record_of(key: &ReplayKey, now: DateTime<Utc>) -> Option<Record> {
     Some(Record {
         time_to_live: kept.time_to_live_at(now)?,
         key: kept,
-        deadline: key.keep_until().timestamp() + ASKED_FOR.num_seconds(),
+        deadline: key.keep_until().timestamp() + ASKABLE_AFTER_EXPIRY.num_seconds(),
         made_at: now,
     })
 }

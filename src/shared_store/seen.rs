@@ -1,50 +1,45 @@
 //! What one instance has seen of the server, and what a reply means in that light.
 
-use std::time::Instant;
-
 use chrono::{DateTime, Utc};
 
 use super::{
-    moment::Moment,
-    server::{Found, NewMarker, Record},
+    clocks::{Clocks, second_after},
+    server::{Found, NewMarker, Watched},
+    watch::Watch,
 };
 use crate::ReplayKey;
 
 #[derive(Default)]
 pub(super) struct Seen {
     marker: Marker,
-    /// The last record that this instance wrote under the marker that it trusts.
-    last_record: Option<ReplayKey>,
     /// How often `marker` has been replaced. Replies come in any order, and this shows which ones
     /// are out of date.
     changes: u64,
 }
 
-#[derive(Clone, Copy, Default)]
+#[derive(Default)]
 enum Marker {
     #[default]
     Unseen,
-    Trusted(Sighting),
-    /// `since` is the date of the marker that outlived the loss, if one did.
-    Lost {
-        since: Option<DateTime<Utc>>,
-        noticed: Instant,
-    },
+    Trusted(Trusted),
+    /// Only a marker of this date, or a later one, covers the loss.
+    Lost(DateTime<Utc>),
 }
 
-#[derive(Clone, Copy)]
-struct Sighting {
-    since: DateTime<Utc>,
+struct Trusted {
+    date: DateTime<Utc>,
     /// It was written before this.
-    first_seen: Instant,
-    /// It was still in place at this instant, or later.
-    last_seen: Instant,
+    first_seen: Clocks,
+    /// It was still in place at this time.
+    last_seen: DateTime<Utc>,
+    /// Our records since then. The marker's date guards the earlier ones.
+    watch: Watch,
 }
 
 /// What to ask the server, and what was known at the time.
 pub(super) struct Question {
-    pub(super) last_record: Option<ReplayKey>,
-    asked_at: Instant,
+    pub(super) watched: Option<Watched>,
+    asked_at: DateTime<Utc>,
     changes: u64,
 }
 
@@ -52,17 +47,22 @@ pub(super) enum Verdict {
     Sound {
         remembers_from: DateTime<Utc>,
     },
-    Loss,
-    /// Another call has already dealt with the loss that took the last record.
-    LookAgain,
+    /// With the marker to write, unless another call has found a new one meanwhile.
+    Loss(Option<NewMarker>),
+    /// A watched record is missing, but it has expired, or a new marker covers its loss.
+    AskAgain,
 }
 
 impl Seen {
-    pub(super) fn question(&self, now: Moment) -> Question {
-        let has_not_expired = |key: &ReplayKey| now.time <= key.keep_until();
+    pub(super) fn question(&mut self, own_time: DateTime<Utc>) -> Question {
+        let mut watched = None;
+        if let Marker::Trusted(trusted) = &mut self.marker {
+            trusted.watch.drop_expired(own_time);
+            watched = trusted.watch.ends();
+        }
         Question {
-            last_record: self.last_record.clone().filter(has_not_expired),
-            asked_at: now.instant,
+            watched,
+            asked_at: own_time,
             changes: self.changes,
         }
     }
@@ -71,82 +71,90 @@ impl Seen {
         &mut self,
         question: &Question,
         found: &Found,
-        record: Option<&Record>,
-        now: Moment,
+        own_time: DateTime<Utc>,
     ) -> Verdict {
+        let clocks = Clocks::new(own_time, found.server_time);
+        // By our clock, the server may have read the marker as soon as we had asked.
+        let read_at = Clocks::new(question.asked_at, found.server_time).now();
         if question.changes == self.changes
-            && let Some(marker) = self.change_in(found, question, now)
+            && let Some(marker) = self.change_in(found, question, clocks)
         {
             self.marker = marker;
-            self.last_record = None;
             self.changes += 1;
         }
 
-        let Marker::Trusted(trusted) = &mut self.marker else {
-            return Verdict::Loss;
+        let trusted = match &mut self.marker {
+            Marker::Trusted(trusted) if found.marker == Some(trusted.date) => trusted,
+            Marker::Lost(earliest) => return Verdict::Loss(Some(new_marker(*earliest, clocks))),
+            Marker::Trusted(_) | Marker::Unseen => return Verdict::Loss(None),
         };
-        if found.marker != Some(trusted.since) {
-            return Verdict::Loss;
+        trusted.watch.drop_expired(clocks.now());
+        if !found.has_watched_records {
+            return Verdict::AskAgain;
         }
-        if !found.has_last_record {
-            return Verdict::LookAgain;
+        trusted.last_seen = trusted.last_seen.max(read_at);
+        // This moves only if a fast clock is set back.
+        trusted.first_seen = trusted.first_seen.earliest(clocks);
+        // A fast clock may have dated the marker ahead, but the loss came before we saw it.
+        let after_the_loss = second_after(clocks.time_of(trusted.first_seen));
+        Verdict::Sound {
+            remembers_from: trusted.date.min(after_the_loss),
         }
-        trusted.last_seen = trusted.last_seen.max(question.asked_at);
-        // A fast clock may have dated it ahead, but the loss came before we saw it.
-        let remembers_from = trusted.since.min(now.second_after(trusted.first_seen));
-        // An older link may be in a backup too, so finding its record would prove nothing.
-        if let Some(record) = record
-            && found.is_recorded
-            && record.key.issued_at() >= remembers_from
-        {
-            self.last_record = Some(record.key.clone());
-        }
-        Verdict::Sound { remembers_from }
     }
 
-    /// `None` if another call has found a new marker meanwhile.
-    pub(super) fn marker_to_write(&self, now: Moment) -> Option<NewMarker> {
-        let Marker::Lost { since, .. } = self.marker else {
-            return None;
-        };
-        Some(NewMarker {
-            earliest: now.second_after(now.instant),
-            replaces: since,
-        })
+    /// For the record of a link that got a "yes".
+    pub(super) fn watch(&mut self, record: ReplayKey) {
+        if let Marker::Trusted(trusted) = &mut self.marker {
+            trusted.watch.add(record);
+        }
     }
 
     /// What to think of the marker now, or `None` for the same as before.
-    fn change_in(&self, found: &Found, question: &Question, now: Moment) -> Option<Marker> {
-        if let Some(since) = found.marker
-            && self.is_a_new_marker(since, now)
+    fn change_in(&self, found: &Found, question: &Question, clocks: Clocks) -> Option<Marker> {
+        if let Some(date) = found.marker
+            && self.is_a_new_marker(date)
         {
-            return Some(Marker::Trusted(Sighting {
-                since,
-                first_seen: now.instant,
-                last_seen: question.asked_at,
+            return Some(Marker::Trusted(Trusted {
+                date,
+                first_seen: clocks,
+                last_seen: DateTime::<Utc>::MIN_UTC,
+                watch: Watch::default(),
             }));
         }
-        match self.marker {
-            Marker::Trusted(old) if found.marker == Some(old.since) && found.has_last_record => {
-                None
+        let is_a_new_loss = match &self.marker {
+            Marker::Unseen => true,
+            Marker::Trusted(trusted) => {
+                found.marker != Some(trusted.date) || misses_a_live_record(found, question, clocks)
             }
-            Marker::Lost { .. } => None,
-            Marker::Trusted(_) | Marker::Unseen => Some(Marker::Lost {
-                since: found.marker,
-                noticed: now.instant,
-            }),
-        }
+            Marker::Lost(_) => false,
+        };
+        // Other instances tell markers apart by their dates, so this one's must rise.
+        let now = clocks.now();
+        let earliest = second_after(found.marker.map_or(now, |date| date.max(now)));
+        is_a_new_loss.then_some(Marker::Lost(earliest))
     }
 
     /// A new marker is dated after all that we know of the old one. Any other is from a backup,
     /// another server or a slow clock, and vouches for records that may be gone.
-    fn is_a_new_marker(&self, date: DateTime<Utc>, now: Moment) -> bool {
-        match self.marker {
+    fn is_a_new_marker(&self, date: DateTime<Utc>) -> bool {
+        match &self.marker {
             Marker::Unseen => true,
-            Marker::Trusted(old) => date > old.since && date >= now.second_after(old.last_seen),
-            Marker::Lost { since, noticed } => {
-                Some(date) != since && date >= now.second_after(noticed)
-            }
+            Marker::Trusted(old) => date > old.date && date > old.last_seen,
+            Marker::Lost(earliest) => date >= *earliest,
         }
+    }
+}
+
+fn misses_a_live_record(found: &Found, question: &Question, clocks: Clocks) -> bool {
+    let Some(watched) = &question.watched else {
+        return false;
+    };
+    !found.has_watched_records && !watched.has_an_expired_record(clocks.now())
+}
+
+fn new_marker(earliest: DateTime<Utc>, clocks: Clocks) -> NewMarker {
+    NewMarker {
+        earliest,
+        server_lag: clocks.server_lag(),
     }
 }

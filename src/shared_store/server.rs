@@ -2,7 +2,7 @@
 
 use std::{pin::Pin, time::Duration};
 
-use chrono::{DateTime, Utc};
+use chrono::{DateTime, TimeDelta, Utc};
 
 use super::error::{SharedStoreError, Source};
 use crate::ReplayKey;
@@ -11,18 +11,20 @@ type Boxed<'a, T> = Pin<Box<dyn Future<Output = T> + Send + 'a>>;
 pub(super) type Pending<'a, T> = Boxed<'a, Result<T, SharedStoreError>>;
 
 pub(super) trait Server: Send + Sync {
-    /// In one atomic step: checks the set-up, reads the marker, and looks for `last_record`. If the
-    /// marker is whole and that record is there, it also adds `record`, unless the key is taken.
+    /// In one atomic step: checks the set-up, reads the marker, and looks for the `watched` records.
+    /// If the marker is whole and those are there, it adds `record`, unless the key is taken.
     ///
     /// Otherwise it adds nothing. A replay could put back the very record that shows a loss, and if
     /// the reply then went astray, nobody would ever know.
-    fn look<'a>(
+    fn check_and_add<'a>(
         &'a self,
+        watched: Option<&'a Watched>,
         record: Option<&'a Record>,
-        last_record: Option<&'a ReplayKey>,
     ) -> Pending<'a, Found>;
 
-    fn write_marker(&self, marker: NewMarker) -> Pending<'_, ()>;
+    /// Leaves a whole marker alone if it is dated `earliest` or later, so that no write dates the
+    /// marker back. Otherwise it writes one.
+    fn raise_marker(&self, marker: NewMarker) -> Pending<'_, ()>;
 
     /// Deletes the records that have expired, both at `now` and by the server's own clock.
     fn sweep(&self, now: DateTime<Utc>) -> Pending<'_, ()>;
@@ -38,33 +40,40 @@ pub(super) struct Record {
     pub(super) made_at: DateTime<Utc>,
 }
 
-/// The answer to [`Server::look`].
+/// Two live records that this instance wrote. They may be the same one.
+pub(super) struct Watched {
+    pub(super) oldest: ReplayKey,
+    pub(super) newest: ReplayKey,
+}
+
+/// The answer to [`Server::check_and_add`].
 pub(super) struct Found {
+    pub(super) server_time: Option<DateTime<Utc>>,
     /// The marker's date, if the marker is whole.
     pub(super) marker: Option<DateTime<Utc>>,
     /// Also `true` if none was asked for.
-    pub(super) has_last_record: bool,
-    pub(super) is_recorded: bool,
+    pub(super) has_watched_records: bool,
+    /// Whether this very request added the record.
+    pub(super) was_added: bool,
 }
 
+/// It is dated the second after it is written, or `earliest` if that is later.
 #[derive(Clone, Copy)]
 pub(super) struct NewMarker {
-    /// The server uses its own next second if that is later. So one slow clock, or a request that
-    /// was delayed, cannot date a marker too early.
     pub(super) earliest: DateTime<Utc>,
-    /// Markers are told apart by their dates. If the new one would have this date, it gets the
-    /// second after.
-    pub(super) replaces: Option<DateTime<Utc>>,
+    /// The server adds this to its own time. So neither one slow clock nor a delayed request can
+    /// date a marker too early.
+    pub(super) server_lag: TimeDelta,
 }
 
 impl NewMarker {
-    /// The second is empty if no marker is replaced.
-    pub(super) fn as_unix_times(self) -> [String; 2] {
-        let text = |time: DateTime<Utc>| time.timestamp().to_string();
+    /// A Unix time, and a number of milliseconds.
+    pub(super) fn as_arguments(self) -> [String; 2] {
         [
-            text(self.earliest),
-            self.replaces.map(text).unwrap_or_default(),
+            self.earliest.timestamp(),
+            self.server_lag.num_milliseconds(),
         ]
+        .map(|n| n.to_string())
     }
 }
 

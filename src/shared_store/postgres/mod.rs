@@ -8,12 +8,15 @@ use chrono::{DateTime, Utc};
 use super::{
     error::{Fault, SharedStoreError},
     reply,
-    server::{Found, NewMarker, Pending, Record, Server, UserFunction},
+    server::{Found, NewMarker, Pending, Record, Server, UserFunction, Watched},
 };
-use crate::ReplayKey;
+use crate::verifier::replay::key::KEPT_AFTER_EXPIRY;
 
-const LOOK: &str = concat!(include_str!("files.sql"), include_str!("look.sql"));
-const WRITE_MARKER: &str = concat!(include_str!("files.sql"), include_str!("write_marker.sql"));
+const CHECK_AND_ADD: &str = concat!(
+    include_str!("marker.sql"),
+    include_str!("check_and_add.sql")
+);
+const RAISE_MARKER: &str = concat!(include_str!("marker.sql"), include_str!("raise_marker.sql"));
 const SWEEP: &str = include_str!("sweep.sql");
 const SET_UP: &str = include_str!("set_up.sql");
 
@@ -21,8 +24,8 @@ const SET_UP: &str = include_str!("set_up.sql");
 const RIGHTS: &str = "SELECT INSERT DELETE";
 /// So that a long backlog cannot keep `tend` from noticing a loss.
 const MOST_BATCHES: usize = 20;
-/// With a clock this many seconds ahead, even a new link of the default lifetime is too late.
-const USELESS_CLOCK: i64 = 600;
+/// With a clock so far ahead, even a new link of the default lifetime is too late.
+const SECONDS_AHEAD_THAT_STOP_EVERY_LINK: i64 = 600;
 
 pub(super) struct Postgres(pub(super) UserFunction<String>);
 
@@ -35,26 +38,29 @@ impl Postgres {
         };
         let set_up = self.0.call(SET_UP, RIGHTS.to_owned()).await;
         let fault = set_up.map_or(Fault::PostgresSilent, |reply| reply::fault(&reply));
-        Err(fault.after(failure))
+        Err(fault.with_source(failure))
     }
 }
 
 impl Server for Postgres {
-    fn look<'a>(
+    fn check_and_add<'a>(
         &'a self,
+        watched: Option<&'a Watched>,
         record: Option<&'a Record>,
-        last_record: Option<&'a ReplayKey>,
     ) -> Pending<'a, Found> {
-        let last_record = last_record.map_or("", ReplayKey::as_str);
+        let (oldest, newest) = match watched {
+            Some(Watched { oldest, newest }) => (oldest.as_str(), newest.as_str()),
+            None => ("", ""),
+        };
         let argument = match record {
             Some(Record { key, deadline, .. }) => {
                 let (text, keep_until) = (key.as_str(), key.keep_until().timestamp());
-                format!("{last_record}\n{text}\n{keep_until}\n{deadline}")
+                format!("{oldest}\n{newest}\n{text}\n{keep_until}\n{deadline}")
             }
-            None => format!("{last_record}\n\n0\n0"),
+            None => format!("{oldest}\n{newest}\n\n0\n0"),
         };
         Box::pin(async move {
-            let reply = self.run(LOOK, argument).await?;
+            let reply = self.run(CHECK_AND_ADD, argument).await?;
             if let (Some(record), Some(time)) = (record, reply.strip_prefix("too-late ")) {
                 return Err(Fault::ClockAhead(seconds_ahead(time, record.made_at)?).into());
             }
@@ -62,19 +68,20 @@ impl Server for Postgres {
         })
     }
 
-    fn write_marker(&self, marker: NewMarker) -> Pending<'_, ()> {
-        let argument = marker.as_unix_times().join("\n");
-        Box::pin(async { Ok(reply::written(&self.run(WRITE_MARKER, argument).await?)?) })
+    fn raise_marker(&self, marker: NewMarker) -> Pending<'_, ()> {
+        let argument = marker.as_arguments().join("\n");
+        Box::pin(async { Ok(reply::raised(&self.run(RAISE_MARKER, argument).await?)?) })
     }
 
     fn sweep(&self, now: DateTime<Utc>) -> Pending<'_, ()> {
+        let argument = format!("{}\n{}", now.timestamp(), KEPT_AFTER_EXPIRY.num_seconds());
         Box::pin(async move {
             for _ in 0..MOST_BATCHES {
-                let reply = self.run(SWEEP, now.timestamp().to_string()).await?;
+                let reply = self.run(SWEEP, argument.clone()).await?;
                 match reply::words(&reply)[..] {
                     ["more-to-sweep", _] => {}
                     ["swept", time] => return Ok(check_clock(time, now)?),
-                    _ => return Err(Fault::UnknownReply.into()),
+                    _ => return Err(reply::fault(&reply).into()),
                 }
             }
             Ok(())
@@ -84,7 +91,7 @@ impl Server for Postgres {
 
 fn check_clock(server_time: &str, now: DateTime<Utc>) -> Result<(), Fault> {
     let ahead = seconds_ahead(server_time, now)?;
-    if ahead >= USELESS_CLOCK {
+    if ahead >= SECONDS_AHEAD_THAT_STOP_EVERY_LINK {
         return Err(Fault::ClockAhead(ahead));
     }
     Ok(())

@@ -1,4 +1,7 @@
--- Says why a statement may have failed. It reads only the catalog, which every role may.
+-- A whole statement, which says why another may have failed. It reads only the catalog, which
+-- every role may.
+-- Input: the rights that the role needs on both tables, with spaces between them.
+-- Replies: a fault, or "set-up-is-right".
 SELECT CASE
     WHEN current_setting('transaction_read_only')::boolean THEN 'read-only'
     WHEN links IS NULL OR marker IS NULL THEN 'no-tables'
@@ -17,8 +20,9 @@ SELECT CASE
     WHEN EXISTS (SELECT FROM unnest(rights) AS name WHERE NOT has_table_privilege(marker, name))
         THEN 'no-grant-on-marker'
     WHEN current_setting('transaction_isolation') NOT LIKE 'read %' THEN 'isolation'
+    WHEN row_security_active(links) OR row_security_active(marker) THEN 'row-security'
     ELSE 'set-up-is-right'
-END
+END AS reply
 FROM to_regclass('used_links') AS links,
      to_regclass('used_links_marker') AS marker,
      string_to_array($1::text, ' ') AS rights

@@ -1,13 +1,33 @@
--- A row goes only when both the server's clock and ours say so, so one wrong clock deletes nothing
--- live. It stays as long as time_to_live asks, which is ten minutes past keep_until.
-WITH gone AS (
+-- A whole statement, which deletes one batch of expired rows.
+-- Input, a line each: the instance's Unix time, and KEPT_AFTER_EXPIRY in seconds.
+-- Replies: "swept" or "more-to-sweep", and the server's Unix time. Or "row-security".
+WITH given AS NOT MATERIALIZED (
+    -- A row goes only when both clocks say so, so one wrong clock deletes nothing live.
+    SELECT least(now(), to_timestamp(split_part($1::text, E'\n', 1)::float8))
+               - make_interval(secs => split_part($1, E'\n', 2)::float8) AS expired_before,
+           (txid_snapshot_xmin(txid_current_snapshot()) % 4294967296)::text::xid AS oldest_running
+),
+gone AS (
     DELETE FROM used_links WHERE replay_key = ANY (ARRAY(
-        SELECT replay_key FROM used_links
-        WHERE keep_until < least(now(), to_timestamp($1::text::float8)) - interval '10 minutes'
+        SELECT replay_key FROM used_links, given
+        WHERE keep_until < expired_before
+            -- Leave a row that a running transaction may have locked. SKIP LOCKED needs a grant.
+            AND age(xmax) > age(oldest_running)
+            -- One sweep at a time, so that no more than one connection ever waits for a row. The
+            -- first number is ours, and means nothing.
+            AND (SELECT pg_try_advisory_xact_lock(1651340147, 'used_links'::regclass::oid::int))
         ORDER BY keep_until LIMIT 5000
     ))
     RETURNING true
 )
-SELECT concat_ws(' ', CASE count(*) WHEN 5000 THEN 'more-to-sweep' ELSE 'swept' END,
-                 extract(epoch FROM now())::bigint)
+SELECT CASE
+    -- With no policy for this role, the table merely looks empty until a link is added.
+    WHEN row_security_active('used_links') AND NOT EXISTS (
+        SELECT FROM pg_policy, unnest(polroles) AS admitted
+        WHERE polrelid = 'used_links'::regclass
+            AND CASE admitted WHEN 0 THEN true ELSE pg_has_role(admitted, 'USAGE') END
+    ) THEN 'row-security'
+    ELSE concat_ws(' ', CASE count(*) WHEN 5000 THEN 'more-to-sweep' ELSE 'swept' END,
+                   extract(epoch FROM now())::bigint)
+END AS reply
 FROM gone

@@ -14,7 +14,7 @@ use chrono::{DateTime, Utc};
 use super::{
     error::{Fault, SharedStoreError},
     reply,
-    server::{Found, NewMarker, Pending, Record, Server, UserFunction},
+    server::{Found, NewMarker, Pending, Record, Server, UserFunction, Watched},
 };
 use crate::ReplayKey;
 
@@ -28,13 +28,16 @@ const EVICTED: &str = "bankmobile-sso:evicted:{bankmobile-sso:remembers-since}";
 
 const SERVER: &str = include_str!("server.lua");
 const KEYS: &str = include_str!("keys.lua");
-const LOOK: &str = include_str!("look.lua");
-const WRITE_MARKER: &str = include_str!("write_marker.lua");
+const CHECK_AND_ADD: &str = concat!(
+    include_str!("marker.lua"),
+    include_str!("check_and_add.lua")
+);
+const RAISE_MARKER: &str = concat!(include_str!("marker.lua"), include_str!("raise_marker.lua"));
 const SET_UP_IS_RIGHT: &str = "return 'set-up-is-right'";
 
 /// Redis hashes a script at every call, so the one for each link goes without comments and indents.
-static RECORD: LazyLock<String> = LazyLock::new(|| {
-    let lines = SERVER.lines().chain(LOOK.lines()).map(str::trim);
+static FOR_EACH_LINK: LazyLock<String> = LazyLock::new(|| {
+    let lines = SERVER.lines().chain(CHECK_AND_ADD.lines()).map(str::trim);
     let code: Vec<_> = lines.filter(|line| !line.starts_with("--")).collect();
     code.join("\n")
 });
@@ -60,33 +63,36 @@ impl Redis {
         words.push(PREFIX.to_owned());
         let set_up = self.0.call("EVAL", words).await;
         let fault = set_up.map_or(Fault::RedisSilent, |reply| reply::fault(&reply));
-        Err(fault.after(failure))
+        Err(fault.with_source(failure))
     }
 }
 
 impl Server for Redis {
-    fn look<'a>(
+    fn check_and_add<'a>(
         &'a self,
+        watched: Option<&'a Watched>,
         record: Option<&'a Record>,
-        last_record: Option<&'a ReplayKey>,
     ) -> Pending<'a, Found> {
-        let last_record = last_record.map(name_of).unwrap_or_default();
+        let (oldest, newest) = match watched {
+            Some(Watched { oldest, newest }) => (name_of(oldest), name_of(newest)),
+            None => (String::new(), String::new()),
+        };
         Box::pin(async move {
             let Some(record) = record else {
-                let arguments = [last_record, String::new(), PREFIX.to_owned()];
-                let reply = self.run(&[SERVER, KEYS, LOOK].concat(), &arguments).await?;
-                return Ok(reply::found(&reply)?);
+                let script = [SERVER, KEYS, CHECK_AND_ADD].concat();
+                let arguments = [oldest, newest, String::new(), PREFIX.to_owned()];
+                return Ok(reply::found(&self.run(&script, &arguments).await?)?);
             };
             // The expiry is relative, so Redis's clock need not agree with ours.
             let seconds = record.time_to_live.as_secs().to_string();
-            let arguments = [last_record, name_of(&record.key), seconds];
-            Ok(reply::found(&self.run(&RECORD, &arguments).await?)?)
+            let arguments = [oldest, newest, name_of(&record.key), seconds];
+            Ok(reply::found(&self.run(&FOR_EACH_LINK, &arguments).await?)?)
         })
     }
 
-    fn write_marker(&self, marker: NewMarker) -> Pending<'_, ()> {
-        let (script, arguments) = ([SERVER, WRITE_MARKER].concat(), marker.as_unix_times());
-        Box::pin(async move { Ok(reply::written(&self.run(&script, &arguments).await?)?) })
+    fn raise_marker(&self, marker: NewMarker) -> Pending<'_, ()> {
+        let (script, arguments) = ([SERVER, RAISE_MARKER].concat(), marker.as_arguments());
+        Box::pin(async move { Ok(reply::raised(&self.run(&script, &arguments).await?)?) })
     }
 
     /// Redis deletes expired keys by itself.

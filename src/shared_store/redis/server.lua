@@ -1,4 +1,7 @@
--- The start of every script: checks the server's settings.
+-- The start of every script. It checks the server's settings.
+-- Input: the keys of the marker and of the count of evictions. They are declared, except by the
+--   question that follows an error, which has them as its first two arguments.
+-- Replies: a fault, or else it goes on with `id`, `evicted` and `server_time` set.
 local marker_key, evicted_key = KEYS[1] or ARGV[1], KEYS[2] or ARGV[2]
 
 local function info(section)
@@ -13,15 +16,16 @@ end
 
 local replication = info('replication')
 if field(replication, 'role') == 'slave' then
-  -- An error tells the user's function to connect anew. Only the question that follows an error
-  -- declares no keys.
+  -- An error tells the user's function to connect anew. The question that follows gets the cause.
   return KEYS[1] and redis.error_reply('READONLY this is a replica') or 'replica'
 end
 
 local policy = field(info('memory'), 'maxmemory_policy')
 if policy and policy ~= 'noeviction' then
-  -- With the marker spoiled, putting the policy right counts as a loss.
-  redis.pcall('SET', marker_key, '')
+  -- With the marker spoiled, putting the policy right counts as a loss. A full server refuses SET.
+  if redis.pcall('SET', marker_key, '').err then
+    redis.pcall('DEL', marker_key)
+  end
   return 'may-evict ' .. policy
 end
 
@@ -31,3 +35,9 @@ if not id or not (policy or evicted) then
   return 'no-info'
 end
 evicted = evicted or '0'
+
+-- In microseconds. TIME is quicker than INFO, but the manual does not ask for the right to it.
+-- Before version 6.2 it stays nil.
+local _, may_ask = pcall(redis.acl_check_cmd, 'TIME')
+local server_time = may_ask == true and ('%d%06d'):format(unpack(redis.call('TIME')))
+  or field(info('server'), 'server_time_usec')

@@ -1,33 +1,11 @@
-//! One history for each thing that the rule promises.
+//! One history for each thing that the rule promises about losses.
 
-use chrono::{DateTime, SubsecRound, TimeDelta, Utc};
+use chrono::{SubsecRound, TimeDelta};
 
 use super::{
     super::rule::Answer::{FirstUse, Forgotten, Used},
-    world::{Data, Instance, World, seconds, sign_on},
+    world::{Data, World, link, next_second, running, seconds, sign_on},
 };
-use crate::ReplayKey;
-
-fn link(world: &World, student: usize, seconds_ahead: i64) -> ReplayKey {
-    sign_on(student, world.now() + seconds(seconds_ahead), 300).replay_key()
-}
-
-fn next_second(world: &World) -> DateTime<Utc> {
-    world.now().trunc_subsecs(0) + seconds(1)
-}
-
-/// Two instances that have run for a minute. The first has used the link.
-fn running() -> (World, [Instance; 2], ReplayKey) {
-    let world = World::new();
-    let instances = [world.start(0), world.start(1)];
-    for instance in &instances {
-        instance.tend();
-    }
-    world.wait(seconds(60));
-    let used = link(&world, 0, 0);
-    assert_eq!(instances[0].answer(&used), FirstUse);
-    (world, instances, used)
-}
 
 #[test]
 fn a_link_works_once_on_any_instance_with_one_request_each_time() {
@@ -47,7 +25,7 @@ fn a_link_works_once_on_any_instance_with_one_request_each_time() {
 fn a_new_instance_refuses_nothing_and_leaves_the_marker() {
     let (world, ..) = running();
     assert_eq!(world.start(2).answer(&link(&world, 1, -59)), FirstUse);
-    assert_eq!(world.state().markers_written.len(), 1);
+    assert_eq!(world.state().markers_written, 1);
 }
 
 #[test]
@@ -88,7 +66,7 @@ fn a_loss_that_another_instance_has_marked_costs_no_link_and_no_second_marker() 
     world.wait(seconds(30));
     assert_eq!(first.answer(&link(&world, 1, -29)), FirstUse);
     assert_eq!(first.answer(&used), Forgotten);
-    assert_eq!(world.state().markers_written.len(), 2);
+    assert_eq!(world.state().markers_written, 2);
 }
 
 #[test]
@@ -102,11 +80,7 @@ fn a_marker_from_before_the_last_look_is_a_loss_even_to_an_instance_with_no_reco
             ..Data::default()
         };
         assert_eq!(idle.answer(&used), Forgotten);
-        assert_eq!(
-            world.state().markers_written.len(),
-            markers,
-            "{seconds_ahead}"
-        );
+        assert_eq!(world.state().markers_written, markers, "{seconds_ahead}");
     }
 }
 
@@ -122,7 +96,7 @@ fn a_marker_older_than_the_last_is_a_loss_though_both_are_dated_ahead() {
     instance.tend();
     world.state().data = backup;
     instance.tend();
-    assert_eq!(world.state().markers_written.len(), 3);
+    assert_eq!(world.state().markers_written, 3);
 }
 
 #[test]
@@ -188,7 +162,7 @@ fn a_late_reply_from_before_a_loss_is_refused_and_starts_no_second_loss() {
     world.state().data = Data::default();
     instance.tend();
     assert_eq!(late.finish().unwrap(), Forgotten);
-    assert_eq!(world.state().markers_written.len(), 2);
+    assert_eq!(world.state().markers_written, 2);
 }
 
 #[test]
@@ -198,7 +172,7 @@ fn a_record_lasts_an_hour_and_ten_minutes_or_longer_and_its_end_is_no_loss() {
         world.wait(TimeDelta::milliseconds(500));
         let key = sign_on(1, world.now(), lifetime).replay_key();
         assert_eq!(instance.answer(&key), FirstUse);
-        let expires = world.state().data.records[key.as_str()];
+        let expires = world.state().data.records[key.as_str()].expires;
         assert_eq!(expires, key.issued_at() + seconds(kept_for));
         world.wait(seconds(kept_for));
         assert_eq!(instance.answer(&link(&world, 2, -10)), FirstUse);
@@ -220,14 +194,71 @@ fn a_link_that_expired_over_five_minutes_ago_is_refused_before_or_after_the_requ
 }
 
 #[test]
-fn an_instance_whose_fast_clock_is_corrected_takes_new_links_at_once() {
-    let world = World::new();
-    world.state().ahead[0] = seconds(3600);
-    let instance = world.start(0);
-    instance.tend();
-    let started = next_second(&world);
-    world.wait(seconds(10));
-    world.state().ahead[0] = TimeDelta::zero();
-    assert_eq!(instance.tend(), started);
-    assert_eq!(instance.answer(&link(&world, 1, 0)), FirstUse);
+fn a_delete_that_spares_the_newest_record_is_noticed() {
+    let (world, [first, second], used) = running();
+    assert_eq!(first.answer(&link(&world, 1, 0)), FirstUse);
+    world.state().data.records.remove(used.as_str());
+    assert_eq!(first.tend(), next_second(&world));
+    assert_eq!(second.answer(&used), Forgotten);
+}
+
+#[test]
+fn a_restore_that_spares_the_oldest_record_is_noticed() {
+    let (world, [first, second], _) = running();
+    assert_eq!(first.answer(&link(&world, 1, 0)), FirstUse);
+    let backup = world.state().data.clone();
+    let newest = link(&world, 2, -30);
+    assert_eq!(first.answer(&newest), FirstUse);
+    world.state().data = backup;
+    assert_eq!(first.tend(), next_second(&world));
+    assert_eq!(second.answer(&newest), Forgotten);
+}
+
+/// The first record expires while a request is on its way, and the second has become the oldest.
+#[test]
+fn the_oldest_record_is_watched_with_no_blind_moment_and_a_clean_up_is_no_loss() {
+    for (is_lost, answer, markers) in [(false, FirstUse, 1), (true, Forgotten, 2)] {
+        for server_ahead in [0, 200] {
+            let (world, [instance, _], used) = running();
+            world.state().server_ahead = seconds(server_ahead);
+            world.wait(seconds(3599 - server_ahead));
+            let [next, newest, asked] = [1, 2, 3].map(|student| link(&world, student, 0));
+            assert_eq!(
+                [&next, &newest].map(|key| instance.answer(key)),
+                [FirstUse; 2]
+            );
+            let call = instance.begin(&asked).after_steps(1);
+            world.wait(seconds(1));
+            world.state().clean_up();
+            assert!(!world.state().data.records.contains_key(used.as_str()));
+            if is_lost {
+                world.state().data.records.remove(next.as_str());
+            }
+            assert_eq!(call.finish().unwrap(), answer);
+            assert_eq!(world.state().markers_written, markers);
+        }
+    }
+}
+
+#[test]
+fn records_that_expired_while_it_was_idle_cost_no_second_request() {
+    let (world, [instance, _], _) = running();
+    // The newest record expires before the oldest.
+    assert_eq!(instance.answer(&link(&world, 1, -50)), FirstUse);
+    for (student, pause) in [(2, 3560), (3, 4000)] {
+        world.wait(seconds(pause));
+        world.state().clean_up();
+        let before = world.state().requests;
+        assert_eq!(instance.answer(&link(&world, student, 0)), FirstUse);
+        assert_eq!(world.state().requests, before + 1);
+    }
+}
+
+#[test]
+fn a_replay_that_puts_the_watched_record_back_hides_the_loss() {
+    let (world, [first, second], used) = running();
+    world.state().data.records.clear();
+    assert_eq!(second.answer(&used), FirstUse);
+    first.tend();
+    assert_eq!(world.state().markers_written, 1);
 }

@@ -2,6 +2,7 @@
 #![allow(clippy::indexing_slicing, clippy::panic, clippy::unwrap_used)]
 
 mod cases;
+mod clocks;
 mod model;
 mod replies;
 mod world;

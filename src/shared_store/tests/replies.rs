@@ -69,9 +69,9 @@ fn tend(store: &SharedReplayStore) -> Result<DateTime<Utc>, SharedStoreError> {
 #[test]
 fn each_answer_has_its_reason_and_only_one_is_a_first_use() {
     for (reply, reason) in [
-        ("found 1 true true", None),
-        ("found 1 true false", Some("already-used")),
-        ("found 99999999999 true true", Some("store-forgot")),
+        ("found none 1 true true", None),
+        ("found none 1 true false", Some("already-used")),
+        ("found none 99999999999 true true", Some("store-forgot")),
     ] {
         for (store, _) in stores(&[reply]) {
             assert_eq!(redeem_new(&store).err().map(|error| error.reason()), reason);
@@ -90,17 +90,19 @@ fn a_reply_that_is_not_known_is_case_7_and_is_not_quoted() {
         "true",
         "87654321",
         "found",
-        "found 1 true",
-        "found 1 true true ",
-        "found 1 t t",
-        "found 1.5 true true",
-        "found 9223372036854775807 true true",
+        "found none 1 true",
+        "found none 1 true true ",
+        "found none 1 t t",
+        "found none 1.5 true true",
+        "found none 9223372036854775807 true true",
+        "found 1 true true",
+        "found 9223372036854775807 1 true true",
         "too-late 87654321x",
-        "written",
+        "raised",
     ] {
         for replies in [
             &[reply][..],
-            &["found none true false", "OK", "found 1 true true"],
+            &["found none none true false", "OK", "found none 1 true true"],
         ] {
             for (store, _) in stores(replies) {
                 let error = redeem_new(&store).unwrap_err();
@@ -128,6 +130,10 @@ fn after_a_failure_the_server_is_asked_and_the_drivers_error_is_only_the_source(
         ("marker-is-logged", "SET UNLOGGED"),
         ("read-only", "standby"),
         ("isolation", "READ COMMITTED"),
+        ("row-security", "row-level security"),
+        ("out-of-memory", "OOM"),
+        ("too-few-replicas", "NOREPLICAS"),
+        ("cannot-save", "MISCONF"),
         ("no-info", "+info"),
         ("no-right-to-keys", "GET or SET"),
         ("replica", "replica"),
@@ -147,43 +153,89 @@ fn after_a_failure_the_server_is_asked_and_the_drivers_error_is_only_the_source(
 }
 
 #[test]
-fn requests_carry_the_stored_formats_and_the_last_record() {
-    let [(postgres, statements), (redis, commands)] = stores(&["found 1 true true"]);
-    let [first, second] = [1, 2].map(|student| sign_on(student, Utc::now(), 120));
+fn requests_carry_the_stored_formats_and_the_watched_records() {
+    let [(postgres, statements), (redis, commands)] = stores(&["found none 1 true true"]);
+    let links = [1, 2, 3].map(|student| sign_on(student, Utc::now(), 120));
     for store in [&postgres, &redis] {
-        assert!(redeem(store, first.clone()).is_ok() && redeem(store, second.clone()).is_ok());
+        assert!(links.iter().all(|link| redeem(store, link.clone()).is_ok()));
         assert_eq!(format!("{store:?}"), "SharedReplayStore { .. }");
     }
-    let dated = second.issued_at().timestamp();
-    let [first, second] = [first, second].map(|used| used.replay_key().as_str().to_owned());
-    let names = [&first, &second].map(|key| format!("bankmobile-sso:used:{key}"));
-    let [keep_until, deadline] = [3600, 420].map(|seconds| (dated + seconds).to_string());
-    assert_eq!(
-        statements.lock().unwrap()[1],
-        [first, second, keep_until, deadline]
-    );
-    assert_eq!(commands.lock().unwrap()[1][3..5], names);
+    let dated = links[2].issued_at().timestamp();
+    let keys = links.map(|used| used.replay_key().as_str().to_owned());
+    let names = keys.clone().map(|key| format!("bankmobile-sso:used:{key}"));
+    let times = [3600, 420].map(|seconds| (dated + seconds).to_string());
+    assert_eq!(statements.lock().unwrap()[2], [&keys[..], &times].concat());
+    assert_eq!(commands.lock().unwrap()[2][3..6], names);
 }
 
 #[test]
-fn a_new_marker_is_asked_for_with_the_next_second_and_the_date_that_it_replaces() {
-    let replies = ["found 5 true true", "found 5 false false", "written", FAILS];
-    for (store, requests) in stores(&replies) {
-        assert!(redeem_new(&store).is_ok());
-        let before = Utc::now().timestamp();
+fn a_new_marker_is_asked_for_with_the_next_second_and_the_servers_lag() {
+    let before = Utc::now();
+    let a_minute_slow = before.timestamp_micros() - 60_000_000;
+    let no_marker = format!("found {a_minute_slow} none true false");
+    for (store, requests) in stores(&[&no_marker, "raised", FAILS]) {
         assert!(redeem_new(&store).is_err());
-        let request = requests.lock().unwrap()[2].clone();
-        let [.., earliest, replaces] = &request[..] else {
+        let (request, after) = (requests.lock().unwrap()[1].clone(), Utc::now());
+        let [.., earliest, lag] = &request[..] else {
             panic!("{request:?}");
         };
-        assert!((before + 1..=Utc::now().timestamp() + 1).contains(&earliest.parse().unwrap()));
-        assert_eq!(replaces, "5");
+        let seconds = before.timestamp() + 1..=after.timestamp() + 1;
+        assert!(seconds.contains(&earliest.parse().unwrap()));
+        let milliseconds = 60_000..=60_001 + (after - before).num_milliseconds();
+        assert!(milliseconds.contains(&lag.parse().unwrap()));
+    }
+}
+
+#[test]
+fn no_time_in_a_reply_makes_it_panic() {
+    let ends = [DateTime::<Utc>::MIN_UTC, DateTime::<Utc>::MAX_UTC];
+    for (time, marker) in ends
+        .into_iter()
+        .flat_map(|time| ends.map(|end| (time, end)))
+    {
+        let found = format!("found {} {}", time.timestamp_micros(), marker.timestamp());
+        let [added, missing] = ["true true", "false false"].map(|flags| format!("{found} {flags}"));
+        for (store, _) in stores(&["found none 1 true true", &missing, "raised", &added]) {
+            assert!(redeem_new(&store).is_ok());
+            assert!(redeem_new(&store).is_err());
+        }
+    }
+}
+
+/// The extension safeupdate refuses any other, and diesel reads a column by its name.
+#[test]
+fn every_statement_has_a_where_on_its_delete_and_names_its_reply() {
+    let statements = Arc::new(Mutex::new(Vec::new()));
+    let sent = statements.clone();
+    let replies = [
+        "found none none true false",
+        "raised",
+        "found none 9999999999 true false",
+    ];
+    let store = SharedReplayStore::postgres(move |sql, _| {
+        let mut sent = sent.lock().unwrap();
+        sent.push(sql);
+        ready(
+            replies
+                .get(sent.len() - 1)
+                .map(|&reply| reply.into())
+                .ok_or(FAILS),
+        )
+    });
+    assert!(tend(&store).is_err());
+    let statements = statements.lock().unwrap();
+    assert_eq!(statements.len(), 5);
+    for sql in statements.iter() {
+        assert!(sql.contains(" AS reply\n"), "{sql}");
+        for after in sql.split("DELETE FROM ").skip(1) {
+            assert_eq!(after.split_whitespace().nth(1), Some("WHERE"), "{sql}");
+        }
     }
 }
 
 #[test]
 fn tend_is_one_command_on_redis_and_sweeps_a_bounded_backlog_on_postgres() {
-    let found = "found 7 true false";
+    let found = "found none 7 true false";
     for (replies, statements) in [
         (&[found, "swept 0"][..], 2),
         (&[found, "more-to-sweep 0", "swept 0"], 3),
@@ -205,7 +257,7 @@ fn a_postgres_clock_that_is_far_ahead_is_named() {
     let error = redeem_new(&store).unwrap_err().to_string();
     assert!(error.contains("clock is 7"), "{error}");
     for (seconds, is_ready) in [(-9000, true), (590, true), (690, false)] {
-        let [(store, _), _] = stores(&["found 7 true false", &ahead("swept", seconds)]);
+        let [(store, _), _] = stores(&["found none 7 true false", &ahead("swept", seconds)]);
         assert_eq!(tend(&store).is_ok(), is_ready);
     }
 }
@@ -215,7 +267,7 @@ fn the_script_for_a_link_has_its_code_and_no_comments() {
     let store = SharedReplayStore::redis(|name, words: Vec<String>| {
         assert_eq!(name, "EVAL");
         assert!(words[0].contains("'NX'") && !words[0].contains("--"));
-        ready(Ok::<_, io::Error>("found 1 true true".to_owned()))
+        ready(Ok::<_, io::Error>("found none 1 true true".to_owned()))
     });
     assert!(redeem_new(&store).is_ok());
 }

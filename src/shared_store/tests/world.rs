@@ -8,22 +8,21 @@ use std::{
     pin::Pin,
     sync::{Arc, LazyLock, Mutex, MutexGuard},
     task::{Context, Poll, Waker},
-    time::{Duration, Instant},
+    time::Duration,
 };
 
 use chrono::{DateTime, SubsecRound, TimeDelta, Utc};
 
 use super::super::{
     error::{Fault, SharedStoreError},
-    moment::Moment,
     rule::{Answer, Rule},
-    server::{Found, NewMarker, Pending, Record, Server},
+    server::{Found, NewMarker, Pending, Record, Server, Watched},
 };
 use crate::{
     ReplayKey, School, SharedKey, SignOn, SsoRequest, StudentStatus, build_token, encrypt_token,
 };
 
-pub(super) const INSTANCES: usize = 3;
+const MOST_INSTANCES: usize = 20;
 
 pub(super) fn seconds(count: i64) -> TimeDelta {
     TimeDelta::seconds(count)
@@ -40,29 +39,57 @@ pub(super) fn sign_on(student: usize, dated: DateTime<Utc>, lifetime: u64) -> Si
     claims.admit(status).unwrap()
 }
 
+pub(super) fn link(world: &World, student: usize, seconds_ahead: i64) -> ReplayKey {
+    sign_on(student, world.now() + seconds(seconds_ahead), 300).replay_key()
+}
+
+pub(super) fn next_second(world: &World) -> DateTime<Utc> {
+    world.now().trunc_subsecs(0) + seconds(1)
+}
+
+/// Two instances that have run for a minute. The first has used the link.
+pub(super) fn running() -> (World, [Instance; 2], ReplayKey) {
+    let world = World::new();
+    let instances = [world.start(0), world.start(1)];
+    for instance in &instances {
+        instance.tend();
+    }
+    world.wait(seconds(60));
+    let used = link(&world, 0, 0);
+    assert_eq!(instances[0].answer(&used), Answer::FirstUse);
+    (world, instances, used)
+}
+
 #[derive(Clone, Default)]
 pub(super) struct Data {
     pub(super) marker: Option<DateTime<Utc>>,
-    /// When each expires.
-    pub(super) records: HashMap<String, DateTime<Utc>>,
+    pub(super) records: HashMap<String, Row>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Row {
+    /// Rises with each row that is added.
+    pub(super) number: usize,
+    keep_until: DateTime<Utc>,
+    pub(super) expires: DateTime<Utc>,
 }
 
 pub(super) struct State {
-    started: Instant,
     elapsed: TimeDelta,
     /// How far each instance's clock is ahead.
-    pub(super) ahead: [TimeDelta; INSTANCES],
+    pub(super) ahead: [TimeDelta; MOST_INSTANCES],
     pub(super) server_ahead: TimeDelta,
+    pub(super) tells_its_time: bool,
     pub(super) data: Data,
     pub(super) commits: bool,
     /// Whether the next request or reply goes astray.
     pub(super) fails_once: bool,
     pub(super) requests: usize,
-    /// The date of each, and when it was written.
-    pub(super) markers_written: Vec<(DateTime<Utc>, DateTime<Utc>)>,
+    pub(super) markers_written: usize,
     pub(super) sweeps: usize,
-    /// The records added since this was last emptied, and by which instance.
-    pub(super) added: Vec<(String, usize)>,
+    rows_added: usize,
+    /// Set by each check, to whether it added a record.
+    pub(super) has_just_checked: Option<bool>,
 }
 
 impl State {
@@ -70,44 +97,52 @@ impl State {
         DateTime::UNIX_EPOCH + TimeDelta::days(20_000) + self.elapsed
     }
 
-    /// Whether markers of two different seconds have had one date, which takes a fast clock.
-    pub(super) fn has_reused_a_date(&self) -> bool {
-        let mut first_written = HashMap::new();
-        self.markers_written.iter().any(|(date, written)| {
-            *first_written.entry(date).or_insert(written.timestamp()) != written.timestamp()
-        })
+    /// A user's own `DELETE FROM used_links WHERE keep_until < now()`.
+    pub(super) fn clean_up(&mut self) {
+        let now = self.now() + self.server_ahead;
+        self.data.records.retain(|_, row| row.keep_until >= now);
     }
 
-    fn look(&mut self, by: usize, record: Option<&Record>, last: Option<&ReplayKey>) -> Found {
+    fn check_and_add(&mut self, watched: Option<&Watched>, record: Option<&Record>) -> Found {
         let now = self.now();
         let Data { marker, records } = &mut self.data;
-        records.retain(|_, expires| *expires > now);
-        let has_last_record = last.is_none_or(|key| records.contains_key(key.as_str()));
-        let new = record.filter(|record| {
-            marker.is_some() && has_last_record && !records.contains_key(record.key.as_str())
-        });
+        records.retain(|_, row| row.expires > now);
+        let has = |key: &ReplayKey| records.contains_key(key.as_str());
+        let has_watched_records = watched.is_none_or(|ends| has(&ends.oldest) && has(&ends.newest));
+        let new =
+            record.filter(|record| marker.is_some() && has_watched_records && !has(&record.key));
         if let Some(Record {
             key, time_to_live, ..
         }) = new
             && self.commits
         {
-            records.insert(key.as_str().to_owned(), now + *time_to_live);
-            self.added.push((key.as_str().to_owned(), by));
+            self.rows_added += 1;
+            let row = Row {
+                number: self.rows_added,
+                keep_until: key.keep_until(),
+                expires: now + *time_to_live,
+            };
+            records.insert(key.as_str().to_owned(), row);
         }
+        self.has_just_checked = Some(new.is_some());
         Found {
             marker: *marker,
-            has_last_record,
-            is_recorded: new.is_some(),
+            server_time: self.tells_its_time.then_some(now + self.server_ahead),
+            has_watched_records,
+            was_added: new.is_some(),
         }
     }
 
-    fn write_marker(&mut self, marker: NewMarker) {
-        let next_second = (self.now() + self.server_ahead).trunc_subsecs(0) + seconds(1);
-        let mut since = marker.earliest.max(next_second);
-        if Some(since) == marker.replaces {
-            since += seconds(1);
+    fn raise_marker(&mut self, marker: NewMarker) {
+        if self.data.marker >= Some(marker.earliest) {
+            return;
         }
-        self.markers_written.push((since, self.now()));
+        let mut since = marker.earliest;
+        if self.tells_its_time {
+            let now = self.now() + self.server_ahead + marker.server_lag;
+            since = since.max(now.trunc_subsecs(0) + seconds(1));
+        }
+        self.markers_written += 1;
         if self.commits {
             self.data.marker = Some(since);
         }
@@ -121,22 +156,23 @@ impl World {
     /// Half way through a second, with an empty server.
     pub(super) fn new() -> Self {
         Self(Arc::new(Mutex::new(State {
-            started: Instant::now(),
             elapsed: TimeDelta::milliseconds(500),
             ahead: Default::default(),
             server_ahead: TimeDelta::zero(),
+            tells_its_time: true,
             data: Data::default(),
             commits: true,
             fails_once: false,
             requests: 0,
-            markers_written: Vec::new(),
+            markers_written: 0,
             sweeps: 0,
-            added: Vec::new(),
+            rows_added: 0,
+            has_just_checked: None,
         })))
     }
 
     pub(super) fn state(&self) -> MutexGuard<'_, State> {
-        self.0.lock().unwrap()
+        self.0.try_lock().unwrap()
     }
 
     pub(super) fn now(&self) -> DateTime<Utc> {
@@ -151,16 +187,13 @@ impl World {
         let world = self.clone();
         let clock = move || {
             let state = world.state();
-            Moment {
-                time: state.now() + state.ahead[number],
-                instant: state.started + state.elapsed.to_std().unwrap(),
-            }
+            state.now() + state.ahead[number]
         };
-        Instance(Arc::new(Rule::new(Connection(self.clone(), number), clock)))
+        Instance(Arc::new(Rule::new(Connection(self.clone()), clock)))
     }
 }
 
-struct Connection(World, usize);
+struct Connection(World);
 
 impl Connection {
     fn send<'a, T: Send>(
@@ -188,16 +221,16 @@ impl Connection {
 }
 
 impl Server for Connection {
-    fn look<'a>(
+    fn check_and_add<'a>(
         &'a self,
+        watched: Option<&'a Watched>,
         record: Option<&'a Record>,
-        last_record: Option<&'a ReplayKey>,
     ) -> Pending<'a, Found> {
-        self.send(move |state| state.look(self.1, record, last_record))
+        self.send(move |state| state.check_and_add(watched, record))
     }
 
-    fn write_marker(&self, marker: NewMarker) -> Pending<'_, ()> {
-        self.send(move |state| state.write_marker(marker))
+    fn raise_marker(&self, marker: NewMarker) -> Pending<'_, ()> {
+        self.send(move |state| state.raise_marker(marker))
     }
 
     fn sweep(&self, _: DateTime<Utc>) -> Pending<'_, ()> {
@@ -233,6 +266,14 @@ pub(super) struct Call<T>(Pin<Box<dyn Future<Output = Result<T, SharedStoreError
 impl<T> Call<T> {
     pub(super) fn new(future: impl Future<Output = Result<T, SharedStoreError>> + 'static) -> Self {
         Self(Box::pin(future))
+    }
+
+    pub(super) fn map<U>(self, change: fn(T) -> U) -> Call<U>
+    where
+        T: 'static,
+        U: 'static,
+    {
+        Call::new(async move { self.0.await.map(change) })
     }
 
     pub(super) fn step(&mut self) -> Option<Result<T, SharedStoreError>> {

@@ -11,9 +11,9 @@ use chrono::{DateTime, TimeDelta, Utc};
 use crate::format::payload::KeptPayload;
 
 /// How long after `keep_until` a store may still be asked about a link.
-pub(crate) const ASKED_FOR: TimeDelta = TimeDelta::minutes(5);
+pub(crate) const ASKABLE_AFTER_EXPIRY: TimeDelta = TimeDelta::minutes(5);
 /// How long after `keep_until` its record is kept. The difference allows for clocks that disagree.
-const KEPT_FOR: TimeDelta = TimeDelta::minutes(10);
+pub(crate) const KEPT_AFTER_EXPIRY: TimeDelta = TimeDelta::minutes(10);
 /// The last second of the year 9999, where the dates of many databases end.
 const LAST_TIMESTAMP: i64 = 253_402_300_799;
 
@@ -78,10 +78,10 @@ impl ReplayKey {
     /// would refuse even the first use.
     #[must_use]
     pub fn time_to_live_at(&self, now: DateTime<Utc>) -> Option<Duration> {
-        if now - self.keep_until > ASKED_FOR {
+        if now - self.keep_until > ASKABLE_AFTER_EXPIRY {
             return None;
         }
-        let left = (self.keep_until - now + KEPT_FOR).to_std().ok()?;
+        let left = (self.keep_until - now + KEPT_AFTER_EXPIRY).to_std().ok()?;
         let rounded_up = left.as_secs() + u64::from(left.subsec_nanos() > 0);
         let to_the_last = u64::try_from(LAST_TIMESTAMP - now.timestamp()).ok()?;
         let seconds = rounded_up.min(to_the_last);

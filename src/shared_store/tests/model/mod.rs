@@ -1,0 +1,109 @@
+//! Seeded histories of up to twenty instances, with clocks of their own, requests that take time,
+//! and faults. They check the store's two promises:
+//!
+//! - **Safety.** No link gets two "yes", except in the gaps that `oracle` takes from the manual.
+//! - **Recovery.** Soon after the last fault, new links work everywhere, while traffic goes on.
+
+mod faults;
+mod oracle;
+mod traffic;
+
+use std::{collections::HashMap, env};
+
+use chrono::TimeDelta;
+
+use self::{
+    faults::Faults,
+    oracle::Gap,
+    traffic::{Ended, Traffic},
+};
+use super::{super::rule::Answer, world::seconds};
+
+/// After a change to the rule, set `HISTORIES` to 100000 in the environment, and use `--release`.
+const HISTORIES: u64 = 100;
+/// From the last fault until the marker is settled, if every instance tends once a second.
+const SOON: TimeDelta = TimeDelta::seconds(12);
+
+fn histories() -> u64 {
+    env::var("HISTORIES").map_or(HISTORIES, |count| count.parse().unwrap())
+}
+
+/// Traffic and faults. The oracle panics at a second "yes" that no gap explains.
+fn troubled_history(seed: u64, steps: usize) -> Traffic {
+    let (mut traffic, mut faults) = (Traffic::new(seed), Faults::default());
+    for _ in 0..steps {
+        faults.maybe_strike(&mut traffic);
+        traffic.send_something();
+        traffic.run_for_a_moment();
+    }
+    faults.commit_the_delete(&mut traffic);
+    traffic
+}
+
+#[test]
+fn no_link_works_twice_outside_the_gaps() {
+    let (mut lost_links_refused, mut gaps_met) = (0, HashMap::new());
+    for seed in 0..histories() {
+        let oracle = troubled_history(seed, 500).oracle;
+        lost_links_refused += oracle.lost_links_refused;
+        for gap in oracle.gaps_met {
+            *gaps_met.entry(gap).or_insert(0) += 1;
+        }
+    }
+    // The histories must reach what they are meant to test, and the gaps must be the exception.
+    let forgiven: usize = gaps_met.values().sum();
+    assert!(
+        gaps_met.len() >= 2 && lost_links_refused > 5 * forgiven,
+        "{lost_links_refused} {gaps_met:?}"
+    );
+}
+
+#[test]
+fn new_links_work_soon_after_the_last_fault_while_traffic_goes_on() {
+    for seed in 0..histories() / 2 {
+        let mut traffic = troubled_history(seed, 100);
+        traffic.is_reliable = true;
+        traffic.run_steadily(SOON);
+        let settled = traffic.world.now();
+        let markers = traffic.world.state().markers_written;
+
+        let mut ended = traffic.run_steadily(seconds(2));
+        traffic.finish_all();
+        traffic.world.wait(traffic.clock_range + seconds(1));
+        ended.extend(traffic.run_steadily(seconds(2)));
+
+        let mut worked = 0;
+        for Ended {
+            instance,
+            link_dated,
+            outcome,
+        } in ended
+        {
+            let answer = outcome.unwrap_or_else(|error| panic!("seed {seed}: {error}"));
+            // The manual's cost: a fast server delays every instance, and a fast instance itself.
+            let state = traffic.world.state();
+            let works_after = settled + state.ahead[instance].max(state.server_ahead);
+            if link_dated.is_some_and(|dated| dated > works_after) {
+                assert_eq!(answer, Some(Answer::FirstUse), "seed {seed}");
+                worked += 1;
+            }
+        }
+        assert_ne!(worked, 0, "seed {seed}");
+        assert_eq!(
+            traffic.world.state().markers_written,
+            markers,
+            "seed {seed}"
+        );
+    }
+}
+
+#[test]
+fn the_manual_lists_the_gaps_that_the_oracle_forgives() {
+    let manual = include_str!("../../../../docs/single-use.md");
+    let (_, section) = manual.split_once("### Gaps").unwrap();
+    let section = section.lines().take_while(|line| !line.starts_with('#'));
+    let listed: Vec<_> = section
+        .filter_map(|line| line.strip_prefix("- **")?.split("**").next())
+        .collect();
+    assert_eq!(listed, Gap::ALL.map(Gap::heading));
+}
