@@ -1,6 +1,10 @@
 //! New links a second through the recipes, beside a bare write. It starts its own servers.
 
+#[path = "../tests/instance/plain.rs"]
+#[allow(dead_code, reason = "the tests use the rest")]
+mod plain;
 #[path = "../tests/suite/support.rs"]
+#[allow(dead_code, reason = "the tests use the rest")]
 mod support;
 
 use std::{
@@ -11,7 +15,7 @@ use std::{
 use bankmobile_sso::{SharedReplayStore, SignOn};
 use bankmobile_sso_recipes::{on_redis, on_sqlx};
 use futures_util::future::join_all;
-use support::{database, redis_manager, sign_on, sqlx_pool, wait_until_it_remembers};
+use support::{database, redis_manager, sign_on, sleep_until, sqlx_pool};
 use test_servers::{database::Database, redis::Redis};
 
 const CLIENTS: usize = 8;
@@ -23,15 +27,15 @@ const BARE_INSERT: &str = "INSERT INTO used_links (replay_key, keep_until)
 #[tokio::main(flavor = "current_thread")]
 async fn main() {
     let (small, large) = (database_with(10_000).await, database_with(1_000_000).await);
-    let pool = sqlx_pool(&small, 5432, "demo");
+    let pool = sqlx_pool(&small, small.port, "demo");
     let on_small = on_sqlx::open(pool.clone()).await.unwrap();
-    let on_large = on_sqlx::open(sqlx_pool(&large, 5432, "demo"))
+    let on_large = on_sqlx::open(sqlx_pool(&large, large.port, "demo"))
         .await
         .unwrap();
     let redis = Redis::with(&["--save", ""]);
     let manager = redis_manager(&redis.url()).await;
     let on_redis = on_redis::open(manager.clone()).await.unwrap();
-    wait_until_it_remembers(&on_redis).await;
+    sleep_until(on_redis.tend().await.unwrap()).await;
 
     let bare_insert = async |sign_on: SignOn| {
         let key = sign_on.replay_key();
@@ -54,9 +58,9 @@ async fn main() {
     let mut rounds = Vec::new();
     for _ in 0..ROUNDS {
         let insert = rate(&bare_insert).await;
-        trim(&small).await;
         let few = rate(async |sign_on| redeem(&on_small, sign_on).await).await;
         trim(&small).await;
+        sleep_until(on_small.tend().await.unwrap()).await;
         let many = rate(async |sign_on| redeem(&on_large, sign_on).await).await;
         let script = rate(async |sign_on| redeem(&on_redis, sign_on).await).await;
         rounds.push([insert, few, many, rate(&bare_set).await, script]);
@@ -88,12 +92,9 @@ async fn database_with(rows: u32) -> Database {
     database
 }
 
-/// Takes the table back to about its first size. The newest rows stay, or the store would
-/// see a loss.
+/// Takes the table back to its first size. The stores on it see that as a loss.
 async fn trim(database: &Database) {
-    let delete = "DELETE FROM used_links WHERE keep_until < (
-        SELECT max(keep_until) - interval '1 second' FROM used_links
-        WHERE keep_until < now() + interval '2 hours')";
+    let delete = "DELETE FROM used_links WHERE keep_until < now() + interval '2 hours'";
     database.execute(&[delete, "VACUUM used_links"]).await;
 }
 

@@ -1,4 +1,5 @@
-//! This build and the last release, side by side on one store.
+//! This build and an earlier release, side by side on one store. Whichever starts first makes the
+//! tables.
 
 mod support;
 
@@ -34,7 +35,7 @@ async fn assert_share(
     assert_eq!(second.present(&link).await.status(), 403);
     assert_eq!(marker().await, written);
 
-    // Only this build can notice, and it tells the other.
+    // This build notices, and tells the other.
     let (old, new) = if is_old_first {
         (first, second)
     } else {

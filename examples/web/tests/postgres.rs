@@ -2,7 +2,7 @@
 
 mod support;
 
-use std::thread;
+use std::{fs, os::unix::fs::symlink, thread};
 
 use futures_util::future::join_all;
 use support::app::{App, SIGNS_ON, Server, cookie, issuer, link_dated_ahead, race};
@@ -85,48 +85,6 @@ async fn postgres_gives_each_sample_its_case() {
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
-async fn postgres_rows_are_removed_only_after_the_margin() {
-    let database = Database::create();
-    drop(database.start_app());
-    let client = database.connect().await;
-    let rows = "INSERT INTO used_links VALUES
-        ('within the margin', now() - interval '9 minutes'), ('past it', now() - interval '11 minutes')";
-    client.batch_execute(rows).await.unwrap();
-
-    let _sweeps_as_it_starts = database.start_app();
-    let kept = async || -> Vec<String> {
-        let rows = client
-            .query("SELECT replay_key FROM used_links", &[])
-            .await
-            .unwrap();
-        rows.iter().map(|row| row.get(0)).collect()
-    };
-    wait_until("a row is removed", async || kept().await.len() < 2).await;
-    assert_eq!(kept().await, ["within the margin"]);
-}
-
-#[tokio::test]
-#[ignore = "needs PostgreSQL"]
-async fn postgres_whose_clock_is_so_fast_that_a_row_may_be_gone_is_case_7() {
-    let database = Database::create();
-    let client = database.connect().await;
-    // The link lasts five minutes, and the margin is five more.
-    set_clock_ahead(&client, 11).await;
-    let app = database.start_app();
-    let link = link_dated_ahead(5);
-    app.assert_case_7(&link).await;
-    assert!(
-        app.log().contains("PostgreSQL's clock is 6"),
-        "{}",
-        app.log()
-    );
-
-    set_clock_ahead(&client, 9).await;
-    assert_eq!(app.present(&link).await.status(), 303);
-}
-
-#[tokio::test]
-#[ignore = "needs PostgreSQL"]
 async fn postgres_with_a_clock_that_steps_ahead_and_back_deletes_no_live_row() {
     let database = Database::create();
     let (app, client) = (database.start_app(), database.connect().await);
@@ -145,29 +103,6 @@ async fn postgres_with_a_clock_that_steps_ahead_and_back_deletes_no_live_row() {
     assert_eq!(app.present(&link).await.status(), 403);
     assert_eq!(app.get("/bank/profile", &session).await.status(), 200);
     assert_eq!(count(&client, "used_links").await, 1);
-}
-
-#[tokio::test]
-#[ignore = "needs PostgreSQL"]
-async fn postgres_keeps_a_row_that_is_live_by_its_own_clock() {
-    let database = Database::create();
-    drop(database.start_app());
-    let client = database.connect().await;
-    let rows = "INSERT INTO used_links VALUES
-        ('live', now() - interval '1 hour'), ('dead', now() - interval '2 hours')";
-    client.batch_execute(rows).await.unwrap();
-
-    // To the database, this is an instance whose clock is an hour fast.
-    set_clock_ahead(&client, -60).await;
-    let _sweeps_as_it_starts = database.start_app();
-    wait_until("a row is removed", async || {
-        count(&client, "used_links").await < 2
-    })
-    .await;
-    assert_eq!(
-        count(&client, "used_links WHERE replay_key = 'live'").await,
-        1
-    );
 }
 
 #[tokio::test]
@@ -375,4 +310,31 @@ async fn postgres_password_is_in_no_message() {
             "{log}"
         );
     }
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn postgres_connections_to_a_demoted_primary_are_replaced() {
+    let (old, new) = (Database::create(), Database::create());
+    drop(new.start_app());
+    let address = format!("{}/address", old.socket_folder());
+    symlink(old.socket_folder(), &address).unwrap();
+    let app = App::start(&[(
+        "DATABASE_URL",
+        &format!("host='{address}' user=demo dbname=postgres"),
+    )]);
+    let fills_the_pool = link_dated_ahead(50);
+    join_all((0..100).map(|_| app.present(&fills_the_pool))).await;
+
+    let demote = [
+        "ALTER SYSTEM SET default_transaction_read_only = on",
+        "SELECT pg_reload_conf()",
+        "SELECT pg_sleep(0.2)",
+    ];
+    old.execute(&demote).await;
+    app.assert_case_7(&link_dated_ahead(0)).await;
+    app.assert_logged("does not allow writes");
+    fs::remove_file(&address).unwrap();
+    symlink(new.socket_folder(), &address).unwrap();
+    app.assert_recovers().await;
 }

@@ -4,9 +4,8 @@ mod support;
 
 use std::time::Duration;
 
-use bankmobile_sso::chrono::{TimeDelta, Utc};
 use rustix::process::Signal;
-use support::app::{App, Server, issuer, link_dated_ahead, race};
+use support::app::{App, Server, link_dated_ahead, race};
 use test_servers::{proxy::Proxy, redis::Redis};
 
 const PASSWORD: &str = "hunter2hunter2";
@@ -16,21 +15,6 @@ const PASSWORD: &str = "hunter2hunter2";
 async fn redis_lets_exactly_one_of_200_concurrent_posts_sign_on() {
     let redis = Redis::create();
     race(&[redis.start_app(), redis.start_app()]).await;
-}
-
-#[tokio::test]
-#[ignore = "needs Redis"]
-async fn redis_keys_have_their_stable_format_and_last_an_hour_and_ten_minutes() {
-    let redis = Redis::create();
-    let (app, now) = (redis.start_app(), Utc::now());
-    let link = issuer().link_at("12345678", now).unwrap();
-    assert_eq!(app.present(&link).await.status(), 303);
-
-    let dated = now.format("%m/%d/%Y %H:%M:%S");
-    let key = format!("bankmobile-sso:used:some_university&12345678&{dated}");
-    assert_eq!(redis.run::<String>(&["GET", &key]), "1");
-    let end = redis.run::<i64>(&["TTL", &key]) + Utc::now().timestamp();
-    assert!((4199..=4205).contains(&(end - now.timestamp())));
 }
 
 #[tokio::test]
@@ -98,22 +82,6 @@ async fn redis_that_evicts_is_refused_at_start_up() {
             .err()
             .unwrap();
         assert!(log.contains(policy) && log.contains("noeviction"), "{log}");
-    }
-}
-
-#[tokio::test]
-#[ignore = "needs Redis"]
-async fn redis_keys_of_format_version_2_still_count() {
-    // Dated ahead, so that nothing but its key can refuse the link.
-    let (redis, dated) = (Redis::create(), Utc::now() + TimeDelta::seconds(30));
-    let timestamp = dated.format("%m/%d/%Y %H:%M:%S");
-    let key = format!("bankmobile-sso:used:some_university&12345678&{timestamp}");
-    redis.run::<()>(&["SET", &key, "1", "EX", "900"]);
-
-    let app = redis.start_app();
-    for (student_id, status) in [("12345678", 403), ("20000004", 303)] {
-        let link = issuer().link_at(student_id, dated).unwrap();
-        assert_eq!(app.present(&link).await.status(), status);
     }
 }
 

@@ -16,6 +16,9 @@ use tokio_postgres::{Client, NoTls};
 
 use super::{certificate::Certificate, free_port};
 
+/// With this port, a server listens only on its socket file.
+const SOCKET_ONLY: u16 = 5432;
+
 pub struct Database {
     folder: TempDir,
     pub port: u16,
@@ -25,7 +28,16 @@ pub struct Database {
 
 impl Database {
     pub fn create() -> Self {
-        let database = Self::without_data();
+        Self::on_port(SOCKET_ONLY)
+    }
+
+    /// One that also listens on a loopback port, for a `Proxy`.
+    pub fn on_loopback() -> Self {
+        Self::on_port(free_port())
+    }
+
+    fn on_port(port: u16) -> Self {
+        let database = Self::without_data(port);
         database.pg_ctl(&[
             "init",
             "-o",
@@ -59,14 +71,14 @@ impl Database {
 
     /// A running standby with the data of this moment, which gets no later change.
     pub fn lagging_standby(&self) -> Self {
-        let standby = Self::without_data();
+        let standby = Self::without_data(free_port());
         let copy = ["-d", &self.url(), "-D", "data", "-c", "fast", "--no-sync"];
         standby.run("pg_basebackup", &copy);
         standby.start_as_standby();
         standby
     }
 
-    fn without_data() -> Self {
+    fn without_data(port: u16) -> Self {
         let user_id = geteuid().is_root().then(|| {
             let output = Command::new("id")
                 .args(["-u", "postgres"])
@@ -80,7 +92,7 @@ impl Database {
         });
         let database = Self {
             folder: TempDir::new().unwrap(),
-            port: 5432,
+            port,
             user_id,
         };
         chown(&database.folder, user_id, None).unwrap();
@@ -89,8 +101,11 @@ impl Database {
 
     pub fn start(&self) {
         let (port, folder) = (self.port, self.socket_folder());
-        // Only a server that has a port of its own listens on it.
-        let address = if port == 5432 { "''" } else { "127.0.0.1" };
+        let address = if port == SOCKET_ONLY {
+            "''"
+        } else {
+            "127.0.0.1"
+        };
         let options = format!("-h {address} -p {port} -k '{folder}' -c fsync=off");
         self.pg_ctl(&["start", "-l", "server.log", "-o", &options]);
     }
@@ -130,6 +145,12 @@ impl Database {
     pub fn url(&self) -> String {
         let (folder, port) = (self.socket_folder(), self.port);
         format!("host='{folder}' port={port} user=demo dbname=postgres")
+    }
+
+    /// In the form that every driver reads.
+    pub fn url_for(&self, role: &str) -> String {
+        let folder = self.socket_folder().replace('/', "%2F");
+        format!("postgres://{role}@{folder}:{}/postgres", self.port)
     }
 
     pub fn socket_folder(&self) -> &str {

@@ -36,9 +36,9 @@ impl PgBouncer {
     }
 
     async fn with(database: &Database, port: u16, settings: &str) -> Self {
-        let folder = database.socket_folder();
+        let (folder, server_port) = (database.socket_folder(), database.port);
         let settings = format!(
-            "[databases]\npostgres = host={folder} port=5432\n\
+            "[databases]\npostgres = host={folder} port={server_port}\n\
              [pgbouncer]\nunix_socket_dir = {folder}\nlisten_port = {port}\n\
              auth_type = trust\nauth_file = users.txt\n{settings}\n"
         );
@@ -59,7 +59,7 @@ impl PgBouncer {
             .spawn()
             .expect("pgbouncer on the PATH");
         let pgbouncer = Self {
-            url: database.url().replace("port=5432", &format!("port={port}")),
+            url: format!("host='{folder}' port={port} user=demo dbname=postgres"),
             process,
         };
         let socket = Path::new(folder).join(format!(".s.PGSQL.{port}"));

@@ -59,6 +59,11 @@ impl Proxy {
         format!("redis://127.0.0.1:{}", self.port)
     }
 
+    pub fn postgres_url(&self, role: &str) -> String {
+        let port = self.port;
+        format!("postgres://{role}@127.0.0.1:{port}/postgres?sslmode=disable")
+    }
+
     /// Affects only new connections.
     pub fn switch_to(&self, target: u16) {
         self.state.target.store(target, SeqCst);
@@ -73,6 +78,7 @@ impl Proxy {
 fn pass_on(from: &TcpStream, to: &TcpStream, state: Arc<State>) {
     let (mut from, mut to) = (from.try_clone().unwrap(), to.try_clone().unwrap());
     let round = state.round.load(SeqCst);
+    let _ = to.set_nodelay(true);
     thread::spawn(move || {
         let mut buffer = [0; 4096];
         while let Ok(len @ 1..) = from.read(&mut buffer) {

@@ -13,9 +13,7 @@ use r2d2_postgres::PostgresConnectionManager;
 use test_servers::{database::Database, pgbouncer::PgBouncer, redis::Redis};
 use tokio::runtime::Runtime;
 
-use crate::support::{
-    database, redis_manager, sign_on, sqlx_pool, wait_until_it_remembers,
-};
+use crate::support::{database, redis_manager, sign_on, sleep_until, sqlx_pool};
 
 const ODD_IDS: [&str; 9] = [
     "NULL",
@@ -150,8 +148,9 @@ fn the_manual_has_these_recipes() {
 #[test]
 #[ignore = "needs PostgreSQL and PgBouncer"]
 fn sqlx_passes_directly_and_in_session_pooling() {
-    for port in [5432, 6432] {
+    for is_direct in [true, false] {
         let (_pgbouncer, database) = behind_pgbouncer("session");
+        let port = if is_direct { database.port } else { 6432 };
         start(async { on_sqlx::open(sqlx_pool(&database, port, "demo")).await })
             .check_on(&database);
     }
@@ -208,6 +207,6 @@ async fn redis_after_a_switch_over_is_case_7_until_its_connection_is_closed() {
     old.run::<()>(&["CLIENT", "KILL", "TYPE", "normal"]);
     test_servers::wait_until("it connects anew", async || store.tend().await.is_ok())
         .await;
-    wait_until_it_remembers(&store).await;
+    sleep_until(store.tend().await.unwrap()).await;
     assert!(store.redeem(sign_on("1", 0)).await.is_ok());
 }

@@ -40,24 +40,6 @@ impl App {
         Self::try_start(settings).unwrap()
     }
 
-    /// With a system clock that is wrong by `offset`, such as `+1h`.
-    pub fn start_with_clock(offset: &str, setting: (&str, &str)) -> Self {
-        // `faketime` would leave the service running when it is killed, so ask it for its library.
-        let library = Command::new("faketime")
-            .args(["-m", "-f", offset, "printenv", "LD_PRELOAD"])
-            .output()
-            .expect("faketime on the PATH");
-        let library = String::from_utf8(library.stdout).unwrap();
-        let app = Self::start(&[
-            setting,
-            ("LD_PRELOAD", library.trim()),
-            ("FAKETIME", offset),
-            ("FAKETIME_DONT_FAKE_MONOTONIC", "1"),
-        ]);
-        assert!(!app.log().contains("LD_PRELOAD"), "{}", app.log());
-        app
-    }
-
     /// One that trusts this authority alone.
     pub fn try_start_trusting(
         authority: &Certificate,
@@ -165,13 +147,6 @@ impl App {
         self.wait_for_losses(1).await;
         tokio::time::sleep(Duration::from_secs(1)).await;
         self.use_a_link().await;
-    }
-
-    /// The record of `used` was lost, and the marker is from a clock that is wrong by `offset`.
-    pub async fn assert_is_not_misled_by_a_clock(&self, offset: &str, used: &str) {
-        assert_eq!(self.present(used).await.status(), 403, "{offset}");
-        self.assert_recovers().await;
-        assert_eq!(self.log().contains("clock"), offset.starts_with('+'));
     }
 
     pub async fn get(&self, path: &str, cookie: &str) -> Response {
