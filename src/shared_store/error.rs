@@ -2,6 +2,8 @@
 
 use std::{error::Error, fmt};
 
+use crate::ReplayStoreFull;
+
 pub(super) type Source = Box<dyn Error + Send + Sync>;
 
 /// Why a [`SharedReplayStore`](crate::SharedReplayStore) could not answer. Needs the feature
@@ -43,6 +45,8 @@ pub(super) enum Fault {
          statement and always reaches the same server, and that nothing keeps emptying the store"
     )]
     MarkerDoesNotStay,
+    #[error("{0}")]
+    Full(ReplayStoreFull),
 
     #[error(
         "PostgreSQL has no table used_links or no table used_links_marker on this role's search \

@@ -20,13 +20,16 @@ use std::{error::Error, fmt, sync::Arc};
 use chrono::{DateTime, Utc};
 
 use self::{
-    error::SharedStoreError,
+    error::{Fault, SharedStoreError},
     postgres::Postgres,
     redis::Redis,
     rule::{Answer, Rule},
     server::{Server, UserFunction},
 };
-use crate::{Outage, ReplayKey, SignOn, TimeError, ValidationError, verifier::error::Service};
+use crate::{
+    MemoryReplayStore, Outage, ReplayKey, ReplayStore, SignOn, TimeError, ValidationError,
+    verifier::error::Service,
+};
 
 /// A record of used links that any number of instances share, in PostgreSQL or Redis. Needs the
 /// feature `shared-store`.
@@ -36,28 +39,55 @@ use crate::{Outage, ReplayKey, SignOn, TimeError, ValidationError, verifier::err
 /// server has lost records, and then refuses the links that it cannot vouch for.
 ///
 /// ```
-/// use bankmobile_sso::{Schools, SharedReplayStore, SignOn, SsoRequest, ValidationError, validate};
-/// # use bankmobile_sso::MemoryDirectory as Students;
+/// use bankmobile_sso::{
+///     MemoryReplayStore, Schools, SharedReplayStore, SignOn, SsoRequest, ValidationError,
+/// };
+/// # use bankmobile_sso::{Issuer, School, SharedKey, StudentStatus};
+/// # async fn look_up(_: &str, _: &str) -> std::io::Result<Option<StudentStatus>> {
+/// #     Ok(Some(StudentStatus::AwaitingSelection))
+/// # }
 ///
 /// async fn check(
 ///     link: &str,
 ///     schools: &Schools,
-///     students: &Students,
 ///     used_links: &SharedReplayStore,
 /// ) -> Result<SignOn, ValidationError> {
-///     let sign_on = validate(&SsoRequest::parse(link)?, schools, students)?;
-///     used_links.redeem(sign_on).await
+///     let claims = schools.verify(&SsoRequest::parse(link)?)?;
+///     let status = look_up(claims.client_code(), claims.student_id()).await;
+///     used_links.redeem(claims.admit(status)?).await
 /// }
+///
+/// # let key = SharedKey::from_bytes([7; 16]);
+/// # let issuer = Issuer::new("u", key.clone())?;
+/// # let schools = Schools::try_from_iter([School::new("u", key)?])?;
+/// # tokio::runtime::Runtime::new()?.block_on(async {
+/// // For a test or one process. Several instances need a server.
+/// let used_links = SharedReplayStore::in_memory(MemoryReplayStore::new().starting_now());
+///
+/// let link = issuer.link("12345678")?;
+/// let sign_on = check(&link, &schools, &used_links).await?;
+/// assert_eq!(sign_on.student_id(), "12345678");
+///
+/// let again = check(&link, &schools, &used_links).await;
+/// assert_eq!(again.map_err(|error| error.reason()), Err("already-used"));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// # })?;
+/// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 ///
-/// [The guide](crate::guide::single_use) has the function for sqlx, deadpool-postgres, redis and a
-/// blocking driver, and says which losses cannot be noticed.
+/// [The recipes](crate::guide::recipes) open one on sqlx, deadpool-postgres, diesel-async, redis or
+/// a blocking driver. [The guide](crate::guide::single_use) says which losses cannot be noticed.
 ///
 /// Make one for the whole process, and clone it. Clones share what they have seen, which is how the
 /// store notices some losses. It reads the system clock, spawns nothing and never sleeps. Any of
 /// its futures may be dropped half way, though that can use a link up.
 #[derive(Clone)]
-pub struct SharedReplayStore(Arc<Rule>);
+pub struct SharedReplayStore(Arc<Kind>);
+
+enum Kind {
+    OnAServer(Rule),
+    InMemory(MemoryReplayStore),
+}
 
 impl SharedReplayStore {
     /// The statements that make the store's two tables, for your migrations. The store itself
@@ -97,8 +127,21 @@ impl SharedReplayStore {
         Self::on(Redis(UserFunction::new(run)))
     }
 
+    /// The same type with no server, so that one handler serves a test, one process and many.
+    ///
+    /// It answers as `store` does, so **it protects only this process**. Give it
+    /// `MemoryReplayStore::new().starting_now()`, or `MemoryReplayStore::new()` in a test with a
+    /// fixed date. Every refusal has the reason `already-used`, and a full store is case 7.
+    ///
+    /// It needs no tending. [`tend`](Self::tend) gives the start of `store`, or the earliest
+    /// `DateTime` if it has none.
+    #[must_use]
+    pub fn in_memory(store: MemoryReplayStore) -> Self {
+        Self(Arc::new(Kind::InMemory(store)))
+    }
+
     fn on(server: impl Server + 'static) -> Self {
-        Self(Arc::new(Rule::new(server, Utc::now)))
+        Self(Arc::new(Kind::OnAServer(Rule::new(server, Utc::now))))
     }
 
     /// Uses the link up, so that it signs on only once, on any instance.
@@ -117,7 +160,8 @@ impl SharedReplayStore {
     /// In case 7, `Display` names the cause, and `source()` is the [`SharedStoreError`].
     pub async fn redeem(&self, sign_on: SignOn) -> Result<SignOn, ValidationError> {
         let issued_at = sign_on.issued_at();
-        match self.0.answer(&sign_on.replay_key()).await {
+        let key = sign_on.replay_key();
+        match self.answer(&key, sign_on.verified_at()).await {
             Ok(Answer::FirstUse) => Ok(sign_on),
             Ok(Answer::Used) => Err(ValidationError::Expired(TimeError::AlreadyUsed {
                 issued_at,
@@ -144,7 +188,9 @@ impl SharedReplayStore {
     ///
     /// When the server failed, or is set up wrongly.
     pub async fn first_use(&self, key: &ReplayKey) -> Result<bool, SharedStoreError> {
-        Ok(self.0.answer(key).await? == Answer::FirstUse)
+        // The key does not say when it was verified. Its own date keeps an old test's records live.
+        let verified_at = key.issued_at().min(Utc::now());
+        Ok(self.answer(key, verified_at).await? == Answer::FirstUse)
     }
 
     /// Checks the server's set-up, notices a loss of records, and deletes expired ones.
@@ -161,7 +207,25 @@ impl SharedReplayStore {
     ///
     /// When the server failed, or is set up wrongly.
     pub async fn tend(&self) -> Result<DateTime<Utc>, SharedStoreError> {
-        self.0.tend().await
+        match &*self.0 {
+            Kind::OnAServer(rule) => rule.tend().await,
+            Kind::InMemory(memory) => Ok(memory.start()),
+        }
+    }
+
+    async fn answer(
+        &self,
+        key: &ReplayKey,
+        verified_at: DateTime<Utc>,
+    ) -> Result<Answer, SharedStoreError> {
+        match &*self.0 {
+            Kind::OnAServer(rule) => rule.answer(key).await,
+            Kind::InMemory(memory) => match memory.first_use(key, verified_at) {
+                Ok(true) => Ok(Answer::FirstUse),
+                Ok(false) => Ok(Answer::Used),
+                Err(full) => Err(Fault::Full(full.clone()).with_source(full.into())),
+            },
+        }
     }
 }
 

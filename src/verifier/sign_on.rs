@@ -137,6 +137,11 @@ impl SignOn {
         }
     }
 
+    #[cfg(feature = "shared-store")]
+    pub(crate) fn verified_at(&self) -> DateTime<Utc> {
+        self.0.verified_at
+    }
+
     /// The school's client code.
     #[must_use]
     pub fn client_code(&self) -> &str {

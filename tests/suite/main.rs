@@ -14,6 +14,8 @@ mod config;
 #[cfg(feature = "diagnose")]
 mod diagnose;
 mod docs;
+#[cfg(feature = "shared-store")]
+mod in_memory;
 mod issuer;
 mod jvm;
 mod key_texts;

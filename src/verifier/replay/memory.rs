@@ -91,6 +91,11 @@ impl MemoryReplayStore {
         self.start = start;
         self
     }
+
+    #[cfg(feature = "shared-store")]
+    pub(crate) fn start(&self) -> DateTime<Utc> {
+        self.start
+    }
 }
 
 impl Default for MemoryReplayStore {

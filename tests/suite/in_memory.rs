@@ -1,0 +1,69 @@
+//! `SharedReplayStore::in_memory`.
+
+use std::error::Error;
+
+use bankmobile_sso::{
+    MemoryReplayStore, ReplayStoreFull, SharedReplayStore, SharedStoreError,
+    chrono::{DateTime, TimeDelta, Utc},
+};
+use proptest::{collection::vec, prelude::*};
+use tokio::runtime::Builder;
+
+use crate::common::{admitted, issued_at, school, seeded};
+
+fn finish<T>(future: impl Future<Output = T>) -> T {
+    let runtime = Builder::new_current_thread().build().unwrap();
+    runtime.block_on(future)
+}
+
+proptest! {
+    #![proptest_config(seeded(32))]
+
+    #[test]
+    fn it_answers_as_its_memory_store_does(clicks in vec((0..3_u8, 0..6_i64, 0..300_i64), 0..40)) {
+        let new = || {
+            MemoryReplayStore::with_capacity(4).with_start(issued_at() + TimeDelta::seconds(1))
+        };
+        let (plain, shared, school) = (new(), SharedReplayStore::in_memory(new()), school());
+        for (student, step, delay) in clicks {
+            let link = admitted(&school, &student.to_string(), step * 200, step * 200 + delay);
+            let outcomes = [link.clone().redeem(&plain), finish(shared.clone().redeem(link))];
+            let [expected, found] = outcomes.map(|one| one.map_err(|e| (e.case(), e.reason())));
+            prop_assert_eq!(found, expected);
+        }
+    }
+}
+
+#[test]
+fn first_use_works_with_a_fixed_date_and_makes_room_as_links_expire() {
+    let store = SharedReplayStore::in_memory(MemoryReplayStore::with_capacity(2));
+    for (student_id, made, is_first) in [
+        ("1", 0, true),
+        ("1", 0, false),
+        ("2", 0, true),
+        ("3", 301, true),
+        ("2", 0, false),
+    ] {
+        let key = admitted(&school(), student_id, made, made).replay_key();
+        assert_eq!(finish(store.first_use(&key)).unwrap(), is_first);
+    }
+}
+
+#[test]
+fn a_full_one_is_case_7_and_says_so() {
+    let store = SharedReplayStore::in_memory(MemoryReplayStore::with_capacity(0));
+    let error = finish(store.redeem(admitted(&school(), "1", 0, 0))).unwrap_err();
+    assert_eq!(error.reason(), "replay-store-unavailable");
+    assert!(error.to_string().contains("is full"), "{error}");
+    let source = error.source().unwrap();
+    assert!(source.is::<SharedStoreError>());
+    assert!(source.source().unwrap().is::<ReplayStoreFull>());
+}
+
+#[test]
+fn tend_gives_the_start() {
+    let start = |memory| finish(SharedReplayStore::in_memory(memory).tend()).unwrap();
+    assert_eq!(start(MemoryReplayStore::new()), DateTime::<Utc>::MIN_UTC);
+    let started = MemoryReplayStore::new().with_start(issued_at());
+    assert_eq!(start(started), issued_at());
+}
