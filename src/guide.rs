@@ -19,6 +19,7 @@ macro_rules! page {
         ///
         /// [configuration]: crate::guide::configuration
         /// [protocol]: crate::guide::protocol
+        /// [recipes]: crate::guide::recipes
         /// [school]: crate::guide::school
         /// [security]: crate::guide::security
         /// [single-use]: crate::guide::single_use
@@ -58,6 +59,12 @@ page! {
     /// Reference: [`SharedReplayStore`], [`MemoryReplayStore`], [`ReplayStore`], [`ReplayKey`],
     /// [`testing`].
     single_use, "single-use.md"
+}
+page! {
+    /// Open a shared store on your driver: the migration, and the code to paste.
+    ///
+    /// Reference: [`SharedReplayStore`].
+    recipes, "recipes.md"
 }
 page! {
     /// What the protocol does not protect, and how to sign links and rotate keys.

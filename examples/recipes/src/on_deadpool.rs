@@ -1,30 +1,27 @@
-use std::{error::Error, time::Duration};
+use bankmobile_sso::SharedReplayStore;
+use deadpool_postgres::{Client, Pool, tokio_postgres as pg};
 
-use bankmobile_sso::{SharedReplayStore, SharedStoreError};
-use deadpool_postgres::{Pool, tokio_postgres::types::Type};
-use tokio::time::{sleep, timeout};
+use crate::store_glue::{Failure, Opened, connect, request, start};
 
-pub async fn open(pool: Pool) -> Result<SharedReplayStore, SharedStoreError> {
-    let store = SharedReplayStore::postgres(move |sql, argument| {
+pub async fn open(pool: Pool) -> Opened {
+    start(SharedReplayStore::postgres(move |sql, argument| {
         let pool = pool.clone();
-        let query = async move {
-            let client = pool.get().await?;
-            let row = client
-                .query_typed_one(sql, &[(&argument, Type::TEXT)])
-                .await?;
-            Ok::<_, Box<dyn Error + Send + Sync>>(row.try_get(0)?)
-        };
-        async { timeout(Duration::from_secs(3), query).await? }
-    });
-    store.tend().await?;
-    let tended = store.clone();
-    tokio::spawn(async move {
-        loop {
-            sleep(Duration::from_secs(1)).await;
-            if let Err(error) = tended.tend().await {
-                eprintln!("{error}");
-            }
-        }
-    });
-    Ok(store)
+        async move { run(&pool, sql, &argument).await.inspect_err(|_| close_idle(&pool)) }
+    }))
+    .await
+}
+
+async fn run(pool: &Pool, sql: &str, text: &str) -> Result<String, Failure> {
+    let client = connect(pool.get()).await?;
+    let reply =
+        request(query(&client, sql, text), |e| Some(e.code()?.code().into())).await;
+    reply.inspect_err(|_| drop(Client::take(client)))
+}
+
+async fn query(to: &Client, sql: &str, text: &str) -> Result<String, pg::Error> {
+    to.query_one(&to.prepare_cached(sql).await?, &[&text]).await?.try_get(0)
+}
+
+fn close_idle(pool: &Pool) {
+    pool.retain(|_, _| false);
 }

@@ -1,27 +1,25 @@
-use std::{error::Error, time::Duration};
-
-use bankmobile_sso::{SharedReplayStore, SharedStoreError};
+use bankmobile_sso::SharedReplayStore;
 use sqlx::PgPool;
-use tokio::time::{sleep, timeout};
 
-pub async fn open(pool: PgPool) -> Result<SharedReplayStore, SharedStoreError> {
-    let store = SharedReplayStore::postgres(move |sql, argument| {
+use crate::store_glue::{Failure, Opened, connect, request, start};
+
+pub async fn open(pool: PgPool) -> Opened {
+    start(SharedReplayStore::postgres(move |sql, argument| {
         let pool = pool.clone();
-        async move {
-            let query = sqlx::query_scalar(sql).bind(argument).fetch_one(&pool);
-            let reply = timeout(Duration::from_secs(3), query).await??;
-            Ok::<_, Box<dyn Error + Send + Sync>>(reply)
-        }
-    });
-    store.tend().await?;
-    let tended = store.clone();
-    tokio::spawn(async move {
-        loop {
-            sleep(Duration::from_secs(1)).await;
-            if let Err(error) = tended.tend().await {
-                eprintln!("{error}");
-            }
-        }
-    });
-    Ok(store)
+        async move { run(&pool, sql, argument).await.inspect_err(|_| close_idle(&pool)) }
+    }))
+    .await
+}
+
+async fn run(pool: &PgPool, sql: &'static str, text: String) -> Result<String, Failure> {
+    let mut connection = connect(pool.acquire()).await?;
+    let query = sqlx::query_scalar(sql).bind(text).fetch_one(&mut *connection);
+    let reply = request(query, |e| Some(e.as_database_error()?.code()?.into())).await;
+    reply.inspect_err(|_| connection.close_on_drop())
+}
+
+fn close_idle(pool: &PgPool) {
+    while let Some(mut connection) = pool.try_acquire() {
+        connection.close_on_drop();
+    }
 }

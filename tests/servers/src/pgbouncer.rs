@@ -59,7 +59,10 @@ impl PgBouncer {
             .spawn()
             .expect("pgbouncer on the PATH");
         let pgbouncer = Self {
-            url: format!("host='{folder}' port={port} user=demo dbname=postgres"),
+            url: format!(
+                "postgres://demo@{}:{port}/postgres",
+                folder.replace('/', "%2F")
+            ),
             process,
         };
         let socket = Path::new(folder).join(format!(".s.PGSQL.{port}"));

@@ -16,10 +16,7 @@ async fn postgres_set_up_that_is_wrong_is_named() {
         ("DROP TABLE used_links", "POSTGRES_SCHEMA"),
         ("DROP TABLE used_links_marker", "POSTGRES_SCHEMA"),
         ("ALTER TABLE used_links DROP keep_until", "lacks a column"),
-        (
-            "ALTER TABLE used_links DROP CONSTRAINT used_links_pkey",
-            "no unique key",
-        ),
+        ("ALTER TABLE used_links DROP CONSTRAINT used_links_pkey", "no unique key"),
         // Instances with different lifetimes would each get a row.
         (
             "ALTER TABLE used_links DROP CONSTRAINT used_links_pkey,
@@ -31,36 +28,18 @@ async fn postgres_set_up_that_is_wrong_is_named() {
              CREATE VIEW used_links AS TABLE behind; GRANT ALL ON used_links TO app",
             "not a table",
         ),
-        (
-            "REVOKE INSERT ON used_links FROM app",
-            "ON used_links to it",
-        ),
-        (
-            "REVOKE SELECT ON used_links_marker FROM app",
-            "marker to it",
-        ),
-        (
-            "REVOKE INSERT ON used_links_marker FROM app",
-            "marker to it",
-        ),
-        (
-            "REVOKE DELETE ON used_links_marker FROM app",
-            "marker to it",
-        ),
+        ("REVOKE INSERT ON used_links FROM app", "ON used_links to it"),
+        ("REVOKE SELECT ON used_links_marker FROM app", "marker to it"),
+        ("REVOKE INSERT ON used_links_marker FROM app", "marker to it"),
+        ("REVOKE DELETE ON used_links_marker FROM app", "marker to it"),
         ("ALTER TABLE used_links_marker SET LOGGED", "SET UNLOGGED"),
-        (
-            "ALTER TABLE used_links ENABLE ROW LEVEL SECURITY",
-            "row-level",
-        ),
+        ("ALTER TABLE used_links ENABLE ROW LEVEL SECURITY", "row-level"),
         (
             "ALTER TABLE used_links ENABLE ROW LEVEL SECURITY;
              CREATE POLICY another_role ON used_links TO demo USING (true)",
             "row-level",
         ),
-        (
-            "ALTER TABLE used_links_marker ENABLE ROW LEVEL SECURITY",
-            "row-level",
-        ),
+        ("ALTER TABLE used_links_marker ENABLE ROW LEVEL SECURITY", "row-level"),
         (
             "ALTER TABLE used_links_marker ENABLE ROW LEVEL SECURITY;
              CREATE POLICY blind ON used_links_marker FOR INSERT WITH CHECK (true)",
@@ -69,17 +48,13 @@ async fn postgres_set_up_that_is_wrong_is_named() {
     ] {
         let afresh = "DROP SCHEMA public CASCADE; CREATE SCHEMA public;
             GRANT USAGE ON SCHEMA public TO app";
-        database
-            .execute(&[afresh, SharedReplayStore::POSTGRES_SCHEMA, GRANT])
-            .await;
+        database.execute(&[afresh, SharedReplayStore::POSTGRES_SCHEMA, GRANT]).await;
         let instance = Instance::new(&database.url_for("app"));
         instance.store.tend().await.unwrap();
         database.execute(&[change]).await;
         instance.assert_names(words).await;
     }
-    Instance::new(&database.url_for("nobody"))
-        .assert_names("takes the connection")
-        .await;
+    Instance::new(&database.url_for("nobody")).assert_names("takes the connection").await;
 }
 
 #[tokio::test]
@@ -104,9 +79,7 @@ async fn postgres_with_row_level_security_that_admits_the_role_works() {
 #[ignore = "needs PostgreSQL"]
 async fn postgres_that_stores_another_row_than_it_was_given_is_case_7() {
     let database = database().await;
-    database
-        .execute(&["ALTER TABLE used_links ALTER keep_until TYPE date"])
-        .await;
+    database.execute(&["ALTER TABLE used_links ALTER keep_until TYPE date"]).await;
     let instance = Instance::ready(&database.url_for("app")).await;
     let error = instance.store.redeem(sign_on("1", 0)).await.unwrap_err();
     assert!(error.to_string().contains("as it was given"), "{error}");
@@ -123,10 +96,7 @@ async fn redis_set_up_that_is_wrong_is_named() {
         ("ACL SETUSER default -eval", "allows EVAL"),
         ("ACL SETUSER default -get", "GET or SET"),
         ("ACL SETUSER default -set", "GET or SET"),
-        (
-            "ACL SETUSER default resetkeys ~bankmobile-sso:used:*",
-            "GET or SET",
-        ),
+        ("ACL SETUSER default resetkeys ~bankmobile-sso:used:*", "GET or SET"),
     ] {
         let redis = Redis::with(&[]);
         let instance = Instance::new(&redis.url());
@@ -135,9 +105,7 @@ async fn redis_set_up_that_is_wrong_is_named() {
         instance.assert_names(words).await;
     }
     let renamed = Redis::with(&["--rename-command", "SET", ""]);
-    Instance::new(&renamed.url())
-        .assert_names("GET or SET")
-        .await;
+    Instance::new(&renamed.url()).assert_names("GET or SET").await;
 }
 
 #[tokio::test]

@@ -6,8 +6,6 @@ use bankmobile_sso::{
     SharedReplayStore, SignOn,
     chrono::{DateTime, TimeDelta, Utc},
 };
-use redis::aio::ConnectionManager;
-use sqlx::{PgPool, postgres::PgConnectOptions};
 use test_servers::database::Database;
 use tokio::time::sleep;
 
@@ -33,22 +31,8 @@ pub async fn database() -> Database {
 
 pub async fn database_with(tables: &str) -> Database {
     let database = Database::on_loopback();
+    database.execute(&[tables, "CREATE ROLE app LOGIN", GRANT]).await;
     database
-        .execute(&[tables, "CREATE ROLE app LOGIN", GRANT])
-        .await;
-    database
-}
-
-pub fn sqlx_pool(database: &Database, port: u16, user: &str) -> PgPool {
-    let options = PgConnectOptions::new_without_pgpass().socket(database.socket_folder());
-    let options = options.port(port).username(user).database("postgres");
-    // PgBouncer refuses a connection that sets it.
-    PgPool::connect_lazy_with(options.extra_float_digits(None))
-}
-
-pub async fn redis_manager(url: &str) -> ConnectionManager {
-    let client = redis::Client::open(url).unwrap();
-    ConnectionManager::new(client).await.unwrap()
 }
 
 pub fn sign_on(student_id: &str, seconds_ahead: i64) -> SignOn {

@@ -37,15 +37,8 @@ async fn a_row_goes_ten_minutes_after_its_time_by_both_clocks_in_any_partition()
         );
         database.execute(&[&rows]).await;
         set_clock_ahead(&database, minutes_ahead).await;
-        Instance::new(&database.url_for("app"))
-            .store
-            .tend()
-            .await
-            .unwrap();
-        assert_eq!(
-            [count(&client, "early").await, count(&client, "late").await],
-            [0, 1]
-        );
+        Instance::new(&database.url_for("app")).store.tend().await.unwrap();
+        assert_eq!([count(&client, "early").await, count(&client, "late").await], [0, 1]);
     }
 }
 
@@ -66,10 +59,8 @@ async fn a_clock_so_fast_that_a_row_may_be_gone_is_case_7() {
 #[ignore = "needs PostgreSQL"]
 async fn rows_that_a_users_clean_up_has_locked_make_no_one_wait_and_are_swept_later() {
     let database = database().await;
-    let (running, client) = (
-        Instance::ready(&database.url_for("app")).await,
-        database.connect().await,
-    );
+    let (running, client) =
+        (Instance::ready(&database.url_for("app")).await, database.connect().await);
     let used = running.use_a_link("1").await;
     let clean_up = "BEGIN; SAVEPOINT as_psql_may;
         DELETE FROM used_links WHERE keep_until < now(); RELEASE as_psql_may";
@@ -91,10 +82,8 @@ async fn rows_that_a_users_clean_up_has_locked_make_no_one_wait_and_are_swept_la
 #[ignore = "needs PostgreSQL"]
 async fn while_one_sweep_waits_no_other_does() {
     let database = database().await;
-    let (instance, client) = (
-        Instance::ready(&database.url_for("app")).await,
-        database.connect().await,
-    );
+    let (instance, client) =
+        (Instance::ready(&database.url_for("app")).await, database.connect().await);
     let wait = "PERFORM pg_advisory_xact_lock(1)";
     add_trigger(&client, "AFTER DELETE ON used_links FOR EACH ROW", wait).await;
     let hold = format!("{EXPIRED_ROWS}; SELECT pg_advisory_lock(1)");

@@ -25,10 +25,7 @@ async fn the_tables_of_version_5_work_as_they_are_and_after_todays_schema() {
     assert_eq!(instance.reason(&used).await, USED);
     database.execute(&["DELETE FROM used_links"]).await;
     instance.assert_survives_the_loss(&used).await;
-    assert_eq!(
-        count(&database.connect().await, "used_links_marker").await,
-        1
-    );
+    assert_eq!(count(&database.connect().await, "used_links_marker").await, 1);
 }
 
 #[tokio::test]
@@ -41,9 +38,7 @@ async fn the_schema_runs_from_many_connections_at_once_or_statement_by_statement
         {
             outcome.unwrap();
         }
-        database
-            .execute(&["DROP TABLE used_links, used_links_marker"])
-            .await;
+        database.execute(&["DROP TABLE used_links, used_links_marker"]).await;
     }
     for statement in SCHEMA.split(';') {
         clients[0].execute(statement, &[]).await.unwrap();
@@ -58,10 +53,7 @@ async fn the_schema_runs_from_many_connections_at_once_or_statement_by_statement
 #[ignore = "needs PostgreSQL"]
 async fn a_row_is_kept_as_if_its_link_lasted_an_hour() {
     let database = database().await;
-    Instance::ready(&database.url_for("app"))
-        .await
-        .assert_signs_on("1")
-        .await;
+    Instance::ready(&database.url_for("app")).await.assert_signs_on("1").await;
     let kept =
         "used_links WHERE keep_until - now() BETWEEN '59 minutes' AND '60 minutes'";
     assert_eq!(count(&database.connect().await, kept).await, 1);

@@ -55,9 +55,7 @@ async fn a_flush_revives_no_link(server: Server) {
 async fn a_flush_while_no_instance_runs_revives_no_link(server: Server) {
     let used = Instance::ready(&server.url()).await.use_a_link("1").await;
     server.flush().await;
-    Instance::new(&server.url())
-        .assert_survives_the_loss(&used)
-        .await;
+    Instance::new(&server.url()).assert_survives_the_loss(&used).await;
 }
 
 async fn tend_notices_a_loss_before_the_next_student_comes(server: Server) {

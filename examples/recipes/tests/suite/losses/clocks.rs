@@ -31,12 +31,7 @@ struct Process(Child);
 impl Process {
     fn start(url: &str, seconds_ahead: f64, delay_ms: usize) -> Self {
         let child = Command::new("faketime")
-            .args([
-                "-m",
-                "--exclude-monotonic",
-                "-f",
-                &format!("{seconds_ahead:+}"),
-            ])
+            .args(["-m", "--exclude-monotonic", "-f", &format!("{seconds_ahead:+}")])
             .args([env!("CARGO_BIN_EXE_instance"), url, &delay_ms.to_string()])
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())
@@ -98,9 +93,7 @@ async fn a_marker_from_a_clock_that_is_an_hour_wrong_misleads_no_other(server: S
         let mut wrong = Process::start(&server.url(), seconds_ahead, 0);
         // An hour behind PostgreSQL, it writes the marker and then names the clock.
         wrong.ask("tend");
-        Instance::new(&server.url())
-            .assert_survives_the_loss(&used)
-            .await;
+        Instance::new(&server.url()).assert_survives_the_loss(&used).await;
         assert_eq!(running.reason(&used).await, FORGOT);
         running.tend_and_wait().await;
     }
@@ -133,9 +126,8 @@ async fn twenty_instances_start_together_and_recover_under_traffic(server: Serve
         Utc::now()
     };
     thread::scope(|scope| {
-        let threads: Vec<_> = (0..20)
-            .map(|number| scope.spawn(move || run(number)))
-            .collect();
+        let threads: Vec<_> =
+            (0..20).map(|number| scope.spawn(move || run(number))).collect();
         let flushed = tokio::task::block_in_place(|| runtime.block_on(flush));
         for thread in threads {
             let refused_for = thread.join().unwrap() - flushed;

@@ -105,12 +105,7 @@ impl Server {
         let deleted = match self {
             Self::Postgres(database) => {
                 let sql = "DELETE FROM used_links WHERE replay_key = $1";
-                database
-                    .connect()
-                    .await
-                    .execute(sql, &[&key])
-                    .await
-                    .unwrap()
+                database.connect().await.execute(sql, &[&key]).await.unwrap()
             }
             Self::Redis(redis) => {
                 redis.run(&["DEL", &format!("bankmobile-sso:used:{key}")])

@@ -21,10 +21,7 @@ async fn owner_of(database: &Database) -> Instance {
 /// Returns the file's path.
 fn dump(database: &Database) -> String {
     let file = format!("{}/dump", database.socket_folder());
-    database.run(
-        "pg_dump",
-        &["-d", &database.url(), "-Fc", "-x", "-f", &file],
-    );
+    database.run("pg_dump", &["-d", &database.url(), "-Fc", "-x", "-f", &file]);
     file
 }
 
@@ -78,18 +75,10 @@ async fn a_restore_to_a_server_whose_files_have_the_same_names_revives_no_link()
 
     let path = async |database: &Database| -> String {
         let sql = "SELECT pg_relation_filepath('used_links')";
-        database
-            .connect()
-            .await
-            .query_one(sql, &[])
-            .await
-            .unwrap()
-            .get(0)
+        database.connect().await.query_one(sql, &[]).await.unwrap().get(0)
     };
     assert_eq!(path(&first).await, path(&second).await);
-    Instance::new(&second.url_for("demo"))
-        .assert_survives_the_loss(&used)
-        .await;
+    Instance::new(&second.url_for("demo")).assert_survives_the_loss(&used).await;
 }
 
 #[tokio::test]
@@ -100,9 +89,7 @@ async fn a_crash_that_empties_the_table_revives_no_link() {
     let used = owner_of(&database).await.use_a_link("1").await;
     database.crash_and_restart();
     assert_eq!(count(&database.connect().await, "used_links").await, 0);
-    Instance::new(&database.url_for("app"))
-        .assert_survives_the_loss(&used)
-        .await;
+    Instance::new(&database.url_for("app")).assert_survives_the_loss(&used).await;
 }
 
 #[tokio::test]
@@ -112,14 +99,10 @@ async fn a_marker_that_would_outlive_a_crash_is_case_7() {
     database.execute(&[UNLOGGED]).await;
     let instance = owner_of(&database).await;
     let used = instance.use_a_link("1").await;
-    database
-        .execute(&["ALTER TABLE used_links_marker SET LOGGED"])
-        .await;
+    database.execute(&["ALTER TABLE used_links_marker SET LOGGED"]).await;
     database.crash_and_restart();
     instance.assert_names("must be unlogged").await;
-    database
-        .execute(&["ALTER TABLE used_links_marker SET UNLOGGED"])
-        .await;
+    database.execute(&["ALTER TABLE used_links_marker SET UNLOGGED"]).await;
     instance.assert_survives_the_loss(&used).await;
 }
 
@@ -147,16 +130,12 @@ async fn a_crash_with_synchronous_commit_off_keeps_the_row() {
 async fn synchronous_commit_is_raised_from_off_and_otherwise_left_alone() {
     let database = database().await;
     let client = database.connect().await;
-    database
-        .execute(&["CREATE TABLE seen (setting text)"])
-        .await;
+    database.execute(&["CREATE TABLE seen (setting text)"]).await;
     let note = "INSERT INTO seen VALUES (current_setting('synchronous_commit'))";
     add_trigger(&client, "AFTER INSERT ON used_links FOR EACH ROW", note).await;
-    for (setting, expected) in [
-        ("off", "local"),
-        ("on", "on"),
-        ("remote_apply", "remote_apply"),
-    ] {
+    for (setting, expected) in
+        [("off", "local"), ("on", "on"), ("remote_apply", "remote_apply")]
+    {
         let set = format!("ALTER ROLE demo SET synchronous_commit = {setting}");
         database.execute(&[&set, "TRUNCATE seen"]).await;
         owner_of(&database).await.assert_signs_on(setting).await;

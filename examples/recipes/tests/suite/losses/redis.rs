@@ -43,9 +43,7 @@ async fn a_restart_with_less_than_it_had_revives_no_link() {
         redis.add_settings(&["--appendonly", appendonly]);
         redis.restart();
         assert!(redis.run::<Vec<String>>(&["KEYS", "*:used:*"]).is_empty());
-        Instance::new(&redis.url())
-            .assert_survives_the_loss(&used)
-            .await;
+        Instance::new(&redis.url()).assert_survives_the_loss(&used).await;
     }
 }
 
@@ -63,9 +61,7 @@ async fn a_failover_to_a_lagging_replica_revives_no_link() {
     let used = instance.use_a_link("1").await;
     replica.run::<()>(&["REPLICAOF", "NO", "ONE"]);
     assert_eq!(replica.run::<Vec<String>>(&["KEYS", "*"]), [MARKER]);
-    Instance::new(&replica.url())
-        .assert_survives_the_loss(&used)
-        .await;
+    Instance::new(&replica.url()).assert_survives_the_loss(&used).await;
 }
 
 #[tokio::test]
@@ -75,9 +71,7 @@ async fn a_policy_that_may_evict_is_case_7_and_putting_it_right_is_a_loss() {
     redis.set("maxmemory-policy", "allkeys-lru");
     instance.assert_names("allkeys-lru").await;
     put_right(&redis);
-    Instance::new(&redis.url())
-        .assert_survives_the_loss(&used)
-        .await;
+    Instance::new(&redis.url()).assert_survives_the_loss(&used).await;
 }
 
 #[tokio::test]
@@ -86,9 +80,7 @@ async fn an_eviction_while_no_instance_runs_revives_no_link() {
     let (redis, _, used) = with_a_used_link(&[]).await;
     evict_every_record(&redis);
     put_right(&redis);
-    Instance::new(&redis.url())
-        .assert_survives_the_loss(&used)
-        .await;
+    Instance::new(&redis.url()).assert_survives_the_loss(&used).await;
 }
 
 /// Without the right to `DEL`, that is a gap.
@@ -154,11 +146,8 @@ async fn its_first_replica_counts_as_a_loss_and_so_does_the_end_of_its_backlog()
 
     let unused = sign_on("2", 0);
     drop(replica);
-    let has_ended = async || {
-        redis
-            .run::<String>(&["INFO"])
-            .contains("repl_backlog_active:0")
-    };
+    let has_ended =
+        async || redis.run::<String>(&["INFO"]).contains("repl_backlog_active:0");
     wait_until("the backlog has ended", has_ended).await;
     instance.assert_survives_the_loss(&unused).await;
 }

@@ -24,10 +24,7 @@ impl Instance {
     /// Each request takes `delay` to reach the server, and as long to come back.
     pub fn slow(url: &str, delay: Duration) -> Self {
         let requests = Arc::new(AtomicUsize::new(0));
-        let network = Network {
-            delay,
-            requests: requests.clone(),
-        };
+        let network = Network { delay, requests: requests.clone() };
         let store = if url.starts_with("redis") {
             on_redis(url, network)
         } else {
@@ -83,10 +80,7 @@ fn on_redis(url: &str, network: Network) -> SharedReplayStore {
             let limits = redis::AsyncConnectionConfig::new().set_response_timeout(None);
             let connecting = client.get_multiplexed_async_connection_with_config(&limits);
             let mut command = redis::cmd(name);
-            command
-                .arg(arguments)
-                .query_async(&mut connecting.await?)
-                .await
+            command.arg(arguments).query_async(&mut connecting.await?).await
         })
     })
 }
