@@ -20,7 +20,7 @@ impl Fields<'_> {
                 .as_text()
                 .map_err(|error| Fault::from(error).at("a field's name"))?;
             if !known.contains(&name) {
-                let name = redact::unless_secret(name).to_owned();
+                let name = quotable(name).to_owned();
                 return Err(Fault::Unknown { name, known });
             }
         }
@@ -50,6 +50,11 @@ impl Fields<'_> {
         self.optional(name, convert)?
             .ok_or_else(|| Fault::Missing.at(name))
     }
+}
+
+/// `text`, or a notice in its place if it is long or could be a key.
+pub(super) fn quotable(text: &str) -> &str {
+    redact::notice_for(text).unwrap_or(text)
 }
 
 /// What is wrong with a setting. No variant holds a value from the file.

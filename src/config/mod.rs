@@ -10,10 +10,10 @@ use std::{collections::HashSet, time::Duration};
 use serde::de::{Deserialize, Deserializer, Error};
 
 use self::{
-    fields::{Fault, Fields},
+    fields::{Fault, Fields, quotable},
     value::Value,
 };
-use crate::{Issuer, School, Schools, SharedKey, format::redact};
+use crate::{Issuer, School, Schools, SharedKey};
 
 pub(crate) const SCHOOL_FIELDS: &[&str] = &[
     "client_code",
@@ -84,7 +84,7 @@ fn labelled_schools(value: &Value) -> Result<Vec<(String, School)>, Fault> {
                 let name = name
                     .as_text()
                     .map_err(|error| Fault::from(error).at("a school's name"))?;
-                let label = format!("{:?}", redact::unless_secret(name));
+                let label = format!("{:?}", quotable(name));
                 if !names.insert(name) {
                     return Err(Fault::RepeatedEntry.at(format!("school {label}")));
                 }
@@ -172,7 +172,7 @@ fn entry<T>(
     build(&fields).map_err(|fault| {
         let mut client_codes = fields.all("client_code");
         match client_codes.find_map(|code| code.as_text().ok()) {
-            Some(code) => fault.at(format!("{what} ({:?})", redact::unless_secret(code))),
+            Some(code) => fault.at(format!("{what} ({:?})", quotable(code))),
             None => fault.at(what),
         }
     })

@@ -5,7 +5,7 @@
 
 use super::key;
 
-pub(crate) const WITHHELD: &str = "[withheld: could be a key]";
+const WITHHELD: &str = "[withheld: could be a key]";
 
 /// Half a key, or half a block of a token.
 const HALF_A_KEY: usize = 16;
@@ -27,7 +27,18 @@ pub(crate) fn unless_secret(text: &str) -> &str {
     text
 }
 
-pub(crate) fn could_be_secret(text: &str) -> bool {
+/// The notice that stands in for text from the settings, unless that is safe and short to quote.
+#[cfg(feature = "serde")]
+pub(crate) fn notice_for(text: &str) -> Option<&'static str> {
+    /// More than a path or an address has.
+    const LONGEST_QUOTE: usize = 400;
+    if text.len() > LONGEST_QUOTE {
+        return Some("[withheld: too long]");
+    }
+    could_be_secret(text).then_some(WITHHELD)
+}
+
+fn could_be_secret(text: &str) -> bool {
     key::is_key(text) || has_long_hex(text) || has_base64(text)
 }
 

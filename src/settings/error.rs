@@ -2,10 +2,8 @@
 
 use std::{io, path::Path};
 
+use super::limits::{Excess, MOST_FILES, MOST_MIB};
 use crate::format::redact;
-
-/// Of any one file. Ten thousand schools take about 2 MiB.
-pub(super) const MAX_MIB: u64 = 32;
 
 /// Why the settings did not load.
 ///
@@ -22,8 +20,21 @@ pub struct Error {
 pub(super) enum Fault {
     #[error("cannot read it: {0}")]
     Unreadable(io::Error),
-    #[error("it is over {MAX_MIB} MiB: check that it is the right file")]
+    #[error(
+        "cannot read it: {0}. The loader must list the folder, so the right to enter it is not \
+         enough"
+    )]
+    MayNotList(io::Error),
+    #[error("it is over {MOST_MIB} MiB: check that it is the right file")]
     TooLarge,
+    #[error(
+        "the key files are over {MOST_MIB} MiB with this one: check that they are the right files"
+    )]
+    TooLargeTogether,
+    #[error("it has over {MOST_FILES} files: check that it is the right folder")]
+    TooManyFiles,
+    #[error(transparent)]
+    Excess(Excess),
     #[error("it is neither UTF-8 nor UTF-16: save it as UTF-8")]
     NotText,
     #[error("it is not valid TOML: {0}")]
@@ -33,13 +44,26 @@ pub(super) enum Fault {
     #[error("its name must have the form schools.LABEL.FIELD or issuer.FIELD, and nothing more")]
     FileName,
     #[error(
-        "it is not read under this name: rename it to {0}, or move it if it is another program's"
+        "it is not read under this name: rename it to {0} if it should be in use, or else move it \
+         out of the folder"
     )]
     Misspelled(String),
-    #[error("its files changed during each of {0} readings: load again once they are written")]
+    #[error("it is not read, and {0} is the one in use: move it out of the folder")]
+    BesideTheRightName(String),
+    #[error("it changed during each of {0} readings: load again once the files are written")]
     KeepsChanging(usize),
     #[error("its name must have the form SSO__SCHOOLS__LABEL__FIELD or SSO__ISSUER__FIELD")]
     VariableName,
+    #[error(
+        "it does not reach {meant}, because its name gives the label {read}: a name is read in \
+         lower case, and its punctuation is kept. Change the label to {read}"
+    )]
+    MissesItsLabel { read: String, meant: String },
+    #[error("unknown field ({name}): the fields are {}", .known.join(", "))]
+    UnknownField {
+        name: String,
+        known: &'static [&'static str],
+    },
     #[error("it sets the same field as {0}")]
     SetTwice(String),
     #[error("there are settings for both schools and an issuer: a service has one or the other")]
@@ -63,12 +87,26 @@ impl Fault {
     }
 }
 
-/// `text` in quotes, or a notice if it could be a misplaced key.
+pub(super) fn place_of_file(path: &Path) -> String {
+    let name = path.file_name().unwrap_or_default().to_string_lossy();
+    format!("the settings file {}", quote(&name))
+}
+
+pub(super) fn place_of_folder(path: &Path) -> String {
+    format!("the key folder {}", quote_path(path))
+}
+
+pub(super) fn place_of_key_file(name: &str) -> String {
+    format!("the key file {}", quote_name(name))
+}
+
+pub(super) fn place_of_variable(name: &str) -> String {
+    format!("the variable {}", quote_name(name))
+}
+
+/// `text` in quotes, or a notice if it is long or could be a misplaced key.
 pub(super) fn quote(text: &str) -> String {
-    if redact::could_be_secret(text) {
-        return redact::WITHHELD.to_owned();
-    }
-    format!("{text:?}")
+    redact::notice_for(text).map_or_else(|| format!("{text:?}"), str::to_owned)
 }
 
 pub(super) fn quote_path(path: &Path) -> String {
@@ -77,8 +115,6 @@ pub(super) fn quote_path(path: &Path) -> String {
 
 /// For a variable or a key file. Its parts are judged apart, as together they look like Base64.
 pub(super) fn quote_name(name: &str) -> String {
-    if redact::could_be_secret(&name.replace("__", ".")) {
-        return redact::WITHHELD.to_owned();
-    }
-    format!("{name:?}")
+    let parts = name.replace("__", ".");
+    redact::notice_for(&parts).map_or_else(|| format!("{name:?}"), str::to_owned)
 }

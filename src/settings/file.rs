@@ -6,7 +6,8 @@ use toml::de::DeTable;
 use zeroize::Zeroizing;
 
 use super::{
-    error::{Error, Fault, quote, quote_path},
+    error::{Error, Fault, place_of_file, quote},
+    limits,
     overrides::{ISSUER, SCHOOLS},
     text::Text,
 };
@@ -17,12 +18,9 @@ pub(super) struct SettingsFile {
 }
 
 impl SettingsFile {
-    /// It may be a pipe, so it is read only once.
-    pub(super) fn read(path: &Path) -> Result<Self, Error> {
-        let whole_path = format!("the settings file {}", quote_path(path));
-        let Text { text, malformed_at } =
-            Text::read(path).map_err(|fault| fault.at(&whole_path))?;
-        let place = place_of(path);
+    pub(super) fn new(path: &Path, bytes: &[u8]) -> Result<Self, Error> {
+        let Text { text, malformed_at } = Text::decode(bytes);
+        let place = place_of_file(path);
         let file = Self { place, text };
         if let Some(offset) = malformed_at {
             return Err(Fault::NotText.at(&file.line_at(offset)));
@@ -31,6 +29,9 @@ impl SettingsFile {
     }
 
     pub(super) fn parse(&self) -> Result<DeTable<'_>, Error> {
+        if let Some((offset, excess)) = limits::first_excess(&self.text) {
+            return Err(Fault::Excess(excess).at(&self.line_at(offset)));
+        }
         let parsed = DeTable::parse(&self.text).map_err(|error| {
             // Its `Display` quotes the line, but its `message` does not.
             let mut cause = error.message().to_owned();
@@ -64,9 +65,4 @@ impl SettingsFile {
         let before = self.text.bytes().take(offset);
         before.filter(|&byte| byte == b'\n').count()
     }
-}
-
-pub(super) fn place_of(path: &Path) -> String {
-    let name = path.file_name().unwrap_or_default().to_string_lossy();
-    format!("the settings file {}", quote(&name))
 }

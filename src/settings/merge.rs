@@ -7,8 +7,8 @@ use toml::{
 };
 
 use super::{
-    error::{Error, Fault},
-    file::SettingsFile,
+    error::{Error, Fault, quote},
+    origins::Origins,
     overrides::{ISSUER, Override, SCHOOLS},
 };
 use crate::{Issuer, School, Schools};
@@ -18,32 +18,33 @@ pub(super) enum Settings {
     Issuer(Issuer),
 }
 
-pub(super) fn build<'a>(
-    file: &SettingsFile,
-    mut tables: DeTable<'a>,
-    overrides: &'a [Override],
-) -> Result<Settings, Error> {
-    for setting in overrides {
+pub(super) fn build<'a>(mut tables: DeTable<'a>, origins: &Origins<'a>) -> Result<Settings, Error> {
+    for setting in origins.overrides {
         apply(setting, &mut tables).map_err(|fault| fault.at(&setting.place))?;
     }
-    let origins = Origins { file, overrides };
     if let Some(entry) = tables.get(ISSUER) {
-        let issuer = deserialize(entry).map_err(|fault| fault.at(&origins.of(&[ISSUER], entry)))?;
+        let issuer =
+            deserialize(entry).map_err(|message| origins.error_in(None, entry, message))?;
         return Ok(Settings::Issuer(issuer));
     }
     let Some(entries) = tables.get(SCHOOLS) else {
-        return Err(Fault::Missing("school and no issuer").at(&file.place));
+        return Err(Fault::Missing("school and no issuer").at(&origins.file.place));
     };
     let schools: Schools =
-        deserialize(entries).map_err(|fault| fault.at(&origins.of_fault(entries)))?;
+        deserialize(entries).map_err(|message| error_among(entries, message, origins))?;
     if schools.is_empty() {
-        return Err(Fault::Missing("school").at(&file.place));
+        return Err(Fault::Missing("school").at(&origins.file.place));
     }
     Ok(Settings::Schools(schools))
 }
 
 /// The value is borrowed, so that there is no other copy of a key to wipe.
 fn apply<'a>(setting: &'a Override, tables: &mut DeTable<'a>) -> Result<(), Fault> {
+    let (field, known) = (setting.target.field.as_str(), setting.target.known_fields());
+    if !known.contains(&field) {
+        let name = quote(field);
+        return Err(Fault::UnknownField { name, known });
+    }
     let other_table = if setting.target.label.is_some() {
         ISSUER
     } else {
@@ -62,7 +63,7 @@ fn apply<'a>(setting: &'a Override, tables: &mut DeTable<'a>) -> Result<(), Faul
         table = inner;
     }
     table.insert(
-        not_in_the_file(setting.target.field.as_str().into()),
+        not_in_the_file(field.into()),
         not_in_the_file(DeValue::String(setting.value.as_str().into())),
     );
     Ok(())
@@ -72,48 +73,28 @@ fn not_in_the_file<T>(value: T) -> Spanned<T> {
     Spanned::new(0..0, value)
 }
 
-fn deserialize<T: DeserializeOwned>(value: &Spanned<DeValue<'_>>) -> Result<T, Fault> {
+fn deserialize<T: DeserializeOwned>(value: &Spanned<DeValue<'_>>) -> Result<T, String> {
     let built = T::deserialize(ValueDeserializer::from(value.clone()));
-    built.map_err(|error| Fault::Invalid(error.message().to_owned()))
+    built.map_err(|error| error.message().to_owned())
 }
 
-/// Says where a faulty entry was set.
-struct Origins<'a> {
-    file: &'a SettingsFile,
-    overrides: &'a [Override],
-}
-
-impl Origins<'_> {
-    fn of(&self, entry: &[&str], value: &Spanned<DeValue<'_>>) -> String {
-        let mut places = Vec::new();
-        if !value.span().is_empty() {
-            places.push(self.file.line_at(value.span().start));
-        }
-        let overrides = self
-            .overrides
-            .iter()
-            .filter(|setting| setting.target.entry() == entry);
-        places.extend(overrides.map(|setting| setting.place.clone()));
-        places.join(" and ")
-    }
-
-    /// Of the first school that is wrong by itself. A conflict's own message names both schools.
-    fn of_fault(&self, schools: &Spanned<DeValue<'_>>) -> String {
-        let entries: Vec<(&str, _)> = match schools.get_ref() {
-            DeValue::Table(table) => {
-                let labelled = table.iter();
-                labelled
-                    .map(|(label, entry)| (label.get_ref().as_ref(), entry))
-                    .collect()
+/// Places `message` at the first school that is wrong by itself.
+fn error_among(schools: &Spanned<DeValue<'_>>, message: String, origins: &Origins<'_>) -> Error {
+    let is_wrong = |entry| deserialize::<School>(entry).is_err();
+    let wrong_without_a_label = match schools.get_ref() {
+        DeValue::Table(table) => {
+            if let Some((label, entry)) = table.iter().find(|(_, entry)| is_wrong(entry)) {
+                return origins.error_in(Some(label.get_ref()), entry, message);
             }
-            DeValue::Array(list) => list.iter().map(|entry| ("", entry)).collect(),
-            _ => return self.of(&[], schools),
-        };
-        for (label, entry) in entries {
-            if deserialize::<School>(entry).is_err() {
-                return self.of(&[SCHOOLS, label], entry);
-            }
+            None
         }
-        "the settings".to_owned()
-    }
+        DeValue::Array(list) => list.iter().find(|entry| is_wrong(entry)),
+        _ => Some(schools),
+    };
+    let place = match wrong_without_a_label {
+        Some(entry) => origins.file.line_at(entry.span().start),
+        // A conflict's own message names both schools.
+        None => "the settings".to_owned(),
+    };
+    Fault::Invalid(message).at(&place)
 }

@@ -4,10 +4,13 @@
 //! ```no_run
 //! use bankmobile_sso::settings::Sources;
 //!
-//! let schools = Sources::new("sso.toml")
-//!     .with_key_folder("/run/secrets")
-//!     .with_variables(std::env::vars_os())
-//!     .load_schools()?;
+//! let sources = Sources::new("sso.toml")
+//!     .with_key_folder("/run/secrets/sso")
+//!     .with_variables(std::env::vars_os());
+//! for warning in sources.check()?.warnings() {
+//!     eprintln!("warning: {warning}");
+//! }
+//! let schools = sources.load_schools()?;
 //! # Ok::<(), bankmobile_sso::settings::Error>(())
 //! ```
 //!
@@ -17,8 +20,12 @@
 mod error;
 mod file;
 mod key_folder;
+mod limits;
+mod listing;
 mod merge;
+mod origins;
 mod overrides;
+mod reading;
 mod spelling;
 mod summary;
 mod text;
@@ -28,9 +35,10 @@ use std::{ffi::OsString, fmt, path::PathBuf};
 
 pub use self::{error::Error, summary::Summary};
 use self::{
-    error::{Fault, quote_path},
+    error::{Fault, place_of_file, quote_path},
     file::SettingsFile,
     merge::Settings,
+    origins::Origins,
     overrides::{ISSUER, Override},
     spelling::Labels,
     variables::Variables,
@@ -44,7 +52,13 @@ use crate::{Issuer, Schools};
 pub struct Sources {
     file: PathBuf,
     key_folder: Option<PathBuf>,
-    variables: Variables,
+    variables: Option<Variables>,
+}
+
+struct Loaded {
+    settings: Settings,
+    overrides: Vec<Override>,
+    labels: Labels,
 }
 
 impl Sources {
@@ -54,7 +68,7 @@ impl Sources {
         Self {
             file: file.into(),
             key_folder: None,
-            variables: Variables::default(),
+            variables: None,
         }
     }
 
@@ -75,7 +89,7 @@ impl Sources {
         mut self,
         variables: impl IntoIterator<Item = (OsString, OsString)>,
     ) -> Self {
-        self.variables = Variables::among(variables);
+        self.variables = Some(Variables::among(variables));
         self
     }
 
@@ -85,9 +99,9 @@ impl Sources {
     ///
     /// If a source cannot be read, a setting is wrong, or there is no school.
     pub fn load_schools(&self) -> Result<Schools, Error> {
-        match self.load()?.0 {
+        match self.load()?.settings {
             Settings::Schools(schools) => Ok(schools),
-            Settings::Issuer(_) => Err(Fault::Missing("school").at(&file::place_of(&self.file))),
+            Settings::Issuer(_) => Err(Fault::Missing("school").at(&place_of_file(&self.file))),
         }
     }
 
@@ -97,33 +111,59 @@ impl Sources {
     ///
     /// If a source cannot be read, a setting is wrong, or there is no issuer.
     pub fn load_issuer(&self) -> Result<Issuer, Error> {
-        match self.load()?.0 {
+        match self.load()?.settings {
             Settings::Issuer(issuer) => Ok(issuer),
-            Settings::Schools(_) => Err(Fault::Missing(ISSUER).at(&file::place_of(&self.file))),
+            Settings::Schools(_) => Err(Fault::Missing(ISSUER).at(&place_of_file(&self.file))),
         }
     }
 
     /// Loads whichever of the two the settings hold, and describes it.
     ///
+    /// It is a load of its own, so it uses up a pipe.
+    ///
     /// # Errors
     ///
     /// As for loading.
     pub fn check(&self) -> Result<Summary, Error> {
-        let (settings, overrides) = self.load()?;
-        Ok(Summary::of(&settings, &overrides))
-    }
-
-    fn load(&self) -> Result<(Settings, Vec<Override>), Error> {
-        let file = SettingsFile::read(&self.file)?;
-        let tables = file.parse()?;
-        let variables = self.variables.overrides()?;
-        let mut overrides = match &self.key_folder {
-            Some(folder) => key_folder::overrides(folder, Labels::of(&tables, &variables))?,
+        let loaded = self.load()?;
+        let unread_files = match &self.key_folder {
+            Some(folder) => key_folder::unread_files(folder, &loaded.labels),
             None => Vec::new(),
         };
+        Ok(Summary::of(
+            &loaded.settings,
+            &loaded.overrides,
+            unread_files,
+        ))
+    }
+
+    fn load(&self) -> Result<Loaded, Error> {
+        let files = reading::read_until_settled(&self.file, self.key_folder.as_deref())?;
+        let file = SettingsFile::new(&self.file, &files.settings)?;
+        let tables = file.parse()?;
+        let mut overrides = key_folder::overrides(&files)?;
+        let variables = match &self.variables {
+            Some(variables) => variables.overrides()?,
+            None => Vec::new(),
+        };
+
+        let labels = Labels::of(&tables, overrides.iter().chain(&variables));
+        key_folder::refuse_misspelled_names(&files, &labels)?;
+        variables::refuse_missed_labels(&variables, &labels)?;
+
         overrides.extend(variables);
-        let settings = merge::build(&file, tables, &overrides)?;
-        Ok((settings, overrides))
+        let origins = Origins {
+            file: &file,
+            overrides: &overrides,
+            has_key_folder: self.key_folder.is_some(),
+            has_variables: self.variables.is_some(),
+        };
+        let settings = merge::build(tables, &origins)?;
+        Ok(Loaded {
+            settings,
+            overrides,
+            labels,
+        })
     }
 }
 

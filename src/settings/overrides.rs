@@ -2,8 +2,12 @@
 
 use zeroize::Zeroizing;
 
+use crate::config::{ISSUER_FIELDS, SCHOOL_FIELDS};
+
 pub(super) const SCHOOLS: &str = "schools";
 pub(super) const ISSUER: &str = "issuer";
+/// In lower case, as the names of variables are read.
+pub(super) const VARIABLE_PREFIX: &str = "sso__";
 
 pub(super) struct Override {
     /// The key file or the variable, as a message names it.
@@ -20,14 +24,34 @@ pub(super) struct Target {
 }
 
 impl Target {
+    pub(super) fn new(label: Option<&str>, field: &str) -> Self {
+        Self {
+            label: label.map(str::to_owned),
+            field: field.to_owned(),
+        }
+    }
+
     /// `None` unless `name` is `schools.LABEL.FIELD` or `issuer.FIELD`.
-    pub(super) fn named(name: &str) -> Option<Self> {
-        let (label, field) = match name.split('.').collect::<Vec<_>>()[..] {
-            [SCHOOLS, label, field] => (Some(label.to_owned()), field.to_owned()),
-            [ISSUER, field] => (None, field.to_owned()),
-            _ => return None,
-        };
-        Some(Self { label, field })
+    pub(super) fn of_file(name: &str) -> Option<Self> {
+        match name.split('.').collect::<Vec<_>>()[..] {
+            [SCHOOLS, label, field] => Some(Self::new(Some(label), field)),
+            [ISSUER, field] => Some(Self::new(None, field)),
+            _ => None,
+        }
+    }
+
+    /// `None` unless `name` is `SSO__SCHOOLS__LABEL__FIELD` or `SSO__ISSUER__FIELD`.
+    pub(super) fn of_variable(name: &str) -> Option<Self> {
+        let name = name.to_lowercase();
+        Self::of_file(&name.strip_prefix(VARIABLE_PREFIX)?.replace("__", "."))
+    }
+
+    pub(super) fn file_name(&self) -> String {
+        format!("{}.{}", self.entry().join("."), self.field)
+    }
+
+    pub(super) fn variable_name(&self) -> String {
+        format!("{VARIABLE_PREFIX}{}", self.file_name().replace('.', "__")).to_uppercase()
     }
 
     /// The tables that lead to the field.
@@ -35,6 +59,14 @@ impl Target {
         match &self.label {
             Some(label) => vec![SCHOOLS, label],
             None => vec![ISSUER],
+        }
+    }
+
+    /// The fields that its entry can have.
+    pub(super) fn known_fields(&self) -> &'static [&'static str] {
+        match self.label {
+            Some(_) => SCHOOL_FIELDS,
+            None => ISSUER_FIELDS,
         }
     }
 }

@@ -1,4 +1,4 @@
-//! Finds a key file that was meant for us, but has another spelling.
+//! Finds a key file or a variable that was meant for us, but has another spelling.
 //!
 //! Names are compared by their *letters*: letters and digits alone, in lower case.
 
@@ -15,11 +15,19 @@ pub(super) struct Labels {
     by_letters: HashMap<String, BTreeSet<String>>,
     /// The schools are a list, so they have none.
     are_unknown: bool,
+    /// The settings are a portal's, so there are no schools.
+    has_issuer: bool,
 }
 
 impl Labels {
-    pub(super) fn of(file: &DeTable<'_>, variables: &[Override]) -> Self {
-        let mut labels = Self::default();
+    pub(super) fn of<'a>(
+        file: &DeTable<'_>,
+        overrides: impl IntoIterator<Item = &'a Override>,
+    ) -> Self {
+        let mut labels = Self {
+            has_issuer: file.contains_key(ISSUER),
+            ..Self::default()
+        };
         match file.get(SCHOOLS).map(toml::Spanned::get_ref) {
             Some(DeValue::Table(schools)) => {
                 for label in schools.keys() {
@@ -28,19 +36,15 @@ impl Labels {
             }
             other => labels.are_unknown = other.is_some(),
         }
-        for variable in variables {
-            labels.learn_from(&variable.target);
+        for Override { target, .. } in overrides {
+            match &target.label {
+                // Whatever gives a client code makes a school.
+                Some(label) if target.field == "client_code" => labels.add(label),
+                Some(_) => {}
+                None => labels.has_issuer = true,
+            }
         }
         labels
-    }
-
-    /// Whatever gives a client code makes a school.
-    pub(super) fn learn_from(&mut self, target: &Target) {
-        if let Some(label) = &target.label
-            && target.field == "client_code"
-        {
-            self.add(label);
-        }
     }
 
     fn add(&mut self, label: &str) {
@@ -48,32 +52,42 @@ impl Labels {
         alike.insert(label.to_owned());
     }
 
-    /// The name of ours that `name` has the letters of, with or without the variables' prefix.
-    pub(super) fn name_like(&self, name: &str) -> Option<String> {
+    /// The school's label that has the letters of `label`. That is `label` itself, if it is one.
+    pub(super) fn like(&self, label: &str) -> Option<&String> {
+        let alike = self.by_letters.get(&letters(label))?;
+        alike.get(label).or(alike.first())
+    }
+
+    /// The field whose name has the letters of `name`, with or without the variables' prefix.
+    pub(super) fn meant_by(&self, name: &str) -> Option<Target> {
         let all = letters(name);
         let rest = all.strip_prefix("sso").unwrap_or(&all);
         if let Some(rest) = rest.strip_prefix(ISSUER) {
             let field = ISSUER_FIELDS.iter().find(|field| letters(field) == rest)?;
-            return Some(format!("{ISSUER}.{field}"));
+            return Some(Target::new(None, field));
         }
         let rest = rest.strip_prefix(SCHOOLS)?;
         let split_at = |field| Some((rest.strip_suffix(&letters(field))?, field));
-        let (label, field) = SCHOOL_FIELDS.iter().copied().find_map(split_at)?;
+        let (label_letters, field) = SCHOOL_FIELDS.iter().copied().find_map(split_at)?;
+        let label = self.label_meant_by(name, label_letters, field)?;
+        Some(Target::new(Some(&label), field))
+    }
 
-        let alike = self.by_letters.get(label);
-        let written = Target::named(name).and_then(|target| target.label);
-        let label = match (&written, alike) {
+    fn label_meant_by(&self, name: &str, label_letters: &str, field: &str) -> Option<String> {
+        if let Some(written) = Target::of_file(name).and_then(|target| target.label) {
             // Part of the field was taken for the label, as in `schools.east.old_key`.
-            (Some(written), _) if letters(written) != label => return None,
-            (Some(written), Some(alike)) if alike.contains(written) => written,
-            (_, Some(alike)) => alike.first()?,
-            (Some(written), None) => written,
-            (None, None) if label.is_empty() || self.is_another_programs(name, field) => {
+            if letters(&written) != label_letters {
                 return None;
             }
-            (None, None) => label,
-        };
-        Some(format!("{SCHOOLS}.{label}.{field}"))
+            return Some(self.like(&written).unwrap_or(&written).clone());
+        }
+        if let Some(label) = self.like(label_letters) {
+            return Some(label.clone());
+        }
+        if label_letters.is_empty() || self.is_another_programs(name, field) {
+            return None;
+        }
+        Some(label_letters.to_owned())
     }
 
     /// For a name with no school's label in it. `schools_api_key` is an everyday name for a secret,
@@ -82,6 +96,30 @@ impl Labels {
         let is_like_a_variable =
             letters(name).starts_with("sso") || name.contains("__") || name.contains("--");
         field == "key" && !is_like_a_variable && !self.are_unknown
+    }
+
+    /// The field that the last words of `path` name, unless the whole of it is a name that we read.
+    pub(super) fn hidden_in(&self, path: &str) -> Option<Target> {
+        if Target::of_file(path).is_some() {
+            return None;
+        }
+        let breaks = path.match_indices(|c: char| !c.is_alphanumeric());
+        let endings = breaks.filter_map(|(at, mark)| path.get(at + mark.len()..));
+        [path]
+            .into_iter()
+            .chain(endings)
+            .find_map(|ending| self.plainly_meant_by(ending))
+    }
+
+    /// Stricter than [`Self::meant_by`], so that `jwt_issuer_key` passes as another program's.
+    fn plainly_meant_by(&self, name: &str) -> Option<Target> {
+        let target = self.meant_by(name)?;
+        let is_spelled_right = name.replace('/', ".") == target.file_name();
+        let is_ours = match &target.label {
+            Some(label) => !self.has_issuer && (is_spelled_right || self.like(label).is_some()),
+            None => self.has_issuer && is_spelled_right,
+        };
+        is_ours.then_some(target)
     }
 }
 

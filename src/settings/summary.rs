@@ -16,10 +16,14 @@ pub struct Summary {
 }
 
 impl Summary {
-    pub(super) fn of(settings: &Settings, overrides: &[Override]) -> Self {
+    pub(super) fn of(
+        settings: &Settings,
+        overrides: &[Override],
+        unread_files: Vec<String>,
+    ) -> Self {
         let mut summary = Self {
             lines: Vec::new(),
-            warnings: overridden_keys(overrides),
+            warnings: [unread_files, overridden_keys(overrides)].concat(),
         };
         match settings {
             Settings::Schools(schools) => {
@@ -34,8 +38,11 @@ impl Summary {
 
     /// What loads, but is probably a mistake. These are safe to log, and are not in `Display`.
     ///
-    /// There is one for each key file whose key a variable overrides, and for each school or issuer
-    /// that has the specification's public sample key.
+    /// There is one for each:
+    ///
+    /// - key file that is not read, because its name has a prefix or it is in a subfolder;
+    /// - key file whose key a variable overrides;
+    /// - school or issuer that has the specification's public sample key.
     #[must_use]
     pub fn warnings(&self) -> &[String] {
         &self.warnings
@@ -81,18 +88,19 @@ impl Summary {
     }
 }
 
-/// The key files come first, and only a variable can set a field again.
 fn overridden_keys(overrides: &[Override]) -> Vec<String> {
     let mut warnings = Vec::new();
-    let mut earlier = HashMap::new();
-    for variable in overrides {
-        if let Some(file) = earlier.insert(&variable.target, variable)
-            && SharedKey::from_hex(&*file.value)
-                .is_ok_and(|key| !key.is_spelled_by(&variable.value))
+    let mut by_target = HashMap::new();
+    for later in overrides {
+        let Some(earlier) = by_target.insert(&later.target, later) else {
+            continue;
+        };
+        if let Ok(key) = SharedKey::from_hex(&*earlier.value)
+            && !key.is_spelled_by(&later.value)
         {
             warnings.push(format!(
                 "{} holds a key that is not used, because {} overrides it",
-                file.place, variable.place
+                earlier.place, later.place
             ));
         }
     }

@@ -5,14 +5,13 @@ use std::{collections::HashMap, ffi::OsString};
 use zeroize::Zeroizing;
 
 use super::{
-    error::{Error, Fault, quote_name},
-    overrides::{Override, Target},
+    error::{Error, Fault, place_of_variable, quote},
+    overrides::{Override, Target, VARIABLE_PREFIX},
+    spelling::Labels,
 };
 
-const PREFIX: &str = "sso__";
-
 /// Sorted, so that the first error is always the same one. A value that is not text is `None`.
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub(super) struct Variables(Vec<(String, Option<Zeroizing<String>>)>);
 
 impl Variables {
@@ -20,7 +19,7 @@ impl Variables {
         let mut ours = Vec::new();
         for (name, value) in all {
             let name = name.to_string_lossy().into_owned();
-            if name.to_lowercase().starts_with(PREFIX) {
+            if name.to_lowercase().starts_with(VARIABLE_PREFIX) {
                 ours.push((name, value.into_string().ok().map(Zeroizing::new)));
             }
         }
@@ -32,12 +31,8 @@ impl Variables {
         let mut overrides = Vec::new();
         let mut places = HashMap::new();
         for (name, value) in &self.0 {
-            let place = format!("the variable {}", quote_name(name));
-            let dotted = name
-                .to_lowercase()
-                .replacen(PREFIX, "", 1)
-                .replace("__", ".");
-            let target = Target::named(&dotted).ok_or_else(|| Fault::VariableName.at(&place))?;
+            let place = place_of_variable(name);
+            let target = Target::of_variable(name).ok_or_else(|| Fault::VariableName.at(&place))?;
             // Names can differ in letter case alone.
             if let Some(other) = places.insert(target.clone(), place.clone()) {
                 return Err(Fault::SetTwice(other).at(&place));
@@ -51,4 +46,18 @@ impl Variables {
         }
         Ok(overrides)
     }
+}
+
+/// Such a variable would otherwise make a second school, which lacks all its other fields.
+pub(super) fn refuse_missed_labels(variables: &[Override], labels: &Labels) -> Result<(), Error> {
+    for variable in variables {
+        if let Some(read) = &variable.target.label
+            && let Some(meant) = labels.like(read)
+            && meant != read
+        {
+            let (read, meant) = (quote(read), quote(meant));
+            return Err(Fault::MissesItsLabel { read, meant }.at(&variable.place));
+        }
+    }
+    Ok(())
 }

@@ -1,11 +1,9 @@
-use std::fs;
-
 use bankmobile_sso::settings::Sources;
 
 use super::{Deployment, THIRD_KEY, program};
 use crate::common::{KEY, OTHER_KEY, quotes, rows, text, vectors};
 
-const SETTINGS: &str = "[schools.east]
+pub(super) const SETTINGS: &str = "[schools.east]
 client_code = 'east_college'
 require_signature = true
 
@@ -14,18 +12,18 @@ client_code = '00123'
 max_age_secs = 120
 ";
 /// The check values are by `openssl enc`.
-const LOADED: &str = "school \"00123\": key=2541C7 extra_keys=[] max_age_secs=120 \
+pub(super) const LOADED: &str = "school \"00123\": key=2541C7 extra_keys=[] max_age_secs=120 \
     clock_skew_secs=60 require_signature=false\n\
     school \"east_college\": key=79ABC5 extra_keys=[] max_age_secs=300 clock_skew_secs=60 \
     require_signature=true\n";
 
-fn with_keys(settings: impl AsRef<[u8]>) -> Deployment {
+pub(super) fn with_keys(settings: impl AsRef<[u8]>) -> Deployment {
     Deployment::new(settings)
         .file("schools.east.key", format!("{KEY}\n"))
         .variable("SSO__SCHOOLS__WEST__KEY", OTHER_KEY)
 }
 
-fn usual() -> Deployment {
+pub(super) fn usual() -> Deployment {
     with_keys(SETTINGS)
 }
 
@@ -98,63 +96,6 @@ fn an_issuer_loads_in_the_same_way() {
             "SSO__ISSUER__SIGNED",
             "signed: expected",
         ]);
-}
-
-#[test]
-fn a_file_or_variable_that_sets_no_field_is_named_and_always_in_the_same_words() {
-    for name in [
-        "schools.east.key.bak",
-        "schools.east.key.txt",
-        "schools.east",
-        "schools.east.kye",
-        "schools.gone.key",
-        "schools..key",
-        "Schools.east.key",
-        "schools[0].key",
-        "issuer.key",
-    ] {
-        usual().file(name, THIRD_KEY).assert_refused(&[name]);
-    }
-    for name in [
-        "SSO__",
-        "SSO__SCHOOLS__EAST",
-        "SSO__SCHOOLS__EAST__KEY__OLD",
-        "SSO__SCHOOLS__EAST__REQUIRE_SIGNATURES",
-        "SSO__SCHOOL__WEST__REQUIRE_SIGNATURE",
-        "SSO__SCHOOLS__GONE__KEY",
-        "SSO__ISSUER__KEY",
-        "sso__schools__west__key",
-    ] {
-        usual().variable(name, THIRD_KEY).assert_refused(&[name]);
-    }
-
-    let names = ["a", "b", "c", "d", "e"].map(|end| format!("schools.east.key.{end}"));
-    let made_in = |order: &mut dyn Iterator<Item = &String>| {
-        order.fold(usual(), |deployment, name| deployment.file(name, KEY))
-    };
-    assert_eq!(
-        made_in(&mut names.iter()).assert_refused(&[&names[0]]),
-        made_in(&mut names.iter().rev()).assert_refused(&[]),
-    );
-}
-
-#[test]
-fn other_files_in_the_folder_are_not_read() {
-    let deployment = usual()
-        .file("db_password", b"\xFF\x00")
-        .file("README", "")
-        .file(".schools.east.key", "half written")
-        .file("schools_db_password", "")
-        .file("schools_api_key", "")
-        .file("schools--key", "")
-        .file("issuer_url", "")
-        .file("issuer_ca.pem", "");
-    fs::create_dir(deployment.folder.join("keys/kubernetes.io")).unwrap();
-    assert_eq!(deployment.run().unwrap(), LOADED);
-
-    // What Docker makes of a file that it cannot find.
-    fs::create_dir(deployment.folder.join("keys/schools.west.key")).unwrap();
-    deployment.assert_refused(&["schools.west.key", "cannot read it"]);
 }
 
 #[test]
@@ -320,93 +261,6 @@ fn nothing_that_is_printed_quotes_a_key() {
 }
 
 #[test]
-fn a_key_file_in_another_spelling_is_an_error_that_gives_the_right_one() {
-    let campus = "[schools.north-campus]\nclient_code = 'n'";
-    for (name, right) in [
-        ("schools--east--extra-keys", "schools.east.extra_keys"),
-        ("schools__east__extra_keys", "schools.east.extra_keys"),
-        ("SSO__SCHOOLS__EAST__EXTRA_KEYS", "schools.east.extra_keys"),
-        ("sso.schools.east.key", "schools.east.key"),
-        ("schools_east_key", "schools.east.key"),
-        ("SchoolsEastExtraKeys", "schools.east.extra_keys"),
-        ("schools.east.extra-keys", "schools.east.extra_keys"),
-        ("schools.east.KEY", "schools.east.key"),
-        ("schools.EAST.key", "schools.east.key"),
-        ("schools_north_campus_key", "schools.north-campus.key"),
-        ("schools--new--key", "schools.new.key"),
-        ("schools__new__key", "schools.new.key"),
-        ("sso_schools_new_key", "schools.new.key"),
-        ("schools-new-client-code", "schools.new.client_code"),
-        ("issuer-key", "issuer.key"),
-        ("SSO__ISSUER__LANDING_URL", "issuer.landing_url"),
-    ] {
-        let deployment = with_keys(format!("{SETTINGS}{campus}")).file(name, THIRD_KEY);
-        deployment.assert_refused(&[name, &format!("rename it to \"{right}\"")]);
-    }
-    let list = Deployment::new(format!("[[schools]]\nclient_code = 'east'\nkey = '{KEY}'"));
-    // Renaming this one to schools.east.key would replace the live key.
-    let old_key = usual().file("schools.east.old_key", THIRD_KEY);
-    assert!(
-        !old_key
-            .assert_refused(&["unknown field"])
-            .contains("rename")
-    );
-    list.file("schools_east_key", THIRD_KEY)
-        .assert_refused(&["schools_east_key"]);
-}
-
-#[test]
-fn a_school_may_be_in_the_folder_or_the_variables_alone_whatever_its_label() {
-    let deployment = || usual().file("schools.EAST.key", THIRD_KEY);
-    let from_files = deployment().file("schools.EAST.client_code", "third");
-    assert_eq!(from_files.run().unwrap().lines().count(), 3);
-
-    let from_variables = || usual().variable("SSO__SCHOOLS__THIRD__CLIENT_CODE", "third");
-    assert!(
-        from_variables()
-            .file("schools.third.key", THIRD_KEY)
-            .run()
-            .is_ok()
-    );
-    from_variables()
-        .file("schools_third_key", THIRD_KEY)
-        .assert_refused(&["rename it"]);
-}
-
-/// A pipe holds the loader up between listing the folder and reading the key.
-#[cfg(unix)]
-#[test]
-fn a_rotation_during_a_load_keeps_the_old_key_and_a_pipe_is_read_once() {
-    use std::{io::Write, process::Command, thread};
-
-    let deployment = usual();
-    let path = |name: &str| deployment.folder.join(name);
-    let (settings, gate) = (path("sso.toml"), path("keys/schools.east.client_code"));
-    fs::remove_file(&settings).unwrap();
-    assert!(
-        Command::new("mkfifo")
-            .args([&settings, &gate])
-            .status()
-            .unwrap()
-            .success()
-    );
-    let keys = path("keys");
-    // Nothing waits for it, so a load that fails early cannot hang the test.
-    thread::spawn(move || {
-        fs::write(settings, SETTINGS).unwrap();
-        let mut gate = fs::File::create(gate).unwrap();
-        fs::write(keys.join("schools.east.extra_keys"), KEY).unwrap();
-        fs::write(keys.join("schools.east.key"), THIRD_KEY).unwrap();
-        gate.write_all(b"east_college").unwrap();
-    });
-    let loaded = deployment.run().unwrap();
-    assert!(
-        loaded.contains("key=66E94B extra_keys=[79ABC5]"),
-        "{loaded}"
-    );
-}
-
-#[test]
 fn a_value_of_one_character_or_with_a_stray_newline_is_read_in_any_encoding() {
     for mut bytes in encodings("7") {
         for _ in 0..2 {
@@ -456,13 +310,4 @@ fn debug_shows_the_paths_unless_one_could_be_a_key() {
         format!("{sources:?}"),
         "Sources { file: \"sso.toml\", key_folder: [withheld: could be a key], .. }"
     );
-}
-
-#[cfg(target_os = "linux")]
-#[test]
-fn a_folder_that_never_settles_is_an_error() {
-    let deployment = usual();
-    let file = deployment.folder.join("keys/schools.east.extra_keys");
-    std::os::unix::fs::symlink("/proc/sys/kernel/random/uuid", file).unwrap();
-    deployment.assert_refused(&["the key folder", "changed during each of 10 readings"]);
 }

@@ -1,11 +1,15 @@
 //! The module `settings`, its example and the recipes in docs/configuration.md, on real files.
 
+mod limits;
 mod loading;
+mod names;
 #[allow(dead_code, reason = "its `main` reads the real arguments")]
 #[path = "../../../examples/check_settings.rs"]
 mod program;
 #[cfg(feature = "generate")]
 mod recipes;
+#[cfg(unix)]
+mod updates;
 mod warnings;
 
 use std::{
@@ -37,7 +41,9 @@ impl Deployment {
     }
 
     fn file(self, name: &str, bytes: impl AsRef<[u8]>) -> Self {
-        fs::write(self.folder.join("keys").join(name), bytes).unwrap();
+        let path = self.folder.join("keys").join(name);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(path, bytes).unwrap();
         self
     }
 

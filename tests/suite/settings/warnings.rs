@@ -35,15 +35,63 @@ fn the_same_key_or_another_field_gets_none() {
 
 #[test]
 fn the_public_sample_key_gets_a_warning_wherever_it_is() {
-    let portal = Deployment::new("issuer.client_code = 'east'").file("issuer.key", KEY);
     for (deployment, name) in [
         (east().file("schools.east.key", KEY), "school"),
         (east().file("schools.east.extra_keys", KEY), "school"),
-        (portal, "issuer"),
+        (portal().file("issuer.key", KEY), "issuer"),
     ] {
         let [warning] = &warnings(&deployment)[..] else {
             panic!("{name}")
         };
         assert!(warning.starts_with(&format!("{name} \"east\" has the specification's public")));
     }
+}
+
+fn portal() -> Deployment {
+    Deployment::new("issuer.client_code = 'east'").file("issuer.key", OTHER_KEY)
+}
+
+#[test]
+fn a_name_of_ours_behind_a_prefix_or_in_a_subfolder_gets_a_warning() {
+    for (deployment, name, right) in [
+        (
+            east(),
+            "keys_schools.east.require_signature",
+            "schools.east.require_signature",
+        ),
+        (east(), "keys_schools.new.key", "schools.new.key"),
+        (east(), "PROD_SCHOOLS_EAST_KEY", "schools.east.key"),
+        (east(), "schools_schools.east.key", "schools.east.key"),
+        (east(), "schools/east/key", "schools.east.key"),
+        (east(), "east/schools.east.key", "schools.east.key"),
+        (portal(), "keys_issuer.signed", "issuer.signed"),
+        (portal(), "issuer/key", "issuer.key"),
+    ] {
+        assert_eq!(
+            warnings(&deployment.file(name, THIRD_KEY)),
+            [format!(
+                "the key file {name:?} is not read: only {right:?}, in the key folder itself, would be"
+            )]
+        );
+    }
+}
+
+#[test]
+fn other_programs_secrets_get_none() {
+    for name in [
+        "schools_db_password",
+        "schools_api_key",
+        "prod_schools_api_key",
+        "schools/api/key",
+        "jwt_issuer_key",
+        "preissuer.key",
+        "kubernetes.io/serviceaccount/token",
+        ".keys_schools.east.key",
+        "..2026_01_01/schools.east.key",
+    ] {
+        for deployment in [east(), portal()] {
+            assert_eq!(warnings(&deployment.file(name, "")), [""; 0], "{name}");
+        }
+    }
+    assert_eq!(warnings(&east().file("cert-issuer.key", "")), [""; 0]);
 }
