@@ -4,6 +4,7 @@ use super::{
     cipher::Plaintext,
     link::LINK_ENCODED,
     report::{Mistake, Report, quote},
+    text::decode_base64,
     time::written,
 };
 use crate::format::{
@@ -15,6 +16,10 @@ use crate::format::{
 const PAYLOAD_ENCODING: Mistake = Mistake {
     code: "payload-encoding",
     fix: "Encode the payload as UTF-8, with no byte-order mark.",
+};
+const NEEDLESS_ENCODING: Mistake = Mistake {
+    code: "payload-encoding",
+    fix: "Encrypt the payload as it is, with its plain &, /, : and space.",
 };
 const STRAY_CHARACTERS: Mistake = Mistake {
     code: "stray-characters",
@@ -40,7 +45,7 @@ pub(super) fn check(
 ) -> Option<String> {
     match plaintext {
         Plaintext::Whole(bytes) => {
-            let text = decode(bytes, report);
+            let text = undo_a_needless_encoding(decode(bytes, report), report);
             check_fields(&text, link_client_code, report)
         }
         Plaintext::Tail(bytes) => {
@@ -90,6 +95,37 @@ fn decode(bytes: &[u8], report: &mut Report) -> String {
         found("starts with a byte-order mark");
     }
     text.trim_start_matches(BYTE_ORDER_MARK).to_owned()
+}
+
+fn undo_a_needless_encoding(text: String, report: &mut Report) -> String {
+    let has_a_timestamp = |text: &str| written::find_in(text).is_some();
+    let is_more_like_a_payload = |undone: &str| {
+        let has_gained_fields = !text.contains('&') && undone.split('&').count() == 3;
+        has_gained_fields || has_a_timestamp(undone) && !has_a_timestamp(&text)
+    };
+    for (how, undone) in [
+        ("percent-encoded", from_percent_encoding(&text)),
+        ("put in Base64", from_base64(&text)),
+    ] {
+        if let Some(undone) = undone
+            && is_more_like_a_payload(&undone)
+        {
+            let evidence = format!("The payload was {how} before it was encrypted.");
+            report.add(NEEDLESS_ENCODING, evidence);
+            return undone;
+        }
+    }
+    text
+}
+
+/// Some encoders write a space as `+`.
+fn from_percent_encoding(text: &str) -> Option<String> {
+    let has_an_escape = unescape(text) != text;
+    has_an_escape.then(|| unescape(&text.replace('+', " ")))
+}
+
+fn from_base64(text: &str) -> Option<String> {
+    String::from_utf8(decode_base64(text)?).ok()
 }
 
 fn check_fields(text: &str, link_client_code: Option<&str>, report: &mut Report) -> Option<String> {

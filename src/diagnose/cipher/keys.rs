@@ -66,14 +66,12 @@ const OF_THE_TEXT: &[Misreading] = &[
 ];
 
 /// What is done to the 16 bytes.
+#[rustfmt::skip]
 const OF_THE_BYTES: &[Misreading] = &[
     derived("written as Base64", to_base64, &[16, 24]),
-    derived(
-        "with zeros added",
-        |key| [key, &[0; 16]].concat(),
-        &[24, 32],
-    ),
+    derived("with zeros added", |key| [key, &[0; 16]].concat(), &[24, 32]),
     derived("as the seed of Java's SHA1PRNG", sha1_prng, &[16]),
+    derived("taken as Latin-1 text and written as UTF-8", latin1_to_utf8, &[16]),
 ];
 
 fn hash<H: Digest>(key: &[u8]) -> Vec<u8> {
@@ -102,6 +100,13 @@ fn from_base64(text: &[u8]) -> Vec<u8> {
 
 fn to_base64(key: &[u8]) -> Vec<u8> {
     STANDARD.encode(key).into_bytes()
+}
+
+fn latin1_to_utf8(key: &[u8]) -> Vec<u8> {
+    // Its full size from the start, as growing would leave an unwiped copy on the heap.
+    let mut text = String::with_capacity(2 * key.len());
+    text.extend(key.iter().copied().map(char::from));
+    text.into_bytes()
 }
 
 type Decrypt = Box<dyn Fn(&mut [Block])>;

@@ -3,6 +3,7 @@
 mod mangled;
 mod spelling;
 
+pub(super) use self::spelling::decode_base64;
 use super::{
     cipher::{NOT_ENCRYPTED, plausible},
     digits::is_hex,

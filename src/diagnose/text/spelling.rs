@@ -125,7 +125,7 @@ fn base64(text: &str) -> Option<Spelling> {
     ))
 }
 
-fn decode_base64(text: &str) -> Option<Vec<u8>> {
+pub(in crate::diagnose) fn decode_base64(text: &str) -> Option<Vec<u8>> {
     // Hex with a typing mistake is valid Base64 too, but a third of real Base64 is hex digits.
     if text.bytes().filter(u8::is_ascii_hexdigit).count() * 10 > text.len() * 8 {
         return None;

@@ -1,8 +1,12 @@
+use base64::{
+    Engine,
+    engine::general_purpose::{STANDARD, URL_SAFE_NO_PAD},
+};
 use proptest::prelude::*;
 
 use crate::{
     common::seeded,
-    diagnose::sample::{CASES, FORMAT, samples},
+    diagnose::sample::{CASES, FORMAT, ecb, samples},
 };
 
 proptest! {
@@ -24,6 +28,49 @@ proptest! {
         }
         for payload in payloads {
             prop_assert_eq!(s.codes_for_payload(&payload), ["payload-encoding"], "{:?}", payload);
+        }
+    }
+
+    #[test]
+    fn percent_encoded_by_any_usual_encoder(s in samples()) {
+        for escapes in [
+            ["%26", "%2F", "%20", "%3A"], // encodeURIComponent, rawurlencode, EscapeDataString
+            ["%26", "%2F", "+", "%3A"],   // URLEncoder, urlencode, quote_plus
+            ["%26", "%2f", "+", "%3a"],   // HttpUtility.UrlEncode
+            ["%26", "/", "%20", "%3A"],   // quote, escape
+            ["&", "/", "%20", ":"],       // encodeURI
+            ["&", "%2F", "+", "%3A"],     // each field by itself
+        ] {
+            let mut payload = s.payload();
+            for (mark, escape) in ["&", "/", " ", ":"].into_iter().zip(escapes) {
+                payload = payload.replace(mark, escape);
+            }
+            let report = s.words(&hex::encode(ecb(&s.key, payload.as_bytes())), &["payload-encoding"]);
+            prop_assert!(report.contains("percent-encoded"), "{report}");
+        }
+    }
+
+    #[test]
+    fn put_in_base64(s in samples()) {
+        let standard = STANDARD.encode(s.payload());
+        for payload in [format!("{standard}\n"), standard, URL_SAFE_NO_PAD.encode(s.payload())] {
+            let report = s.words(&hex::encode(ecb(&s.key, payload.as_bytes())), &["payload-encoding"]);
+            prop_assert!(report.contains("Base64"), "{report}");
+        }
+    }
+
+    #[test]
+    fn a_percent_sign_in_an_id_is_no_encoding(mut s in samples()) {
+        s.student_id += "%26%20";
+        prop_assert_eq!(s.codes_for_payload(s.payload()), [""; 0]);
+        prop_assert_eq!(s.codes_for_payload(s.payload_with(s.made_at, "%+")), ["timestamp-format"]);
+    }
+
+    #[test]
+    fn an_encoding_hides_no_further_mistake(s in samples()) {
+        let payload = s.payload_with(s.made_at, "%Y-%m-%d %H:%M:%S");
+        for payload in [STANDARD.encode(&payload), payload.replace('&', "%26")] {
+            prop_assert_eq!(s.codes_for_payload(payload), ["payload-encoding", "timestamp-format"]);
         }
     }
 

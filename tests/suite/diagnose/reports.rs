@@ -1,7 +1,7 @@
 use std::{collections::BTreeSet, fs, path::Path};
 
 use bankmobile_sso::{
-    Issuer,
+    Issuer, School,
     diagnose::{Report, diagnose, diagnose_at},
 };
 
@@ -50,6 +50,11 @@ fn each_vector_gets_its_finding_and_at_most_one_other_and_is_still_refused() {
 #[cfg(feature = "signed")]
 fn each_slip_is_reported_in_the_words_that_the_vectors_say() {
     assert_reported_in_the_words_of("slips.json");
+}
+
+#[test]
+fn a_needless_encoding_is_named() {
+    assert_reported_in_the_words_of("encodings.json");
 }
 
 #[test]
@@ -139,10 +144,10 @@ fn two_client_codes_are_said_to_differ_only_if_they_do() {
 fn assert_reported_in_the_words_of(file: &str) {
     let vectors = vectors(file);
     let key: bankmobile_sso::SharedKey = text(&vectors, "key").parse().unwrap();
-    let school = bankmobile_sso::School::new(text(&vectors, "client_code"), key.clone()).unwrap();
     let holds = |row: &serde_json::Value| {
-        let (input, now) = (text(row, "input"), row["now"].as_str());
-        let now = time(now.unwrap_or(text(&vectors, "now")));
+        let own_or_the_files = |name| row[name].as_str().unwrap_or(text(&vectors, name));
+        let (input, now) = (text(row, "input"), time(own_or_the_files("now")));
+        let school = School::new(own_or_the_files("client_code"), key.clone()).unwrap();
         let report = diagnose_at(&key, input, now);
         let (found, printed) = (codes(&report), report.to_string());
         let verified = bankmobile_sso::SsoRequest::parse(input)
@@ -155,7 +160,9 @@ fn assert_reported_in_the_words_of(file: &str) {
                 .map_or((1..=2).contains(&found.len()), |n| *n == found.len())
             && strings(&row["says"]).all(|words| says(&printed, words))
             && !strings(&row["never"]).any(|words| says(&printed, words))
-            && (row["validates"] != true || verified.is_ok());
+            && row
+                .get("validates")
+                .is_none_or(|is| *is == verified.is_ok());
         (!is_right).then(|| format!("{}: {printed}", row["name"]))
     };
     let wrong: Vec<_> = rows(&vectors["cases"]).iter().filter_map(holds).collect();
