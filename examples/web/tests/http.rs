@@ -319,6 +319,24 @@ async fn each_page_of_the_bank_has_a_title_of_its_own() {
 }
 
 #[test]
+fn a_schools_file_with_the_public_key_gets_a_warning() {
+    let file = concat!(env!("CARGO_MANIFEST_DIR"), "/schools.toml");
+    let log = App::start(&[("SCHOOLS_FILE", file)]).log();
+    assert!(log.contains("anyone can make its links"), "{log}");
+}
+
+#[test]
+fn a_schools_file_may_be_a_pipe() {
+    let folder = tempfile::tempdir().unwrap();
+    let pipe = folder.path().join("schools").display().to_string();
+    let made = std::process::Command::new("mkfifo").arg(&pipe).status();
+    assert!(made.unwrap().success());
+    let to = pipe.clone();
+    std::thread::spawn(|| std::fs::write(to, include_str!("../schools.toml")));
+    assert!(App::try_start(&[("SCHOOLS_FILE", &pipe)]).is_ok());
+}
+
+#[test]
 fn a_schools_file_is_read_as_the_loader_reads_it_and_no_variable_overrides_it() {
     let log = App::try_start(&[("SCHOOLS_FILE", "/dev/zero")])
         .err()
