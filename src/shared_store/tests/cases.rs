@@ -85,6 +85,16 @@ fn a_marker_from_before_the_last_look_is_a_loss_even_to_an_instance_with_no_reco
 }
 
 #[test]
+fn a_marker_dated_the_very_moment_of_the_last_look_is_a_loss() {
+    let (world, [_, idle], _) = running();
+    world.wait(next_second(&world) - world.now());
+    idle.tend();
+    let now = world.now();
+    world.state().data.marker = Some(now);
+    assert_eq!(idle.tend(), now + seconds(1));
+}
+
+#[test]
 fn a_marker_older_than_the_last_is_a_loss_though_both_are_dated_ahead() {
     let world = World::new();
     world.state().server_ahead = seconds(100);
@@ -161,6 +171,7 @@ fn a_late_reply_from_before_a_loss_is_refused_and_starts_no_second_loss() {
     let late = instance.begin(&link(&world, 1, 30)).after_steps(2);
     world.state().data = Data::default();
     instance.tend();
+    world.wait(seconds(2));
     assert_eq!(late.finish().unwrap(), Forgotten);
     assert_eq!(world.state().markers_written, 2);
 }
