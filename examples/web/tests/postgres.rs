@@ -338,3 +338,13 @@ async fn postgres_connections_to_a_demoted_primary_are_replaced() {
     symlink(new.socket_folder(), &address).unwrap();
     app.assert_recovers().await;
 }
+
+#[test]
+fn the_statement_for_a_missing_marker_is_the_librarys() {
+    let bare = |sql: &str| -> String {
+        let lines = sql.lines().filter_map(|line| line.split("--").next());
+        lines.flat_map(str::split_whitespace).collect()
+    };
+    let ours = bare(include_str!("../src/store/marker.sql"));
+    assert!(bare(bankmobile_sso::SharedReplayStore::POSTGRES_SCHEMA).contains(&ours));
+}

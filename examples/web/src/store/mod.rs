@@ -1,17 +1,22 @@
-//! The landing service's students, used links and sessions.
+//! The landing service's students, used links and sessions. For single use, read `shared`.
 
-mod no_marker;
-mod postgres;
-mod redis;
-mod settings;
+mod connecting;
+mod schema;
 mod shared;
-mod tls;
+mod tables;
+mod unsafe_fallback;
 
 use std::sync::Arc;
 
-use bankmobile_sso::{MemoryReplayStore, SharedStoreError, SignOn, StudentStatus, ValidationError};
+use bankmobile_sso::{
+    MemoryReplayStore, SharedReplayStore, SharedStoreError, SignOn, StudentStatus, ValidationError,
+};
 
-use self::{postgres::Postgres, shared::Shared};
+use self::{
+    connecting::{postgres, redis, tls, url_options},
+    tables::Postgres,
+    unsafe_fallback::{PlainInserts, UnsafeFallback},
+};
 use crate::sessions::{self, MemorySessions};
 
 pub struct Store {
@@ -31,8 +36,8 @@ struct Memory {
 }
 
 enum UsedLinks {
-    Memory(MemoryReplayStore),
-    Shared(Arc<Shared>),
+    Store(SharedReplayStore),
+    Fallback(Arc<UnsafeFallback>),
 }
 
 /// A student as the bank knows them.
@@ -58,7 +63,7 @@ pub enum StoreError {
     #[error("no randomness for a session ID: {0}")]
     Randomness(getrandom::Error),
     #[error(transparent)]
-    Settings(#[from] settings::Error),
+    UrlOptions(#[from] url_options::Error),
     #[error(transparent)]
     Postgres(#[from] postgres::Error),
     #[error(transparent)]
@@ -73,8 +78,8 @@ impl Store {
         redis_url: Option<&str>,
         students: Vec<Record>,
     ) -> Result<Self, StoreError> {
-        let database = database_url.map(settings::postgres).transpose()?;
-        let redis = redis_url.map(settings::redis).transpose()?;
+        let database = database_url.map(url_options::postgres).transpose()?;
+        let redis = redis_url.map(url_options::redis).transpose()?;
         // The Redis driver takes the default, and panics in a build that has two and none chosen.
         let _ = tls::provider().install_default();
         let tables = match database {
@@ -85,15 +90,11 @@ impl Store {
             }),
         };
         let used_links = match (redis, &tables) {
-            (Some(client), _) => match Shared::on_redis(client).await {
-                Ok(shared) => UsedLinks::Shared(shared),
-                Err(error) => return Err(StoreError::OpenRedis(error.into())),
-            },
-            (None, Tables::Postgres(postgres)) => {
-                UsedLinks::Shared(Shared::on_postgres(postgres.clone()).await?)
-            }
-            // This blocks for up to a second, before anything is served.
-            (None, Tables::Memory(_)) => UsedLinks::Memory(MemoryReplayStore::new().starting_now()),
+            (Some(client), _) => UsedLinks::on_redis(client)
+                .await
+                .map_err(|error| StoreError::OpenRedis(error.into()))?,
+            (None, Tables::Postgres(postgres)) => UsedLinks::on_postgres(postgres).await?,
+            (None, Tables::Memory(_)) => UsedLinks::in_memory(),
         };
         Ok(Self { tables, used_links })
     }
@@ -126,8 +127,8 @@ impl Store {
 
     pub async fn redeem(&self, sign_on: SignOn) -> Result<SignOn, ValidationError> {
         match &self.used_links {
-            UsedLinks::Memory(memory) => sign_on.redeem(memory),
-            UsedLinks::Shared(shared) => shared.redeem(sign_on).await,
+            UsedLinks::Store(store) => store.redeem(sign_on).await,
+            UsedLinks::Fallback(fallback) => fallback.redeem(sign_on).await,
         }
     }
 
@@ -158,5 +159,33 @@ impl Store {
             Tables::Memory(memory) => Ok(memory.sessions.get(id)),
             Tables::Postgres(postgres) => Ok(postgres.session(id).await?),
         }
+    }
+}
+
+impl UsedLinks {
+    /// This blocks for up to a second, before anything is served.
+    fn in_memory() -> Self {
+        let memory = MemoryReplayStore::new().starting_now();
+        Self::Store(SharedReplayStore::in_memory(memory))
+    }
+
+    async fn on_postgres(postgres: &Postgres) -> Result<Self, StoreError> {
+        let store = shared::on_postgres(postgres.clone());
+        if let Some(inserts) = PlainInserts::if_postgres_needs_them(&postgres.0).await? {
+            return Ok(Self::Fallback(UnsafeFallback::start(inserts, store)));
+        }
+        // A fault in the tables may be mended while we run.
+        shared::start(&store, |_| true).await?;
+        Ok(Self::Store(store))
+    }
+
+    async fn on_redis(client: ::redis::Client) -> Result<Self, StoreError> {
+        let redis = Arc::new(redis::Redis::open(client).await?);
+        let store = shared::on_redis(redis.clone());
+        if let Some(inserts) = PlainInserts::if_redis_needs_them(&redis).await? {
+            return Ok(Self::Fallback(UnsafeFallback::start(inserts, store)));
+        }
+        shared::start(&store, shared::may_pass_on_redis).await?;
+        Ok(Self::Store(store))
     }
 }

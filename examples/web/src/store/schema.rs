@@ -3,10 +3,10 @@
 use bankmobile_sso::SharedReplayStore;
 use tokio_postgres::error::SqlState;
 
-use super::{
-    error::Error,
-    pool::{Pool, text},
-};
+use super::connecting::postgres::{Error, Pool, text};
+
+/// One statement of `POSTGRES_SCHEMA`. The others would need the owner of `used_links`, and lock it.
+const CREATE_MARKER: &str = include_str!("marker.sql").trim_ascii_end();
 
 /// Returns a row if everything is in place, apart from the marker's table.
 const HAS_SCHEMA: &str = "SELECT WHERE num_nulls(
@@ -42,7 +42,7 @@ pub async fn check_and_create(pool: &Pool) -> Result<(), Error> {
         return Ok(());
     }
     let statements = [
-        include_str!("../schema.sql"),
+        include_str!("schema.sql"),
         SharedReplayStore::POSTGRES_SCHEMA,
     ];
     run_in_turn(pool, &statements.concat())
@@ -57,7 +57,7 @@ pub async fn add_a_missing_marker(pool: &Pool) -> Result<(), Error> {
     if pool.query(&is_missing, &[]).await?.is_none() {
         return Ok(());
     }
-    match run_in_turn(pool, &create_marker()).await {
+    match run_in_turn(pool, CREATE_MARKER).await {
         Err(Error::Refused(SqlState::INSUFFICIENT_PRIVILEGE)) => Ok(()),
         outcome => outcome.map_err(Error::in_schema),
     }
@@ -73,17 +73,9 @@ pub async fn may_use_marker(pool: &Pool) -> Result<bool, Error> {
 pub async fn how_to_add_marker(pool: &Pool) -> Result<String, Error> {
     let row = pool.query("SELECT quote_ident(current_user)", &[]).await?;
     let role: String = row.ok_or(Error::NoRow)?.try_get(0)?;
-    let create = create_marker();
     Ok(format!(
-        "{create} GRANT SELECT, INSERT, DELETE ON used_links_marker TO {role};"
+        "{CREATE_MARKER} GRANT SELECT, INSERT, DELETE ON used_links_marker TO {role};"
     ))
-}
-
-/// That one statement, on one line. The others would need the owner of `used_links`, and lock it.
-fn create_marker() -> String {
-    let lines = SharedReplayStore::POSTGRES_SCHEMA.lines().map(str::trim);
-    let lines = lines.skip_while(|line| !line.contains("used_links_marker"));
-    lines.filter(|line| !line.starts_with("--")).collect()
 }
 
 async fn run_in_turn(pool: &Pool, statements: &str) -> Result<(), Error> {

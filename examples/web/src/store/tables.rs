@@ -1,8 +1,4 @@
-//! Students, used links and sessions in PostgreSQL, which any number of instances can share.
-
-mod error;
-mod pool;
-pub mod schema;
+//! Students and sessions in PostgreSQL, which any number of instances can share.
 
 use std::time::Duration;
 
@@ -10,12 +6,11 @@ use bankmobile_sso::chrono::Utc;
 use tokio::time::sleep;
 use tokio_postgres::{Config, error::SqlState, types::Type};
 
-use self::pool::Value;
-pub use self::{
-    error::Error,
-    pool::{Pool, text},
+use super::{
+    Profile, Record,
+    connecting::postgres::{Error, Pool, Value, text},
+    schema,
 };
-use super::{Profile, Record};
 use crate::{log::with_causes, sessions};
 
 const SWEEP_EVERY: Duration = Duration::from_secs(60);

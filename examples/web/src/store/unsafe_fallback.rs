@@ -1,21 +1,27 @@
 //! For a role or a Redis user that starts without the rights for a marker. **Do not copy this.**
 //!
-//! It only records links, so a store that loses its records revives them.
+//! It only records links, so a server that loses its records revives them. It is here because such
+//! set-ups must go on starting.
 
 use std::sync::{
     Arc,
-    atomic::{AtomicI64, Ordering::SeqCst},
+    atomic::{AtomicBool, AtomicI64, Ordering::SeqCst},
 };
 
-use bankmobile_sso::{ReplayKey, chrono::Utc};
+use bankmobile_sso::{ReplayKey, SharedReplayStore, SignOn, ValidationError, chrono::Utc};
 use redis::InfoDict;
+use tokio::time::sleep;
 use tokio_postgres::types::Type;
 
 use super::{
     StoreError,
-    postgres::{Pool, Postgres, schema, text},
-    redis::{Error, Redis},
+    connecting::{
+        postgres::{Pool, text},
+        redis::{Error, Redis},
+    },
+    schema, shared,
 };
+use crate::log::with_causes;
 
 /// The last column keeps a crash from undoing the commit.
 const RECORD: &str = "INSERT INTO used_links (replay_key, keep_until) VALUES ($1, $2)
@@ -27,14 +33,55 @@ const SWEEP: &str = "DELETE FROM used_links WHERE replay_key IN (SELECT replay_k
     WHERE keep_until < least(now(), $1) - interval '10 minutes' LIMIT 5000)";
 const PREFIX: &str = "bankmobile-sso:used:";
 
-pub enum NoMarker {
+/// Stands in for `store` until that has worked once.
+pub struct UnsafeFallback {
+    inserts: PlainInserts,
+    store: SharedReplayStore,
+    store_has_worked: AtomicBool,
+}
+
+impl UnsafeFallback {
+    pub fn start(inserts: PlainInserts, store: SharedReplayStore) -> Arc<Self> {
+        let fallback = Arc::new(Self {
+            inserts,
+            store,
+            store_has_worked: false.into(),
+        });
+        tokio::spawn(fallback.clone().hand_over_when_possible());
+        fallback
+    }
+
+    pub async fn redeem(&self, sign_on: SignOn) -> Result<SignOn, ValidationError> {
+        if self.store_has_worked.load(SeqCst) {
+            return self.store.redeem(sign_on).await;
+        }
+        let first_use = self.inserts.first_use(&sign_on.replay_key()).await;
+        sign_on.redeem_with(first_use)
+    }
+
+    async fn hand_over_when_possible(self: Arc<Self>) {
+        loop {
+            if !self.inserts.tend_while_needed().await {
+                match self.store.tend().await {
+                    Ok(_) => break,
+                    Err(error) => tracing::error!("{}", with_causes(&error)),
+                }
+            }
+            sleep(shared::TEND_EVERY).await;
+        }
+        self.store_has_worked.store(true, SeqCst);
+        shared::keep_tending(self.store.clone(), None).await;
+    }
+}
+
+pub enum PlainInserts {
     Postgres(Pool),
     /// With the last Unix time at which Redis was seen to have a policy that evicts.
     Redis(Arc<Redis>, AtomicI64),
 }
 
-impl NoMarker {
-    pub async fn on_postgres(Postgres(pool): &Postgres) -> Result<Option<Self>, StoreError> {
+impl PlainInserts {
+    pub async fn if_postgres_needs_them(pool: &Pool) -> Result<Option<Self>, StoreError> {
         schema::add_a_missing_marker(pool).await?;
         if schema::may_use_marker(pool).await? {
             return Ok(None);
@@ -47,7 +94,7 @@ impl NoMarker {
         Ok(Some(Self::Postgres(pool.clone())))
     }
 
-    pub async fn on_redis(redis: &Arc<Redis>) -> Result<Option<Self>, Error> {
+    pub async fn if_redis_needs_them(redis: &Arc<Redis>) -> Result<Option<Self>, Error> {
         if !denies_the_marker(redis).await? {
             return Ok(None);
         }
@@ -67,7 +114,7 @@ impl NoMarker {
         Ok(Some(Self::Redis(redis.clone(), could_evict)))
     }
 
-    pub async fn first_use(&self, key: &ReplayKey) -> Result<bool, StoreError> {
+    async fn first_use(&self, key: &ReplayKey) -> Result<bool, StoreError> {
         let Some(time_to_live) = key.time_to_live() else {
             return Ok(false);
         };
@@ -91,7 +138,7 @@ impl NoMarker {
     }
 
     /// `false` once the rights have been given. A failure is logged when a request meets it.
-    pub async fn tend_while_needed(&self) -> bool {
+    async fn tend_while_needed(&self) -> bool {
         match self {
             Self::Postgres(pool) => {
                 let _ = pool.query(SWEEP, &[(&Utc::now(), Type::TIMESTAMPTZ)]).await;

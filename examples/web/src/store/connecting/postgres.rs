@@ -3,6 +3,8 @@
 //! Every statement has a transaction of its own. Its settings then hold behind a pooler such as
 //! PgBouncer, and a statement that we give up on is never committed.
 
+mod error;
+
 use std::{
     sync::{
         Arc,
@@ -19,8 +21,9 @@ use tokio_postgres::{
     types::{ToSql, Type},
 };
 
-use super::error::Error;
-use crate::{log::with_causes, store::tls};
+pub use self::error::Error;
+use super::tls;
+use crate::log::with_causes;
 
 /// For getting a connection, and again for each answer.
 const TIMEOUT: Duration = Duration::from_secs(3);
@@ -50,7 +53,7 @@ pub fn text(value: &(impl ToSql + Sync)) -> Value<'_> {
 #[derive(Clone)]
 pub struct Pool {
     connections: deadpool_postgres::Pool,
-    /// A pooler cannot keep a statement that is prepared by name, which is twice as fast.
+    /// A pooler cannot keep a statement that is prepared by name.
     is_pooled: Arc<AtomicBool>,
 }
 

@@ -3,7 +3,7 @@
 use deadpool_postgres::{HookError, PoolError};
 use tokio_postgres::error::SqlState;
 
-use crate::store::tls;
+use crate::store::connecting::tls;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {

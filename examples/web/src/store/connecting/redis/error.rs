@@ -2,7 +2,7 @@
 
 use redis::{ErrorKind, RedisError};
 
-use crate::store::tls;
+use crate::store::connecting::tls;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
