@@ -28,7 +28,7 @@ mod redaction;
 mod rotation;
 mod schools;
 mod secrecy;
-#[cfg(all(feature = "settings", feature = "signed"))]
+#[cfg(feature = "settings")]
 mod settings;
 #[cfg(feature = "signed")]
 mod signed;

@@ -5,7 +5,7 @@ use crate::common::{KEY, OTHER_KEY, quotes, rows, text, vectors};
 
 pub(super) const SETTINGS: &str = "[schools.east]
 client_code = 'east_college'
-require_signature = true
+require_signature = false
 
 [schools.west]
 client_code = '00123'
@@ -15,7 +15,7 @@ max_age_secs = 120
 pub(super) const LOADED: &str = "school \"00123\": key=2541C7 extra_keys=[] max_age_secs=120 \
     clock_skew_secs=60 require_signature=false\n\
     school \"east_college\": key=79ABC5 extra_keys=[] max_age_secs=300 clock_skew_secs=60 \
-    require_signature=true\n";
+    require_signature=false\n";
 
 pub(super) fn with_keys(settings: impl AsRef<[u8]>) -> Deployment {
     Deployment::new(settings)
@@ -41,7 +41,27 @@ fn encodings(text: &str) -> Vec<Vec<u8>> {
 #[test]
 fn two_schools_load_from_a_file_a_mounted_key_and_the_environment() {
     assert_eq!(usual().run().unwrap(), LOADED);
-    assert!(include_str!("../../../docs/configuration.md").contains(LOADED));
+}
+
+#[test]
+fn signatures_are_turned_on_in_a_build_that_has_them_and_are_an_error_in_any_other() {
+    let portal = Deployment::new("issuer.client_code = 'east'").file("issuer.key", KEY);
+    for (deployment, shown) in [
+        (
+            usual().file("schools.east.require_signature", "true"),
+            "require_signature=true",
+        ),
+        (
+            portal.variable("SSO__ISSUER__SIGNED", "true"),
+            "signed=true",
+        ),
+    ] {
+        if cfg!(feature = "signed") {
+            assert!(deployment.run().unwrap().contains(shown));
+        } else {
+            deployment.assert_refused(&["the feature \"signed\""]);
+        }
+    }
 }
 
 #[test]
@@ -81,12 +101,10 @@ fn an_issuer_loads_in_the_same_way() {
         portal().run().unwrap(),
         format!("{start}\"https://www.refundselection.com/#!/landing\" signed=false\n")
     );
-    let changed = portal()
-        .variable("SSO__ISSUER__SIGNED", "true")
-        .variable("SSO__ISSUER__LANDING_URL", "https://bank.example/?a=1");
+    let changed = portal().variable("SSO__ISSUER__LANDING_URL", "https://bank.example/?a=1");
     assert_eq!(
         changed.run().unwrap(),
-        format!("{start}\"https://bank.example/?a=1\" signed=true\n")
+        format!("{start}\"https://bank.example/?a=1\" signed=false\n")
     );
     portal()
         .variable("SSO__ISSUER__SIGNED", "yes")
@@ -100,9 +118,9 @@ fn an_issuer_loads_in_the_same_way() {
 
 #[test]
 fn files_are_read_as_people_save_them() {
-    let settings = SETTINGS.replace("= true", "= false").replace('\n', "\r\n");
-    for (settings, switch) in encodings(&settings).into_iter().zip(encodings("true\r\n")) {
-        let deployment = with_keys(settings).file("schools.east.require_signature", switch);
+    let settings = SETTINGS.replace("= 120", "= 9").replace('\n', "\r\n");
+    for (settings, seconds) in encodings(&settings).into_iter().zip(encodings("120\r\n")) {
+        let deployment = with_keys(settings).file("schools.west.max_age_secs", seconds);
         assert_eq!(deployment.run().unwrap(), LOADED);
     }
     let in_a_code_page = [b"# Universit\xE9\n", KEY.as_bytes()].concat();

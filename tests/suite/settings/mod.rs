@@ -6,7 +6,7 @@ mod names;
 #[allow(dead_code, reason = "its `main` reads the real arguments")]
 #[path = "../../../examples/check_settings.rs"]
 mod program;
-#[cfg(feature = "generate")]
+#[cfg(all(feature = "generate", feature = "signed"))]
 mod recipes;
 #[cfg(unix)]
 mod updates;

@@ -58,6 +58,18 @@ fn the_guide_has_the_recipe_that_is_tested_and_settings_that_load() {
 }
 
 #[test]
+fn each_snippet_has_the_sources_of_check_settings_and_shows_the_warnings() {
+    let snippets: Vec<_> = GUIDE.split("Sources::new").skip(1).collect();
+    assert_eq!(snippets.len(), 2);
+    for snippet in snippets {
+        let (code, _) = snippet.split_once("```").unwrap();
+        for call in [".with_key_folder(", ".with_variables(", ".warnings()"] {
+            assert!(code.contains(call), "{code}");
+        }
+    }
+}
+
+#[test]
 fn a_dropped_school_or_signature_is_not_swapped_in() {
     let (settings, current) = two_schools();
     let before = Arc::clone(&current.read().unwrap());
