@@ -1,10 +1,11 @@
 //! Loads the settings as a service would, and prints what it got. Run it before a deploy.
 //!
 //! ```text
-//! cargo run --features serde,signed --example check_settings -- SETTINGS_FILE [KEY_FOLDER]
+//! cargo run --features settings,signed --example check_settings -- SETTINGS_FILE [KEY_FOLDER]
 //! ```
 //!
-//! Exits with 0 if they load, 1 if they do not, and 2 if it was called wrongly.
+//! Leave `signed` out if your service lacks it. Exits with 0 if they load, 1 if they do not, and 2
+//! if it was called wrongly.
 
 use std::{
     env,

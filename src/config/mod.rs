@@ -49,6 +49,13 @@ impl<'de> Deserialize<'de> for School {
 
 /// From [a table or a list of schools](crate::guide::configuration), checked as by
 /// [`Schools::try_from_iter`]. Needs the feature `serde`.
+///
+/// Our own errors quote no key, but another crate's may:
+///
+/// - `toml`, `config` and `figment` quote the line of a key that lacks its quotes.
+/// - serde quotes an unknown field of your own struct, and under `flatten` an unquoted `0x…` key.
+/// - `clap` prints a key that fails to parse, and its `--help` prints one from the environment
+///   unless you set `hide_env_values`.
 impl<'de> Deserialize<'de> for Schools {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let value = Value::deserialize(deserializer)?;

@@ -2,6 +2,9 @@
 //!
 //! A key can end up where a client code or a name belongs. So each message passes such text through
 //! [`unless_secret`] before it quotes it.
+//!
+//! It knows hex and Base64. It misses a key in another encoding, one that words split into uneven
+//! parts, and about three in a million whose Base64 looks like words.
 
 use super::key;
 

@@ -15,7 +15,8 @@
 //! ```
 //!
 //! [The guide](crate::guide::configuration) has the fields, the names of key files and variables,
-//! and the rules of loading. This is the only part of the crate that reads files.
+//! and the limits. The same inputs always give the same result, message included, so a rehearsal
+//! shows what a deploy will do. This is the only part of the crate that reads files.
 
 mod error;
 mod file;
@@ -97,7 +98,8 @@ impl Sources {
     ///
     /// # Errors
     ///
-    /// If a source cannot be read, a setting is wrong, or there is no school.
+    /// If a source cannot be read, a setting is wrong, or there is no school. Also if the key
+    /// folder has over 250,000 files, or the settings file is nested more than 8 deep.
     pub fn load_schools(&self) -> Result<Schools, Error> {
         match self.load()?.settings {
             Settings::Schools(schools) => Ok(schools),

@@ -104,9 +104,9 @@ impl SignOn {
     /// `Ok(true)` means that this is the first use of [`replay_key`](Self::replay_key). The store
     /// must keep the rules of [`ReplayStore::first_use`].
     ///
-    /// This is for [a store of your own](crate::guide::single_use#a-store-on-another-database). On
-    /// PostgreSQL or Redis, call [`SharedReplayStore::redeem`](crate::SharedReplayStore::redeem)
-    /// instead, which also notices when the server has lost records.
+    /// This is for a store of your own. On PostgreSQL or Redis, call
+    /// [`SharedReplayStore::redeem`](crate::SharedReplayStore::redeem) instead, which also notices
+    /// when the server has lost records.
     ///
     /// # Errors
     ///

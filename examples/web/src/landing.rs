@@ -80,6 +80,21 @@ struct Posted {
     link: String,
 }
 
+/// Answers a post to `/bank/sign-on`, together with the layers round it.
+///
+/// | outcome | status | the browser's earlier session |
+/// | --- | --- | --- |
+/// | Signed on | 303 to the profile | Replaced |
+/// | A used link for the student whose session this browser holds | 303 to the profile | Kept |
+/// | Cases 1 to 3 | 400 | Ended |
+/// | Cases 4 and 5 | 403 | Ended |
+/// | Case 6 | 409 | Ended |
+/// | Case 7, or the session cannot be stored | 503 | Ended |
+/// | A body that takes over 15 s, or is cut short | 408, and the link stays unused | Kept |
+/// | A body over 32 KiB | 413 | Ended |
+/// | A body that is not a form | 415 | Ended |
+/// | A form with `link` twice | 422 | Ended |
+/// | Marked by the browser as from another origin | 403, and the link stays unused | Kept |
 async fn sign_on(
     State(landing): State<Arc<Landing>>,
     headers: HeaderMap,

@@ -23,6 +23,17 @@ const KEY_DIGITS: usize = 32;
 /// Load it once, at start-up, as that is when the cipher is set up. Cloning is cheap, because
 /// clones share one copy of the key. That copy is wiped when the last clone is dropped. `Debug`
 /// shows nothing of the key, and no method gives it back.
+///
+/// # Limits
+///
+/// All that is derived from the key is wiped with it. The settings loader wipes its own copies of
+/// the text, but not the environment's or the parser's. Text that you read yourself is yours to
+/// wipe. Payloads, and copies that the compiler leaves on the stack, are not wiped. The wiping is
+/// `zeroize`'s, and is untested here.
+///
+/// RustCrypto's constant-time code compares signatures and decodes hex. That timing is untested
+/// here. Finding a key's digits in its text is not constant-time, and nor is reading a token's
+/// padding and fields.
 #[derive(Clone)]
 pub struct SharedKey(Arc<Expanded>);
 

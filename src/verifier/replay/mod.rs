@@ -18,8 +18,7 @@ use self::key::ReplayKey;
 /// - [`SharedReplayStore`](crate::SharedReplayStore) serves several, on PostgreSQL or Redis.
 ///
 /// A plain "insert unless it is there" is not enough for a store of your own. It accepts used links
-/// again after a restore or a failover.
-/// [The guide](crate::guide::single_use#a-store-on-another-database) says what more it must do.
+/// again after a restore or a failover. [`first_use`](Self::first_use) lists all that it must do.
 pub trait ReplayStore {
     /// Why the store could not answer. It becomes the `source()` of case 7.
     type Error: Into<Box<dyn Error + Send + Sync>>;
@@ -29,10 +28,12 @@ pub trait ReplayStore {
     /// `now` is when the request was verified, which may be a while ago. An implementation must:
     ///
     /// - check and record in one atomic step, so that of racing calls exactly one gets `true`;
-    /// - keep the record for [`key.time_to_live()`](ReplayKey::time_to_live), or answer `false` if
-    ///   that returns `None` ([`MemoryReplayStore`](crate::MemoryReplayStore) is an exception);
+    /// - keep the record for [`key.time_to_live()`](ReplayKey::time_to_live);
+    /// - answer `false` if that returns `None`, because the link is so old that its record may be
+    ///   gone ([`MemoryReplayStore`](crate::MemoryReplayStore) is an exception);
     /// - compare [`key.as_str()`](ReplayKey::as_str) byte for byte;
-    /// - after losing records, answer `false` for every link dated before the loss.
+    /// - notice every loss of records, and then answer `false` for each link whose
+    ///   [`issued_at`](ReplayKey::issued_at) is earlier than the loss.
     ///
     /// # Errors
     ///
