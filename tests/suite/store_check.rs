@@ -101,7 +101,17 @@ fn assert_all(designs: &[(Option<&str>, Design)]) {
     });
 }
 
+/// Each takes seconds of the real clock, in which it would hold up one of the few test threads.
 #[test]
+fn the_checks_that_wait_for_a_link_to_expire() {
+    thread::scope(|scope| {
+        scope.spawn(the_memory_store_passes_again_and_again_from_its_first_second);
+        scope.spawn(right_designs_pass);
+        scope.spawn(a_slow_store_is_raced_for_few_keys);
+        scope.spawn(a_store_that_gets_expiry_wrong_is_caught);
+    });
+}
+
 fn the_memory_store_passes_again_and_again_from_its_first_second() {
     let store = MemoryReplayStore::new().with_start(Utc::now());
     let store: &(dyn ReplayStore<Error = _> + Sync) = &store;
@@ -109,7 +119,6 @@ fn the_memory_store_passes_again_and_again_from_its_first_second() {
     check_replay_store(store).unwrap();
 }
 
-#[test]
 fn right_designs_pass() {
     assert_all(&[
         (None, |cache, key| cache.right(key, key.as_str())),
@@ -130,7 +139,6 @@ fn right_designs_pass() {
 }
 
 /// The unit tests of the race show that a store which is given time gets every key.
-#[test]
 fn a_slow_store_is_raced_for_few_keys() {
     let store = Store(Cache::default(), |cache, key| {
         thread::sleep(Duration::from_millis(20));
@@ -263,7 +271,6 @@ fn a_store_that_is_not_atomic_is_caught() {
     ]);
 }
 
-#[test]
 fn a_store_that_gets_expiry_wrong_is_caught() {
     assert_all(&[
         // Drops live records along with an expired one, so only the end of the check can see it.
