@@ -111,7 +111,7 @@ async fn redis_set_up_that_is_wrong_is_named() {
 #[tokio::test]
 #[ignore = "needs Redis"]
 async fn redis_that_cannot_save_is_named() {
-    let redis = Redis::with(&["--save", "3600 1"]);
+    let redis = Redis::with(&["--save", "3600", "1"]);
     let instance = Instance::ready(&redis.url()).await;
     let [_, folder]: [String; 2] = redis.run(&["CONFIG", "GET", "dir"]);
     std::fs::remove_dir_all(folder).unwrap();
