@@ -1,6 +1,6 @@
 //! What the files in the key folder set, and which of them were meant for us but are not read.
 
-use std::path::Path;
+use std::{ffi::OsStr, path::Path};
 
 use zeroize::Zeroizing;
 
@@ -16,10 +16,8 @@ use crate::SharedKey;
 
 pub(super) fn overrides(files: &Contents) -> Result<Vec<Override>, Error> {
     let mut overrides = Vec::new();
-    for (name, bytes) in &files.key_files {
-        let name = name.to_string_lossy();
-        let place = place_of_key_file(&name);
-        let target = Target::of_file(&name).ok_or_else(|| Fault::FileName.at(&place))?;
+    for (name, (target, bytes)) in &files.key_files {
+        let place = place_of_key_file(&name.to_string_lossy());
         let Text { text, malformed_at } = Text::decode(bytes);
         // A key's comment lines may be in any encoding.
         if malformed_at.is_some() && SharedKey::from_hex(&*text).is_err() {
@@ -28,7 +26,7 @@ pub(super) fn overrides(files: &Contents) -> Result<Vec<Override>, Error> {
         let value = Zeroizing::new(text.trim().to_owned());
         overrides.push(Override {
             place,
-            target,
+            target: target.clone(),
             value,
         });
     }
@@ -54,7 +52,7 @@ fn fault_in(name: &str, files: &Contents, labels: &Labels) -> Option<Fault> {
     if let Some(right) = labels.meant_by(name).map(|target| target.file_name())
         && right != name
     {
-        if files.key_files.contains_key(Path::new(&right).as_os_str()) {
+        if files.key_files.contains_key(OsStr::new(&right)) {
             return Some(Fault::BesideTheRightName(quote_name(&right)));
         }
         return Some(Fault::Misspelled(quote_name(&right)));

@@ -29,7 +29,7 @@ type Bytes = Zeroizing<Vec<u8>>;
 pub(super) struct Contents {
     pub(super) settings: Bytes,
     /// The files with a name of our form. They are sorted, so the first error is always the same.
-    pub(super) key_files: BTreeMap<OsString, Bytes>,
+    pub(super) key_files: BTreeMap<OsString, (Target, Bytes)>,
     /// The names of the rest, which may come and go.
     pub(super) other_names: Vec<OsString>,
 }
@@ -106,17 +106,17 @@ impl Reader {
         let paths = listing::paths(folder).map_err(|fault| fault.at(&place_of_folder(folder)))?;
         let mut total_len = 0;
         for (name, path) in paths {
-            if Target::of_file(&name.to_string_lossy()).is_none() {
+            let Some(target) = Target::of_file(&name.to_string_lossy()) else {
                 files.other_names.push(name);
                 continue;
-            }
+            };
             let place = || place_of_key_file(&name.to_string_lossy());
             let bytes = self.read(&path).map_err(|fault| fault.at(&place()))?;
             total_len += bytes.len();
             if total_len > MOST_BYTES {
                 return Err(Fault::TooLargeTogether.at(&place()));
             }
-            files.key_files.insert(name, bytes);
+            files.key_files.insert(name, (target, bytes));
         }
         Ok(files)
     }

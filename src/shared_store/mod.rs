@@ -180,9 +180,8 @@ impl SharedReplayStore {
 
     /// Records `key`, and answers `true` only if it had never been recorded.
     ///
-    /// It keeps the rules of [`ReplayStore::first_use`](crate::ReplayStore::first_use), so you can
-    /// implement that trait with it. Otherwise prefer [`redeem`](Self::redeem), which tells a used
-    /// link from a forgotten one.
+    /// It keeps the rules of [`ReplayStore::first_use`], so you can implement that trait with it.
+    /// Otherwise prefer [`redeem`](Self::redeem), which tells a used link from a forgotten one.
     ///
     /// # Errors
     ///
