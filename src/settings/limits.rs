@@ -69,6 +69,12 @@ mod tests {
     }
 
     #[test]
+    fn each_item_of_a_list_counts() {
+        let found = first_excess(&",".repeat(700_000));
+        assert_eq!(found, Some((600_000, Excess::Length)));
+    }
+
+    #[test]
     fn blank_lines_count_too() {
         let found = first_excess(&"\n".repeat(6_000_000));
         assert_eq!(found, Some((5_000_001, Excess::Length)));

@@ -59,12 +59,19 @@ fn add_nested_names(folder: &Path, prefix: &str, levels: usize, found: &mut Vec<
 }
 
 fn names(folder: &Path) -> Result<Vec<OsString>, Fault> {
+    let entries = fs::read_dir(folder).map_err(cannot_list)?;
+    within_the_limit(entries.map(|entry| Ok(entry?.file_name())))
+}
+
+fn within_the_limit(
+    entries: impl Iterator<Item = io::Result<OsString>>,
+) -> Result<Vec<OsString>, Fault> {
     let mut names = Vec::new();
-    for entry in fs::read_dir(folder).map_err(cannot_list)? {
-        names.push(entry.map_err(cannot_list)?.file_name());
-        if names.len() > MOST_FILES {
+    for name in entries {
+        if names.len() == MOST_FILES {
             return Err(Fault::TooManyFiles);
         }
+        names.push(name.map_err(cannot_list)?);
     }
     Ok(names)
 }
@@ -79,6 +86,14 @@ fn cannot_list(error: io::Error) -> Fault {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    /// So many real files would take long to make.
+    #[test]
+    fn a_folder_may_have_250_000_files_and_no_more() {
+        let listing = |count| within_the_limit((0..count).map(|_| Ok(OsString::new())));
+        assert!(listing(250_000).is_ok_and(|names| names.len() == 250_000));
+        assert!(matches!(listing(250_001), Err(Fault::TooManyFiles)));
+    }
 
     /// No folder's mode would refuse a test that runs as root.
     #[test]

@@ -40,7 +40,8 @@ impl Summary {
     ///
     /// There is one for each:
     ///
-    /// - key file that is not read, because its name has a prefix or it is in a subfolder;
+    /// - key file that is not read, because its name has a prefix or it is one or two subfolders
+    ///   down;
     /// - key file whose key a variable overrides;
     /// - school or issuer that has the specification's public sample key.
     #[must_use]

@@ -53,6 +53,7 @@ fn portal() -> Deployment {
 
 #[test]
 fn a_name_of_ours_behind_a_prefix_or_in_a_subfolder_gets_a_warning() {
+    let in_one_file = format!("[issuer]\nclient_code = 'east'\nkey = '{OTHER_KEY}'");
     for (deployment, name, right) in [
         (
             east(),
@@ -66,6 +67,7 @@ fn a_name_of_ours_behind_a_prefix_or_in_a_subfolder_gets_a_warning() {
         (east(), "east/schools.east.key", "schools.east.key"),
         (portal(), "keys_issuer.signed", "issuer.signed"),
         (portal(), "issuer/key", "issuer.key"),
+        (Deployment::new(in_one_file), "issuer/key", "issuer.key"),
     ] {
         assert_eq!(
             warnings(&deployment.file(name, THIRD_KEY)),
@@ -94,4 +96,13 @@ fn other_programs_secrets_get_none() {
         }
     }
     assert_eq!(warnings(&east().file("cert-issuer.key", "")), [""; 0]);
+    assert_eq!(warnings(&portal().file("bank/schools.a.key", "")), [""; 0]);
+}
+
+/// A key folder may be the root of a large tree, or hold a link to itself.
+#[test]
+fn only_two_levels_of_subfolders_are_searched() {
+    for (name, count) in [("a/b/schools.east.key", 1), ("a/b/c/schools.east.key", 0)] {
+        assert_eq!(warnings(&east().file(name, THIRD_KEY)).len(), count);
+    }
 }
