@@ -93,8 +93,8 @@ impl Reader {
     }
 
     fn files(&mut self, file: &Path, folder: Option<&Path>) -> Result<Contents, Error> {
-        let whole_path = format!("the settings file {}", quote_path(file));
-        let settings = self.read(file).map_err(|fault| fault.at(&whole_path))?;
+        let whole_path = || format!("the settings file {}", quote_path(file));
+        let settings = self.read(file).map_err(|fault| fault.at(&whole_path()))?;
         let mut files = Contents {
             settings,
             key_files: BTreeMap::new(),
