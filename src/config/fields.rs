@@ -19,10 +19,7 @@ impl Fields<'_> {
             let name = name
                 .as_text()
                 .map_err(|error| Fault::from(error).at("a field's name"))?;
-            if !known.contains(&name) {
-                let name = quotable(name).to_owned();
-                return Err(Fault::Unknown { name, known });
-            }
+            check_field_name(name, known)?;
         }
         Ok(())
     }
@@ -52,6 +49,24 @@ impl Fields<'_> {
     }
 }
 
+#[derive(Debug, thiserror::Error)]
+#[error("unknown field ({name:?}): the fields are {}", .known.join(", "))]
+pub(crate) struct UnknownField {
+    name: String,
+    known: &'static [&'static str],
+}
+
+pub(crate) fn check_field_name(
+    name: &str,
+    known: &'static [&'static str],
+) -> Result<(), UnknownField> {
+    if known.contains(&name) {
+        return Ok(());
+    }
+    let name = quotable(name).to_owned();
+    Err(UnknownField { name, known })
+}
+
 /// `text`, or a notice in its place if it is long or could be a key.
 pub(super) fn quotable(text: &str) -> &str {
     redact::notice_for(text).unwrap_or(text)
@@ -68,11 +83,8 @@ pub(super) enum Fault {
     RepeatedField,
     #[error("two entries have this name")]
     RepeatedEntry,
-    #[error("unknown field ({name:?}): the fields are {}", .known.join(", "))]
-    Unknown {
-        name: String,
-        known: &'static [&'static str],
-    },
+    #[error(transparent)]
+    Unknown(#[from] UnknownField),
     #[error("this needs bankmobile-sso to be built with the feature \"signed\"")]
     NeedsSigned,
     #[error(transparent)]

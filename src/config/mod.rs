@@ -9,6 +9,8 @@ use std::{collections::HashSet, time::Duration};
 
 use serde::de::{Deserialize, Deserializer, Error};
 
+#[cfg(feature = "settings")]
+pub(crate) use self::fields::{UnknownField, check_field_name};
 use self::{
     fields::{Fault, Fields, quotable},
     value::Value,

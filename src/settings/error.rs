@@ -3,7 +3,7 @@
 use std::{io, path::Path};
 
 use super::limits::{Excess, MOST_FILES, MOST_MIB};
-use crate::format::redact;
+use crate::{config::UnknownField, format::redact};
 
 /// Why the settings did not load.
 ///
@@ -59,11 +59,8 @@ pub(super) enum Fault {
          lower case, and its punctuation is kept. Change the label to {read}"
     )]
     MissesItsLabel { read: String, meant: String },
-    #[error("unknown field ({name}): the fields are {}", .known.join(", "))]
-    UnknownField {
-        name: String,
-        known: &'static [&'static str],
-    },
+    #[error(transparent)]
+    UnknownField(#[from] UnknownField),
     #[error("it sets the same field as {0}")]
     SetTwice(String),
     #[error("there are settings for both schools and an issuer: a service has one or the other")]

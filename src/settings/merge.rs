@@ -7,11 +7,11 @@ use toml::{
 };
 
 use super::{
-    error::{Error, Fault, quote},
+    error::{Error, Fault},
     origins::Origins,
     overrides::{ISSUER, Override, SCHOOLS},
 };
-use crate::{Issuer, School, Schools};
+use crate::{Issuer, School, Schools, config::check_field_name};
 
 pub(super) enum Settings {
     Schools(Schools),
@@ -40,11 +40,9 @@ pub(super) fn build<'a>(mut tables: DeTable<'a>, origins: &Origins<'a>) -> Resul
 
 /// The value is borrowed, so that there is no other copy of a key to wipe.
 fn apply<'a>(setting: &'a Override, tables: &mut DeTable<'a>) -> Result<(), Fault> {
-    let (field, known) = (setting.target.field.as_str(), setting.target.known_fields());
-    if !known.contains(&field) {
-        let name = quote(field);
-        return Err(Fault::UnknownField { name, known });
-    }
+    let field = setting.target.field.as_str();
+    // Checked here, an unknown field is blamed on the one override that set it.
+    check_field_name(field, setting.target.known_fields())?;
     let other_table = if setting.target.label.is_some() {
         ISSUER
     } else {
