@@ -10,7 +10,8 @@ pub(super) type Source = Box<dyn Error + Send + Sync>;
 /// `shared-store`.
 ///
 /// `Display` names the cause and what to do, and is safe to log. If your function failed, its error
-/// is the `source()`. `Display` and `Debug` leave that out, because it may quote a student ID.
+/// is the `source()`. `Display` and `Debug` leave that out, because it may quote a student ID, unless
+/// you call it [`safe_to_show`](Self::safe_to_show).
 #[derive(thiserror::Error)]
 #[error("{fault}")]
 pub struct SharedStoreError {
@@ -18,8 +19,31 @@ pub struct SharedStoreError {
     source: Option<Source>,
 }
 
+impl SharedStoreError {
+    /// An error for your function to return when it knows why a request failed.
+    ///
+    /// Case 7 then shows `cause`, so **it must hold no student ID and no password**. A driver's own
+    /// error may hold both. The store also skips the question about the server's set-up that follows
+    /// any other error, so a student waits for one time-out and not for two.
+    ///
+    /// ```
+    /// use bankmobile_sso::SharedStoreError;
+    ///
+    /// let error = SharedStoreError::safe_to_show("PostgreSQL did not answer in time");
+    /// assert_eq!(error.to_string(), "PostgreSQL did not answer in time");
+    /// ```
+    #[must_use]
+    pub fn safe_to_show(cause: impl Into<Box<dyn Error + Send + Sync>>) -> Self {
+        let cause = cause.into();
+        let one_line = cause.to_string().replace(char::is_control, " ");
+        Fault::Named(one_line).with_source(cause)
+    }
+}
+
 #[derive(Debug, thiserror::Error)]
 pub(super) enum Fault {
+    #[error("{0}")]
+    Named(String),
     #[error(
         "a request to PostgreSQL failed, and so did a question about its set-up: check that the \
          server is up and takes the connection"
@@ -53,6 +77,12 @@ pub(super) enum Fault {
          path: run SharedReplayStore::POSTGRES_SCHEMA, and grant the role USAGE on their schema"
     )]
     NoTables,
+    #[error(
+        "used_links and used_links_marker are in the schema {0}, which this role's search path does \
+         not reach: grant the role USAGE on it, and run ALTER ROLE ... SET search_path = {0} for \
+         the role that logs in, as no role inherits that setting"
+    )]
+    OffThePath(String),
     #[error(
         "used_links or used_links_marker lacks a column of SharedReplayStore::POSTGRES_SCHEMA: if \
          that table is another program's, give the store a schema of its own"

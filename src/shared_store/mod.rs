@@ -5,6 +5,7 @@
 
 mod clocks;
 pub(crate) mod error;
+mod function;
 mod postgres;
 mod redis;
 mod reply;
@@ -21,10 +22,11 @@ use chrono::{DateTime, Utc};
 
 use self::{
     error::{Fault, SharedStoreError},
+    function::UserFunction,
     postgres::Postgres,
     redis::Redis,
     rule::{Answer, Rule},
-    server::{Server, UserFunction},
+    server::Server,
 };
 use crate::{
     MemoryReplayStore, Outage, ReplayKey, ReplayStore, SignOn, TimeError, ValidationError,
@@ -210,6 +212,22 @@ impl SharedReplayStore {
             Kind::OnAServer(rule) => rule.tend().await,
             Kind::InMemory(memory) => Ok(memory.start()),
         }
+    }
+
+    /// Whether every other clone has been dropped, so that a loop which tends this one can end.
+    ///
+    /// ```
+    /// use bankmobile_sso::{MemoryReplayStore, SharedReplayStore};
+    ///
+    /// let used_links = SharedReplayStore::in_memory(MemoryReplayStore::new().starting_now());
+    /// let tended = used_links.clone();
+    /// assert!(!tended.is_last_clone());
+    /// drop(used_links);
+    /// assert!(tended.is_last_clone());
+    /// ```
+    #[must_use]
+    pub fn is_last_clone(&self) -> bool {
+        Arc::strong_count(&self.0) == 1
     }
 
     async fn answer(

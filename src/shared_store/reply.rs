@@ -52,6 +52,9 @@ pub(super) fn fault(reply: &str) -> Fault {
     match words(reply)[..] {
         ["set-up-is-right"] => Fault::Unexplained,
         ["no-tables"] => Fault::NoTables,
+        ["off-the-path", ref schema @ ..] => {
+            Fault::OffThePath(schema.join(" ").replace(char::is_control, " "))
+        }
         ["other-columns"] => Fault::OtherColumns,
         ["no-unique-key"] => Fault::NoUniqueKey,
         ["not-a-table"] => Fault::NotATable,

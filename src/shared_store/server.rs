@@ -4,10 +4,10 @@ use std::{pin::Pin, time::Duration};
 
 use chrono::{DateTime, TimeDelta, Utc};
 
-use super::error::{SharedStoreError, Source};
+use super::error::SharedStoreError;
 use crate::ReplayKey;
 
-type Boxed<'a, T> = Pin<Box<dyn Future<Output = T> + Send + 'a>>;
+pub(super) type Boxed<'a, T> = Pin<Box<dyn Future<Output = T> + Send + 'a>>;
 pub(super) type Pending<'a, T> = Boxed<'a, Result<T, SharedStoreError>>;
 
 pub(super) trait Server: Send + Sync {
@@ -74,32 +74,5 @@ impl NewMarker {
             self.server_lag.num_milliseconds(),
         ]
         .map(|n| n.to_string())
-    }
-}
-
-type Erased<A> = dyn Fn(&'static str, A) -> Boxed<'static, Result<String, Source>> + Send + Sync;
-
-/// The function that sends a request, with its types erased.
-pub(super) struct UserFunction<Arguments>(Box<Erased<Arguments>>);
-
-impl<Arguments> UserFunction<Arguments> {
-    pub(super) fn new<F, Reply, E>(run: F) -> Self
-    where
-        F: Fn(&'static str, Arguments) -> Reply + Send + Sync + 'static,
-        Reply: Future<Output = Result<String, E>> + Send + 'static,
-        E: Into<Source>,
-    {
-        Self(Box::new(move |request, arguments| {
-            let reply = run(request, arguments);
-            Box::pin(async { reply.await.map_err(Into::into) })
-        }))
-    }
-
-    pub(super) async fn call(
-        &self,
-        request: &'static str,
-        arguments: Arguments,
-    ) -> Result<String, Source> {
-        (self.0)(request, arguments).await
     }
 }

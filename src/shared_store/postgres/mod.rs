@@ -7,8 +7,9 @@ use chrono::{DateTime, Utc};
 
 use super::{
     error::{Fault, SharedStoreError},
+    function::UserFunction,
     reply,
-    server::{Found, NewMarker, Pending, Record, Server, UserFunction, Watched},
+    server::{Found, NewMarker, Pending, Record, Server, Watched},
 };
 use crate::verifier::replay::key::KEPT_AFTER_EXPIRY;
 
@@ -30,15 +31,10 @@ const SECONDS_AHEAD_THAT_STOP_EVERY_LINK: i64 = 600;
 pub(super) struct Postgres(pub(super) UserFunction<String>);
 
 impl Postgres {
-    /// We cannot read a driver's error, so after one we ask the server what is wrong.
     async fn run(&self, sql: &'static str, argument: String) -> Result<String, SharedStoreError> {
-        let failure = match self.0.call(sql, argument).await {
-            Ok(reply) => return Ok(reply),
-            Err(failure) => failure,
-        };
-        let set_up = self.0.call(SET_UP, RIGHTS.to_owned()).await;
-        let fault = set_up.map_or(Fault::PostgresSilent, |reply| reply::fault(&reply));
-        Err(fault.with_source(failure))
+        let question = || (SET_UP, RIGHTS.to_owned());
+        let request = (sql, argument);
+        self.0.send(request, question, Fault::PostgresSilent).await
     }
 }
 

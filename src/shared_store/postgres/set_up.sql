@@ -4,7 +4,11 @@
 -- Replies: a fault, or "set-up-is-right".
 SELECT CASE
     WHEN current_setting('transaction_read_only')::boolean THEN 'read-only'
-    WHEN links IS NULL OR marker IS NULL THEN 'no-tables'
+    WHEN links IS NULL OR marker IS NULL THEN coalesce(
+        (SELECT 'off-the-path ' || relnamespace::regnamespace FROM pg_class
+         WHERE relname IN ('used_links', 'used_links_marker')
+         GROUP BY relnamespace HAVING count(*) = 2 ORDER BY relnamespace LIMIT 1),
+        'no-tables')
     WHEN 5 > (SELECT count(*) FROM pg_attribute
               WHERE attrelid = links AND attname IN ('replay_key', 'keep_until')
                  OR attrelid = marker AND attname IN ('files', 'written_by', 'since'))

@@ -13,8 +13,9 @@ use chrono::{DateTime, Utc};
 
 use super::{
     error::{Fault, SharedStoreError},
+    function::UserFunction,
     reply,
-    server::{Found, NewMarker, Pending, Record, Server, UserFunction, Watched},
+    server::{Found, NewMarker, Pending, Record, Server, Watched},
 };
 use crate::ReplayKey;
 
@@ -45,7 +46,6 @@ static FOR_EACH_LINK: LazyLock<String> = LazyLock::new(|| {
 pub(super) struct Redis(pub(super) UserFunction<Vec<String>>);
 
 impl Redis {
-    /// We cannot read a driver's error, so after one we ask the server what is wrong.
     async fn run(&self, script: &str, arguments: &[String]) -> Result<String, SharedStoreError> {
         let eval = |script: &str, declared_keys: &str| {
             let start = [script, declared_keys, MARKER, EVICTED].map(String::from);
@@ -54,16 +54,14 @@ impl Redis {
                 .chain(arguments.iter().cloned())
                 .collect::<Vec<_>>()
         };
-        let failure = match self.0.call("EVAL", eval(script, "2")).await {
-            Ok(reply) => return Ok(reply),
-            Err(failure) => failure,
-        };
         // It declares no key, so that it runs even where the marker's keys are refused.
-        let mut words = eval(&[SERVER, KEYS, SET_UP_IS_RIGHT].concat(), "0");
-        words.push(PREFIX.to_owned());
-        let set_up = self.0.call("EVAL", words).await;
-        let fault = set_up.map_or(Fault::RedisSilent, |reply| reply::fault(&reply));
-        Err(fault.with_source(failure))
+        let question = || {
+            let mut words = eval(&[SERVER, KEYS, SET_UP_IS_RIGHT].concat(), "0");
+            words.push(PREFIX.to_owned());
+            ("EVAL", words)
+        };
+        let request = ("EVAL", eval(script, "2"));
+        self.0.send(request, question, Fault::RedisSilent).await
     }
 }
 

@@ -10,10 +10,13 @@ use std::{
 use chrono::{DateTime, Utc};
 
 use super::world::{Call, sign_on};
-use crate::{SharedReplayStore, SharedStoreError, SignOn, ValidationError};
+use crate::{
+    SharedReplayStore, SharedStoreError, SignOn, ValidationError, shared_store::error::Source,
+};
 
 const STUDENT: usize = 87_654_321;
 const FAILS: &str = "the driver's error, which quotes 87654321";
+const NAMES_ITS_CAUSE: &str = "no answer\nin time";
 
 /// The arguments of each request, without the script.
 type Requests = Arc<Mutex<Vec<Vec<String>>>>;
@@ -28,10 +31,10 @@ fn stores(replies: &[&str]) -> [(SharedReplayStore, Requests); 2] {
             let mut seen = seen.lock().unwrap();
             let reply = replies[seen.len().min(replies.len() - 1)].clone();
             seen.push(arguments);
-            ready(if reply == FAILS {
-                Err(io::Error::other(reply))
-            } else {
-                Ok(reply)
+            ready(match reply.as_str() {
+                FAILS => Err(Source::from(io::Error::other(reply))),
+                NAMES_ITS_CAUSE => Err(SharedStoreError::safe_to_show(reply).into()),
+                _ => Ok(reply),
             })
         };
         (run, requests)
@@ -121,6 +124,7 @@ fn after_a_failure_the_server_is_asked_and_the_drivers_error_is_only_the_source(
         (FAILS, "and so did a question"),
         ("set-up-is-right", "looks right"),
         ("no-tables", "POSTGRES_SCHEMA"),
+        ("off-the-path a b\nc", "search_path = a b c for"),
         ("other-columns", "lacks a column"),
         ("no-unique-key", "primary key"),
         ("not-a-table", "not a table"),
@@ -148,6 +152,19 @@ fn after_a_failure_the_server_is_asked_and_the_drivers_error_is_only_the_source(
             }
             assert_eq!(cause.source().unwrap().to_string(), FAILS);
             assert_eq!(requests.lock().unwrap().len(), 2);
+        }
+    }
+}
+
+#[test]
+fn a_cause_that_the_function_names_is_shown_on_one_line_and_nothing_more_is_asked() {
+    for replies in [&[NAMES_ITS_CAUSE][..], &[FAILS, NAMES_ITS_CAUSE]] {
+        for (store, requests) in stores(replies) {
+            assert_eq!(
+                redeem_new(&store).unwrap_err().to_string(),
+                "service unavailable: the replay store failed: no answer in time"
+            );
+            assert_eq!(requests.lock().unwrap().len(), replies.len());
         }
     }
 }
