@@ -1,23 +1,25 @@
-//! The landing service's students, used links and sessions. For single use, read `shared`.
+//! The landing service's students, used links and sessions. For single use, read `used_links`.
 
-mod connecting;
+mod error;
 mod schema;
-mod shared;
 mod tables;
 mod unsafe_fallback;
+mod used_links;
 
-use std::sync::Arc;
+use bankmobile_sso::{SignOn, StudentStatus, ValidationError};
+use bankmobile_sso_connect::internal::{PostgresAddress, RedisAddress, may_pass_on_redis};
 
-use bankmobile_sso::{
-    MemoryReplayStore, SharedReplayStore, SharedStoreError, SignOn, StudentStatus, ValidationError,
-};
-
+pub use self::error::StoreError;
 use self::{
-    connecting::{postgres, redis, tls, url_options},
-    tables::Postgres,
-    unsafe_fallback::{PlainInserts, UnsafeFallback},
+    error::{in_setting, naming},
+    tables::PostgresTables,
+    unsafe_fallback::PlainInserts,
+    used_links::UsedLinks,
 };
 use crate::sessions::{self, MemorySessions};
+
+const DATABASE_URL: &str = "DATABASE_URL";
+const REDIS_URL: &str = "REDIS_URL";
 
 pub struct Store {
     tables: Tables,
@@ -27,17 +29,12 @@ pub struct Store {
 /// Students and sessions.
 enum Tables {
     Memory(Memory),
-    Postgres(Postgres),
+    Postgres(PostgresTables),
 }
 
 struct Memory {
     students: Vec<Record>,
     sessions: MemorySessions<Profile>,
-}
-
-enum UsedLinks {
-    Store(SharedReplayStore),
-    Fallback(Arc<UnsafeFallback>),
 }
 
 /// A student as the bank knows them.
@@ -54,47 +51,43 @@ pub struct Profile {
     pub student_id: String,
 }
 
-#[derive(Debug, thiserror::Error)]
-pub enum StoreError {
-    #[error("the student record has an unknown status")]
-    UnknownStatus,
-    #[error(transparent)]
-    Shared(#[from] SharedStoreError),
-    #[error("no randomness for a session ID: {0}")]
-    Randomness(getrandom::Error),
-    #[error(transparent)]
-    UrlOptions(#[from] url_options::Error),
-    #[error(transparent)]
-    Postgres(#[from] postgres::Error),
-    #[error(transparent)]
-    Redis(#[from] redis::Error),
-    #[error("cannot use REDIS_URL")]
-    OpenRedis(#[source] Box<StoreError>),
-}
-
 impl Store {
     pub async fn open(
         database_url: Option<&str>,
         redis_url: Option<&str>,
         students: Vec<Record>,
     ) -> Result<Self, StoreError> {
-        let database = database_url.map(url_options::postgres).transpose()?;
-        let redis = redis_url.map(url_options::redis).transpose()?;
-        // The Redis driver takes the default, and panics in a build that has two and none chosen.
-        let _ = tls::provider().install_default();
+        // Both URLs are checked before anything is sent.
+        let database = database_url.map(PostgresAddress::parse).transpose();
+        let database = database.map_err(in_setting(DATABASE_URL))?;
+        let redis = redis_url.map(RedisAddress::parse).transpose();
+        let redis = redis.map_err(in_setting(REDIS_URL))?;
+
         let tables = match database {
-            Some(config) => Tables::Postgres(Postgres::open(config, &students).await?),
+            Some(address) => {
+                warn_of(DATABASE_URL, &address.warnings);
+                let tables = PostgresTables::open(address, &students).await;
+                Tables::Postgres(tables.map_err(in_setting(DATABASE_URL))?)
+            }
             None => Tables::Memory(Memory {
                 students,
                 sessions: MemorySessions::default(),
             }),
         };
-        let used_links = match (redis, &tables) {
-            (Some(client), _) => UsedLinks::on_redis(client)
-                .await
-                .map_err(|error| StoreError::OpenRedis(error.into()))?,
-            (None, Tables::Postgres(postgres)) => UsedLinks::on_postgres(postgres).await?,
-            (None, Tables::Memory(_)) => UsedLinks::in_memory(),
+        let used_links = if let (Some(url), Some(address)) = (redis_url, redis) {
+            warn_of(REDIS_URL, &address.warnings);
+            let fallback = PlainInserts::if_redis_needs_them(address).await;
+            let fallback = fallback.map_err(in_setting(REDIS_URL))?;
+            let used_links = UsedLinks::open(url, fallback, may_pass_on_redis).await;
+            used_links.map_err(in_setting(REDIS_URL))?
+        } else if let (Some(url), Tables::Postgres(tables)) = (database_url, &tables) {
+            let fallback = PlainInserts::if_postgres_needs_them(&tables.0).await?;
+            tokio::spawn(schema::keep_the_markers_table(tables.0.clone()));
+            // A fault in the tables may be mended while we run.
+            let used_links = UsedLinks::open(url, fallback, |_| true).await;
+            used_links.map_err(in_setting(DATABASE_URL))?
+        } else {
+            UsedLinks::in_memory()
         };
         Ok(Self { tables, used_links })
     }
@@ -126,10 +119,7 @@ impl Store {
     }
 
     pub async fn redeem(&self, sign_on: SignOn) -> Result<SignOn, ValidationError> {
-        match &self.used_links {
-            UsedLinks::Store(store) => store.redeem(sign_on).await,
-            UsedLinks::Fallback(fallback) => fallback.redeem(sign_on).await,
-        }
+        self.used_links.redeem(sign_on).await
     }
 
     /// Returns the new session's ID. It takes a `SignOn`, so no unchecked student can have one.
@@ -162,30 +152,8 @@ impl Store {
     }
 }
 
-impl UsedLinks {
-    /// This blocks for up to a second, before anything is served.
-    fn in_memory() -> Self {
-        let memory = MemoryReplayStore::new().starting_now();
-        Self::Store(SharedReplayStore::in_memory(memory))
-    }
-
-    async fn on_postgres(postgres: &Postgres) -> Result<Self, StoreError> {
-        let store = shared::on_postgres(postgres.clone());
-        if let Some(inserts) = PlainInserts::if_postgres_needs_them(&postgres.0).await? {
-            return Ok(Self::Fallback(UnsafeFallback::start(inserts, store)));
-        }
-        // A fault in the tables may be mended while we run.
-        shared::start(&store, |_| true).await?;
-        Ok(Self::Store(store))
-    }
-
-    async fn on_redis(client: ::redis::Client) -> Result<Self, StoreError> {
-        let redis = Arc::new(redis::Redis::open(client).await?);
-        let store = shared::on_redis(redis.clone());
-        if let Some(inserts) = PlainInserts::if_redis_needs_them(&redis).await? {
-            return Ok(Self::Fallback(UnsafeFallback::start(inserts, store)));
-        }
-        shared::start(&store, shared::may_pass_on_redis).await?;
-        Ok(Self::Store(store))
+fn warn_of(variable: &str, warnings: &[&str]) {
+    for warning in warnings {
+        tracing::warn!("{}", naming(variable, warning));
     }
 }

@@ -1,17 +1,23 @@
 //! Checks that the tables are ours, and creates those that are missing.
 
-use bankmobile_sso::SharedReplayStore;
-use tokio_postgres::error::SqlState;
+use std::time::Duration;
 
-use super::connecting::postgres::{Error, Pool, text};
+use bankmobile_sso::SharedReplayStore;
+use bankmobile_sso_connect::internal::Postgres;
+
+use super::StoreError;
+
+const INSUFFICIENT_PRIVILEGE: &str = "42501";
 
 /// One statement of `POSTGRES_SCHEMA`. The others would need the owner of `used_links`, and lock it.
 const CREATE_MARKER: &str = include_str!("marker.sql").trim_ascii_end();
 
 /// Returns a row if everything is in place, apart from the marker's table.
-const HAS_SCHEMA: &str = "SELECT WHERE num_nulls(
+const HAS_SCHEMA: &str = "SELECT '' WHERE num_nulls(
     to_regclass('students'), to_regclass('sessions'),
     to_regclass('used_links'), to_regclass('used_links_keep_until')) = 0";
+
+const LACKS_MARKER: &str = "SELECT '' WHERE to_regclass('used_links_marker') IS NULL";
 
 /// Instances that start together would otherwise race to create the same tables.
 const TAKE_TURNS: &str = "SELECT pg_advisory_xact_lock(hashtext('bankmobile-sso-web schema'))";
@@ -23,61 +29,70 @@ const COLUMNS: [(&str, &str); 4] = [
     ("used_links_marker", "{files, written_by, since}"),
 ];
 /// Returns a row if the table `$1` exists, but lacks one of the columns `$2` or requires another.
-const IS_FOREIGN: &str = "SELECT FROM pg_attribute WHERE attrelid = to_regclass($1) AND attnum > 0
+const IS_FOREIGN: &str =
+    "SELECT '' FROM pg_attribute WHERE attrelid = to_regclass($1) AND attnum > 0
     HAVING NOT array_agg(attname::text) @> $2::text[] OR bool_or(
         attnotnull AND NOT atthasdef AND attidentity = '' AND attname <> ALL ($2::text[]))";
 
-pub async fn check_and_create(pool: &Pool) -> Result<(), Error> {
+pub async fn check_and_create(postgres: &Postgres) -> Result<(), StoreError> {
     for (table, columns) in COLUMNS {
-        if pool
-            .query(IS_FOREIGN, &[text(&table), text(&columns)])
+        if postgres
+            .query(IS_FOREIGN, &[table, columns])
             .await?
             .is_some()
         {
-            return Err(Error::ForeignTable(table));
+            return Err(StoreError::ForeignTable(table));
         }
     }
     // Even `IF NOT EXISTS` needs the right to create, and locks a table that others are using.
-    if pool.query(HAS_SCHEMA, &[]).await?.is_some() {
+    if holds(postgres, HAS_SCHEMA).await? {
         return Ok(());
     }
-    let statements = [
+    let (ours, the_stores) = (
         include_str!("schema.sql"),
         SharedReplayStore::POSTGRES_SCHEMA,
-    ];
-    run_in_turn(pool, &statements.concat())
-        .await
-        .map_err(Error::in_schema)
+    );
+    let statements = format!("{TAKE_TURNS}; {ours}{the_stores}");
+    postgres.run(statements).await.map_err(StoreError::Schema)
 }
 
 /// While a restore is under way, other tables are missing too, and this leaves it alone. A role
 /// that may not create the table does without.
-pub async fn add_a_missing_marker(pool: &Pool) -> Result<(), Error> {
-    let is_missing = format!("{HAS_SCHEMA} AND to_regclass('used_links_marker') IS NULL");
-    if pool.query(&is_missing, &[]).await?.is_none() {
+pub async fn add_a_missing_marker(postgres: &Postgres) -> Result<(), StoreError> {
+    if !holds(postgres, LACKS_MARKER).await? || !holds(postgres, HAS_SCHEMA).await? {
         return Ok(());
     }
-    match run_in_turn(pool, CREATE_MARKER).await {
-        Err(Error::Refused(SqlState::INSUFFICIENT_PRIVILEGE)) => Ok(()),
-        outcome => outcome.map_err(Error::in_schema),
+    match postgres.run(format!("{TAKE_TURNS}; {CREATE_MARKER}")).await {
+        Err(error) if error.sqlstate() == Some(INSUFFICIENT_PRIVILEGE) => Ok(()),
+        outcome => outcome.map_err(StoreError::Schema),
     }
 }
 
-pub async fn may_use_marker(pool: &Pool) -> Result<bool, Error> {
-    let sql = "SELECT FROM unnest(ARRAY['SELECT', 'INSERT', 'DELETE']) AS name
+/// A restore from an old dump leaves it missing. The replay store logs that, and any outage.
+pub async fn keep_the_markers_table(postgres: Postgres) {
+    loop {
+        tokio::time::sleep(Duration::from_secs(1)).await;
+        let _ = add_a_missing_marker(&postgres).await;
+    }
+}
+
+pub async fn may_use_marker(postgres: &Postgres) -> Result<bool, StoreError> {
+    let sql = "SELECT '' FROM unnest(ARRAY['SELECT', 'INSERT', 'DELETE']) AS name
                HAVING every(has_table_privilege(to_regclass('used_links_marker'), name))";
-    Ok(pool.query(sql, &[]).await?.is_some())
+    holds(postgres, sql).await
 }
 
 /// What the tables' owner must run to give this role the marker, on one line.
-pub async fn how_to_add_marker(pool: &Pool) -> Result<String, Error> {
-    let row = pool.query("SELECT quote_ident(current_user)", &[]).await?;
-    let role: String = row.ok_or(Error::NoRow)?.try_get(0)?;
+pub async fn how_to_add_marker(postgres: &Postgres) -> Result<String, StoreError> {
+    let role = postgres
+        .query("SELECT quote_ident(current_user)", &[])
+        .await?;
+    let role = role.unwrap_or_default();
     Ok(format!(
         "{CREATE_MARKER} GRANT SELECT, INSERT, DELETE ON used_links_marker TO {role};"
     ))
 }
 
-async fn run_in_turn(pool: &Pool, statements: &str) -> Result<(), Error> {
-    pool.run(&format!("{TAKE_TURNS}; {statements}")).await
+async fn holds(postgres: &Postgres, condition: &'static str) -> Result<bool, StoreError> {
+    Ok(postgres.query(condition, &[]).await?.is_some())
 }

@@ -2,43 +2,67 @@
 
 use redis::{ErrorKind, RedisError};
 
-use crate::store::connecting::tls;
+use crate::{network, server::Failure};
 
-#[derive(Debug, thiserror::Error)]
+#[derive(Clone, Debug, thiserror::Error)]
 pub enum Error {
-    #[error("it is the address of a Sentinel: give that of the primary")]
-    Sentinel,
-    #[error(transparent)]
-    Tls(#[from] tls::Error),
-    #[error("Redis did not answer in time")]
-    TimedOut,
     #[error("cannot reach Redis: {0}")]
-    Disconnected(String),
-    #[error("Redis needs a password, did not accept this one, or wants none ({0:?})")]
+    Network(network::Error),
+    #[error("the URL leads to a Sentinel: give the address of the primary")]
+    Sentinel,
+    #[error("Redis needs a password, did not accept this one, or wants none ({0})")]
     Password(String),
+    #[error("Redis has too many connections: raise its maxclients")]
+    TooManyConnections,
     #[error("Redis refused the database number: it has no such database, or needs a password")]
     NoSuchDatabase,
-    #[error("Redis is a replica, and single use needs the primary")]
+    #[error("Redis is a replica, and single use needs the primary (READONLY)")]
     Replica,
     #[error(
         "Redis is a cluster of several shards, or a replica in a cluster: single use needs one \
          primary that holds every key"
     )]
     Sharded,
-    #[error("Redis has maxmemory-policy {0}, which can drop used links: set it to noeviction")]
-    Evicts(String),
-    #[error("Redis does not allow the command ({0:?})")]
+    #[error("Redis does not allow the command, or its keys ({0})")]
     Denied(String),
-    #[error("Redis refused the command with {0:?}")]
+    #[error("Redis refused the command with {0}{meaning}", meaning = meaning(.0))]
     Refused(String),
     #[error("the Redis driver failed: {0}")]
     Driver(String),
 }
 
+/// Only for the codes after which a question about the set-up would fail too.
+fn meaning(code: &str) -> &'static str {
+    match code {
+        "LOADING" => ": it is still loading its data",
+        "BUSY" => ": it is running a slow script",
+        "CLUSTERDOWN" => ": the cluster is down",
+        "MASTERDOWN" => ": it is a replica that has lost its primary",
+        _ => "",
+    }
+}
+
 impl Error {
     /// A server that is full or still loading may recover.
+    #[must_use]
     pub fn may_pass(&self) -> bool {
         matches!(self, Self::Refused(_))
+    }
+}
+
+impl Failure for Error {
+    fn may_be_the_set_up(&self) -> bool {
+        match self {
+            Self::Refused(code) => meaning(code).is_empty(),
+            Self::Denied(_) => true,
+            _ => false,
+        }
+    }
+}
+
+impl<E: Into<network::Error>> From<E> for Error {
+    fn from(error: E) -> Self {
+        Self::Network(error.into())
     }
 }
 
@@ -46,14 +70,11 @@ impl Error {
 /// kept.
 impl From<RedisError> for Error {
     fn from(error: RedisError) -> Self {
-        if let Some(cause) = tls::Error::cause_of(&error) {
-            return cause.into();
-        }
-        if error.is_timeout() {
-            return Self::TimedOut;
+        if error.is_connection_dropped() {
+            return network::Error::Closed.into();
         }
         if error.is_io_error() {
-            return Self::Disconnected(error.to_string());
+            return network::Error::from_driver(&error).into();
         }
         let code = error.code().unwrap_or(error.category()).to_owned();
         let detail = error.detail().unwrap_or_default();

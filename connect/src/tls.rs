@@ -1,36 +1,29 @@
-//! Whom the connections to both stores trust, and why a server was not trusted.
+//! Whom the connections to both servers trust, and why a server was not trusted.
 
 use std::{error::Error as StdError, io, sync::Arc};
 
-use rustls::{
-    CertificateError, ClientConfig, RootCertStore,
-    crypto::{CryptoProvider, ring},
-};
-use tokio_postgres_rustls::MakeRustlsConnect;
+use rustls::{CertificateError, ClientConfig, RootCertStore, crypto::ring};
 
-#[expect(
-    deprecated,
-    reason = "ring has no post-quantum key exchange, but is quick to build"
-)]
-pub fn provider() -> CryptoProvider {
-    ring::default_provider()
-}
-
-/// It always verifies the certificate and the name.
-pub fn for_postgres(is_on: bool) -> Result<MakeRustlsConnect, Error> {
+/// It always verifies the certificate and the name. With TLS off, it trusts no one.
+pub(crate) fn client(is_on: bool) -> Result<ClientConfig, Error> {
     let roots = if is_on {
         trusted_roots()?
     } else {
         RootCertStore::empty()
     };
-    let client = ClientConfig::builder_with_provider(provider().into())
+    #[allow(
+        deprecated,
+        reason = "ring has no post-quantum key exchange, but is quick to build"
+    )]
+    let provider = ring::default_provider();
+    let client = ClientConfig::builder_with_provider(provider.into())
         .with_safe_default_protocol_versions()?
         .with_root_certificates(roots);
-    Ok(MakeRustlsConnect::new(client.with_no_client_auth()))
+    Ok(client.with_no_client_auth())
 }
 
 /// The authorities in `SSL_CERT_FILE` or `SSL_CERT_DIR` if either is set, or else the system's.
-pub fn trusted_roots() -> Result<RootCertStore, Error> {
+fn trusted_roots() -> Result<RootCertStore, Error> {
     let mut roots = RootCertStore::empty();
     roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
     if roots.is_empty() {
@@ -39,7 +32,7 @@ pub fn trusted_roots() -> Result<RootCertStore, Error> {
     Ok(roots)
 }
 
-#[derive(Debug, thiserror::Error)]
+#[derive(Clone, Debug, thiserror::Error)]
 pub enum Error {
     #[error(
         "found no certificate of an authority to trust: name a PEM file of them in SSL_CERT_FILE, \
@@ -69,7 +62,7 @@ pub enum Error {
 
 impl Error {
     /// Finds one of the usual faults in a driver's error. Others keep rustls's wording.
-    pub fn cause_of(error: &(dyn StdError + 'static)) -> Option<Self> {
+    pub(crate) fn cause_of(error: &(dyn StdError + 'static)) -> Option<Self> {
         // These two wrappers skip the error that they hold when asked for their `source`.
         if let Some(wrapper) = error.downcast_ref::<Arc<dyn StdError + Send + Sync>>() {
             return Self::cause_of(&**wrapper);

@@ -1,0 +1,49 @@
+//! Why the store could not be opened.
+
+use std::{fmt, io};
+
+use bankmobile_sso::SharedStoreError;
+
+use crate::url;
+
+/// Why [`open`](crate::open) failed.
+///
+/// `Display` names the cause, and `Debug` says the same. Neither shows a password. There is no
+/// `source()`, because a driver's own error may quote one.
+#[derive(thiserror::Error)]
+#[error("cannot open the replay store: {0}")]
+pub struct Error(Cause);
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Cause {
+    #[error(transparent)]
+    Url(#[from] url::Error),
+    #[error(transparent)]
+    Server(#[from] SharedStoreError),
+    #[error("cannot start its thread: {0}")]
+    NoThread(io::Error),
+    #[error("its thread has stopped")]
+    ThreadStopped,
+}
+
+impl From<Cause> for Error {
+    fn from(cause: Cause) -> Self {
+        Self(cause)
+    }
+}
+
+impl Error {
+    #[cfg(all(feature = "postgres", feature = "redis"))]
+    pub(crate) fn failure_of_the_request(&self) -> Option<&(dyn std::error::Error + 'static)> {
+        match &self.0 {
+            Cause::Server(error) => std::error::Error::source(error),
+            _ => None,
+        }
+    }
+}
+
+impl fmt::Debug for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Error").field(&self.to_string()).finish()
+    }
+}

@@ -1,0 +1,69 @@
+//! The ways in which either server can be out of reach.
+
+use std::{error::Error as StdError, io, iter};
+
+use tokio::{task::JoinError, time::error::Elapsed};
+
+use crate::tls;
+
+#[derive(Clone, Debug, thiserror::Error)]
+pub enum Error {
+    #[error("nothing listens at the address in the URL")]
+    NothingListens,
+    #[error("it did not answer in time")]
+    TimedOut,
+    #[error("the connection was closed")]
+    Closed,
+    #[error(transparent)]
+    Tls(#[from] tls::Error),
+    #[error("the store's thread has stopped")]
+    ThreadStopped,
+    #[error("{0}")]
+    Other(String),
+}
+
+impl Error {
+    /// For a driver's error that holds no reply of the server's, and so quotes no request.
+    pub(crate) fn from_driver(error: &(dyn StdError + 'static)) -> Self {
+        if let Some(fault) = tls::Error::cause_of(error) {
+            return fault.into();
+        }
+        let causes = || iter::successors(Some(error), |&cause| cause.source());
+        let io_error = causes().find_map(|cause| cause.downcast_ref::<io::Error>());
+        match io_error.map(io::Error::kind) {
+            // The second is a socket file that is missing.
+            Some(io::ErrorKind::ConnectionRefused | io::ErrorKind::NotFound) => {
+                Self::NothingListens
+            }
+            Some(io::ErrorKind::TimedOut) => Self::TimedOut,
+            Some(
+                io::ErrorKind::BrokenPipe
+                | io::ErrorKind::ConnectionAborted
+                | io::ErrorKind::ConnectionReset
+                | io::ErrorKind::UnexpectedEof,
+            ) => Self::Closed,
+            _ => {
+                let texts: Vec<_> = causes().map(ToString::to_string).collect();
+                Self::Other(texts.join(": "))
+            }
+        }
+    }
+}
+
+impl From<io::Error> for Error {
+    fn from(error: io::Error) -> Self {
+        Self::from_driver(&error)
+    }
+}
+
+impl From<Elapsed> for Error {
+    fn from(_: Elapsed) -> Self {
+        Self::TimedOut
+    }
+}
+
+impl From<JoinError> for Error {
+    fn from(_: JoinError) -> Self {
+        Self::ThreadStopped
+    }
+}

@@ -1,0 +1,221 @@
+//! One connection to PostgreSQL.
+//!
+//! Every request has a transaction of its own. Its settings then hold behind a pooler such as
+//! PgBouncer, and a statement that we give up on is never committed.
+
+use std::{
+    collections::{HashMap, hash_map::Entry},
+    error::Error as StdError,
+    fmt,
+    future::poll_fn,
+};
+
+use bytes::BytesMut;
+use tokio::{task::AbortHandle, time::timeout};
+use tokio_postgres::{
+    Client, Config, SimpleQueryMessage, Statement,
+    config::SslMode,
+    types::{IsNull, ToSql, Type, to_sql_checked},
+};
+use tokio_postgres_rustls::MakeRustlsConnect;
+
+use super::error::Error;
+use crate::{limits, tls};
+
+const BEGIN: &str = concat!(
+    // Under a stricter level, the loser of a race gets an error in place of "used".
+    "BEGIN ISOLATION LEVEL READ COMMITTED;",
+    // The server gives up on a statement before we do, and on us if we go silent while holding a row.
+    "SET LOCAL statement_timeout = '2s';",
+    "SET LOCAL idle_in_transaction_session_timeout = '5s';",
+    // A plan that was made on an empty table would scan it, however large it grew.
+    "SET LOCAL enable_seqscan = off;",
+    // The marker's table is still scanned, which now looks so costly that JIT would start.
+    "SET LOCAL jit = off;",
+);
+const NAME_OF_THE_TRANSACTION: &str =
+    "SELECT concat(pg_backend_pid(), ' ', extract(epoch FROM transaction_timestamp()))";
+const CANCEL_BY_NAME: &str = "SELECT pg_cancel_backend(pid)::text FROM pg_stat_activity
+    WHERE concat(pid, ' ', extract(epoch FROM xact_start)) = $1";
+
+/// Returns a row if the server got our `application_name` as we connected. A pooler sets it later.
+const IS_DIRECT: &str = "SELECT FROM pg_settings
+    WHERE name = 'application_name' AND source = 'client' AND setting = $1";
+
+pub(super) enum Request {
+    /// It gives at most one row, of one text.
+    Statement(&'static str, Vec<Text>),
+    Batch(String),
+}
+
+pub(super) struct Connector {
+    config: Config,
+    tls: MakeRustlsConnect,
+}
+
+impl Connector {
+    pub(super) fn new(config: Config) -> Result<Self, Error> {
+        let tls = MakeRustlsConnect::new(tls::client(config.get_ssl_mode() == SslMode::Require)?);
+        Ok(Self { config, tls })
+    }
+
+    pub(super) async fn connect(&self) -> Result<Connection, Error> {
+        timeout(limits::HANDSHAKE, self.shake_hands()).await?
+    }
+
+    async fn shake_hands(&self) -> Result<Connection, Error> {
+        let (client, mut driver) = self.config.connect(self.tls.clone()).await?;
+        // If it were simply awaited, it would log the server's notices, which may quote a row.
+        let driver =
+            async move { while let Some(Ok(_)) = poll_fn(|cx| driver.poll_message(cx)).await {} };
+        let mut connection = Connection {
+            client,
+            driver: tokio::spawn(driver).abort_handle(),
+            route: Route::Pooled { transaction: None },
+        };
+        let name = self.config.get_application_name().unwrap_or_default();
+        let client = &connection.client;
+        if client
+            .query_typed_opt(IS_DIRECT, &[(&name, Type::TEXT)])
+            .await?
+            .is_some()
+        {
+            let prepared = HashMap::new();
+            connection.route = Route::Direct { prepared };
+        }
+        Ok(connection)
+    }
+
+    /// No time-out of the server's covers a commit that waits for a standby, and closing the
+    /// connection does not end it either.
+    pub(super) async fn cancel_the_commit(&self, stuck: Connection) -> Result<(), Error> {
+        let Route::Pooled { transaction } = &stuck.route else {
+            // This works even where the role may have no more connections.
+            let token = stuck.client.cancel_token();
+            return Ok(timeout(limits::REPLY, token.cancel_query(self.tls.clone())).await??);
+        };
+        // That way can crash PgBouncer 1.18.
+        let name = Text(transaction.clone().unwrap_or_default());
+        drop(stuck);
+        let connection = self.connect().await?;
+        let values = [(&name as _, Type::TEXT)];
+        timeout(
+            limits::REPLY,
+            connection.client.query_typed(CANCEL_BY_NAME, &values),
+        )
+        .await??;
+        Ok(())
+    }
+}
+
+/// It is closed when it is dropped, which rolls its transaction back.
+pub(super) struct Connection {
+    client: Client,
+    driver: AbortHandle,
+    route: Route,
+}
+
+enum Route {
+    Direct {
+        prepared: HashMap<&'static str, Statement>,
+    },
+    /// A pooler cannot keep a prepared statement, and may run each transaction in another process.
+    Pooled { transaction: Option<String> },
+}
+
+impl Connection {
+    pub(super) fn is_closed(&self) -> bool {
+        self.client.is_closed()
+    }
+
+    /// Runs `request` in a new transaction, and leaves that open.
+    pub(super) async fn begin(&mut self, request: &Request) -> Result<Option<String>, Error> {
+        let client = &self.client;
+        // Each pair is sent together and in order, which saves a round trip.
+        match &mut self.route {
+            Route::Direct { prepared } => {
+                let running = run(client, request, Some(prepared));
+                let ((), reply) = tokio::try_join!(biased; client.batch_execute(BEGIN), running)?;
+                Ok(reply)
+            }
+            Route::Pooled { transaction } => {
+                let begin = [BEGIN, NAME_OF_THE_TRANSACTION].concat();
+                let running = run(client, request, None);
+                let (messages, reply) =
+                    tokio::try_join!(biased; client.simple_query(&begin), running)?;
+                *transaction = messages.iter().find_map(|message| match message {
+                    SimpleQueryMessage::Row(row) => row.try_get(0).ok()?.map(str::to_owned),
+                    _ => None,
+                });
+                Ok(reply)
+            }
+        }
+    }
+
+    pub(super) async fn commit(&self) -> Result<(), Error> {
+        Ok(self.client.batch_execute("COMMIT").await?)
+    }
+
+    pub(super) async fn roll_back(&self) -> Result<(), Error> {
+        Ok(self.client.batch_execute("ROLLBACK").await?)
+    }
+}
+
+impl Drop for Connection {
+    fn drop(&mut self) {
+        self.driver.abort();
+    }
+}
+
+async fn run(
+    client: &Client,
+    request: &Request,
+    prepared: Option<&mut HashMap<&'static str, Statement>>,
+) -> Result<Option<String>, tokio_postgres::Error> {
+    let (sql, texts) = match request {
+        Request::Statement(sql, texts) => (*sql, texts),
+        Request::Batch(statements) => return client.batch_execute(statements).await.map(|()| None),
+    };
+    let values = texts.iter().map(|text| text as &(dyn ToSql + Sync));
+    let row = if let Some(prepared) = prepared {
+        let statement = match prepared.entry(sql) {
+            Entry::Occupied(known) => known.into_mut(),
+            Entry::Vacant(new) => {
+                let types = vec![Type::TEXT; texts.len()];
+                new.insert(client.prepare_typed(sql, &types).await?)
+            }
+        };
+        client
+            .query_opt(&*statement, &values.collect::<Vec<_>>())
+            .await?
+    } else {
+        let typed: Vec<_> = values.map(|value| (value, Type::TEXT)).collect();
+        client.query_typed_opt(sql, &typed).await?
+    };
+    row.map(|row| row.try_get(0)).transpose()
+}
+
+/// A statement's parameter. It may hold a student ID, and the driver logs each one's `Debug`.
+pub(super) struct Text(pub(super) String);
+
+impl fmt::Debug for Text {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("<hidden>")
+    }
+}
+
+impl ToSql for Text {
+    fn to_sql(
+        &self,
+        kind: &Type,
+        out: &mut BytesMut,
+    ) -> Result<IsNull, Box<dyn StdError + Send + Sync>> {
+        self.0.to_sql(kind, out)
+    }
+
+    fn accepts(kind: &Type) -> bool {
+        <String as ToSql>::accepts(kind)
+    }
+
+    to_sql_checked!();
+}

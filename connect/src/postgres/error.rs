@@ -1,0 +1,107 @@
+//! Why PostgreSQL could not answer.
+
+use std::error::Error as _;
+
+use tokio_postgres::error::{DbError, SqlState};
+
+use crate::{network, server::Failure};
+
+#[derive(Clone, Debug, thiserror::Error)]
+pub enum Error {
+    #[error("cannot reach PostgreSQL: {0}")]
+    Network(network::Error),
+    #[error("PostgreSQL needs a password, and the URL has none")]
+    NoPassword,
+    #[error("PostgreSQL is a standby, or for another reason does not allow writes")]
+    ReadOnly,
+    #[error("PostgreSQL refused with SQLSTATE {}{meaning}", .state.code())]
+    Refused {
+        state: SqlState,
+        meaning: &'static str,
+    },
+}
+
+impl Error {
+    #[must_use]
+    pub fn sqlstate(&self) -> Option<&str> {
+        match self {
+            Self::Refused { state, .. } => Some(state.code()),
+            _ => None,
+        }
+    }
+
+    /// The server may say why as it closes a connection: class 08, or one of 57P01 to 57P05.
+    pub(super) fn is_a_closed_connection(&self) -> bool {
+        let state = self.sqlstate().unwrap_or_default();
+        matches!(self, Self::Network(network::Error::Closed))
+            || state.starts_with("08")
+            || state.starts_with("57P")
+    }
+}
+
+impl Failure for Error {
+    /// Class 42 is a missing table, column, key or right. The others are a table of the wrong kind.
+    fn may_be_the_set_up(&self) -> bool {
+        let state = self.sqlstate().unwrap_or_default();
+        state.starts_with("42") || state == "0A000" || state == "55000"
+    }
+}
+
+fn meaning(refusal: &DbError) -> &'static str {
+    const WRONG_PASSWORD: &str = ": the role or its password is wrong";
+    const NO_DATABASE: &str = ": there is no such database";
+    const TOO_MANY: &str = ": there are too many connections";
+    // PgBouncer has one code for all its refusals.
+    let says = |words| refusal.message().contains(words);
+    match *refusal.code() {
+        SqlState::PROTOCOL_VIOLATION if says("authentication failed") => WRONG_PASSWORD,
+        SqlState::PROTOCOL_VIOLATION if says("no such database") => NO_DATABASE,
+        SqlState::PROTOCOL_VIOLATION if says("no more connections") => TOO_MANY,
+        SqlState::INVALID_PASSWORD => WRONG_PASSWORD,
+        SqlState::INVALID_CATALOG_NAME => NO_DATABASE,
+        SqlState::TOO_MANY_CONNECTIONS => TOO_MANY,
+        SqlState::READ_ONLY_SQL_TRANSACTION => {
+            ": the server does not allow writes, so it may be a standby"
+        }
+        SqlState::INVALID_SCHEMA_NAME => ": the search path has no schema for the tables",
+        SqlState::CANNOT_CONNECT_NOW | SqlState::ADMIN_SHUTDOWN => {
+            ": the server is starting or stopping, or has ended the connection"
+        }
+        SqlState::DISK_FULL => ": its disk is full",
+        SqlState::OUT_OF_MEMORY => ": it is out of memory",
+        SqlState::QUERY_CANCELED => ": the statement did not finish in time, or was cancelled",
+        SqlState::UNDEFINED_TABLE => ": a table is missing",
+        SqlState::INSUFFICIENT_PRIVILEGE => ": the role lacks a right",
+        SqlState::INVALID_AUTHORIZATION_SPECIFICATION => {
+            ": the role is unknown, or may not connect this way. If the server demands TLS, add \
+             sslmode=require"
+        }
+        _ => "",
+    }
+}
+
+impl<E: Into<network::Error>> From<E> for Error {
+    fn from(error: E) -> Self {
+        Self::Network(error.into())
+    }
+}
+
+/// A server's message may quote a student ID, or a password that was taken for a name. Only its
+/// code is kept.
+impl From<tokio_postgres::Error> for Error {
+    fn from(error: tokio_postgres::Error) -> Self {
+        if let Some(refusal) = error.as_db_error() {
+            let (state, meaning) = (refusal.code().clone(), meaning(refusal));
+            return Self::Refused { state, meaning };
+        }
+        if error.is_closed() {
+            return network::Error::Closed.into();
+        }
+        // The driver has only words for these.
+        match error.source().map(ToString::to_string).as_deref() {
+            Some("password missing") => Self::NoPassword,
+            Some("database does not allow writes") => Self::ReadOnly,
+            _ => network::Error::from_driver(&error).into(),
+        }
+    }
+}

@@ -1,0 +1,114 @@
+//! Requests to PostgreSQL, each from the wait for a connection to the commit.
+
+mod connection;
+pub(crate) mod error;
+mod pool;
+pub(crate) mod url;
+
+use std::sync::{Arc, Weak};
+
+use tokio::{
+    runtime::Handle,
+    time::{Instant, timeout_at},
+};
+
+use self::{
+    connection::{Request, Text},
+    error::Error,
+    pool::Pool,
+    url::Address,
+};
+use crate::{limits, network};
+
+#[derive(Clone)]
+pub struct Postgres {
+    runtime: Handle,
+    pool: Arc<Pool>,
+}
+
+impl Postgres {
+    /// Its requests will run on the current runtime, wherever they are awaited.
+    pub fn new(address: Address) -> Result<Self, Error> {
+        Ok(Self {
+            runtime: Handle::current(),
+            pool: Arc::new(Pool::new(address)?),
+        })
+    }
+
+    pub(crate) async fn connect(&self) -> Result<(), Error> {
+        self.pool.give_back(self.pool.lease().await?);
+        Ok(())
+    }
+
+    /// Runs one statement and commits it. It must give one text, or no row.
+    pub async fn query(&self, sql: &'static str, values: &[&str]) -> Result<Option<String>, Error> {
+        let texts = values.iter().map(|&value| Text(value.to_owned()));
+        self.send(Request::Statement(sql, texts.collect())).await
+    }
+
+    /// Runs several statements and commits them.
+    pub async fn run(&self, statements: String) -> Result<(), Error> {
+        self.send(Request::Batch(statements)).await?;
+        Ok(())
+    }
+
+    async fn send(&self, request: Request) -> Result<Option<String>, Error> {
+        let is_waiting = Arc::new(());
+        let caller = Caller(Arc::downgrade(&is_waiting));
+        self.runtime
+            .spawn(transact(self.pool.clone(), request, caller))
+            .await?
+    }
+}
+
+struct Caller(Weak<()>);
+
+impl Caller {
+    fn has_gone(&self) -> bool {
+        self.0.strong_count() == 0
+    }
+}
+
+async fn transact(
+    pool: Arc<Pool>,
+    request: Request,
+    caller: Caller,
+) -> Result<Option<String>, Error> {
+    let end_of_the_wait = Instant::now() + limits::WAIT;
+    let mut may_try_again = true;
+    let (lease, reply, deadline) = loop {
+        let mut lease = pool.lease_by(end_of_the_wait).await?;
+        let deadline = Instant::now() + limits::REPLY;
+        let error = match by(deadline, lease.connection.begin(&request)).await {
+            Ok(reply) => break (lease, reply, deadline),
+            Err(error) => error,
+        };
+        pool.discard(lease);
+        // The server may close a connection while it is idle. Nothing has been committed.
+        if may_try_again && error.is_a_closed_connection() && Instant::now() < end_of_the_wait {
+            may_try_again = false;
+            continue;
+        }
+        return Err(error);
+    };
+
+    // A student who has gone keeps their link.
+    let ended = if caller.has_gone() {
+        by(deadline, lease.connection.roll_back()).await
+    } else {
+        by(deadline, lease.connection.commit()).await
+    };
+    match &ended {
+        Ok(()) => pool.give_back(lease),
+        Err(Error::Network(network::Error::TimedOut)) => pool.discard_while_committing(lease),
+        Err(_) => pool.discard(lease),
+    }
+    ended.map(|()| reply)
+}
+
+async fn by<T>(
+    deadline: Instant,
+    step: impl Future<Output = Result<T, Error>>,
+) -> Result<T, Error> {
+    timeout_at(deadline, step).await?
+}

@@ -1,0 +1,127 @@
+//! One connection to Redis that all requests share, and that is replaced after any failure.
+
+pub(crate) mod error;
+mod handshake;
+pub(crate) mod url;
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use redis::Cmd;
+use tokio::{
+    runtime::Handle,
+    sync::SetOnce,
+    time::{Instant, timeout, timeout_at},
+};
+
+use self::{
+    error::Error,
+    handshake::{Connection, Connector},
+    url::Address,
+};
+use crate::{limits, network};
+
+/// The outcome of a handshake, which any number of requests may wait for.
+type Attempt = Arc<SetOnce<Result<Connection, Error>>>;
+
+#[derive(Clone)]
+pub struct Redis(Arc<Shared>);
+
+struct Shared {
+    runtime: Handle,
+    connector: Connector,
+    current: Mutex<Option<Attempt>>,
+}
+
+impl Redis {
+    /// Its requests will run on the current runtime, wherever they are awaited.
+    pub fn new(address: Address) -> Result<Self, Error> {
+        Ok(Self(Arc::new(Shared {
+            runtime: Handle::current(),
+            connector: Connector::new(address.info)?,
+            current: Mutex::default(),
+        })))
+    }
+
+    pub(crate) async fn connect(&self) -> Result<(), Error> {
+        let attempt = self.attempt();
+        attempt.wait().await.as_ref().map_err(Error::clone)?;
+        Ok(())
+    }
+
+    /// Sends one command, and gives its reply unless that is nil.
+    pub async fn run(
+        &self,
+        name: &str,
+        arguments: &[impl AsRef<str> + Sync],
+    ) -> Result<Option<String>, Error> {
+        let mut command = redis::cmd(name);
+        for argument in arguments {
+            command.arg(argument.as_ref());
+        }
+        self.0.runtime.spawn(self.clone().send(command)).await?
+    }
+
+    async fn send(self, command: Cmd) -> Result<Option<String>, Error> {
+        let deadline = Instant::now() + limits::WAIT;
+        match self.try_once(&command, deadline).await {
+            // Redis closes idle connections. If the first try did land, the second says that the
+            // link is used, which is the safe mistake.
+            Err(Error::Network(network::Error::Closed)) if Instant::now() < deadline => {
+                self.try_once(&command, deadline).await
+            }
+            outcome => outcome,
+        }
+    }
+
+    async fn try_once(&self, command: &Cmd, deadline: Instant) -> Result<Option<String>, Error> {
+        let attempt = self.attempt();
+        let connection = timeout_at(deadline, attempt.wait()).await?;
+        let mut requests = connection.as_ref().map_err(Error::clone)?.requests.clone();
+        let error = match timeout(limits::REPLY, command.query_async(&mut requests)).await {
+            Ok(Ok(reply)) => return Ok(reply),
+            Ok(Err(error)) => Error::from(error),
+            Err(elapsed) => Error::from(elapsed),
+        };
+        // The address may lead to a healthy server by now. A denial is a setting, not a failure.
+        if !matches!(error, Error::Denied(_)) {
+            self.forget(&attempt);
+        }
+        Err(error)
+    }
+
+    /// The current one, or else a new one, which goes on whoever waits for it.
+    fn attempt(&self) -> Attempt {
+        let mut current = self.current();
+        let attempt = current.get_or_insert_with(|| {
+            let attempt = Attempt::default();
+            self.0
+                .runtime
+                .spawn(self.clone().shake_hands(attempt.clone()));
+            attempt
+        });
+        attempt.clone()
+    }
+
+    async fn shake_hands(self, attempt: Attempt) {
+        let outcome = timeout(limits::HANDSHAKE, self.0.connector.connect()).await;
+        let outcome = outcome.unwrap_or_else(|elapsed| Err(elapsed.into()));
+        if outcome.is_err() {
+            self.forget(&attempt);
+        }
+        // Nothing else sets it.
+        let _ = attempt.set(outcome);
+    }
+
+    /// A late failure on an old connection must not end its successor.
+    fn forget(&self, failed: &Attempt) {
+        self.current()
+            .take_if(|current| Arc::ptr_eq(current, failed));
+    }
+
+    fn current(&self) -> MutexGuard<'_, Option<Attempt>> {
+        self.0
+            .current
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+    }
+}

@@ -1,0 +1,45 @@
+//! What needs no server. The rest is in the repository's `connect/server-tests`.
+
+use bankmobile_sso_connect::{Error, open};
+
+fn error_for(url: &str) -> Error {
+    pollster::block_on(open(url)).unwrap_err()
+}
+
+const _: fn() = || {
+    fn sendable(_: impl Future<Output: Send + Sync + 'static> + Send) {}
+    sendable(open(""));
+};
+
+#[test]
+#[cfg(unix)]
+fn a_url_reaches_its_driver_or_names_the_feature_that_is_off() {
+    for (url, feature, is_on) in [
+        (
+            "host=/no/such/folder user=sso password=hunter2",
+            "`postgres`",
+            cfg!(feature = "postgres"),
+        ),
+        (
+            "redis+unix:///no/such/socket?pass=hunter2",
+            "`redis`",
+            cfg!(feature = "redis"),
+        ),
+    ] {
+        let error = error_for(url);
+        let words = if is_on { "nothing listens" } else { feature };
+        for text in [error.to_string(), format!("{error:?}")] {
+            assert!(text.contains(words) && !text.contains("hunter2"), "{text}");
+        }
+        assert!(std::error::Error::source(&error).is_none());
+    }
+}
+
+#[test]
+fn a_url_of_another_kind_is_refused() {
+    let error = error_for("mysql://sso:hunter2@localhost/links").to_string();
+    assert!(
+        error.contains("postgres://, redis:// or rediss://"),
+        "{error}"
+    );
+}
