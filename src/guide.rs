@@ -61,7 +61,7 @@ page! {
     single_use, "single-use.md"
 }
 page! {
-    /// Open a shared store on your driver: the migration, and the code to paste.
+    /// The shared store's migration, and how to run it on a driver of your own.
     ///
     /// Reference: [`SharedReplayStore`].
     recipes, "recipes.md"

@@ -33,7 +33,7 @@
 //!     // The school, at start-up.
 //!     let issuer = Issuer::new("some_university", key.clone())?;
 //!
-//!     // The verifier, at start-up. Several instances need a SharedReplayStore.
+//!     // The verifier, at start-up. Several instances need bankmobile-sso-connect.
 //!     let schools = Schools::try_from_iter([School::new("some_university", key)?])?;
 //!     let used_links = MemoryReplayStore::new().starting_now();
 //!     let mut students = MemoryDirectory::new();
@@ -103,7 +103,7 @@
 //! | --- | --- |
 //! | `settings` | The module [`settings`], which [loads schools or an issuer](guide::configuration) from a file, secrets and the environment. |
 //! | `serde` | `Deserialize` for [`Schools`], [`School`], [`Issuer`] and [`SharedKey`], for a loader of your own. |
-//! | `shared-store` | [`SharedReplayStore`], which [lets a link work once across instances](guide::single_use), on your own pool to PostgreSQL or Redis. |
+//! | `shared-store` | [`SharedReplayStore`], which [lets a link work once across instances](guide::single_use). `bankmobile-sso-connect` turns it on. |
 //! | `generate` | [`generate_key`], which makes a school's key. |
 //! | `signed` | [`Issuer::signed`] and [`School::require_signature`], which stop tokens made by rearranging blocks. This is our extension, so both ends must agree to it. |
 //! | `testing` | The module [`testing`], which [checks your replay store](guide::single_use). |

@@ -36,9 +36,8 @@ use crate::{
 /// A record of used links that any number of instances share, in PostgreSQL or Redis. Needs the
 /// feature `shared-store`.
 ///
-/// You give it a function that sends one request through the pool that you already have. It writes
-/// the requests and reads the replies, so it works with any driver and runtime. It notices when the
-/// server has lost records, and then refuses the links that it cannot vouch for.
+/// Open one with the crate `bankmobile-sso-connect`. It notices when the server has lost records, and
+/// then refuses the links that it cannot vouch for.
 ///
 /// ```
 /// use bankmobile_sso::{
@@ -77,8 +76,9 @@ use crate::{
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 ///
-/// [The recipes](crate::guide::recipes) open one on sqlx, deadpool-postgres, diesel-async, redis or
-/// a blocking driver. [The guide](crate::guide::single_use) says which losses cannot be noticed.
+/// The store only writes requests and reads replies, so it also works on
+/// [a driver of your own](crate::guide::recipes). [The guide](crate::guide::single_use) says which
+/// losses cannot be noticed.
 ///
 /// Make one for the whole process, and clone it. Clones share what they have seen, which is how the
 /// store notices some losses. It reads the system clock, spawns nothing and never sleeps. Any of
@@ -196,9 +196,12 @@ impl SharedReplayStore {
 
     /// Checks the server's set-up, notices a loss of records, and deletes expired ones.
     ///
-    /// Call it at start-up, and then about once a second. It serves as a readiness check too. The
-    /// store is safe without it, but a loss then costs the next student their link, and
-    /// PostgreSQL's table grows for ever. One call deletes up to 100,000 rows, 5,000 at a time.
+    /// `bankmobile-sso-connect` calls it for you. On a driver of your own, call it at start-up, and
+    /// then about once a second. It serves as a readiness check too. The store is safe without it,
+    /// but a loss then costs the next student their link, and PostgreSQL's table grows for ever.
+    ///
+    /// A call sends one command to Redis, or two to PostgreSQL. It deletes up to 100,000 rows, 5,000
+    /// at a time.
     ///
     /// It gives the time from which the store remembers: links dated before that are refused. Just
     /// after a loss, or on a new server, that is the next second, by the later of this clock and

@@ -33,10 +33,10 @@ fn the_readme_has_every_paragraph_of_the_front_page() {
 }
 
 #[test]
-fn the_first_example_is_a_whole_program_that_hides_nothing() {
+fn the_readmes_example_is_a_whole_program_that_hides_nothing() {
     let example = README
         .split("```")
-        .find(|block| block.starts_with("rust"))
+        .find(|block| block.starts_with("rust\n"))
         .unwrap();
     // A `main` that returns its error prints the `Debug`, and not our message.
     assert!(example.contains("\nfn main() {") && example.contains("eprintln!(\"{error}\")"));

@@ -1,5 +1,5 @@
 //! What the example adds around the shared store when records are lost: its log, its tables, and
-//! its fallback for a role with no marker. The store's own tests are beside the recipes.
+//! its fallback for a role with no marker. The store's own tests are in connect/server-tests.
 
 mod support;
 

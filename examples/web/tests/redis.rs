@@ -4,9 +4,8 @@ mod support;
 
 use std::time::Duration;
 
-use rustix::process::Signal;
 use support::app::{App, Server, link_dated_ahead, race};
-use test_servers::{proxy::Proxy, redis::Redis};
+use test_servers::redis::Redis;
 
 const PASSWORD: &str = "hunter2hunter2";
 
@@ -46,9 +45,9 @@ async fn redis_stopped_is_case_7_and_once_it_is_back_only_unused_links_work() {
 async fn redis_that_hangs_is_case_7_and_can_use_the_link_up() {
     let redis = Redis::create();
     let (app, link) = (redis.start_app(), link_dated_ahead(0));
-    redis.signal(Signal::STOP);
+    redis.freeze();
     app.assert_case_7(&link).await;
-    redis.signal(Signal::CONT);
+    redis.thaw();
     assert_eq!(app.present(&link).await.status(), 403);
     assert_eq!(app.present(&link_dated_ahead(10)).await.status(), 303);
 }
@@ -124,47 +123,6 @@ async fn redis_that_denies_the_script_still_serves_and_gets_one_warning() {
             settings.contains(&"-info") || settings.contains(&"+set")
         );
     }
-}
-
-#[tokio::test]
-#[ignore = "needs Redis"]
-async fn redis_connection_that_goes_silent_is_replaced() {
-    let redis = Redis::create();
-    let address = Proxy::to(redis.port);
-    let app = address.start_app();
-    address.silence();
-    app.assert_recovers().await;
-}
-
-#[tokio::test]
-#[ignore = "needs Redis"]
-async fn redis_connection_to_a_demoted_primary_is_replaced() {
-    let (old, new) = (Redis::create(), Redis::create());
-    let address = Proxy::to(old.port);
-    let app = address.start_app();
-    old.follow(new.port).await;
-    address.switch_to(new.port);
-    app.assert_recovers().await;
-}
-
-#[tokio::test]
-#[ignore = "needs Redis"]
-async fn redis_that_refused_the_password_once_is_tried_again() {
-    let redis = Redis::create();
-    let set_user = |rules: &str| {
-        let command = format!("ACL SETUSER app {rules}");
-        redis.run::<()>(&command.split(' ').collect::<Vec<_>>());
-    };
-    set_user(&format!("on ~* +@all >{PASSWORD}"));
-    let url = redis.url().replace("//", &format!("//app:{PASSWORD}@"));
-    let app = App::start(&[("REDIS_URL", &url)]);
-
-    set_user("off");
-    redis.run::<()>(&["CLIENT", "KILL", "USER", "app"]);
-    app.assert_case_7(&link_dated_ahead(10)).await;
-    set_user("on");
-    app.assert_recovers().await;
-    app.assert_logged("WRONGPASS");
 }
 
 #[tokio::test]

@@ -6,6 +6,7 @@ use std::net::TcpListener;
 
 use support::app::{App, Server};
 use test_servers::{
+    certificate::Certificate,
     database::{Database, count},
     redis::Redis,
 };
@@ -31,83 +32,28 @@ fn assert_refused(settings: &[(&str, &str)], words: &[&str]) {
 }
 
 const URL: &str = "postgres://demo:hunter@HOST:PORT/db";
-const PAIRS: &str = "host=HOST port=PORT user=demo password=hunter";
 
 #[test]
-fn a_postgres_option_that_cannot_be_honoured_is_named() {
-    for (option, words) in [
-        ("sslrootcert=ca.pem", &["sslrootcert", "SSL_CERT_FILE"][..]),
-        ("sslmode=verify-ca", &["sslmode", "verify-full"]),
-        ("sslcert=client.pem", &["sslcert"]),
-        ("pgbouncer=true", &["pgbouncer"]),
-        ("sslnegotiation=direct", &["sslnegotiation"]),
-        ("channel_binding=require", &["channel_binding", "sslmode"]),
-        ("target_session_attrs=read-only", &["target_session_attrs"]),
-    ] {
-        assert_refused(&[("DATABASE_URL", &format!("{URL}?{option}"))], words);
-        assert_refused(&[("DATABASE_URL", &format!("{PAIRS} {option}"))], words);
-    }
-    for (url, word) in [
-        (format!("{URL}?sslmode=verify-full&schema=public"), "schema"),
-        (
-            format!("{URL}?sslmode=require&sslnegotiation=direct"),
-            "sslnegotiation",
-        ),
-        (format!("{URL}?connect_timeout=soon"), "connect_timeout"),
-        (format!("{PAIRS} dbname=db service=sso"), "service"),
-        (format!("{PAIRS} = sslmode=require"), "stray ="),
-        (format!("{PAIRS} dbname='db'= sslmode=require"), "stray ="),
-        (
-            "postgres://HOST:PORT/db?sslmode=require&user=me@HOST:PORT".into(),
-            "%40",
-        ),
-        // These would be named, but they may be part of the password.
-        (format!("{PAIRS} hunter=2"), "password"),
-        (
-            "postgres://demo:a@HOST?hunter=2@HOST:PORT/db".into(),
-            "password",
-        ),
-    ] {
-        assert_refused(&[("DATABASE_URL", &url)], &["DATABASE_URL", word]);
-    }
-}
+fn what_cannot_be_honoured_is_named_with_its_variable_before_any_server_is_touched() {
+    let postgres = format!("{URL}?sslrootcert=ca.pem");
+    assert_refused(
+        &[("DATABASE_URL", &postgres)],
+        &["sslrootcert in DATABASE_URL"],
+    );
+    let redis = ("REDIS_URL", "redis://:hunter@HOST:PORT?ssl=true");
+    assert_refused(&[("DATABASE_URL", URL), redis], &["ssl in REDIS_URL"]);
+    assert_refused(
+        &[("REDIS_URL", URL)],
+        &["REDIS_URL is not a valid redis://"],
+    );
+    assert_refused(
+        &[("DATABASE_URL", redis.1)],
+        &["DATABASE_URL is not a PostgreSQL"],
+    );
 
-#[test]
-fn a_tls_variable_that_cannot_be_honoured_is_named() {
-    for (name, value, advice) in [
-        ("PGSSLMODE", "verify-ca", "verify-full"),
-        ("PGSSLMODE", "yes", "verify-full"),
-        ("PGSSLROOTCERT", "ca.pem", "SSL_CERT_FILE"),
-        ("PGSSLPASSWORD", "hunter", "remove"),
-        ("PGSSLNEGOTIATION", "direct", "remove"),
-        ("PGREQUIRESSL", "1", "verify-full"),
-        ("PGCHANNELBINDING", "require", "remove"),
-    ] {
-        assert_refused(&[("DATABASE_URL", URL), (name, value)], &[name, advice]);
-        assert!(App::try_start(&[(name, value)]).is_ok());
-    }
-}
-
-#[test]
-fn a_redis_option_that_cannot_be_honoured_is_named_before_postgres_is_touched() {
-    for (url, words) in [
-        (
-            "redis://:hunter@HOST:PORT?ssl=true",
-            &["ssl", "rediss://"][..],
-        ),
-        (
-            "redis://:hunter@HOST:PORT/0?protocol=3&TLS=1",
-            &["TLS", "rediss://"],
-        ),
-        ("rediss://HOST:PORT?ssl_cert_reqs=none", &["ssl_cert_reqs"]),
-        ("rediss://HOST:PORT#insecure", &["#insecure"]),
-        ("redis://HOST:PORT?password=hunter", &["password"]),
-        ("redis://HOST:PORT/1?db=2", &["db"]),
-        ("redis://HOST:PORT?hunter=2@HOST", &["password"]),
-        ("redis+sentinel://HOST:PORT", &["redis://"]),
-    ] {
-        assert_refused(&[("DATABASE_URL", URL), ("REDIS_URL", url)], words);
-    }
+    let for_libpq = ("PGSSLROOTCERT", "ca.pem");
+    assert_refused(&[("DATABASE_URL", URL), for_libpq], &["PGSSLROOTCERT"]);
+    assert!(App::try_start(&[for_libpq]).is_ok());
 }
 
 #[test]
@@ -148,6 +94,32 @@ async fn postgres_on_another_machine_without_tls_gets_a_warning() {
     // The first host answers, so the second is never looked up.
     let url = format!("{} host=db.invalid", database.url());
     App::start(&[("DATABASE_URL", &url)]).assert_logged("DATABASE_URL has no TLS");
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL and Redis"]
+async fn both_servers_are_reached_over_tls_and_their_certificates_are_verified() {
+    let [certificate, stranger] = [(); 2].map(|()| Certificate::for_name("127.0.0.1"));
+    let database = Database::with_tls(&certificate, "hostssl", "hunter").await;
+    let redis = Redis::with_tls(&certificate, "hunter");
+    let postgres = format!("127.0.0.1:{}/postgres?sslmode=require", database.port);
+    for (name, url) in [
+        ("DATABASE_URL", format!("postgres://demo:hunter@{postgres}")),
+        (
+            "REDIS_URL",
+            format!("rediss://:hunter@127.0.0.1:{}", redis.port),
+        ),
+    ] {
+        let log = App::try_start_trusting(&stranger, (name, &url))
+            .err()
+            .unwrap();
+        assert!(
+            log.contains(name) && log.contains("trusted authority"),
+            "{log}"
+        );
+        let app = App::try_start_trusting(&certificate, (name, &url)).unwrap();
+        app.use_a_link().await;
+    }
 }
 
 #[tokio::test]

@@ -10,7 +10,7 @@ use std::{
     process::Command,
 };
 
-use rustix::process::geteuid;
+use rustix::process::{Pid, Signal, geteuid, kill_process};
 use tempfile::TempDir;
 use tokio_postgres::{Client, NoTls};
 
@@ -128,6 +128,31 @@ impl Database {
         self.start();
     }
 
+    pub fn freeze(&self) {
+        self.signal_every_process(Signal::STOP);
+    }
+
+    pub fn thaw(&self) {
+        self.signal_every_process(Signal::CONT);
+    }
+
+    /// Each of them works in the data folder. The second pass finds any that the first let start.
+    fn signal_every_process(&self, signal: Signal) {
+        let data = self.folder.path().join("data");
+        for process in (0..2).flat_map(|_| fs::read_dir("/proc").unwrap().flatten()) {
+            let id = process.file_name().to_string_lossy().parse().ok();
+            if let Some(id) = id.and_then(Pid::from_raw)
+                && fs::read_link(process.path().join("cwd")).is_ok_and(|folder| folder == data)
+            {
+                let _ = kill_process(id, signal);
+            }
+        }
+    }
+
+    pub fn log(&self) -> String {
+        fs::read_to_string(self.folder.path().join("server.log")).unwrap()
+    }
+
     /// Each statement has a transaction of its own.
     pub async fn execute(&self, statements: &[&str]) {
         let client = self.connect().await;
@@ -181,6 +206,7 @@ impl Database {
 
 impl Drop for Database {
     fn drop(&mut self) {
+        self.thaw();
         let stop = ["-D", "data", "stop", "-m", "immediate"];
         let _ = self.command(&find("pg_ctl")).args(stop).output();
     }

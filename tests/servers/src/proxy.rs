@@ -5,9 +5,10 @@ use std::{
     net::{Shutdown, TcpListener, TcpStream},
     sync::{
         Arc, Mutex,
-        atomic::{AtomicU16, AtomicUsize, Ordering::SeqCst},
+        atomic::{AtomicBool, AtomicU16, AtomicUsize, Ordering::SeqCst},
     },
     thread,
+    time::Duration,
 };
 
 pub struct Proxy {
@@ -15,10 +16,14 @@ pub struct Proxy {
     state: Arc<State>,
 }
 
+#[derive(Default)]
 struct State {
     target: AtomicU16,
     /// A connection passes data on only while this has the value that it had at the start.
     round: AtomicUsize,
+    /// Whether the connections of earlier rounds close when they get data.
+    closes: AtomicBool,
+    handshake_delay: Mutex<Duration>,
     /// What the next HTTP post gets, in place of being passed on.
     own_answer: Mutex<Option<String>>,
 }
@@ -28,8 +33,7 @@ impl Proxy {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let state = Arc::new(State {
             target: target.into(),
-            round: 0.into(),
-            own_answer: Mutex::default(),
+            ..State::default()
         });
         let proxy = Self {
             port: listener.local_addr().unwrap().port(),
@@ -37,10 +41,8 @@ impl Proxy {
         };
         thread::spawn(move || {
             for client in listener.incoming().flatten() {
-                if let Ok(server) = TcpStream::connect(("127.0.0.1", state.target.load(SeqCst))) {
-                    pass_on(&client, &server, state.clone());
-                    pass_on(&server, &client, state.clone());
-                }
+                let state = state.clone();
+                thread::spawn(move || connect(&client, state));
             }
         });
         proxy
@@ -73,6 +75,25 @@ impl Proxy {
     pub fn silence(&self) {
         self.state.round.fetch_add(1, SeqCst);
     }
+
+    /// The connections that are open look so until something is sent. New ones work.
+    pub fn close_at_the_next_request(&self) {
+        self.state.closes.store(true, SeqCst);
+        self.silence();
+    }
+
+    pub fn delay_handshakes(&self, delay: Duration) {
+        *self.state.handshake_delay.lock().unwrap() = delay;
+    }
+}
+
+fn connect(client: &TcpStream, state: Arc<State>) {
+    let delay = *state.handshake_delay.lock().unwrap();
+    thread::sleep(delay);
+    if let Ok(server) = TcpStream::connect(("127.0.0.1", state.target.load(SeqCst))) {
+        pass_on(client, &server, state.clone());
+        pass_on(&server, client, state);
+    }
 }
 
 fn pass_on(from: &TcpStream, to: &TcpStream, state: Arc<State>) {
@@ -89,6 +110,8 @@ fn pass_on(from: &TcpStream, to: &TcpStream, state: Arc<State>) {
                 let _ = io::copy(&mut from, &mut io::sink());
             } else if state.round.load(SeqCst) == round {
                 let _ = to.write_all(&buffer[..len]);
+            } else if state.closes.load(SeqCst) {
+                break;
             }
         }
         let _ = to.shutdown(Shutdown::Both);

@@ -18,8 +18,7 @@ use reqwest::{
 };
 use tempfile::NamedTempFile;
 use test_servers::{
-    certificate::Certificate, database::Database, pgbouncer::PgBouncer, proxy::Proxy, redis::Redis,
-    wait_until,
+    certificate::Certificate, database::Database, pgbouncer::PgBouncer, redis::Redis, wait_until,
 };
 
 pub const PROGRAM: &str = env!("CARGO_BIN_EXE_bankmobile-sso-web");
@@ -221,12 +220,6 @@ impl Server for PgBouncer {
 impl Server for Redis {
     fn setting(&self) -> (&'static str, String) {
         ("REDIS_URL", self.url())
-    }
-}
-
-impl Server for Proxy {
-    fn setting(&self) -> (&'static str, String) {
-        ("REDIS_URL", self.redis_url())
     }
 }
 

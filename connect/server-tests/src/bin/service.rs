@@ -1,0 +1,53 @@
+//! `open` in a process of its own, so that a test can set its variables and read its log. It has no
+//! runtime, and logs through `log` at every level.
+//!
+//! Its argument is the server's URL. It prints a line once it is open. Each line of its input has
+//! student IDs, whose new links it redeems at once. It prints their reasons. At an empty line it
+//! drops the store.
+
+use std::{env, io};
+
+use bankmobile_sso::chrono::Utc;
+use futures_util::future::join_all;
+use log::{LevelFilter, Log, Metadata, Record};
+use pollster::block_on;
+use server_tests::links::{reason, sign_on_at};
+
+struct Logger;
+
+impl Log for Logger {
+    fn enabled(&self, _: &Metadata) -> bool {
+        true
+    }
+
+    fn log(&self, record: &Record) {
+        let message = record.args().to_string().replace('\n', " ");
+        eprintln!("{} {message}", record.level());
+    }
+
+    fn flush(&self) {}
+}
+
+fn main() {
+    log::set_logger(&Logger).unwrap();
+    log::set_max_level(LevelFilter::Trace);
+    let url = env::args().nth(1).unwrap();
+    let store = match block_on(bankmobile_sso_connect::open(&url)) {
+        Ok(store) => store,
+        Err(error) => {
+            eprintln!("{error} {error:?}");
+            return println!("failed");
+        }
+    };
+    println!("open");
+    let mut lines = io::stdin().lines().map(Result::unwrap);
+    for line in lines.by_ref().take_while(|line| !line.is_empty()) {
+        let links: Vec<_> =
+            line.split(' ').map(|id| sign_on_at(id, Utc::now())).collect();
+        let reasons = block_on(join_all(links.iter().map(|link| reason(&store, link))));
+        println!("{}", reasons.join(" "));
+    }
+    drop(store);
+    println!("dropped");
+    lines.for_each(drop);
+}

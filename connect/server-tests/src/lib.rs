@@ -1,0 +1,6 @@
+//! What the tests, their programs and the benchmark share.
+
+pub mod links;
+pub mod plain;
+/// The block of docs/recipes.md.
+pub mod recipe;

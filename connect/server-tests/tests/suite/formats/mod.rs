@@ -1,0 +1,111 @@
+//! What earlier releases stored still counts, and what this one stores has the same form.
+
+use bankmobile_sso::{SharedReplayStore, chrono::Utc};
+use futures_util::future::join_all;
+use server_tests::plain::Instance;
+use test_servers::{
+    database::{Database, count},
+    redis::Redis,
+};
+
+use crate::support::{FORGOT, SIGNED_ON, USED, database, database_with, sign_on};
+
+const SCHEMA: &str = SharedReplayStore::POSTGRES_SCHEMA;
+const MARKER: &str = "bankmobile-sso:remembers-since";
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn the_tables_of_version_5_work_as_they_are_and_after_todays_schema() {
+    let database = database_with(include_str!("version_5.sql")).await;
+    let instance = Instance::ready(&database.url_for("app")).await;
+    let used = instance.use_a_link("1").await;
+    database.execute(&[SCHEMA]).await;
+    assert_eq!(instance.reason(&used).await, USED);
+    database.execute(&["DELETE FROM used_links"]).await;
+    instance.assert_survives_the_loss(&used).await;
+    assert_eq!(count(&database.connect().await, "used_links_marker").await, 1);
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn the_schema_runs_from_many_connections_at_once_or_statement_by_statement() {
+    let database = Database::create();
+    let clients = join_all((0..8).map(|_| database.connect())).await;
+    for _ in 0..10 {
+        for outcome in join_all(clients.iter().map(|one| one.batch_execute(SCHEMA))).await
+        {
+            outcome.unwrap();
+        }
+        database.execute(&["DROP TABLE used_links, used_links_marker"]).await;
+    }
+    for statement in SCHEMA.split(';') {
+        clients[0].execute(statement, &[]).await.unwrap();
+    }
+    // diesel's tool needs a primary key on each table.
+    let keys =
+        "pg_index WHERE indisprimary AND indrelid::regclass::text LIKE 'used_links%'";
+    assert_eq!(count(&clients[0], keys).await, 2);
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn a_row_is_kept_as_if_its_link_lasted_an_hour() {
+    let database = database().await;
+    Instance::ready(&database.url_for("app")).await.assert_signs_on("1").await;
+    let kept =
+        "used_links WHERE keep_until - now() BETWEEN '59 minutes' AND '60 minutes'";
+    assert_eq!(count(&database.connect().await, kept).await, 1);
+}
+
+#[tokio::test]
+#[ignore = "needs Redis"]
+async fn the_keys_of_version_2_count_and_new_ones_last_an_hour_and_ten_minutes() {
+    let redis = Redis::with(&[]);
+    let instance = Instance::ready(&redis.url()).await;
+    let [old, new] = ["1", "2"].map(|student_id| sign_on(student_id, 0));
+    let [old_key, new_key] = [&old, &new].map(|link| {
+        let dated = link.issued_at().format("%m/%d/%Y %H:%M:%S");
+        format!("bankmobile-sso:used:u&{}&{dated}", link.student_id())
+    });
+    redis.run::<()>(&["SET", &old_key, "1", "EX", "900"]);
+    assert_eq!(instance.reason(&old).await, USED);
+    assert_eq!(instance.reason(&new).await, SIGNED_ON);
+    assert_eq!(redis.run::<String>(&["GET", &new_key]), "1");
+    let end = redis.run::<i64>(&["TTL", &new_key]) + Utc::now().timestamp();
+    assert!((4199..=4205).contains(&(end - new.issued_at().timestamp())));
+}
+
+#[tokio::test]
+#[ignore = "needs Redis"]
+async fn the_marker_of_version_3_counts_and_is_left_as_it_is() {
+    let redis = Redis::with(&[]);
+    let info: redis::InfoDict = redis.run(&["INFO"]);
+    let id: String = info.get("master_replid").unwrap();
+    let marker = format!("{id} {}", Utc::now().timestamp() - 60);
+    redis.run::<()>(&["SET", MARKER, &marker]);
+    let instance = Instance::new(&redis.url());
+    assert_eq!(instance.reason(&sign_on("1", -90)).await, FORGOT);
+    assert_eq!(instance.reason(&sign_on("1", -30)).await, SIGNED_ON);
+    assert_eq!(redis.run::<String>(&["GET", MARKER]), marker);
+}
+
+/// Redis before 6.2 lacks both of our ways to its time. Here the scripts ask for other names.
+#[tokio::test]
+#[ignore = "needs Redis"]
+async fn a_redis_that_does_not_tell_its_time_still_works() {
+    let redis = Redis::with(&[]);
+    let client = redis::Client::open(redis.url()).unwrap();
+    let store = SharedReplayStore::redis(move |name, mut words| {
+        for name in ["acl_check_cmd", "server_time_usec"] {
+            assert!(words[0].contains(name));
+            words[0] = words[0].replace(name, "no_such_name");
+        }
+        std::future::ready(redis::cmd(name).arg(words).query(&mut client.clone()))
+    });
+    crate::support::sleep_until(store.tend().await.unwrap()).await;
+    let used = store.redeem(sign_on("1", 0)).await.unwrap();
+    redis.run::<()>(&["FLUSHALL"]);
+    crate::support::sleep_until(store.tend().await.unwrap()).await;
+    assert_eq!(store.redeem(used).await.unwrap_err().reason(), FORGOT);
+    assert!(store.redeem(sign_on("2", 0)).await.is_ok());
+}

@@ -1,0 +1,138 @@
+//! Losses among instances whose clocks differ.
+
+use std::{
+    io::{BufRead, BufReader, Write},
+    process::{Child, Command, Stdio},
+    sync::Barrier,
+    thread,
+    time::{Duration, Instant},
+};
+
+use bankmobile_sso::{SignOn, chrono::Utc};
+use server_tests::plain::Instance;
+use test_servers::redis::Redis;
+use tokio::time::sleep;
+
+use crate::support::{
+    FORGOT, SIGNED_ON,
+    server::{Server, on_both_servers},
+    sign_on,
+};
+
+on_both_servers! {
+    "needs PostgreSQL, Redis and faketime":
+    a_slow_instance_accepts_no_replay,
+    a_marker_from_a_clock_that_is_an_hour_wrong_misleads_no_other,
+    twenty_instances_start_together_and_recover_under_traffic,
+}
+
+/// An instance with a clock of its own.
+struct Process(Child);
+
+impl Process {
+    fn start(url: &str, seconds_ahead: f64, delay_ms: usize) -> Self {
+        let child = Command::new("faketime")
+            .args(["-m", "--exclude-monotonic", "-f", &format!("{seconds_ahead:+}")])
+            .args([env!("CARGO_BIN_EXE_instance"), url, &delay_ms.to_string()])
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .spawn();
+        Self(child.expect("faketime on the PATH"))
+    }
+
+    fn ask(&mut self, line: &str) -> String {
+        writeln!(self.0.stdin.as_mut().unwrap(), "{line}").unwrap();
+        let mut answers = BufReader::new(self.0.stdout.as_mut().unwrap()).lines();
+        answers.next().unwrap().unwrap()
+    }
+
+    fn tend(&mut self) {
+        let answer = self.ask("tend");
+        assert!(answer.starts_with("tended"), "{answer}");
+    }
+
+    fn reason(&mut self, link: &SignOn) -> String {
+        let (dated, student_id) = (link.issued_at().timestamp(), link.student_id());
+        self.ask(&format!("{dated} {student_id}"))
+    }
+}
+
+impl Drop for Process {
+    /// This closes its input, which ends it.
+    fn drop(&mut self) {
+        let _ = self.0.wait();
+    }
+}
+
+async fn a_slow_instance_accepts_no_replay(server: Server) {
+    let instance = Instance::ready(&server.url()).await;
+    let mut running = Process::start(&server.url(), -8.0, 0);
+    running.tend();
+    let used = instance.use_a_link("1").await;
+    server.flush().await;
+    instance.tend_and_wait().await;
+    let started_later = Process::start(&server.url(), -8.0, 0);
+    for (mut slow, student_id) in [(running, "2"), (started_later, "3")] {
+        assert_eq!(slow.reason(&used), FORGOT);
+        assert_eq!(slow.reason(&sign_on(student_id, 0)), SIGNED_ON);
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs Redis and faketime"]
+async fn a_slow_instance_accepts_no_replay_from_a_redis_that_denies_time() {
+    let redis = Redis::with(&[]);
+    redis.run::<()>(&["ACL", "SETUSER", "default", "-time"]);
+    a_slow_instance_accepts_no_replay(Server::Redis(redis)).await;
+}
+
+async fn a_marker_from_a_clock_that_is_an_hour_wrong_misleads_no_other(server: Server) {
+    let running = Instance::ready(&server.url()).await;
+    for seconds_ahead in [-3600.0, 3600.0] {
+        let used = running.use_a_link(&seconds_ahead.to_string()).await;
+        server.flush().await;
+        let mut wrong = Process::start(&server.url(), seconds_ahead, 0);
+        // An hour behind PostgreSQL, it writes the marker and then names the clock.
+        wrong.ask("tend");
+        Instance::new(&server.url()).assert_survives_the_loss(&used).await;
+        assert_eq!(running.reason(&used).await, FORGOT);
+        running.tend_and_wait().await;
+    }
+    running.assert_signs_on("last").await;
+}
+
+/// The clocks are up to 4 s apart, and a request takes up to 200 ms.
+async fn twenty_instances_start_together_and_recover_under_traffic(server: Server) {
+    let (url, together) = (server.url(), &Barrier::new(20));
+    let run = |number: u8| {
+        let delay_ms = 5 + usize::from(number) * 37 % 95;
+        let mut instance = Process::start(&url, f64::from(number) * 0.2 - 2.0, delay_ms);
+        together.wait();
+        let (started, mut works_from) = (Instant::now(), Utc::now());
+        for link in 0.. {
+            instance.tend();
+            if instance.reason(&sign_on(&format!("{number}-{link}"), 0)) != SIGNED_ON {
+                works_from = Utc::now();
+            }
+            if started.elapsed() > Duration::from_secs(15) {
+                break;
+            }
+        }
+        works_from
+    };
+    let runtime = tokio::runtime::Handle::current();
+    let flush = async {
+        sleep(Duration::from_secs(4)).await;
+        server.flush().await;
+        Utc::now()
+    };
+    thread::scope(|scope| {
+        let threads: Vec<_> =
+            (0..20).map(|number| scope.spawn(move || run(number))).collect();
+        let flushed = tokio::task::block_in_place(|| runtime.block_on(flush));
+        for thread in threads {
+            let refused_for = thread.join().unwrap() - flushed;
+            assert!(refused_for.num_seconds() < 9, "{refused_for}");
+        }
+    });
+}

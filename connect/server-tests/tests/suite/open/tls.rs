@@ -1,0 +1,156 @@
+//! Both servers over TLS.
+
+use bankmobile_sso::SharedReplayStore;
+use test_servers::{certificate::Certificate, database::Database, redis::Redis};
+
+use crate::support::{SIGNED_ON, service::Service};
+
+/// It holds an option's text, which must not be taken for the option.
+const PASSWORD: &str = "hunter2sslmode=verify-full";
+
+fn postgres_url(database: &Database, options: &str) -> String {
+    let port = database.port;
+    format!("postgres://demo:{PASSWORD}@127.0.0.1:{port}/postgres{options}")
+}
+
+fn redis_url(redis: &Redis) -> String {
+    format!("rediss://:{PASSWORD}@127.0.0.1:{}", redis.port)
+}
+
+async fn database(certificate: &Certificate, connections: &str) -> Database {
+    let database = Database::with_tls(certificate, connections, PASSWORD).await;
+    database.execute(&[SharedReplayStore::POSTGRES_SCHEMA]).await;
+    database
+}
+
+#[track_caller]
+fn assert_works(service: Result<Service, String>) {
+    assert_eq!(service.unwrap().reasons(1), [SIGNED_ON]);
+}
+
+#[track_caller]
+fn assert_refused(service: Result<Service, String>, cause: &str) {
+    let log = service.expect_err("it should not start");
+    assert!(log.contains(cause) && !log.contains("hunter2"), "{log}");
+}
+
+/// `url` names a server that has `certificate`, which is for another name.
+fn assert_verifies(certificate: &Certificate, url: &str) {
+    assert_refused(Service::try_start_trusting(certificate, url), "another name");
+    let stranger = Certificate::for_name("127.0.0.1");
+    assert_refused(Service::try_start_trusting(&stranger, url), "trusted authority");
+    // With the system's roots, and with none at all.
+    assert_refused(Service::try_start(url, &[]), "certificate");
+    let no_roots = ("SSL_CERT_FILE", "/no/such/file");
+    assert_refused(Service::try_start(url, &[no_roots]), "SSL_CERT_FILE");
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn postgres_that_accepts_only_tls_works() {
+    let certificate = Certificate::for_name("127.0.0.1");
+    let database = database(&certificate, "hostssl").await;
+    let port = database.port;
+    for url in [
+        postgres_url(&database, "?sslmode=require&channel_binding=require"),
+        postgres_url(&database, "?sslmode=verify-full"),
+        format!(
+            "host=127.0.0.1 port={port} sslmode = 'verify-full' user=demo password={PASSWORD} \
+             dbname=postgres"
+        ),
+    ] {
+        assert_works(Service::try_start_trusting(&certificate, &url));
+    }
+    let plain = postgres_url(&database, "");
+    let service = Service::try_start_trusting(&certificate, &plain);
+    assert_refused(service, "sslmode=require");
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn postgres_certificate_is_verified() {
+    let certificate = Certificate::for_name("another.invalid");
+    let database = database(&certificate, "host").await;
+    for options in ["?sslmode=require", "?sslmode=verify-full"] {
+        assert_verifies(&certificate, &postgres_url(&database, options));
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn postgres_with_an_untrusted_certificate_still_connects_unless_tls_is_asked_for() {
+    let certificate = Certificate::for_name("another.invalid");
+    let database = database(&certificate, "host").await;
+    for options in ["", "?sslmode=prefer", "?sslmode=disable"] {
+        let url = postgres_url(&database, options);
+        let no_roots = ("SSL_CERT_FILE", "/no/such/file");
+        assert_works(Service::try_start(&url, &[no_roots]));
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn postgres_without_tls_is_refused_if_tls_is_asked_for() {
+    let certificate = Certificate::for_name("127.0.0.1");
+    let database = database(&certificate, "host").await;
+    database.execute(&["ALTER SYSTEM SET ssl = off"]).await;
+    database.stop();
+    database.start();
+    let url = postgres_url(&database, "?sslmode=verify-full");
+    let service = Service::try_start_trusting(&certificate, &url);
+    assert_refused(service, "does not support TLS");
+}
+
+#[test]
+#[ignore = "needs Redis"]
+fn redis_that_accepts_only_tls_works() {
+    let certificate = Certificate::for_name("127.0.0.1");
+    let redis = Redis::with_tls(&certificate, PASSWORD);
+    assert_works(Service::try_start_trusting(&certificate, &redis_url(&redis)));
+    let says_it_twice = format!("{}?ssl=True&ssl_cert_reqs=required", redis_url(&redis));
+    let service = Service::try_start_trusting(&certificate, &says_it_twice);
+    assert_works(service);
+}
+
+#[test]
+#[ignore = "needs Redis"]
+fn redis_certificate_is_verified() {
+    let certificate = Certificate::for_name("another.invalid");
+    let redis = Redis::with_tls(&certificate, PASSWORD);
+    assert_verifies(&certificate, &redis_url(&redis));
+    let unchecked = format!("{}/#insecure", redis_url(&redis));
+    assert_refused(Service::try_start(&unchecked, &[]), "#insecure");
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn postgres_takes_its_mode_from_pgsslmode_unless_the_url_has_one() {
+    let certificate = Certificate::for_name("127.0.0.1");
+    let authority = certificate.path("authority.pem");
+    let database = database(&certificate, "hostssl").await;
+    let start = |mode, options| {
+        let url = postgres_url(&database, options);
+        Service::try_start(&url, &[("PGSSLMODE", mode), ("SSL_CERT_FILE", &authority)])
+    };
+    for (mode, options) in
+        [("verify-full", ""), ("require", ""), ("disable", "?sslmode=require")]
+    {
+        assert_works(start(mode, options));
+    }
+    assert_refused(start("require", "?sslmode=disable"), "overrides PGSSLMODE");
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL and Redis"]
+async fn certificates_that_psql_takes_are_refused_with_the_cause() {
+    for (certificate, cause) in [
+        (Certificate::for_common_name("127.0.0.1"), "no subject alternative name"),
+        (Certificate::its_own_authority("127.0.0.1"), "is an authority"),
+    ] {
+        let database = database(&certificate, "hostssl").await;
+        let redis = Redis::with_tls(&certificate, PASSWORD);
+        for url in [postgres_url(&database, "?sslmode=require"), redis_url(&redis)] {
+            assert_refused(Service::try_start_trusting(&certificate, &url), cause);
+        }
+    }
+}

@@ -1,0 +1,28 @@
+//! Servers with the store's tables, instances on them, and links to redeem.
+
+pub mod server;
+pub mod service;
+pub mod traffic;
+
+use bankmobile_sso::SharedReplayStore;
+pub use server_tests::links::*;
+use test_servers::database::Database;
+
+pub const PARTITIONED: &str = "DROP TABLE used_links;
+    CREATE TABLE used_links (replay_key text PRIMARY KEY, keep_until timestamptz NOT NULL)
+        PARTITION BY RANGE (replay_key);
+    CREATE TABLE early PARTITION OF used_links FOR VALUES FROM (MINVALUE) TO ('m');
+    CREATE TABLE late PARTITION OF used_links FOR VALUES FROM ('m') TO (MAXVALUE)";
+pub const GRANT: &str =
+    "GRANT SELECT, INSERT, DELETE ON used_links, used_links_marker TO app";
+
+/// The role `app` has the rights that the manual asks for, and no others.
+pub async fn database() -> Database {
+    database_with(SharedReplayStore::POSTGRES_SCHEMA).await
+}
+
+pub async fn database_with(tables: &str) -> Database {
+    let database = Database::on_loopback();
+    database.execute(&[tables, "CREATE ROLE app LOGIN", GRANT]).await;
+    database
+}
