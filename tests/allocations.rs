@@ -108,3 +108,24 @@ fn the_allocations_of_loading_are_linear_in_the_number_of_schools() {
     });
     assert!(many.count_total < 11 * few.count_total, "{few:?} {many:?}");
 }
+
+/// The file is a fiftieth of one that reaches the limits on tables and on length together. A quarter
+/// of the 2 GB is left for the allocator's own needs, and for key files.
+#[cfg(feature = "settings")]
+#[test]
+fn the_loaders_limits_together_stay_within_its_memory() {
+    let tables = (0..74_900 / 50).map(|n| format!("s{n}.a.a.a.a.a.a.a.a=1\n"));
+    let numbers = (0..870_000 / 50).map(|n| format!("k{n}=1\n"));
+    let path = format!(
+        "{}/limits-{}.toml",
+        env!("CARGO_TARGET_TMPDIR"),
+        std::process::id()
+    );
+    let lines: String = tables.chain(numbers).collect();
+    std::fs::write(&path, format!("[schools]\n{lines}")).unwrap();
+
+    let sources = bankmobile_sso::settings::Sources::new(&path);
+    let memory = allocation_counter::measure(|| assert!(sources.check().is_err()));
+    std::fs::remove_file(path).unwrap();
+    assert!(memory.bytes_max < 1_500_000_000 / 50, "{memory:?}");
+}

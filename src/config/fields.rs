@@ -1,7 +1,7 @@
 //! The fields of one school or issuer, and what can be wrong with them.
 
 use super::value::{Value, WrongType};
-use crate::{KeyError, LandingUrlError, PayloadError, format::redact};
+use crate::{KeyError, LandingUrlError, PayloadError, SchoolConflict, format::redact};
 
 pub(super) struct Fields<'a>(pub(super) &'a [(Value, Value)]);
 
@@ -34,9 +34,11 @@ impl Fields<'_> {
             return Ok(None);
         };
         if values.next().is_some() {
-            return Err(Fault::RepeatedField.at(name));
+            return Err(Fault::RepeatedField.in_field(name));
         }
-        convert(value).map(Some).map_err(|fault| fault.at(name))
+        convert(value)
+            .map(Some)
+            .map_err(|fault| fault.in_field(name))
     }
 
     pub(super) fn required<T>(
@@ -45,7 +47,7 @@ impl Fields<'_> {
         convert: impl FnOnce(&Value) -> Result<T, Fault>,
     ) -> Result<T, Fault> {
         self.optional(name, convert)?
-            .ok_or_else(|| Fault::Missing.at(name))
+            .ok_or_else(|| Fault::Missing.in_field(name))
     }
 }
 
@@ -74,9 +76,11 @@ pub(super) fn quotable(text: &str) -> &str {
 
 /// What is wrong with a setting. No variant holds a value from the file.
 #[derive(Debug, thiserror::Error)]
-pub(super) enum Fault {
+pub(crate) enum Fault {
     #[error("{0}: {1}")]
     At(String, Box<Fault>),
+    #[error("{0}: {1}")]
+    InField(&'static str, Box<Fault>),
     #[error("this field is missing")]
     Missing,
     #[error("this field is given more than once")]
@@ -95,10 +99,26 @@ pub(super) enum Fault {
     ClientCode(#[from] PayloadError),
     #[error(transparent)]
     LandingUrl(#[from] LandingUrlError),
+    #[error(transparent)]
+    Conflict(#[from] SchoolConflict),
 }
 
 impl Fault {
     pub(super) fn at(self, place: impl Into<String>) -> Self {
         Self::At(place.into(), Box::new(self))
+    }
+
+    fn in_field(self, name: &'static str) -> Self {
+        Self::InField(name, Box::new(self))
+    }
+
+    /// The known field that is wrong or missing, if it is one.
+    #[cfg(feature = "settings")]
+    pub(crate) fn field(&self) -> Option<&'static str> {
+        match self {
+            Self::At(_, inner) => inner.field(),
+            Self::InField(name, _) => Some(name),
+            _ => None,
+        }
     }
 }

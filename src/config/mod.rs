@@ -9,12 +9,10 @@ use std::{collections::HashSet, time::Duration};
 
 use serde::de::{Deserialize, Deserializer, Error};
 
+use self::fields::{Fields, quotable};
 #[cfg(feature = "settings")]
 pub(crate) use self::fields::{UnknownField, check_field_name};
-use self::{
-    fields::{Fault, Fields, quotable},
-    value::Value,
-};
+pub(crate) use self::{fields::Fault, value::Value};
 use crate::{Issuer, School, Schools, SharedKey};
 
 pub(crate) const SCHOOL_FIELDS: &[&str] = &[
@@ -45,7 +43,7 @@ impl<'de> Deserialize<'de> for SharedKey {
 /// Load several as [`Schools`], which also checks them against each other.
 impl<'de> Deserialize<'de> for School {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        entry("the school", &Value::deserialize(deserializer)?, school).map_err(Error::custom)
+        read_school(&Value::deserialize(deserializer)?).map_err(Error::custom)
     }
 }
 
@@ -60,17 +58,27 @@ impl<'de> Deserialize<'de> for School {
 ///   unless you set `hide_env_values`.
 impl<'de> Deserialize<'de> for Schools {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let value = Value::deserialize(deserializer)?;
-        let schools = labelled_schools(&value).map_err(Error::custom)?;
-        Self::try_from_labelled(schools).map_err(Error::custom)
+        read_schools(&Value::deserialize(deserializer)?).map_err(Error::custom)
     }
 }
 
 /// From [a table of fields](crate::guide::configuration). Needs the feature `serde`.
 impl<'de> Deserialize<'de> for Issuer {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        entry("the issuer", &Value::deserialize(deserializer)?, issuer).map_err(Error::custom)
+        read_issuer(&Value::deserialize(deserializer)?).map_err(Error::custom)
     }
+}
+
+pub(crate) fn read_school(value: &Value) -> Result<School, Fault> {
+    entry("the school", value, school)
+}
+
+pub(crate) fn read_schools(value: &Value) -> Result<Schools, Fault> {
+    Ok(Schools::try_from_labelled(labelled_schools(value)?)?)
+}
+
+pub(crate) fn read_issuer(value: &Value) -> Result<Issuer, Fault> {
+    entry("the issuer", value, issuer)
 }
 
 /// Each school, with what an error calls it: its position in a list, or its name in a table.

@@ -11,9 +11,7 @@ use serde::de::{
 };
 use zeroize::Zeroizing;
 
-const OUT_OF_RANGE: &str = "a number that is negative or too large";
-
-pub(super) enum Value {
+pub(crate) enum Value {
     Bool(bool),
     Count(u64),
     Text(Zeroizing<String>),
@@ -28,13 +26,20 @@ pub(super) enum Value {
 /// A value that is not of the type wanted. It holds only the names of the two types.
 #[derive(Debug, thiserror::Error)]
 #[error("expected {expected}, found {found}{advice}")]
-pub(super) struct WrongType {
+pub(crate) struct WrongType {
     expected: &'static str,
     found: &'static str,
     advice: &'static str,
 }
 
 impl Value {
+    pub(crate) const OUT_OF_RANGE: Self =
+        Self::OtherNumber("a number that is negative or too large");
+
+    pub(crate) fn text(text: &str) -> Self {
+        Self::Text(Zeroizing::new(text.to_owned()))
+    }
+
     /// The word as a string counts too, because the environment has only strings.
     pub(super) fn as_bool(&self) -> Result<bool, WrongType> {
         const EXPECTED: &str = "true or false";
@@ -48,7 +53,7 @@ impl Value {
     }
 
     /// A string of decimal digits counts too, for the same reason.
-    pub(super) fn as_count(&self) -> Result<u64, WrongType> {
+    pub(crate) fn as_count(&self) -> Result<u64, WrongType> {
         const EXPECTED: &str = "a whole number from 0 up";
         let text = match self {
             Self::Count(count) => return Ok(*count),
@@ -59,11 +64,11 @@ impl Value {
             return Err(Self::Other("text with a character that is not a digit").is_not(EXPECTED));
         }
         text.parse()
-            .map_err(|_| Self::OtherNumber(OUT_OF_RANGE).is_not(EXPECTED))
+            .map_err(|_| Self::OUT_OF_RANGE.is_not(EXPECTED))
     }
 
     /// A number never counts, because its leading zeros are already lost.
-    pub(super) fn as_text(&self) -> Result<&str, WrongType> {
+    pub(crate) fn as_text(&self) -> Result<&str, WrongType> {
         match self {
             Self::Text(text) => Ok(text),
             Self::Bool(_) | Self::Count(_) | Self::OtherNumber(_) => Err(WrongType {
@@ -99,9 +104,7 @@ impl Value {
     }
 
     fn whole_number(number: impl TryInto<u64>) -> Self {
-        number
-            .try_into()
-            .map_or(Self::OtherNumber(OUT_OF_RANGE), Self::Count)
+        number.try_into().map_or(Self::OUT_OF_RANGE, Self::Count)
     }
 }
 
@@ -145,7 +148,7 @@ impl<'de> Visitor<'de> for AnyValue {
     }
 
     fn visit_str<E: Error>(self, text: &str) -> Result<Value, E> {
-        self.visit_string(text.to_owned())
+        Ok(Value::text(text))
     }
 
     fn visit_string<E: Error>(self, text: String) -> Result<Value, E> {

@@ -5,6 +5,8 @@ use std::{io, path::Path};
 use super::limits::{Excess, MOST_FILES, MOST_MIB};
 use crate::{config::UnknownField, format::redact};
 
+pub(super) const ALL_SETTINGS: &str = "the settings";
+
 /// Why the settings did not load.
 ///
 /// It names the file and line, the key file or the variable. It quotes no value, and no name that
@@ -41,8 +43,16 @@ pub(super) enum Fault {
     Syntax(String),
     #[error("unknown name {0}: every setting belongs in the table schools, or in the table issuer")]
     UnknownTable(String),
-    #[error("its name must have the form schools.LABEL.FIELD or issuer.FIELD, and nothing more")]
+    #[error(
+        "its name must have the form schools.LABEL.FIELD or issuer.FIELD, and nothing more. Names \
+         that start so are reserved, so move another program's file out of the folder"
+    )]
     FileName,
+    #[error(
+        "its name reads like {0}, which is reserved, and these settings can take no such file: move \
+         it out of the folder"
+    )]
+    HasNoPlace(String),
     #[error(
         "it is not read under this name: rename it to {0} if it should be in use, or else move it \
          out of the folder"
@@ -84,7 +94,10 @@ impl Fault {
     }
 }
 
-pub(super) fn place_of_file(path: &Path) -> String {
+pub(super) fn place_of_file(path: Option<&Path>) -> String {
+    let Some(path) = path else {
+        return ALL_SETTINGS.to_owned();
+    };
     let name = path.file_name().unwrap_or_default().to_string_lossy();
     format!("the settings file {}", quote(&name))
 }

@@ -18,7 +18,8 @@ pub(super) struct SettingsFile {
 }
 
 impl SettingsFile {
-    pub(super) fn new(path: &Path, bytes: &[u8]) -> Result<Self, Error> {
+    /// Without a path, it is empty.
+    pub(super) fn new(path: Option<&Path>, bytes: &[u8]) -> Result<Self, Error> {
         let Text { text, malformed_at } = Text::decode(bytes);
         let place = place_of_file(path);
         let file = Self { place, text };
@@ -58,7 +59,11 @@ impl SettingsFile {
     }
 
     pub(super) fn line_at(&self, offset: usize) -> String {
-        format!("{}, line {}", self.place, self.lines_before(offset) + 1)
+        format!("{}, line {}", self.place, self.line_number(offset))
+    }
+
+    pub(super) fn line_number(&self, offset: usize) -> usize {
+        self.lines_before(offset) + 1
     }
 
     fn lines_before(&self, offset: usize) -> usize {

@@ -2,11 +2,9 @@
 
 use std::{ffi::OsStr, path::Path};
 
-use zeroize::Zeroizing;
-
 use super::{
     error::{Error, Fault, place_of_key_file, quote_name},
-    listing,
+    listing, near_miss,
     overrides::{Override, Target},
     reading::Contents,
     spelling::Labels,
@@ -23,12 +21,7 @@ pub(super) fn overrides(files: &Contents) -> Result<Vec<Override>, Error> {
         if malformed_at.is_some() && SharedKey::from_hex(&*text).is_err() {
             return Err(Fault::NotText.at(&place));
         }
-        let value = Zeroizing::new(text.trim().to_owned());
-        overrides.push(Override {
-            place,
-            target: target.clone(),
-            value,
-        });
+        overrides.push(Override::new(place, target.clone(), &text));
     }
     Ok(overrides)
 }
@@ -49,9 +42,13 @@ fn fault_in(name: &str, files: &Contents, labels: &Labels) -> Option<Fault> {
     if name.starts_with('.') {
         return None;
     }
-    if let Some(right) = labels.meant_by(name).map(|target| target.file_name())
-        && right != name
+    if let Some(target) = labels.meant_by(name)
+        && target.file_name() != name
     {
+        let right = target.file_name();
+        if !labels.have_room_for(&target) {
+            return Some(Fault::HasNoPlace(quote_name(&right)));
+        }
         if files.key_files.contains_key(OsStr::new(&right)) {
             return Some(Fault::BesideTheRightName(quote_name(&right)));
         }
@@ -67,12 +64,12 @@ fn fault_in(name: &str, files: &Contents, labels: &Labels) -> Option<Fault> {
     None
 }
 
-/// A warning for each name of ours that a mount has put behind a prefix or into a subfolder. It is
-/// no error, as the file may belong to another service.
+/// A warning for each name that is nearly one of ours. It is no error, as the file may belong to
+/// another service.
 pub(super) fn unread_files(folder: &Path, labels: &Labels) -> Vec<String> {
     let mut warnings = Vec::new();
     for name in listing::nested_names(folder) {
-        if let Some(target) = labels.hidden_in(&name) {
+        if let Some(target) = near_miss::of_file(&name, labels) {
             warnings.push(format!(
                 "{} is not read: only {}, in the key folder itself, would be",
                 place_of_key_file(&name),

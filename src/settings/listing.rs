@@ -1,7 +1,7 @@
 //! The names in the key folder.
 
 use std::{
-    collections::BTreeMap,
+    collections::{BTreeMap, HashSet, VecDeque},
     ffi::OsString,
     fs,
     io::{self, ErrorKind},
@@ -37,25 +37,50 @@ pub(super) fn paths(folder: &Path) -> Result<BTreeMap<OsString, PathBuf>, Fault>
     Ok(paths)
 }
 
-/// The names in the folder and its subfolders, with `/` between their parts. It leaves out what is
-/// hidden or cannot be listed, and stops at [`MOST_FILES`].
-pub(super) fn nested_names(folder: &Path) -> Vec<String> {
-    let mut found = Vec::new();
-    add_nested_names(folder, "", LEVELS, &mut found);
-    found
-}
-
-fn add_nested_names(folder: &Path, prefix: &str, levels: usize, found: &mut Vec<String>) {
-    for (name, path) in paths(folder).unwrap_or_default() {
-        let name = name.to_string_lossy();
-        if name.starts_with('.') || found.len() >= MOST_FILES {
-            continue;
-        }
-        found.push(format!("{prefix}{name}"));
-        if levels > 1 {
-            add_nested_names(&path, &format!("{prefix}{name}/"), levels - 1, found);
+/// For the settings file, which may lie in the folder. A link to it may have another name.
+pub(super) fn leave_out(file: &Path, paths: &mut BTreeMap<OsString, PathBuf>) {
+    let Ok(real) = fs::canonicalize(file) else {
+        return;
+    };
+    for name in [file.file_name(), real.file_name()].into_iter().flatten() {
+        let namesake = paths.get(name).and_then(|path| fs::canonicalize(path).ok());
+        if namesake.as_ref() == Some(&real) {
+            paths.remove(name);
         }
     }
+}
+
+/// The names in the folder and its subfolders, with `/` between their parts. It leaves out what is
+/// hidden or cannot be listed.
+///
+/// Links could multiply the work. So it lists each folder once, and stops once it has seen
+/// [`MOST_FILES`], hidden ones too.
+pub(super) fn nested_names(folder: &Path) -> Vec<String> {
+    let (mut found, mut seen, mut listed) = (Vec::new(), 0, HashSet::new());
+    let mut waiting = VecDeque::from([(folder.to_owned(), String::new(), 1)]);
+    while let Some((folder, prefix, level)) = waiting.pop_front()
+        && seen < MOST_FILES
+    {
+        if !fs::canonicalize(&folder).is_ok_and(|real| listed.insert(real)) {
+            continue;
+        }
+        let paths = match paths(&folder) {
+            Err(Fault::TooManyFiles) => break,
+            listing => listing.unwrap_or_default(),
+        };
+        seen += paths.len();
+        for (name, path) in paths {
+            let name = name.to_string_lossy();
+            if name.starts_with('.') {
+                continue;
+            }
+            if level < LEVELS && path.is_dir() {
+                waiting.push_back((path, format!("{prefix}{name}/"), level + 1));
+            }
+            found.push(format!("{prefix}{name}"));
+        }
+    }
+    found
 }
 
 fn names(folder: &Path) -> Result<Vec<OsString>, Fault> {

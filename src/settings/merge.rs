@@ -1,41 +1,21 @@
-//! Puts the overrides into the file's tables, and builds what the result describes.
+//! Puts the overrides into the file's tables.
 
-use serde::de::DeserializeOwned;
 use toml::{
     Spanned,
-    de::{DeTable, DeValue, ValueDeserializer},
+    de::{DeTable, DeValue},
 };
 
 use super::{
     error::{Error, Fault},
-    origins::Origins,
     overrides::{ISSUER, Override, SCHOOLS},
 };
-use crate::{Issuer, School, Schools, config::check_field_name};
+use crate::config::check_field_name;
 
-pub(super) enum Settings {
-    Schools(Schools),
-    Issuer(Issuer),
-}
-
-pub(super) fn build<'a>(mut tables: DeTable<'a>, origins: &Origins<'a>) -> Result<Settings, Error> {
-    for setting in origins.overrides {
-        apply(setting, &mut tables).map_err(|fault| fault.at(&setting.place))?;
+pub(super) fn merge<'a>(overrides: &'a [Override], tables: &mut DeTable<'a>) -> Result<(), Error> {
+    for setting in overrides {
+        apply(setting, tables).map_err(|fault| fault.at(&setting.place))?;
     }
-    if let Some(entry) = tables.get(ISSUER) {
-        let issuer =
-            deserialize(entry).map_err(|message| origins.error_in(None, entry, message))?;
-        return Ok(Settings::Issuer(issuer));
-    }
-    let Some(entries) = tables.get(SCHOOLS) else {
-        return Err(Fault::Missing("school and no issuer").at(&origins.file.place));
-    };
-    let schools: Schools =
-        deserialize(entries).map_err(|message| error_among(entries, message, origins))?;
-    if schools.is_empty() {
-        return Err(Fault::Missing("school").at(&origins.file.place));
-    }
-    Ok(Settings::Schools(schools))
+    Ok(())
 }
 
 /// The value is borrowed, so that there is no other copy of a key to wipe.
@@ -69,30 +49,4 @@ fn apply<'a>(setting: &'a Override, tables: &mut DeTable<'a>) -> Result<(), Faul
 
 fn not_in_the_file<T>(value: T) -> Spanned<T> {
     Spanned::new(0..0, value)
-}
-
-fn deserialize<T: DeserializeOwned>(value: &Spanned<DeValue<'_>>) -> Result<T, String> {
-    let built = T::deserialize(ValueDeserializer::from(value.clone()));
-    built.map_err(|error| error.message().to_owned())
-}
-
-/// Places `message` at the first school that is wrong by itself.
-fn error_among(schools: &Spanned<DeValue<'_>>, message: String, origins: &Origins<'_>) -> Error {
-    let is_wrong = |entry| deserialize::<School>(entry).is_err();
-    let wrong_without_a_label = match schools.get_ref() {
-        DeValue::Table(table) => {
-            if let Some((label, entry)) = table.iter().find(|(_, entry)| is_wrong(entry)) {
-                return origins.error_in(Some(label.get_ref()), entry, message);
-            }
-            None
-        }
-        DeValue::Array(list) => list.iter().find(|entry| is_wrong(entry)),
-        _ => Some(schools),
-    };
-    let place = match wrong_without_a_label {
-        Some(entry) => origins.file.line_at(entry.span().start),
-        // A conflict's own message names both schools.
-        None => "the settings".to_owned(),
-    };
-    Fault::Invalid(message).at(&place)
 }

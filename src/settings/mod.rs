@@ -18,15 +18,19 @@
 //! and the limits. The same inputs always give the same result, message included, so a rehearsal
 //! shows what a deploy will do. This is the only part of the crate that reads files.
 
+mod build;
+mod entry;
 mod error;
 mod file;
 mod key_folder;
 mod limits;
 mod listing;
 mod merge;
+mod near_miss;
 mod origins;
 mod overrides;
 mod reading;
+mod slips;
 mod spelling;
 mod summary;
 mod text;
@@ -34,16 +38,17 @@ mod variables;
 
 use std::{ffi::OsString, fmt, path::PathBuf};
 
-pub use self::{error::Error, summary::Summary};
 use self::{
+    build::Settings,
+    entry::Entry,
     error::{Fault, place_of_file, quote_path},
     file::SettingsFile,
-    merge::Settings,
     origins::Origins,
     overrides::{ISSUER, Override},
     spelling::Labels,
     variables::Variables,
 };
+pub use self::{error::Error, summary::Summary};
 use crate::{Issuer, Schools};
 
 /// Where the settings are. Key files override the settings file, and variables override both.
@@ -51,7 +56,7 @@ use crate::{Issuer, Schools};
 /// Each load reads the files anew, so keep this for reloading. Loading blocks.
 #[derive(Clone)]
 pub struct Sources {
-    file: PathBuf,
+    file: Option<PathBuf>,
     key_folder: Option<PathBuf>,
     variables: Option<Variables>,
 }
@@ -60,6 +65,7 @@ struct Loaded {
     settings: Settings,
     overrides: Vec<Override>,
     labels: Labels,
+    slips: Vec<String>,
 }
 
 impl Sources {
@@ -67,7 +73,28 @@ impl Sources {
     #[must_use]
     pub fn new(file: impl Into<PathBuf>) -> Self {
         Self {
-            file: file.into(),
+            file: Some(file.into()),
+            ..Self::without_file()
+        }
+    }
+
+    /// As [`new`](Self::new), for settings that are all in variables or key files.
+    ///
+    /// ```no_run
+    /// use bankmobile_sso::settings::Sources;
+    ///
+    /// // From SSO__ISSUER__CLIENT_CODE and SSO__ISSUER__KEY.
+    /// let sources = Sources::without_file().with_variables(std::env::vars_os());
+    /// for warning in sources.check()?.warnings() {
+    ///     eprintln!("warning: {warning}");
+    /// }
+    /// let issuer = sources.load_issuer()?;
+    /// # Ok::<(), bankmobile_sso::settings::Error>(())
+    /// ```
+    #[must_use]
+    pub fn without_file() -> Self {
+        Self {
+            file: None,
             key_folder: None,
             variables: None,
         }
@@ -84,7 +111,8 @@ impl Sources {
 
     /// Sets the variables, such as [`std::env::vars_os()`]. Default: none is read.
     ///
-    /// Only those that start with `SSO__` are kept.
+    /// Only those that start with `SSO__` are read, and the values of the others are not kept. White
+    /// space round a value is ignored, as in a key file.
     #[must_use]
     pub fn with_variables(
         mut self,
@@ -103,7 +131,9 @@ impl Sources {
     pub fn load_schools(&self) -> Result<Schools, Error> {
         match self.load()?.settings {
             Settings::Schools(schools) => Ok(schools),
-            Settings::Issuer(_) => Err(Fault::Missing("school").at(&place_of_file(&self.file))),
+            Settings::Issuer(_) => {
+                Err(Fault::Missing("school").at(&place_of_file(self.file.as_deref())))
+            }
         }
     }
 
@@ -115,7 +145,9 @@ impl Sources {
     pub fn load_issuer(&self) -> Result<Issuer, Error> {
         match self.load()?.settings {
             Settings::Issuer(issuer) => Ok(issuer),
-            Settings::Schools(_) => Err(Fault::Missing(ISSUER).at(&place_of_file(&self.file))),
+            Settings::Schools(_) => {
+                Err(Fault::Missing(ISSUER).at(&place_of_file(self.file.as_deref())))
+            }
         }
     }
 
@@ -128,21 +160,23 @@ impl Sources {
     /// As for loading.
     pub fn check(&self) -> Result<Summary, Error> {
         let loaded = self.load()?;
-        let unread_files = match &self.key_folder {
-            Some(folder) => key_folder::unread_files(folder, &loaded.labels),
-            None => Vec::new(),
-        };
-        Ok(Summary::of(
-            &loaded.settings,
-            &loaded.overrides,
-            unread_files,
-        ))
+        let mut warnings = Vec::new();
+        if let Some(folder) = &self.key_folder {
+            warnings.extend(key_folder::unread_files(folder, &loaded.labels));
+        }
+        if let Some(variables) = &self.variables {
+            warnings.extend(variables.unread(&loaded.labels));
+        }
+        warnings.extend(loaded.labels.alike());
+        warnings.extend(loaded.slips);
+        Ok(Summary::of(&loaded.settings, &loaded.overrides, warnings))
     }
 
     fn load(&self) -> Result<Loaded, Error> {
-        let files = reading::read_until_settled(&self.file, self.key_folder.as_deref())?;
-        let file = SettingsFile::new(&self.file, &files.settings)?;
-        let tables = file.parse()?;
+        let path = self.file.as_deref();
+        let files = reading::read_until_settled(path, self.key_folder.as_deref())?;
+        let file = SettingsFile::new(path, &files.settings)?;
+        let mut tables = file.parse()?;
         let mut overrides = key_folder::overrides(&files)?;
         let variables = match &self.variables {
             Some(variables) => variables.overrides()?,
@@ -154,15 +188,19 @@ impl Sources {
         variables::refuse_missed_labels(&variables, &labels)?;
 
         overrides.extend(variables);
+        merge::merge(&overrides, &mut tables)?;
         let origins = Origins {
             file: &file,
             overrides: &overrides,
+            in_force: overrides.iter().map(|one| (&one.target, one)).collect(),
+            has_file: self.file.is_some(),
             has_key_folder: self.key_folder.is_some(),
             has_variables: self.variables.is_some(),
         };
-        let settings = merge::build(tables, &origins)?;
+        let entries = Entry::all_in(&tables);
         Ok(Loaded {
-            settings,
+            settings: build::settings(&tables, &entries, &origins)?,
+            slips: slips::warnings(&entries, &origins),
             overrides,
             labels,
         })
@@ -171,9 +209,10 @@ impl Sources {
 
 impl fmt::Debug for Sources {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let key_folder = self.key_folder.as_deref().map_or("none".into(), quote_path);
+        let [file, key_folder] = [&self.file, &self.key_folder]
+            .map(|path| path.as_deref().map_or("none".into(), quote_path));
         f.debug_struct("Sources")
-            .field("file", &format_args!("{}", quote_path(&self.file)))
+            .field("file", &format_args!("{file}"))
             .field("key_folder", &format_args!("{key_folder}"))
             .finish_non_exhaustive()
     }

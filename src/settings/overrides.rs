@@ -2,7 +2,10 @@
 
 use zeroize::Zeroizing;
 
-use crate::config::{ISSUER_FIELDS, SCHOOL_FIELDS};
+use crate::{
+    config::{ISSUER_FIELDS, SCHOOL_FIELDS},
+    format::encoding::BYTE_ORDER_MARK,
+};
 
 pub(super) const SCHOOLS: &str = "schools";
 pub(super) const ISSUER: &str = "issuer";
@@ -14,6 +17,18 @@ pub(super) struct Override {
     pub(super) place: String,
     pub(super) target: Target,
     pub(super) value: Zeroizing<String>,
+}
+
+impl Override {
+    /// Editors and shells add white space to a value, and no field may have any at its ends.
+    pub(super) fn new(place: String, target: Target, text: &str) -> Self {
+        let value = text.trim_start_matches(BYTE_ORDER_MARK).trim();
+        Self {
+            place,
+            target,
+            value: Zeroizing::new(value.to_owned()),
+        }
+    }
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]

@@ -26,6 +26,7 @@ const MOST_READINGS: usize = 10;
 /// Any file may hold a key, so each copy is wiped.
 type Bytes = Zeroizing<Vec<u8>>;
 
+#[derive(Default)]
 pub(super) struct Contents {
     pub(super) settings: Bytes,
     /// The files with a name of our form. They are sorted, so the first error is always the same.
@@ -34,7 +35,10 @@ pub(super) struct Contents {
     pub(super) other_names: Vec<OsString>,
 }
 
-pub(super) fn read_until_settled(file: &Path, folder: Option<&Path>) -> Result<Contents, Error> {
+pub(super) fn read_until_settled(
+    file: Option<&Path>,
+    folder: Option<&Path>,
+) -> Result<Contents, Error> {
     let mut reader = Reader::default();
     let mut earlier = reader.reading(file, folder);
     for _ in 1..MOST_READINGS {
@@ -79,9 +83,9 @@ struct Reader {
 }
 
 impl Reader {
-    fn reading(&mut self, file: &Path, folder: Option<&Path>) -> Reading {
+    fn reading(&mut self, file: Option<&Path>, folder: Option<&Path>) -> Reading {
         let destinations = [
-            fs::canonicalize(file).ok(),
+            file.and_then(|file| fs::canonicalize(file).ok()),
             folder.and_then(|folder| fs::canonicalize(folder).ok()),
             folder.and_then(|folder| fs::read_link(folder.join(GENERATION)).ok()),
         ];
@@ -92,18 +96,20 @@ impl Reader {
         }
     }
 
-    fn files(&mut self, file: &Path, folder: Option<&Path>) -> Result<Contents, Error> {
-        let whole_path = || format!("the settings file {}", quote_path(file));
-        let settings = self.read(file).map_err(|fault| fault.at(&whole_path()))?;
-        let mut files = Contents {
-            settings,
-            key_files: BTreeMap::new(),
-            other_names: Vec::new(),
-        };
+    fn files(&mut self, file: Option<&Path>, folder: Option<&Path>) -> Result<Contents, Error> {
+        let mut files = Contents::default();
+        if let Some(file) = file {
+            let whole_path = || format!("the settings file {}", quote_path(file));
+            files.settings = self.read(file).map_err(|fault| fault.at(&whole_path()))?;
+        }
         let Some(folder) = folder else {
             return Ok(files);
         };
-        let paths = listing::paths(folder).map_err(|fault| fault.at(&place_of_folder(folder)))?;
+        let paths = listing::paths(folder);
+        let mut paths = paths.map_err(|fault| fault.at(&place_of_folder(folder)))?;
+        if let Some(file) = file {
+            listing::leave_out(file, &mut paths);
+        }
         let mut total_len = 0;
         for (name, path) in paths {
             let Some(target) = Target::of_file(&name.to_string_lossy()) else {

@@ -2,21 +2,24 @@
 //!
 //! Names are compared by their *letters*: letters and digits alone, in lower case.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet};
 
 use toml::de::{DeTable, DeValue};
 
-use super::overrides::{ISSUER, Override, SCHOOLS, Target};
+use super::{
+    error::quote,
+    overrides::{ISSUER, Override, SCHOOLS, Target},
+};
 use crate::config::{ISSUER_FIELDS, SCHOOL_FIELDS};
 
 /// The labels of the schools.
 #[derive(Default)]
 pub(super) struct Labels {
-    by_letters: HashMap<String, BTreeSet<String>>,
+    by_letters: BTreeMap<String, BTreeSet<String>>,
     /// The schools are a list, so they have none.
     are_unknown: bool,
     /// The settings are a portal's, so there are no schools.
-    has_issuer: bool,
+    pub(super) has_issuer: bool,
 }
 
 impl Labels {
@@ -30,8 +33,11 @@ impl Labels {
         };
         match file.get(SCHOOLS).map(toml::Spanned::get_ref) {
             Some(DeValue::Table(schools)) => {
-                for label in schools.keys() {
-                    labels.add(label.get_ref());
+                for (label, school) in schools {
+                    // The limit on tables then bounds the memory for labels.
+                    if school.get_ref().is_table() {
+                        labels.add(label.get_ref());
+                    }
                 }
             }
             other => labels.are_unknown = other.is_some(),
@@ -56,6 +62,31 @@ impl Labels {
     pub(super) fn like(&self, label: &str) -> Option<&String> {
         let alike = self.by_letters.get(&letters(label))?;
         alike.get(label).or(alike.first())
+    }
+
+    /// Whether an override could set `target`. A portal has no schools, a verifier has no issuer,
+    /// and nothing can be merged into a list.
+    pub(super) fn have_room_for(&self, target: &Target) -> bool {
+        if self.are_unknown {
+            return false;
+        }
+        match target.label {
+            Some(_) => !self.has_issuer,
+            None => self.by_letters.is_empty(),
+        }
+    }
+
+    /// A warning for each set of labels that have the same letters.
+    pub(super) fn alike(&self) -> Vec<String> {
+        let warning = |labels: &BTreeSet<String>| {
+            let mut quoted = labels.iter().map(|label| quote(label));
+            let (one, other) = (quoted.next()?, quoted.next()?);
+            Some(format!(
+                "the labels {one} and {other} read alike, but are two schools, and neither has the \
+                 other's settings"
+            ))
+        };
+        self.by_letters.values().filter_map(warning).collect()
     }
 
     /// The field whose name has the letters of `name`, with or without the variables' prefix.
@@ -97,33 +128,9 @@ impl Labels {
             letters(name).starts_with("sso") || name.contains("__") || name.contains("--");
         field == "key" && !is_like_a_variable && !self.are_unknown
     }
-
-    /// The field that the last words of `path` name, unless the whole of it is a name that we read.
-    pub(super) fn hidden_in(&self, path: &str) -> Option<Target> {
-        if Target::of_file(path).is_some() {
-            return None;
-        }
-        let breaks = path.match_indices(|c: char| !c.is_alphanumeric());
-        let endings = breaks.filter_map(|(at, mark)| path.get(at + mark.len()..));
-        [path]
-            .into_iter()
-            .chain(endings)
-            .find_map(|ending| self.plainly_meant_by(ending))
-    }
-
-    /// Stricter than [`Self::meant_by`], so that `jwt_issuer_key` passes as another program's.
-    fn plainly_meant_by(&self, name: &str) -> Option<Target> {
-        let target = self.meant_by(name)?;
-        let is_spelled_right = name.replace('/', ".") == target.file_name();
-        let is_ours = match &target.label {
-            Some(label) => !self.has_issuer && (is_spelled_right || self.like(label).is_some()),
-            None => self.has_issuer && is_spelled_right,
-        };
-        is_ours.then_some(target)
-    }
 }
 
-fn letters(name: &str) -> String {
+pub(super) fn letters(name: &str) -> String {
     let letters = name.chars().filter(|c| c.is_alphanumeric());
     letters.flat_map(char::to_lowercase).collect()
 }

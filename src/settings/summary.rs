@@ -2,7 +2,7 @@
 
 use std::{collections::HashMap, fmt};
 
-use super::{error::quote, merge::Settings, overrides::Override};
+use super::{build::Settings, error::quote, overrides::Override};
 use crate::{Issuer, School, SharedKey};
 
 /// What [`Sources::check`](super::Sources::check) loaded.
@@ -16,14 +16,10 @@ pub struct Summary {
 }
 
 impl Summary {
-    pub(super) fn of(
-        settings: &Settings,
-        overrides: &[Override],
-        unread_files: Vec<String>,
-    ) -> Self {
+    pub(super) fn of(settings: &Settings, overrides: &[Override], warnings: Vec<String>) -> Self {
         let mut summary = Self {
             lines: Vec::new(),
-            warnings: [unread_files, overridden_keys(overrides)].concat(),
+            warnings: [warnings, overridden_keys(overrides)].concat(),
         };
         match settings {
             Settings::Schools(schools) => {
@@ -40,8 +36,11 @@ impl Summary {
     ///
     /// There is one for each:
     ///
-    /// - key file that is not read, because its name has a prefix or it is one or two subfolders
-    ///   down;
+    /// - key file or variable that is not read, but has nearly a name of ours;
+    /// - pair of labels that read alike, such as `East` and `east`;
+    /// - value that seems to hold its quotes, a comment, or a template that was not filled in;
+    /// - landing URL with no `#`;
+    /// - `max_age_secs` over an hour, or `clock_skew_secs` over 15 minutes;
     /// - key file whose key a variable overrides;
     /// - school or issuer that has the specification's public sample key.
     #[must_use]

@@ -1,48 +1,67 @@
-//! The variables that start with `SSO__`.
+//! The variables that start with `SSO__`, and those that were perhaps meant to.
 
-use std::{collections::HashMap, ffi::OsString};
+use std::{
+    collections::{BTreeSet, HashMap},
+    ffi::OsString,
+};
 
 use zeroize::Zeroizing;
 
 use super::{
-    error::{Error, Fault, place_of_variable, quote},
+    error::{Error, Fault, place_of_variable, quote, quote_name},
+    near_miss,
     overrides::{Override, Target, VARIABLE_PREFIX},
-    spelling::Labels,
+    spelling::{Labels, letters},
 };
 
-/// Sorted, so that the first error is always the same one. A value that is not text is `None`.
-#[derive(Clone)]
-pub(super) struct Variables(Vec<(String, Option<Zeroizing<String>>)>);
+/// Sorted, so that the first error is always the same one.
+#[derive(Clone, Default)]
+pub(super) struct Variables {
+    /// A value that is not text is `None`.
+    ours: Vec<(String, Option<Zeroizing<String>>)>,
+    /// Their values may be another program's secrets, so they are not kept.
+    names_like_ours: BTreeSet<String>,
+}
 
 impl Variables {
     pub(super) fn among(all: impl IntoIterator<Item = (OsString, OsString)>) -> Self {
-        let mut ours = Vec::new();
+        let mut kept = Self::default();
         for (name, value) in all {
             let name = name.to_string_lossy().into_owned();
             if name.to_lowercase().starts_with(VARIABLE_PREFIX) {
-                ours.push((name, value.into_string().ok().map(Zeroizing::new)));
+                kept.ours
+                    .push((name, value.into_string().ok().map(Zeroizing::new)));
+            } else if letters(&name).starts_with("sso") {
+                kept.names_like_ours.insert(name);
             }
         }
-        ours.sort_by(|(one, _), (other, _)| one.cmp(other));
-        Self(ours)
+        kept.ours.sort_by(|(one, _), (other, _)| one.cmp(other));
+        kept
+    }
+
+    pub(super) fn unread(&self, labels: &Labels) -> Vec<String> {
+        let warning = |name: &String| {
+            let right = quote_name(&near_miss::of_variable(name, labels)?.variable_name());
+            Some(format!(
+                "{} is not read: only {right} would be",
+                place_of_variable(name)
+            ))
+        };
+        self.names_like_ours.iter().filter_map(warning).collect()
     }
 
     pub(super) fn overrides(&self) -> Result<Vec<Override>, Error> {
         let mut overrides = Vec::new();
         let mut places = HashMap::new();
-        for (name, value) in &self.0 {
+        for (name, value) in &self.ours {
             let place = place_of_variable(name);
             let target = Target::of_variable(name).ok_or_else(|| Fault::VariableName.at(&place))?;
             // Names can differ in letter case alone.
             if let Some(other) = places.insert(target.clone(), place.clone()) {
                 return Err(Fault::SetTwice(other).at(&place));
             }
-            let value = value.clone().ok_or_else(|| Fault::NotText.at(&place))?;
-            overrides.push(Override {
-                place,
-                target,
-                value,
-            });
+            let value = value.as_ref().ok_or_else(|| Fault::NotText.at(&place))?;
+            overrides.push(Override::new(place, target, value));
         }
         Ok(overrides)
     }

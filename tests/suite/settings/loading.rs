@@ -106,14 +106,6 @@ fn an_issuer_loads_in_the_same_way() {
         changed.run().unwrap(),
         format!("{start}\"https://bank.example/?a=1\" signed=false\n")
     );
-    portal()
-        .variable("SSO__ISSUER__SIGNED", "yes")
-        .assert_refused(&[
-            "line 1",
-            "issuer.key",
-            "SSO__ISSUER__SIGNED",
-            "signed: expected",
-        ]);
 }
 
 #[test]

@@ -8,6 +8,7 @@ mod names;
 mod program;
 #[cfg(all(feature = "generate", feature = "signed"))]
 mod recipes;
+mod slips;
 #[cfg(unix)]
 mod updates;
 mod warnings;

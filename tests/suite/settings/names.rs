@@ -85,13 +85,17 @@ fn a_key_file_in_another_spelling_is_an_error_that_gives_the_right_one() {
         ("schools__new__key", "schools.new.key"),
         ("sso_schools_new_key", "schools.new.key"),
         ("schools-new-client-code", "schools.new.client_code"),
-        ("issuer-key", "issuer.key"),
-        ("SSO__ISSUER__LANDING_URL", "issuer.landing_url"),
     ] {
         let deployment = Deployment::new(format!("{SETTINGS}{campus}")).file(name, THIRD_KEY);
         deployment.assert_refused(&[name, &format!("rename it to \"{right}\"")]);
     }
-    let list = Deployment::new(format!("[[schools]]\nclient_code = 'east'\nkey = '{KEY}'"));
+    for (name, right) in [
+        ("issuer-key", "issuer.key"),
+        ("SSO__ISSUER__LANDING_URL", "issuer.landing_url"),
+    ] {
+        let portal = Deployment::new("issuer.client_code = 'east'").file(name, THIRD_KEY);
+        portal.assert_refused(&[name, &format!("rename it to \"{right}\"")]);
+    }
     // Renaming this one to schools.east.key would replace the live key.
     let old_key = usual().file("schools.east.old_key", THIRD_KEY);
     assert!(
@@ -99,8 +103,6 @@ fn a_key_file_in_another_spelling_is_an_error_that_gives_the_right_one() {
             .assert_refused(&["unknown field"])
             .contains("rename")
     );
-    list.file("schools_east_key", THIRD_KEY)
-        .assert_refused(&["schools_east_key"]);
 }
 
 #[test]

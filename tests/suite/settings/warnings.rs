@@ -1,11 +1,11 @@
 use super::{Deployment, THIRD_KEY};
 use crate::common::{KEY, OTHER_KEY};
 
-fn east() -> Deployment {
+pub(super) fn east() -> Deployment {
     Deployment::new("[schools.east]\nclient_code = 'east'").file("schools.east.key", OTHER_KEY)
 }
 
-fn warnings(deployment: &Deployment) -> Vec<String> {
+pub(super) fn warnings(deployment: &Deployment) -> Vec<String> {
     deployment.sources().check().unwrap().warnings().to_vec()
 }
 
@@ -47,7 +47,7 @@ fn the_public_sample_key_gets_a_warning_wherever_it_is() {
     }
 }
 
-fn portal() -> Deployment {
+pub(super) fn portal() -> Deployment {
     Deployment::new("issuer.client_code = 'east'").file("issuer.key", OTHER_KEY)
 }
 
