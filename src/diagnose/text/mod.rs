@@ -1,6 +1,7 @@
 //! The text layer: from the token's characters to plain hex.
 
 mod mangled;
+mod object_name;
 mod spelling;
 
 pub(super) use self::spelling::decode_base64;
@@ -97,6 +98,9 @@ fn undo_inner_encodings(
         let Ok(text) = str::from_utf8(&bytes) else {
             break;
         };
+        if object_name::report(text, findings) {
+            return Content::Lost;
+        }
         if text.len() <= BLOCK_LEN {
             break;
         }
@@ -142,6 +146,9 @@ fn explain_other_text(token: &str, findings: &mut Findings) -> Content {
     if ["null", "nil", "None", "undefined"].contains(&token) {
         let evidence = format!("The token is {}, which stands for no value.", quote(token));
         findings.add(NO_VALUE, evidence);
+        return Content::Lost;
+    }
+    if object_name::report(token, findings) {
         return Content::Lost;
     }
     if mangled::went_through_a_string(token) {

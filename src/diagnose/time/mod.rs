@@ -21,6 +21,11 @@ const AHEAD_OF_UTC: Mistake = Mistake {
     fix: "Convert the time to UTC exactly once. If it is already in UTC, do not convert it \
           again.",
 };
+const NO_TIME_OF_DAY: Mistake = Mistake {
+    code: "timestamp-format",
+    fix: "Keep the time of day. An Oracle DATE can lose it on its way through text or \
+          java.sql.Date, and so does any type that holds only a date.",
+};
 const EXPIRED: Mistake = Mistake {
     code: "expired",
     fix: "Make the link when the student clicks, not when the page is drawn, and check the \
@@ -50,6 +55,12 @@ pub(super) fn check(timestamp: &str, now: DateTime<Utc>, report: &mut Report) {
         report.age = Some(format!(
             "Its timestamp is {age} in the past, and the link may simply be that old."
         ));
+    }
+    if written.is_midnight() {
+        let evidence = format!(
+            "The timestamp reads {written}, exactly midnight, so its time of day may have been lost."
+        );
+        report.add(NO_TIME_OF_DAY, evidence);
     }
     let mut layer = TimeLayer {
         written,
@@ -144,6 +155,9 @@ impl TimeLayer<'_> {
                 format!("{written} is not a real date and time."),
             );
         };
+        if written.is_midnight() {
+            return;
+        }
         let (gap, limits) = (in_words((self.now - time).abs()), Lifetime::DEFAULT);
         if time < self.now {
             self.likely(

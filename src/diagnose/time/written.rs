@@ -34,6 +34,10 @@ pub(super) struct Written {
 }
 
 impl Written {
+    pub(super) fn is_midnight(self) -> bool {
+        (self.hour, self.minute, self.second) == (0, 0, 0)
+    }
+
     pub(super) fn time(self) -> Option<DateTime<Utc>> {
         let date = NaiveDate::from_ymd_opt(self.year, self.month, self.day)?;
         Some(

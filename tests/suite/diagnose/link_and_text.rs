@@ -8,7 +8,7 @@ use proptest::{collection::vec, prelude::*, sample::Index};
 
 use crate::{
     common::seeded,
-    diagnose::sample::{CASES, codes, ecb, samples},
+    diagnose::sample::{CASES, Sample, codes, ecb, samples},
 };
 
 fn escape(text: &str) -> String {
@@ -285,4 +285,39 @@ fn an_accented_payload_is_not_taken_for_latin_1_ciphertext() {
         codes(&diagnose(&key, &hex::encode(payload)))[0],
         "not-encrypted"
     );
+}
+
+#[test]
+fn the_name_of_an_array_or_object_is_named_as_it_is_or_in_hex() {
+    let sample = Sample {
+        key: [7; 16],
+        client_code: "college".into(),
+        student_id: "1".into(),
+        made_at: crate::common::time("2026-09-15T14:37:22Z"),
+    };
+    for name in [
+        "[B@4e25154f",
+        "[C@7a81197",
+        "[Ljava.lang.Byte;@1b6d3586",
+        "javax.crypto.Cipher@1b6d3586",
+        "System.Byte[]",
+        "System.Char[]",
+        "[object Object]",
+        "[object ArrayBuffer]",
+        "Array",
+        "ARRAY(0x55d0c8a4b4b8)",
+    ] {
+        let escaped = name.replace(';', "%3B").replace(' ', "%20");
+        for token in [escaped, hex::encode(name), hex::encode_upper(name)] {
+            let report = sample.words(&token, &["not-hex"]);
+            assert!(report.contains("name of an array or object"), "{report}");
+        }
+    }
+    for other in ["someone@abc", "a.b@example.com", "[object", "System"] {
+        assert!(
+            !sample
+                .words(other, &["not-hex"])
+                .contains("name of an array")
+        );
+    }
 }

@@ -222,3 +222,44 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn midnight_that_is_refused_may_have_lost_its_time_of_day_and_blames_no_clock() {
+    for (now, date, expected) in [
+        (
+            "2026-09-15T14:37:22Z",
+            "09/15/2026",
+            &["timestamp-format"][..],
+        ),
+        // A ticket that is read later, and a local date that is still ahead.
+        ("2026-09-18T14:37:22Z", "09/15/2026", &["timestamp-format"]),
+        ("2026-09-14T22:37:22Z", "09/15/2026", &["timestamp-format"]),
+        (
+            "2026-09-15T05:00:00Z",
+            "09/15/2026",
+            &["timestamp-format", "local-time"],
+        ),
+        (
+            "2026-09-15T14:37:22Z",
+            "15/09/2026",
+            &["timestamp-format", "day-month-swapped"],
+        ),
+    ] {
+        let sample = sample_at(now);
+        let token = ecb(&sample.key, format!("college&1&{date} 00:00:00").as_bytes());
+        let report = sample.words(&hex::encode(token), expected);
+        assert!(
+            report.contains("time of day") && report.contains("Oracle"),
+            "{report}"
+        );
+        assert!(!report.contains("slow"), "{report}");
+    }
+    assert_eq!(
+        codes_for("2026-09-15T00:01:00Z", "09/15/2026 00:00:00"),
+        [""; 0]
+    );
+    assert_eq!(
+        codes_for("2026-09-15T14:37:22Z", "09/15/2026 00:00:01"),
+        ["expired"]
+    );
+}
