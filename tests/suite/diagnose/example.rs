@@ -2,7 +2,7 @@
 
 #[allow(dead_code, reason = "its `main` reads the real arguments")]
 #[path = "../../../examples/diagnose.rs"]
-mod program;
+pub(super) mod program;
 
 use std::{io, process::Command};
 

@@ -7,3 +7,5 @@ mod payload_layer;
 mod reports;
 mod sample;
 mod time_layer;
+#[cfg(all(feature = "settings", feature = "signed"))]
+mod verdict;

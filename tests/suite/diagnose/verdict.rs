@@ -1,0 +1,132 @@
+//! The example `diagnose`, given a verifier's settings.
+
+use std::{ffi::OsString, fs, path::Path, time::Duration};
+
+use bankmobile_sso::{Issuer, School, Schools, SharedKey, chrono::TimeDelta};
+
+use super::example::program::{read_schools, verdict};
+use crate::common::{KEY, OTHER_KEY, time};
+
+const NOW: &str = "2026-09-15T14:37:22Z";
+
+fn key(byte: u8) -> SharedKey {
+    SharedKey::from_bytes([byte; 16])
+}
+
+fn issuer(client_code: &str, key_byte: u8) -> Issuer {
+    Issuer::new(client_code, key(key_byte)).unwrap()
+}
+
+fn link(issuer: &Issuer, seconds_old: i64) -> String {
+    issuer
+        .link_at("1", time(NOW) - TimeDelta::seconds(seconds_old))
+        .unwrap()
+}
+
+#[track_caller]
+fn assert_says(link: &str, is_accepted: bool, parts: &[&str]) -> String {
+    let school = |code, byte| School::new(code, key(byte)).unwrap();
+    let schools = Schools::try_from_iter([
+        school("strict", 1).require_signature(),
+        school("brief", 2).with_max_age(Duration::from_secs(60)),
+        school("patient", 3)
+            .with_max_age(Duration::from_secs(900))
+            .with_extra_key(key(4)),
+    ]);
+    let outcome = verdict::of(&schools.unwrap(), link, time(NOW));
+    let text = outcome.text;
+    assert_eq!(outcome.is_sound, is_accepted, "{text}");
+    let lead = if is_accepted { "accept" } else { "refuses" };
+    assert!(text.lines().next().unwrap().contains(lead), "{text}");
+    assert!(
+        text.contains("looked up no student, and no earlier use"),
+        "{text}"
+    );
+    assert!(parts.iter().all(|part| text.contains(part)), "{text}");
+    assert!(!text.contains("No mistakes found"), "{text}");
+    text
+}
+
+#[test]
+fn a_link_is_accepted_under_any_of_its_schools_keys_and_its_own_limits() {
+    for link in [
+        link(&issuer("strict", 1).signed(), 0),
+        link(&issuer("patient", 3), 800),
+        link(&issuer("patient", 4).signed(), 800),
+    ] {
+        assert!(!assert_says(&link, true, &[]).contains("finding"));
+    }
+}
+
+#[test]
+fn a_link_that_is_sound_under_its_key_alone_is_refused_with_the_verifiers_reason() {
+    assert_says(&link(&issuer("strict", 1), 0), false, &["case 1", "sig"]);
+    assert_says(&link(&issuer("brief", 2), 61), false, &["case 4"]);
+    assert_says(
+        &link(&issuer("new", 9), 0),
+        false,
+        &["case 2", "no key of theirs"],
+    );
+    assert_says(
+        &link(&issuer("Brief", 2), 0),
+        false,
+        &["case 2", "\"brief\""],
+    );
+}
+
+#[test]
+fn the_findings_are_from_the_key_that_the_school_used() {
+    let in_local_time = link(&issuer("patient", 4).signed(), 5 * 3600);
+    let text = assert_says(&in_local_time, false, &["case 4", "local-time"]);
+    assert!(
+        !text.contains("wrong-key") && !text.contains("bad-signature"),
+        "{text}"
+    );
+    assert_says(
+        &link(&issuer("patient", 9), 0),
+        false,
+        &["case 1", "wrong-key"],
+    );
+
+    let escaped = link(&issuer("patient", 4), 0).replace('=', "%3D");
+    assert_says(&escaped, false, &["case 1", "\"patient\"", "link-encoded"]);
+}
+
+#[test]
+fn the_settings_come_from_a_file_a_folder_or_variables_unless_there_is_a_key() {
+    let folder =
+        Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("verdict-{}", std::process::id()));
+    fs::create_dir_all(&folder).unwrap();
+    fs::write(folder.join("sso.toml"), "schools.east.client_code = 'east'").unwrap();
+    fs::write(folder.join("schools.east.key"), KEY).unwrap();
+    let file = (
+        "BANKMOBILE_SSO_SETTINGS",
+        OsString::from(folder.join("sso.toml")),
+    );
+    let keys = ("BANKMOBILE_SSO_KEY_FOLDER", OsString::from(&folder));
+    let west_code = ("SSO__SCHOOLS__WEST__CLIENT_CODE", "west".into());
+    let west_key = ("SSO__SCHOOLS__WEST__KEY", OTHER_KEY.into());
+    let one_key = ("BANKMOBILE_SSO_KEY", KEY.into());
+    let count = |variables: &[&(&str, OsString)]| {
+        let variables = variables
+            .iter()
+            .map(|(name, value)| (name.into(), value.clone()));
+        let schools = read_schools(&variables.collect::<Vec<_>>());
+        schools
+            .map(|schools| schools.map(|schools| schools.len()))
+            .map_err(|error| error.to_string())
+    };
+
+    assert_eq!(count(&[&file, &keys]), Ok(Some(1)));
+    assert_eq!(count(&[&file, &keys, &west_code, &west_key]), Ok(Some(2)));
+    assert_eq!(count(&[&west_code, &west_key]), Ok(Some(1)));
+    assert_eq!(count(&[&one_key, &west_code]), Ok(None));
+    assert_eq!(count(&[]), Ok(None));
+    assert!(
+        count(&[&file])
+            .unwrap_err()
+            .contains("key: this field is missing")
+    );
+    assert!(count(&[&file, &one_key]).unwrap_err().contains("not both"));
+    fs::remove_dir_all(folder).unwrap();
+}
