@@ -5,4 +5,4 @@ mod cases;
 mod clocks;
 mod model;
 mod replies;
-mod world;
+pub(super) mod world;

@@ -24,11 +24,15 @@ use crate::{
 
 const MOST_INSTANCES: usize = 20;
 
-pub(super) fn seconds(count: i64) -> TimeDelta {
+pub(in crate::shared_store) fn seconds(count: i64) -> TimeDelta {
     TimeDelta::seconds(count)
 }
 
-pub(super) fn sign_on(student: usize, dated: DateTime<Utc>, lifetime: u64) -> SignOn {
+pub(in crate::shared_store) fn sign_on(
+    student: usize,
+    dated: DateTime<Utc>,
+    lifetime: u64,
+) -> SignOn {
     static KEY: LazyLock<SharedKey> = LazyLock::new(|| SharedKey::from_bytes([7; 16]));
     let payload = build_token("u", &student.to_string(), dated).unwrap();
     let school = School::new("u", KEY.clone()).unwrap();
@@ -66,6 +70,13 @@ pub(super) struct Data {
     pub(super) records: HashMap<String, Row>,
 }
 
+impl Data {
+    /// A user's own `DELETE FROM used_links WHERE keep_until < now()`.
+    pub(super) fn clean_up(&mut self, now: DateTime<Utc>) {
+        self.records.retain(|_, row| row.keep_until >= now);
+    }
+}
+
 #[derive(Clone, Copy)]
 pub(super) struct Row {
     /// Rises with each row that is added.
@@ -74,12 +85,20 @@ pub(super) struct Row {
     pub(super) expires: DateTime<Utc>,
 }
 
+/// Redis deletes a record by itself, and PostgreSQL leaves that to the sweep.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Expiry {
+    ByItself,
+    BySweep,
+}
+
 pub(super) struct State {
     elapsed: TimeDelta,
     /// How far each instance's clock is ahead.
     pub(super) ahead: [TimeDelta; MOST_INSTANCES],
     pub(super) server_ahead: TimeDelta,
     pub(super) tells_its_time: bool,
+    pub(super) expiry: Expiry,
     pub(super) data: Data,
     pub(super) commits: bool,
     /// Whether the next request or reply goes astray.
@@ -97,16 +116,16 @@ impl State {
         DateTime::UNIX_EPOCH + TimeDelta::days(20_000) + self.elapsed
     }
 
-    /// A user's own `DELETE FROM used_links WHERE keep_until < now()`.
     pub(super) fn clean_up(&mut self) {
-        let now = self.now() + self.server_ahead;
-        self.data.records.retain(|_, row| row.keep_until >= now);
+        self.data.clean_up(self.now() + self.server_ahead);
     }
 
     fn check_and_add(&mut self, watched: Option<&Watched>, record: Option<&Record>) -> Found {
         let now = self.now();
         let Data { marker, records } = &mut self.data;
-        records.retain(|_, row| row.expires > now);
+        if self.expiry == Expiry::ByItself {
+            records.retain(|_, row| row.expires > now);
+        }
         let has = |key: &ReplayKey| records.contains_key(key.as_str());
         let has_watched_records = watched.is_none_or(|ends| has(&ends.oldest) && has(&ends.newest));
         let new =
@@ -130,6 +149,15 @@ impl State {
             server_time: self.tells_its_time.then_some(now + self.server_ahead),
             has_watched_records,
             was_added: new.is_some(),
+        }
+    }
+
+    fn sweep(&mut self, instances_time: DateTime<Utc>) {
+        self.sweeps += 1;
+        let now = instances_time.min(self.now() + self.server_ahead);
+        if self.expiry == Expiry::BySweep {
+            let is_kept = |row: &Row| row.keep_until + TimeDelta::minutes(10) >= now;
+            self.data.records.retain(|_, row| is_kept(row));
         }
     }
 
@@ -160,6 +188,7 @@ impl World {
             ahead: Default::default(),
             server_ahead: TimeDelta::zero(),
             tells_its_time: true,
+            expiry: Expiry::ByItself,
             data: Data::default(),
             commits: true,
             fails_once: false,
@@ -233,8 +262,8 @@ impl Server for Connection {
         self.send(move |state| state.raise_marker(marker))
     }
 
-    fn sweep(&self, _: DateTime<Utc>) -> Pending<'_, ()> {
-        self.send(|state| state.sweeps += 1)
+    fn sweep(&self, now: DateTime<Utc>) -> Pending<'_, ()> {
+        self.send(move |state| state.sweep(now))
     }
 }
 

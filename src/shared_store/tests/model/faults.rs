@@ -16,7 +16,7 @@ pub(super) struct Faults {
 
 impl Faults {
     pub(super) fn maybe_strike(&mut self, traffic: &mut Traffic) {
-        match traffic.random.u32(0..400) {
+        match traffic.random.u32(0..400 * traffic.calm) {
             // A crash, a failover or a flush.
             0..3 => change(traffic, |data| *data = Data::default()),
             3..5 => self.backup = traffic.world.state().data.clone(),
@@ -33,14 +33,22 @@ impl Faults {
                 self.being_deleted.retain(|_| traffic.random.bool());
             }
             16..66 => self.commit_the_delete(traffic),
-            66..68 => traffic.restart_an_instance(),
+            66..68 => {
+                let number = traffic.random.usize(0..traffic.instances());
+                traffic.restart(number);
+            }
             68 => traffic.set_a_clock(),
             69 => {
-                traffic.finish_all();
-                let pause = TimeDelta::milliseconds(traffic.random.i64(0..3_600_000));
-                traffic.world.wait(pause);
+                let hours = traffic.random.choice([1, 1, 2, 25]).unwrap();
+                pause(traffic, TimeDelta::hours(hours));
             }
-            70..80 => traffic.world.state().clean_up(),
+            70..80 => {
+                let now = traffic.world.now() + traffic.world.state().server_ahead;
+                change(traffic, |data| data.clean_up(now));
+            }
+            // A harmless event, such as `VACUUM FULL`.
+            80 => change(traffic, |data| data.marker = None),
+            81..85 => restore_a_recent_backup(traffic),
             _ => {}
         }
     }
@@ -55,6 +63,24 @@ impl Faults {
             }
         });
     }
+}
+
+fn pause(traffic: &mut Traffic, longest: TimeDelta) {
+    traffic.finish_all();
+    let milliseconds = traffic.random.i64(0..=longest.num_milliseconds());
+    traffic.world.wait(TimeDelta::milliseconds(milliseconds));
+}
+
+/// Some records may expire before it, as the last links were used a while ago.
+fn restore_a_recent_backup(traffic: &mut Traffic) {
+    let longest = traffic.random.choice([0, 10, 10, 7200]).unwrap();
+    pause(traffic, seconds(longest));
+    let (keys, count) = (oldest_first(traffic), traffic.random.usize(1..8));
+    change(traffic, |data| {
+        for key in keys.iter().rev().take(count) {
+            data.records.remove(key);
+        }
+    });
 }
 
 /// That one has no records, and a marker of its own from the last minute.
@@ -73,7 +99,7 @@ fn oldest_first(traffic: &Traffic) -> Vec<String> {
     records.into_iter().map(|(key, _)| key.clone()).collect()
 }
 
-fn change(traffic: &mut Traffic, edit: impl FnOnce(&mut Data)) {
+pub(super) fn change(traffic: &mut Traffic, edit: impl FnOnce(&mut Data)) {
     let mut state = traffic.world.state();
     let before = state.data.clone();
     edit(&mut state.data);

@@ -2,19 +2,21 @@
 //! and faults. They check the store's two promises:
 //!
 //! - **Safety.** No link gets two "yes", except in the gaps that `oracle` takes from the manual.
+//!   Each loss that the manual says an instance notices moves the marker.
 //! - **Recovery.** Soon after the last fault, new links work everywhere, while traffic goes on.
 
 mod faults;
+mod gaps;
 mod oracle;
 mod traffic;
+mod witness;
 
-use std::{collections::HashMap, env};
+use std::env;
 
 use chrono::TimeDelta;
 
 use self::{
     faults::Faults,
-    oracle::Gap,
     traffic::{Ended, Traffic},
 };
 use super::{super::rule::Answer, world::seconds};
@@ -42,19 +44,17 @@ fn troubled_history(seed: u64, steps: usize) -> Traffic {
 
 #[test]
 fn no_link_works_twice_outside_the_gaps() {
-    let (mut lost_links_refused, mut gaps_met) = (0, HashMap::new());
+    let (mut lost_links_refused, mut losses_noticed, mut forgiven) = (0, 0, 0);
     for seed in 0..histories() {
         let oracle = troubled_history(seed, 500).oracle;
         lost_links_refused += oracle.lost_links_refused;
-        for gap in oracle.gaps_met {
-            *gaps_met.entry(gap).or_insert(0) += 1;
-        }
+        losses_noticed += oracle.losses_noticed;
+        forgiven += oracle.gaps_met.len();
     }
     // The histories must reach what they are meant to test, and the gaps must be the exception.
-    let forgiven: usize = gaps_met.values().sum();
     assert!(
-        gaps_met.len() >= 2 && lost_links_refused > 5 * forgiven,
-        "{lost_links_refused} {gaps_met:?}"
+        losses_noticed > forgiven / 5 && forgiven > 0 && lost_links_refused > 3 * forgiven,
+        "{lost_links_refused} {losses_noticed} {forgiven}"
     );
 }
 
@@ -95,15 +95,4 @@ fn new_links_work_soon_after_the_last_fault_while_traffic_goes_on() {
             "seed {seed}"
         );
     }
-}
-
-#[test]
-fn the_manual_lists_the_gaps_that_the_oracle_forgives() {
-    let manual = include_str!("../../../../docs/single-use.md");
-    let (_, section) = manual.split_once("### Gaps").unwrap();
-    let section = section.lines().take_while(|line| !line.starts_with('#'));
-    let listed: Vec<_> = section
-        .filter_map(|line| line.strip_prefix("- **")?.split("**").next())
-        .collect();
-    assert_eq!(listed, Gap::ALL.map(Gap::heading));
 }

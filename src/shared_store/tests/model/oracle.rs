@@ -2,62 +2,74 @@
 
 use std::{collections::HashMap, mem};
 
-use chrono::{DateTime, TimeDelta, Utc};
+use chrono::{DateTime, Utc};
 
-use super::super::{
-    super::rule::Answer,
-    world::{Data, State},
+use super::{
+    super::{
+        super::rule::Answer,
+        world::{Data, State},
+    },
+    witness::{ClockErrors, Witness},
 };
 use crate::ReplayKey;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Gap {
     FastSchool,
-    Unnoticed,
+    MarkerStays,
+    OlderMarker,
     SameDate,
 }
 
 impl Gap {
-    pub(super) const ALL: [Self; 3] = [Self::FastSchool, Self::Unnoticed, Self::SameDate];
+    pub(super) const ALL: [Self; 4] = [
+        Self::FastSchool,
+        Self::MarkerStays,
+        Self::OlderMarker,
+        Self::SameDate,
+    ];
 
     pub(super) fn heading(self) -> &'static str {
         match self {
-            Self::FastSchool => "A school's clock is ahead of yours.",
-            Self::Unnoticed => "Records are lost, but the marker stays.",
-            Self::SameDate => "Two markers have one date.",
+            Self::FastSchool => "A school's clock was ahead of yours.",
+            Self::MarkerStays => "Records were lost, but the marker stayed.",
+            Self::OlderMarker => "An older marker came back.",
+            Self::SameDate => "Two markers had one date.",
         }
     }
 }
 
 /// Counts events, so that those of one millisecond have an order too.
 type Tick = u64;
+/// An index into `Oracle::markers`.
+type Turn = usize;
+
+/// One marker's time on the server, or a time without one.
+struct Marker {
+    date: Option<DateTime<Utc>>,
+    from: DateTime<Utc>,
+}
 
 /// One call, as far as it has come.
 pub(super) struct Request {
     pub(super) instance: usize,
     pub(super) key: Option<ReplayKey>,
-    began: Tick,
     began_at: DateTime<Utc>,
-    /// The oldest live record of its instance, and the newest.
-    watched: Vec<ReplayKey>,
-    first_look: Option<Look>,
+    /// How many "yes" its instance had given by then.
+    earlier_yeses: usize,
+    last_look: Option<Turn>,
+    /// The marker that it must replace before it ends, because it has seen a loss.
+    must_replace: Option<Turn>,
     added: Option<Addition>,
-}
-
-#[derive(Clone, Copy)]
-struct Look {
-    marker: Option<DateTime<Utc>>,
-    misses_a_watched_record: bool,
 }
 
 /// A record went into the store.
 #[derive(Clone, Copy)]
 struct Addition {
     tick: Tick,
-    asked_at: DateTime<Utc>,
-    marker_date: DateTime<Utc>,
-    /// An index into `Oracle::markers`.
-    marker: usize,
+    marker: Turn,
+    /// When its instance first saw a marker of that date.
+    date_known_since: DateTime<Utc>,
     /// The last loss of an earlier record of the link.
     after: Option<Loss>,
 }
@@ -65,7 +77,10 @@ struct Addition {
 #[derive(Clone, Copy)]
 struct Loss {
     tick: Tick,
-    is_unnoticed: bool,
+    at: DateTime<Utc>,
+    /// The marker that it left.
+    marker: Turn,
+    has_changed_the_marker: bool,
 }
 
 #[derive(Default)]
@@ -74,56 +89,47 @@ struct Link {
     yeses: Vec<Addition>,
 }
 
-/// A "yes" of an instance that still runs.
-struct Yes {
-    key: ReplayKey,
-    said: Tick,
-    added: Addition,
-}
-
 #[derive(Default)]
 pub(super) struct Oracle {
     seed: u64,
     tick: Tick,
-    /// The furthest that the server's clock has been behind, and any instance's.
-    slowest: Option<[TimeDelta; 2]>,
-    /// The date of each marker in turn, or `None` for a time without one.
-    markers: Vec<Option<DateTime<Utc>>>,
+    clocks: ClockErrors,
+    markers: Vec<Marker>,
     links: HashMap<String, Link>,
-    yeses_by_instance: HashMap<usize, Vec<Yes>>,
+    witnesses: HashMap<usize, Witness>,
     pub(super) lost_links_refused: usize,
+    pub(super) losses_noticed: usize,
     pub(super) gaps_met: Vec<Gap>,
 }
 
 impl Oracle {
-    pub(super) fn new(seed: u64) -> Self {
-        Self {
+    pub(super) fn new(seed: u64, state: &State) -> Self {
+        let mut oracle = Self {
             seed,
             ..Self::default()
-        }
+        };
+        oracle.follow_the_marker(state);
+        oracle
     }
 
     pub(super) fn note_the_clocks(&mut self, state: &State, instances: usize) {
-        let slowest_instance = *state.ahead[..instances].iter().min().unwrap();
-        let [server, instance] = self.slowest.unwrap_or([TimeDelta::MAX; 2]);
-        self.slowest = Some([
-            server.min(state.server_ahead),
-            instance.min(slowest_instance),
-        ]);
+        self.clocks.note(state, instances);
     }
 
     pub(super) fn note_a_restart(&mut self, instance: usize) {
-        self.yeses_by_instance.remove(&instance);
+        self.witnesses.remove(&instance);
     }
 
     pub(super) fn note_a_loss(&mut self, before: &Data, state: &State) {
+        let has_changed_the_marker = self.follow_the_marker(state);
         let loss = Loss {
             tick: self.next_tick(),
-            is_unnoticed: state.data.marker.is_some(),
+            at: state.now(),
+            marker: self.turn(),
+            has_changed_the_marker,
         };
-        let marker_has_changed = self.follow_the_marker(state);
         for (key, link) in &mut self.links {
-            let has_just_gone = marker_has_changed || before.records.contains_key(key);
+            let has_just_gone = has_changed_the_marker || before.records.contains_key(key);
             if has_just_gone && !state.data.records.contains_key(key) {
                 link.last_loss = Some(loss);
             }
@@ -139,65 +145,71 @@ impl Oracle {
         Request {
             instance,
             key,
-            began: self.next_tick(),
             began_at: state.now(),
-            watched: self.watched_by(instance, state),
-            first_look: None,
+            earlier_yeses: self.witnesses.entry(instance).or_default().yeses(),
+            last_look: None,
+            must_replace: None,
             added: None,
         }
     }
 
-    /// Of the records that it wrote under its latest marker.
-    fn watched_by(&self, instance: usize, state: &State) -> Vec<ReplayKey> {
-        let yeses = self
-            .yeses_by_instance
-            .get(&instance)
-            .map_or(&[][..], Vec::as_slice);
-        let Some(newest) = yeses.last() else {
-            return Vec::new();
-        };
-        let now = state.now() + state.ahead[instance].max(state.server_ahead);
-        let is_live = |yes: &&Yes| now < yes.key.issued_at() + TimeDelta::hours(1);
-        let under_its_marker = |yes: &&Yes| yes.added.marker_date == newest.added.marker_date;
-        let oldest = yeses.iter().filter(under_its_marker).find(is_live);
-        let both = oldest.into_iter().chain(Some(newest).filter(is_live));
-        both.map(|yes| yes.key.clone()).collect()
-    }
-
     pub(super) fn note_a_step(&mut self, request: &mut Request, state: &mut State) {
-        if self.follow_the_marker(state) {
-            // A marker that is written after a loss must cover it.
-            for link in self.links.values_mut() {
-                link.close_the_gap();
-            }
+        if self.is_a_delayed_write(request, state) {
+            self.note_a_loss(&state.data, state);
         }
+        self.follow_the_marker(state);
         let Some(was_added) = mem::take(&mut state.has_just_checked) else {
             return;
         };
-        let is_missing = |key: &ReplayKey| {
-            let is_new = was_added && request.key.as_ref() == Some(key);
-            is_new || !state.data.records.contains_key(key.as_str())
-        };
-        request.first_look = request.first_look.or(Some(Look {
-            marker: state.data.marker,
-            misses_a_watched_record: request.watched.iter().any(is_missing),
-        }));
-        if let Some(key) = request.key.as_ref().filter(|_| was_added) {
-            // What this very call has seen counts too.
-            self.note_what_it_noticed(request, Some(key));
+        let (tick, marker) = (self.next_tick(), self.turn());
+        let added = request.key.as_ref().filter(|_| was_added);
+        let witness = self.witnesses.entry(request.instance).or_default();
+        let must_notice = witness.must_notice(request.earlier_yeses, added, state, &self.clocks);
+        match request.last_look.replace(marker) {
+            None if must_notice => request.must_replace = Some(marker),
+            // It asked again, as one record had just expired, and a replay has put the other back.
+            Some(earlier) if earlier == marker && !must_notice => request.must_replace = None,
+            _ => {}
+        }
+        let date_known_since = witness.look(state);
+        if let Some(key) = added {
             request.added = Some(Addition {
-                tick: self.next_tick(),
-                asked_at: request.began_at,
-                marker_date: state.data.marker.unwrap(),
-                marker: self.markers.len() - 1,
+                tick,
+                marker,
+                date_known_since,
                 after: self.links.entry(key.as_str().into()).or_default().last_loss,
             });
         }
     }
 
+    /// A server that does not tell its time cannot date a marker later than the call that writes it.
+    fn is_a_delayed_write(&self, request: &Request, state: &State) -> bool {
+        let Some(date) = state.data.marker else {
+            return false;
+        };
+        let is_written = self.markers[self.turn()].date != Some(date);
+        is_written
+            && !state.tells_its_time
+            && self.is_after(date, request.began_at)
+            && !self.is_after(date, state.now())
+    }
+
     /// For a call that ended without an error.
     pub(super) fn judge(&mut self, request: &Request, answer: Option<Answer>) {
-        self.note_what_it_noticed(request, None);
+        if let Some(marker) = request.must_replace {
+            assert_ne!(
+                marker,
+                self.turn(),
+                "seed {}: a loss went unnoticed",
+                self.seed
+            );
+            self.losses_noticed += 1;
+        }
+        let has_read_this_marker = request.last_look == Some(self.turn());
+        let witness = self.witnesses.entry(request.instance).or_default();
+        if has_read_this_marker && answer != Some(Answer::Forgotten) {
+            witness.trust(request.began_at);
+        }
         let Some(key) = &request.key else {
             return;
         };
@@ -208,92 +220,71 @@ impl Oracle {
             return;
         }
         let added = request.added.unwrap();
+        witness.say_yes(key, self.markers[added.marker].date);
         let others = link.yeses.clone();
         link.yeses.push(added);
         for other in others {
             // Replies come in any order.
             let mut both = [other, added];
             both.sort_by_key(|addition| addition.tick);
-            let Some(gap) = self.gap(key, both[0], both[1]) else {
+            let Some(gap) = self.gap(key.issued_at(), both[0], both[1]) else {
                 panic!("seed {}: {} worked twice", self.seed, key.as_str());
             };
             self.gaps_met.push(gap);
         }
-        let yes = Yes {
-            key: key.clone(),
-            said: self.next_tick(),
-            added,
-        };
-        self.yeses_by_instance
-            .entry(request.instance)
-            .or_default()
-            .push(yes);
     }
 
-    fn gap(&self, key: &ReplayKey, first: Addition, second: Addition) -> Option<Gap> {
+    /// Two gaps last until the marker is moved. `judge` sees to it that this happens when it must.
+    fn gap(&self, dated: DateTime<Utc>, first: Addition, second: Addition) -> Option<Gap> {
         let loss = second.after.filter(|loss| loss.tick > first.tick)?;
-        if loss.is_unnoticed {
-            return Some(Gap::Unnoticed);
+        let marker_date = self.markers[second.marker].date?;
+        let namesake = self
+            .markers
+            .iter()
+            .find(|marker| marker.date == Some(marker_date))?;
+        // A marker that is dated ahead covers only the links from before it first appeared.
+        let is_covered = dated < marker_date && !self.is_after(dated, namesake.from);
+        if is_covered {
+            return None;
         }
-        let [server, instance] = self.slowest.unwrap();
-        if key.issued_at() > first.asked_at + server.max(instance) {
+        if second.marker == loss.marker {
+            if loss.has_changed_the_marker {
+                return Some(Gap::OlderMarker);
+            }
+            return Some(Gap::MarkerStays);
+        }
+        if self.is_after(dated, loss.at) {
             return Some(Gap::FastSchool);
         }
-        let earlier = &self.markers[..=first.marker];
-        let is_repeated =
-            second.marker != first.marker && earlier.contains(&Some(second.marker_date));
-        if is_repeated && second.marker_date > key.issued_at() {
-            return Some(Gap::SameDate);
-        }
-        None
+        let took_it_for_the_first = self.is_after(dated, second.date_known_since);
+        (dated < marker_date && took_it_for_the_first).then_some(Gap::SameDate)
     }
 
-    /// An instance notices the loss of a record that it wrote, if it finds another marker or misses
-    /// a watched record.
-    fn note_what_it_noticed(&mut self, request: &Request, only: Option<&ReplayKey>) {
-        let Some(look) = request.first_look else {
-            return;
-        };
-        for yes in self
-            .yeses_by_instance
-            .get(&request.instance)
-            .into_iter()
-            .flatten()
-        {
-            let is_amiss =
-                look.marker != Some(yes.added.marker_date) || look.misses_a_watched_record;
-            if !is_amiss || yes.said > request.began || only.is_some_and(|key| *key != yes.key) {
-                continue;
-            }
-            let link = self.links.get_mut(yes.key.as_str()).unwrap();
-            // If the link has worked again since, the lost record is not this one.
-            let is_its_record = link.yeses.iter().all(|other| other.tick <= yes.added.tick);
-            if is_its_record && link.last_loss.is_some_and(|loss| loss.tick < request.began) {
-                link.close_the_gap();
-            }
-        }
+    /// Whether `date` is after the true `time`, by the slowest clock that may date a marker.
+    fn is_after(&self, date: DateTime<Utc>, time: DateTime<Utc>) -> bool {
+        date > time + self.clocks.slowest()
     }
 
     /// `true` if it has changed.
     fn follow_the_marker(&mut self, state: &State) -> bool {
-        let date = state.data.marker;
-        if self.markers.last() == Some(&date) {
+        let (date, from) = (state.data.marker, state.now());
+        if self
+            .markers
+            .last()
+            .is_some_and(|marker| marker.date == date)
+        {
             return false;
         }
-        self.markers.push(date);
+        self.markers.push(Marker { date, from });
         true
+    }
+
+    fn turn(&self) -> Turn {
+        self.markers.len() - 1
     }
 
     fn next_tick(&mut self) -> Tick {
         self.tick += 1;
         self.tick
-    }
-}
-
-impl Link {
-    fn close_the_gap(&mut self) {
-        if let Some(loss) = &mut self.last_loss {
-            loss.is_unnoticed = false;
-        }
     }
 }

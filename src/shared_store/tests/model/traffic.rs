@@ -6,13 +6,16 @@ use fastrand::Rng;
 use super::{
     super::{
         super::{error::SharedStoreError, rule::Answer},
-        world::{Call, Instance, World, seconds, sign_on},
+        world::{Call, Expiry, Instance, World, seconds, sign_on},
     },
     oracle::{Oracle, Request},
 };
 
-/// The instances differ on the school's lifetime.
-const LIFETIMES: [u64; 3] = [300, 1200, 3000];
+/// The instances may differ on a lifetime of up to an hour.
+const SHORT_LIFETIMES: [u64; 3] = [300, 1200, 3000];
+const LONG_LIFETIMES: [u64; 3] = [3600, 7200, 86_400];
+/// The most that a request or a reply takes.
+pub(super) const LONGEST_STEP: TimeDelta = TimeDelta::seconds(3);
 
 pub(super) struct Traffic {
     pub(super) random: Rng,
@@ -22,12 +25,22 @@ pub(super) struct Traffic {
     pub(super) clock_range: TimeDelta,
     /// Whether requests no longer stall, fail or get dropped.
     pub(super) is_reliable: bool,
+    /// Faults are this many times rarer than usual.
+    pub(super) calm: u32,
     school_ahead: TimeDelta,
+    /// That of a second school, if there is one. Half of all links are its.
+    long_lifetime: Option<u64>,
     most_delay_ms: i64,
     instances: Vec<Instance>,
     running: Vec<Running>,
     /// By student.
-    link_dates: Vec<DateTime<Utc>>,
+    links: Vec<Link>,
+}
+
+#[derive(Clone, Copy)]
+struct Link {
+    dated: DateTime<Utc>,
+    long_lifetime: Option<u64>,
 }
 
 struct Running {
@@ -44,30 +57,66 @@ pub(super) struct Ended {
 }
 
 impl Traffic {
+    /// Right clocks, no delay and no mishap.
+    pub(super) fn orderly(instances: usize) -> Self {
+        let mut traffic = Self::with(0, instances);
+        traffic.note_the_clocks();
+        traffic
+    }
+
     pub(super) fn new(seed: u64) -> Self {
-        let (world, mut random) = (World::new(), Rng::with_seed(seed));
+        let mut random = Rng::with_seed(seed);
         let count = random.choice([1, 2, 2, 3, 3, 5, 12, 20]).unwrap();
         let mut traffic = Self {
-            oracle: Oracle::new(seed),
-            clock_range: seconds(random.choice([0, 4, 4, 20, 299]).unwrap()),
+            clock_range: seconds(random.choice([0, 0, 4, 4, 20, 299]).unwrap()),
             is_reliable: false,
-            school_ahead: TimeDelta::zero(),
+            calm: random.choice([1, 1, 3]).unwrap(),
+            long_lifetime: random
+                .choice(LONG_LIFETIMES)
+                .filter(|_| random.u8(0..4) != 0),
             most_delay_ms: random.choice([2, 100, 100, 400]).unwrap(),
-            instances: (0..count).map(|number| world.start(number)).collect(),
-            running: Vec::new(),
-            link_dates: Vec::new(),
-            random,
-            world,
+            ..Self::with(seed, count)
         };
         traffic.school_ahead = traffic.any_clock_error();
         traffic.world.state().server_ahead = traffic.any_clock_error();
         for number in 0..count {
             traffic.world.state().ahead[number] = traffic.any_clock_error();
         }
+        if random.bool() {
+            traffic.world.state().tells_its_time = random.u8(0..3) != 0;
+        } else {
+            traffic.world.state().expiry = Expiry::BySweep;
+        }
+        traffic.note_the_clocks();
+        // Only under an old marker can a link work in its last seconds.
+        if random.bool() {
+            traffic.call(0, None);
+            traffic.world.wait(TimeDelta::hours(25));
+        }
         traffic
-            .oracle
-            .note_the_clocks(&traffic.world.state(), count);
-        traffic
+    }
+
+    fn with(seed: u64, instances: usize) -> Self {
+        let world = World::new();
+        let oracle = Oracle::new(seed, &world.state());
+        Self {
+            random: Rng::with_seed(!seed),
+            oracle,
+            clock_range: TimeDelta::zero(),
+            is_reliable: true,
+            calm: 1,
+            school_ahead: TimeDelta::zero(),
+            long_lifetime: None,
+            most_delay_ms: 1,
+            instances: (0..instances).map(|number| world.start(number)).collect(),
+            running: Vec::new(),
+            links: Vec::new(),
+            world,
+        }
+    }
+
+    pub(super) fn instances(&self) -> usize {
+        self.instances.len()
     }
 
     fn any_clock_error(&mut self) -> TimeDelta {
@@ -77,16 +126,25 @@ impl Traffic {
 
     pub(super) fn set_a_clock(&mut self) {
         let (error, count) = (self.any_clock_error(), self.instances.len());
-        let mut state = self.world.state();
-        match self.random.usize(0..=count) {
-            number if number < count => state.ahead[number] = error,
-            _ => state.server_ahead = error,
+        let number = self.random.usize(0..=count);
+        if number < count {
+            return self.set_the_clock_of(number, error);
         }
-        self.oracle.note_the_clocks(&state, count);
+        self.world.state().server_ahead = error;
+        self.note_the_clocks();
     }
 
-    pub(super) fn restart_an_instance(&mut self) {
-        let number = self.random.usize(0..self.instances.len());
+    pub(super) fn set_the_clock_of(&mut self, instance: usize, ahead: TimeDelta) {
+        self.world.state().ahead[instance] = ahead;
+        self.note_the_clocks();
+    }
+
+    fn note_the_clocks(&mut self) {
+        self.oracle
+            .note_the_clocks(&self.world.state(), self.instances.len());
+    }
+
+    pub(super) fn restart(&mut self, number: usize) {
         self.running.retain(|call| call.request.instance != number);
         self.instances[number] = self.world.start(number);
         self.oracle.note_a_restart(number);
@@ -95,11 +153,12 @@ impl Traffic {
     /// A new link, a replay or a `tend`, on any instance.
     pub(super) fn send_something(&mut self) {
         let instance = self.random.usize(0..self.instances.len());
-        let links = self.link_dates.len();
-        let student = match self.random.u8(0..10) {
+        let links = self.links.len();
+        let student = match self.random.u8(0..11) {
             0..3 => Some(self.new_link()),
             3..7 => self.random.choice(links.saturating_sub(6)..links),
             7 => self.random.choice(0..links),
+            8 => Some(self.link_in_its_last_seconds(instance)),
             _ => None,
         };
         self.send(instance, student);
@@ -132,15 +191,43 @@ impl Traffic {
         }
     }
 
+    /// One call, from start to end.
+    pub(super) fn call(&mut self, instance: usize, student: Option<usize>) {
+        self.send(instance, student);
+        self.finish_all();
+    }
+
+    /// Gives its student.
+    pub(super) fn link_dated(&mut self, dated: DateTime<Utc>, long_lifetime: Option<u64>) -> usize {
+        self.links.push(Link {
+            dated,
+            long_lifetime,
+        });
+        self.links.len() - 1
+    }
+
     fn new_link(&mut self) -> usize {
-        self.link_dates.push(self.world.now() + self.school_ahead);
-        self.link_dates.len() - 1
+        let long_lifetime = self.long_lifetime.filter(|_| self.random.bool());
+        self.link_dated(self.world.now() + self.school_ahead, long_lifetime)
+    }
+
+    fn link_in_its_last_seconds(&mut self, instance: usize) -> usize {
+        let lifetime = self.long_lifetime.unwrap_or(short_lifetime_on(instance));
+        let age = seconds(lifetime.cast_signed() - self.random.i64(1..6));
+        let own_time = self.world.now() + self.world.state().ahead[instance];
+        self.link_dated(own_time - age, self.long_lifetime)
     }
 
     /// With no student, it tends.
     fn send(&mut self, instance: usize, student: Option<usize>) {
-        let lifetime = LIFETIMES[instance % LIFETIMES.len()];
-        let key = student.map(|id| sign_on(id, self.link_dates[id], lifetime).replay_key());
+        let key = student.map(|id| {
+            let Link {
+                dated,
+                long_lifetime,
+            } = self.links[id];
+            let lifetime = long_lifetime.unwrap_or(short_lifetime_on(instance));
+            sign_on(id, dated, lifetime).replay_key()
+        });
         let own_time = self.world.now() + self.world.state().ahead[instance];
         let call = match &key {
             Some(key) if own_time > key.keep_until() => return,
@@ -181,7 +268,7 @@ impl Traffic {
 
         let Some(outcome) = outcome else {
             let most_ms = if self.by_mishap() {
-                3000
+                LONGEST_STEP.num_milliseconds()
             } else {
                 self.most_delay_ms
             };
@@ -207,4 +294,8 @@ impl Traffic {
     fn by_mishap(&mut self) -> bool {
         !self.is_reliable && self.random.u8(0..60) == 0
     }
+}
+
+fn short_lifetime_on(instance: usize) -> u64 {
+    SHORT_LIFETIMES[instance % SHORT_LIFETIMES.len()]
 }

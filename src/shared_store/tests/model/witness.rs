@@ -1,0 +1,128 @@
+//! What one running instance has written and seen, and so which losses the manual says it notices.
+//!
+//! It keeps every "yes", and so shares no shortcut with the rule's own watch.
+
+use std::collections::HashMap;
+
+use chrono::{DateTime, TimeDelta, Utc};
+
+use super::{super::world::State, traffic::LONGEST_STEP};
+use crate::ReplayKey;
+
+/// The furthest that any clock has been behind or ahead.
+pub(super) struct ClockErrors {
+    slowest_server: TimeDelta,
+    slowest_instance: TimeDelta,
+    fastest: TimeDelta,
+}
+
+impl Default for ClockErrors {
+    fn default() -> Self {
+        Self {
+            slowest_server: TimeDelta::MAX,
+            slowest_instance: TimeDelta::MAX,
+            fastest: TimeDelta::MIN,
+        }
+    }
+}
+
+impl ClockErrors {
+    pub(super) fn note(&mut self, state: &State, instances: usize) {
+        for &ahead in &state.ahead[..instances] {
+            self.slowest_instance = self.slowest_instance.min(ahead);
+            self.fastest = self.fastest.max(ahead).max(state.server_ahead);
+        }
+        self.slowest_server = self.slowest_server.min(state.server_ahead);
+        if !state.tells_its_time {
+            self.slowest_server = TimeDelta::MIN;
+        }
+    }
+
+    /// An instance goes by the later of its own clock and the server's.
+    pub(super) fn slowest(&self) -> TimeDelta {
+        self.slowest_server.max(self.slowest_instance)
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Witness {
+    yeses: Vec<Yes>,
+    last_marker: Option<DateTime<Utc>>,
+    /// When the last call began that ended with `last_marker` trusted.
+    trusted_at: Option<DateTime<Utc>>,
+    first_seen: HashMap<Option<DateTime<Utc>>, DateTime<Utc>>,
+}
+
+struct Yes {
+    key: String,
+    live_until: DateTime<Utc>,
+    /// The instance has seen no other marker since, which might cover its loss.
+    is_under_the_last_marker: bool,
+}
+
+impl Witness {
+    pub(super) fn yeses(&self) -> usize {
+        self.yeses.len()
+    }
+
+    pub(super) fn say_yes(&mut self, key: &ReplayKey, marker: Option<DateTime<Utc>>) {
+        self.yeses.push(Yes {
+            key: key.as_str().to_owned(),
+            live_until: key.keep_until().max(key.issued_at() + TimeDelta::hours(1)),
+            is_under_the_last_marker: marker == self.last_marker,
+        });
+    }
+
+    /// Gives the time at which it first saw a marker of this date.
+    pub(super) fn look(&mut self, state: &State) -> DateTime<Utc> {
+        if self.last_marker != state.data.marker {
+            (self.last_marker, self.trusted_at) = (state.data.marker, None);
+            for yes in &mut self.yeses {
+                yes.is_under_the_last_marker = false;
+            }
+        }
+        *self
+            .first_seen
+            .entry(self.last_marker)
+            .or_insert(state.now())
+    }
+
+    pub(super) fn trust(&mut self, asked_at: DateTime<Utc>) {
+        self.trusted_at = self.trusted_at.max(Some(asked_at));
+    }
+
+    /// For a call that began after the first `yeses`, and has `just_added` a record or none.
+    pub(super) fn must_notice(
+        &self,
+        yeses: usize,
+        just_added: Option<&ReplayKey>,
+        state: &State,
+        clocks: &ClockErrors,
+    ) -> bool {
+        let Some(marker) = state.data.marker else {
+            return true;
+        };
+        if self.last_marker != Some(marker) {
+            let is_older = |(known, trusted_at): (_, DateTime<Utc>)| {
+                marker < known || marker <= trusted_at + clocks.slowest()
+            };
+            return self.last_marker.zip(self.trusted_at).is_some_and(is_older);
+        }
+
+        let is_missing = |yes: &&Yes| {
+            let is_new = just_added.is_some_and(|key| key.as_str() == yes.key);
+            is_new || !state.data.records.contains_key(&yes.key)
+        };
+        let may_be_live =
+            |yes: &&Yes| yes.live_until > state.now() + clocks.slowest() - LONGEST_STEP;
+        // It is live by every clock until the reply has come.
+        let must_be_watched = |yes: &Yes| {
+            yes.live_until > state.now() + clocks.fastest + LONGEST_STEP
+                && yes.is_under_the_last_marker
+        };
+        let live = || self.yeses[..yeses].iter().filter(may_be_live);
+        let lacks_the_oldest = live().take_while(is_missing).any(must_be_watched);
+        let lacks_the_newest = live().rev().take_while(is_missing).any(must_be_watched);
+        lacks_the_oldest || lacks_the_newest
+    }
+}
