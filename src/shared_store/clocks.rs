@@ -12,7 +12,7 @@ pub(super) struct Clocks {
 }
 
 impl Clocks {
-    /// Redis tells its time only from version 6.2.
+    /// Redis may withhold its time, as it does before version 6.2.
     pub(super) fn new(own: DateTime<Utc>, server: Option<DateTime<Utc>>) -> Self {
         let server = server.unwrap_or(own);
         Self { own, server }

@@ -15,6 +15,8 @@ pub(super) struct Seen {
     /// How often `marker` has been replaced. Replies come in any order, and this shows which ones
     /// are out of date.
     changes: u64,
+    /// It outlasts a marker, because a fast school's link may be dated after the next one.
+    watch: Watch,
 }
 
 #[derive(Default)]
@@ -32,8 +34,6 @@ struct Trusted {
     first_seen: Clocks,
     /// It was still in place at this time.
     last_seen: DateTime<Utc>,
-    /// Our records since then. The marker's date guards the earlier ones.
-    watch: Watch,
 }
 
 /// What to ask the server, and what was known at the time.
@@ -55,13 +55,9 @@ pub(super) enum Verdict {
 
 impl Seen {
     pub(super) fn question(&mut self, own_time: DateTime<Utc>) -> Question {
-        let mut watched = None;
-        if let Marker::Trusted(trusted) = &mut self.marker {
-            trusted.watch.drop_expired(own_time);
-            watched = trusted.watch.ends();
-        }
+        self.watch.drop_expired(own_time);
         Question {
-            watched,
+            watched: self.watch.ends(),
             asked_at: own_time,
             changes: self.changes,
         }
@@ -81,14 +77,20 @@ impl Seen {
         {
             self.marker = marker;
             self.changes += 1;
+            // Or the same missing record would move the marker again and again.
+            if misses_a_live_record(found, question, clocks) {
+                self.watch = Watch::default();
+            }
         }
+        self.watch.drop_expired(clocks.now());
 
         let trusted = match &mut self.marker {
             Marker::Trusted(trusted) if found.marker == Some(trusted.date) => trusted,
-            Marker::Lost(earliest) => return Verdict::Loss(Some(new_marker(*earliest, clocks))),
+            Marker::Lost(earliest) => {
+                return Verdict::Loss(Some(new_marker(*earliest, found, clocks)));
+            }
             Marker::Trusted(_) | Marker::Unseen => return Verdict::Loss(None),
         };
-        trusted.watch.drop_expired(clocks.now());
         if !found.has_watched_records {
             return Verdict::AskAgain;
         }
@@ -104,9 +106,7 @@ impl Seen {
 
     /// For the record of a link that got a "yes".
     pub(super) fn watch(&mut self, record: ReplayKey) {
-        if let Marker::Trusted(trusted) = &mut self.marker {
-            trusted.watch.add(record);
-        }
+        self.watch.add(record);
     }
 
     /// What to think of the marker now, or `None` for the same as before.
@@ -118,7 +118,6 @@ impl Seen {
                 date,
                 first_seen: clocks,
                 last_seen: DateTime::<Utc>::MIN_UTC,
-                watch: Watch::default(),
             }));
         }
         let is_a_new_loss = match &self.marker {
@@ -152,7 +151,11 @@ fn misses_a_live_record(found: &Found, question: &Question, clocks: Clocks) -> b
     !found.has_watched_records && !watched.has_an_expired_record(clocks.now())
 }
 
-fn new_marker(earliest: DateTime<Utc>, clocks: Clocks) -> NewMarker {
+fn new_marker(mut earliest: DateTime<Utc>, found: &Found, clocks: Clocks) -> NewMarker {
+    // Such a server cannot date it, and there may have been another loss since we noticed ours.
+    if found.server_time.is_none() {
+        earliest = earliest.max(second_after(clocks.now()));
+    }
     NewMarker {
         earliest,
         server_lag: clocks.server_lag(),

@@ -1,6 +1,6 @@
 //! The records of its own that an instance checks on, to see a loss that leaves the marker whole.
 //!
-//! A restore takes all that came after some moment, and so the newest record. A `DELETE` under
+//! A restore takes all that came after some moment, and so the newest live record. A `DELETE` under
 //! traffic takes all that came before some moment, and so the oldest.
 
 use std::collections::VecDeque;
@@ -10,37 +10,57 @@ use chrono::{DateTime, Utc};
 use super::server::Watched;
 use crate::ReplayKey;
 
-/// In the order in which they were written: each record that will one day be the oldest live one,
-/// and then the newest. So it holds at most one for each second of the longest lifetime.
+/// Records do not expire in the order in which they were written, so it keeps each that could one
+/// day be at an end. Both lists are in the order of writing. No two records in a list expire in the
+/// same second, so each holds at most one for every second of the longest lifetime.
 #[derive(Default)]
-pub(super) struct Watch(VecDeque<ReplayKey>);
+pub(super) struct Watch {
+    /// Each outlives all that were written before it.
+    oldest_in_turn: VecDeque<ReplayKey>,
+    /// Each outlives all that were written after it.
+    newest_in_turn: Vec<ReplayKey>,
+}
 
 impl Watch {
     pub(super) fn add(&mut self, record: ReplayKey) {
-        let mut latest = self.0.iter().rev().map(|key| key.keep_until().timestamp());
-        if let (Some(newest), Some(the_one_before)) = (latest.next(), latest.next())
-            && newest <= the_one_before
+        let expires = expiry(&record);
+        if self
+            .oldest_in_turn
+            .back()
+            .is_none_or(|last| expiry(last) < expires)
         {
-            // It will not outlive an older record, so it will never be the oldest.
-            self.0.pop_back();
+            self.oldest_in_turn.push_back(record.clone());
         }
-        self.0.push_back(record);
+        self.drop_newest_until(expires);
+        self.newest_in_turn.push(record);
     }
 
     pub(super) fn drop_expired(&mut self, now: DateTime<Utc>) {
-        if self.0.back().is_some_and(|key| has_expired(key, now)) {
-            self.0.pop_back();
+        while self
+            .oldest_in_turn
+            .front()
+            .is_some_and(|key| has_expired(key, now))
+        {
+            self.oldest_in_turn.pop_front();
         }
-        while self.0.front().is_some_and(|key| has_expired(key, now)) {
-            self.0.pop_front();
-        }
+        self.drop_newest_until(now.timestamp());
     }
 
     pub(super) fn ends(&self) -> Option<Watched> {
         Some(Watched {
-            oldest: self.0.front()?.clone(),
-            newest: self.0.back()?.clone(),
+            oldest: self.oldest_in_turn.front()?.clone(),
+            newest: self.newest_in_turn.last()?.clone(),
         })
+    }
+
+    fn drop_newest_until(&mut self, second: i64) {
+        while self
+            .newest_in_turn
+            .last()
+            .is_some_and(|key| expiry(key) <= second)
+        {
+            self.newest_in_turn.pop();
+        }
     }
 }
 
@@ -50,7 +70,41 @@ impl Watched {
     }
 }
 
-/// From then on, a user's own clean-up may delete its row, which has whole seconds.
+/// From then on, a user's own clean-up may delete its row.
 fn has_expired(key: &ReplayKey, now: DateTime<Utc>) -> bool {
-    key.keep_until().timestamp() <= now.timestamp()
+    expiry(key) <= now.timestamp()
+}
+
+/// A row has whole seconds.
+fn expiry(key: &ReplayKey) -> i64 {
+    key.keep_until().timestamp()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{
+        super::tests::world::{seconds, sign_on},
+        *,
+    };
+
+    #[test]
+    fn its_ends_are_those_of_all_live_records_and_it_holds_few_of_them() {
+        const LONGEST: usize = 20;
+        let (mut watch, mut live) = (Watch::default(), Vec::new());
+        let (mut random, mut now) = (fastrand::Rng::with_seed(1), DateTime::UNIX_EPOCH);
+        for student in 0..5000 {
+            let record = sign_on(student, now, random.u64(1..=LONGEST as u64)).replay_key();
+            watch.add(record.clone());
+            live.push(record);
+            if random.u8(0..20) == 0 {
+                now += seconds(random.i64(1..12));
+            }
+            watch.drop_expired(now);
+            live.retain(|record| record.keep_until() > now);
+
+            let ends = watch.ends().map(|ends| (ends.oldest, ends.newest));
+            assert_eq!(ends, live.first().cloned().zip(live.last().cloned()));
+            assert!(watch.oldest_in_turn.len().max(watch.newest_in_turn.len()) <= LONGEST);
+        }
+    }
 }

@@ -1,5 +1,7 @@
 //! Links to redeem, and what can become of them.
 
+use std::time::Duration;
+
 use bankmobile_sso::{
     Issuer, School, SharedKey, SharedReplayStore, SignOn, SsoRequest, StudentStatus,
     chrono::{DateTime, TimeDelta, Utc},
@@ -21,10 +23,15 @@ pub fn sign_on(student_id: &str, seconds_ahead: i64) -> SignOn {
 }
 
 pub fn sign_on_at(student_id: &str, dated: DateTime<Utc>) -> SignOn {
+    sign_on_lasting(300, student_id, dated)
+}
+
+pub fn sign_on_lasting(seconds: u64, student_id: &str, dated: DateTime<Utc>) -> SignOn {
     let key = SharedKey::from_bytes([7; 16]);
     let issuer = Issuer::new("u", key.clone()).unwrap();
     let request = SsoRequest::parse(&issuer.link_at(student_id, dated).unwrap()).unwrap();
-    let school = School::new("u", key).unwrap();
+    let school =
+        School::new("u", key).unwrap().with_max_age(Duration::from_secs(seconds));
     let claims = school.verify_at(&request, dated).unwrap();
     let status = Ok::<_, &str>(Some(StudentStatus::AwaitingSelection));
     claims.admit(status).unwrap()

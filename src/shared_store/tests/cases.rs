@@ -273,3 +273,58 @@ fn a_replay_that_puts_the_watched_record_back_hides_the_loss() {
     first.tend();
     assert_eq!(world.state().markers_written, 1);
 }
+
+#[test]
+fn a_restore_is_noticed_when_a_later_record_has_expired_first() {
+    // A link in its last seconds, and a school with short lifetimes beside one with long ones.
+    for (lifetime, last_link, pause) in [(3600, (3596, 3600), 7), (86_400, (0, 300), 3600)] {
+        let (world, [first, second], _) = running();
+        world.wait(seconds(7200));
+        let links = [(1, (0, lifetime)), (2, (0, lifetime)), (3, last_link)];
+        let [kept, lost, expires_first] = links.map(|(student, (age, lifetime))| {
+            sign_on(student, world.now() - seconds(age), lifetime).replay_key()
+        });
+        assert_eq!(first.answer(&kept), FirstUse);
+        let backup = world.state().data.clone();
+        assert_eq!(
+            [&lost, &expires_first].map(|key| first.answer(key)),
+            [FirstUse; 2]
+        );
+        world.wait(seconds(pause));
+        world.state().data = backup;
+        first.tend();
+        assert_eq!(second.answer(&lost), Forgotten);
+    }
+}
+
+#[test]
+fn a_new_marker_that_took_no_record_leaves_the_watch_whoever_wrote_it() {
+    for writer in [0, 1] {
+        let (world, instances, _) = running();
+        let [first, second] = &instances;
+        let ahead = link(&world, 1, 5);
+        assert_eq!(first.answer(&ahead), FirstUse);
+        world.state().data.marker = None;
+        instances[writer].tend();
+        first.tend();
+        world.wait(seconds(7));
+        world.state().data.records.clear();
+        first.tend();
+        assert_eq!(second.answer(&ahead), Forgotten);
+        assert_eq!(world.state().markers_written, 3);
+    }
+}
+
+#[test]
+fn a_lost_record_that_is_dated_ahead_moves_the_marker_once() {
+    let (world, [first, second], _) = running();
+    assert_eq!(first.answer(&link(&world, 1, 50)), FirstUse);
+    assert_eq!(second.answer(&link(&world, 2, 50)), FirstUse);
+    world.state().data.records.clear();
+    for _ in 0..60 {
+        first.tend();
+        second.tend();
+        world.wait(seconds(1));
+    }
+    assert_eq!(world.state().markers_written, 2);
+}

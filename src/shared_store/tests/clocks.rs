@@ -110,6 +110,21 @@ fn a_server_that_does_not_tell_its_time_goes_by_the_instances() {
 }
 
 #[test]
+fn such_a_server_gets_no_marker_that_is_dated_from_an_earlier_loss() {
+    let (world, [first, second], _) = running();
+    world.state().tells_its_time = false;
+    world.state().data = Data::default();
+    drop(first.begin_tending().after_steps(3));
+    second.tend();
+    world.wait(seconds(10));
+    let used = link(&world, 1, 0);
+    assert_eq!(second.answer(&used), FirstUse);
+    world.state().data = Data::default();
+    first.tend();
+    assert_eq!(world.start(2).answer(&used), Forgotten);
+}
+
+#[test]
 fn a_marker_with_the_date_of_an_earlier_one_hides_a_loss_from_an_idle_instance() {
     let (world, [fast, idle], _) = running();
     let busy = world.start(2);

@@ -128,6 +128,21 @@ impl Database {
         self.start();
     }
 
+    /// A copy of the files, made while the server is stopped.
+    pub fn take_a_cold_backup(&self) {
+        self.stop();
+        self.run("cp", &["-a", "data", "backup"]);
+        self.start();
+    }
+
+    pub fn restore_the_backup(&self) {
+        self.stop();
+        let folder = self.folder.path();
+        fs::remove_dir_all(folder.join("data")).unwrap();
+        fs::rename(folder.join("backup"), folder.join("data")).unwrap();
+        self.start();
+    }
+
     pub fn freeze(&self) {
         self.signal_every_process(Signal::STOP);
     }
@@ -182,7 +197,7 @@ impl Database {
         self.folder.path().to_str().unwrap()
     }
 
-    /// Runs one of PostgreSQL's programs, which must succeed.
+    /// Runs a program, such as one of PostgreSQL's, which must succeed.
     pub fn run(&self, program: &str, args: &[&str]) {
         let output = self.command(&find(program)).args(args).output();
         let output = output.expect("PostgreSQL's programs");

@@ -133,6 +133,14 @@ impl Redis {
         .await;
     }
 
+    pub fn dump(&self) {
+        let output = Command::new("redis-cli")
+            .args(["-u", &self.url(), "--rdb", "copy.rdb"])
+            .current_dir(&self.folder)
+            .output();
+        assert!(output.expect("redis-cli on the PATH").status.success());
+    }
+
     pub fn freeze(&self) {
         self.signal(Signal::STOP);
     }

@@ -4,7 +4,9 @@ use bankmobile_sso::SharedReplayStore;
 use server_tests::plain::Instance;
 use test_servers::{redis::Redis, wait_until};
 
-use crate::support::{CASE_7, GRANT, SIGNED_ON, USED, database, sign_on};
+use crate::support::{
+    CASE_7, GRANT, SIGNED_ON, USED, database, database_that_is_serializable, sign_on,
+};
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
@@ -53,6 +55,22 @@ async fn postgres_set_up_that_is_wrong_is_named() {
         instance.assert_names(words).await;
     }
     Instance::new(&database.url_for("nobody")).assert_names("takes the connection").await;
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn postgres_at_a_stricter_isolation_level_works_until_a_race_is_lost() {
+    let database = database_that_is_serializable().await;
+    let (instance, link) =
+        (Instance::ready(&database.url_for("app")).await, sign_on("1", 0));
+    let redeem = || instance.store.redeem(link.clone());
+    let ((Ok(_), Err(error)) | (Err(error), Ok(_))) = tokio::join!(redeem(), redeem())
+    else {
+        panic!("exactly one should sign on");
+    };
+    assert_eq!(error.reason(), CASE_7);
+    assert!(error.to_string().contains("use READ COMMITTED"), "{error}");
+    assert_eq!(instance.reason(&link).await, USED);
 }
 
 #[tokio::test]

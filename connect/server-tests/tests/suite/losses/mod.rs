@@ -4,3 +4,4 @@ mod cases;
 mod clocks;
 mod postgres;
 mod redis;
+mod restores;

@@ -9,15 +9,13 @@ use bankmobile_sso::{
 };
 use futures_util::future::join_all;
 use server_tests::links::reason;
-use test_servers::{
-    database::{Database, add_trigger},
-    pgbouncer::PgBouncer,
-    redis::Redis,
-};
+use test_servers::{database::Database, pgbouncer::PgBouncer, redis::Redis};
 use tokio::runtime::Runtime;
 
 use super::{FAIL_AT_COMMIT, Opener, open, open_the_recipe};
-use crate::support::{CASE_7, FORGOT, SIGNED_ON, USED, database, sign_on};
+use crate::support::{
+    CASE_7, FORGOT, SIGNED_ON, USED, database, database_that_is_serializable, sign_on,
+};
 
 const ODD_IDS: [&str; 9] = [
     "NULL",
@@ -141,18 +139,6 @@ fn on_redis() {
         seconds.max(0.0)
     };
     Blocking::open(open, &redis.url()).check(time_left, || redis.run(&["FLUSHALL"]));
-}
-
-/// The winner is slow to commit, so that the loser surely begins before it does.
-async fn database_that_is_serializable() -> Database {
-    let database = database().await;
-    let default =
-        "ALTER DATABASE postgres SET default_transaction_isolation = serializable";
-    database.execute(&[default]).await;
-    let (client, inserts) =
-        (database.connect().await, "AFTER INSERT ON used_links FOR EACH ROW");
-    add_trigger(&client, inserts, "PERFORM pg_sleep(0.5)").await;
-    database
 }
 
 #[tokio::test(flavor = "multi_thread")]

@@ -6,7 +6,7 @@ pub mod traffic;
 
 use bankmobile_sso::SharedReplayStore;
 pub use server_tests::links::*;
-use test_servers::database::Database;
+use test_servers::database::{Database, add_trigger};
 
 pub const PARTITIONED: &str = "DROP TABLE used_links;
     CREATE TABLE used_links (replay_key text PRIMARY KEY, keep_until timestamptz NOT NULL)
@@ -24,5 +24,17 @@ pub async fn database() -> Database {
 pub async fn database_with(tables: &str) -> Database {
     let database = Database::on_loopback();
     database.execute(&[tables, "CREATE ROLE app LOGIN", GRANT]).await;
+    database
+}
+
+/// The winner of a race is slow to commit, so that the loser surely begins before it does.
+pub async fn database_that_is_serializable() -> Database {
+    let database = database().await;
+    let default =
+        "ALTER DATABASE postgres SET default_transaction_isolation = serializable";
+    database.execute(&[default]).await;
+    let (client, inserts) =
+        (database.connect().await, "AFTER INSERT ON used_links FOR EACH ROW");
+    add_trigger(&client, inserts, "PERFORM pg_sleep(0.5)").await;
     database
 }

@@ -128,6 +128,16 @@ impl Server {
         database.execute(&[statement]).await;
     }
 
+    /// Every record stays.
+    pub async fn spoil_only_the_marker(&self) {
+        match self {
+            Self::Postgres(database) => {
+                database.execute(&["VACUUM FULL used_links"]).await
+            }
+            Self::Redis(redis) => redis.dump(),
+        }
+    }
+
     /// It takes the records, and destroys the marker.
     pub async fn flush(&self) {
         match self {
