@@ -3,8 +3,9 @@
 //! `cargo bench` measures this build. After `--`, give the paths of other builds of the service to
 //! measure them beside it.
 
-#[path = "../tests/support/mod.rs"]
-mod support;
+#[path = "../tests/suite/support/app.rs"]
+#[allow(dead_code, reason = "the tests use the rest")]
+mod app;
 
 use std::{
     cell::Cell,
@@ -14,9 +15,10 @@ use std::{
 
 use bankmobile_sso::chrono::{TimeDelta, Utc};
 use futures_util::future::join_all;
-use support::app::{App, PROGRAM, issuer};
 use tempfile::NamedTempFile;
 use test_servers::{database::Database, redis::Redis};
+
+use self::app::{App, PROGRAM, issuer};
 
 const CLIENTS: usize = 32;
 const ROUNDS: usize = 11;

@@ -1,15 +1,14 @@
 //! Whatever a setting asks for is done, or stops the start by name before anything is sent.
 
-mod support;
-
 use std::net::TcpListener;
 
-use support::app::{App, Server};
 use test_servers::{
     certificate::Certificate,
     database::{Database, count},
     redis::Redis,
 };
+
+use crate::support::app::{App, Server};
 
 /// `HOST` and `PORT` in a value become those of a listener, which must get no connection.
 #[track_caller]

@@ -1,17 +1,16 @@
 //! Several instances on one PostgreSQL, and what happens when it fails.
 
-mod support;
-
 use std::{fs, os::unix::fs::symlink, thread};
 
 use futures_util::future::join_all;
-use support::app::{App, SIGNS_ON, Server, cookie, issuer, link_dated_ahead, race};
 use test_servers::{
     database::{Database, add_trigger, count},
     pgbouncer::PgBouncer,
     wait_until,
 };
 use tokio_postgres::{Client, NoTls};
+
+use crate::support::app::{App, SIGNS_ON, Server, cookie, issuer, link_dated_ahead, race};
 
 async fn set_clock_ahead(client: &Client, minutes: i32) {
     let sql = format!(
@@ -345,6 +344,6 @@ fn the_statement_for_a_missing_marker_is_the_librarys() {
         let lines = sql.lines().filter_map(|line| line.split("--").next());
         lines.flat_map(str::split_whitespace).collect()
     };
-    let ours = bare(include_str!("../src/store/marker.sql"));
+    let ours = bare(include_str!("../../src/store/marker.sql"));
     assert!(bare(bankmobile_sso::SharedReplayStore::POSTGRES_SCHEMA).contains(&ours));
 }

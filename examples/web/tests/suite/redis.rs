@@ -1,11 +1,10 @@
 //! Several instances on one Redis, and what happens when it fails.
 
-mod support;
-
 use std::time::Duration;
 
-use support::app::{App, Server, link_dated_ahead, race};
 use test_servers::redis::Redis;
+
+use crate::support::app::{App, Server, link_dated_ahead, race};
 
 const PASSWORD: &str = "hunter2hunter2";
 

@@ -1,14 +1,13 @@
 //! The round trip in a real browser.
 
-mod support;
-
 use bankmobile_sso::{Prompt, SsoRequest};
 use serde_json::json;
-use support::{
+use test_servers::{proxy::Proxy, wait_until};
+
+use crate::support::{
     app::{App, MARKUP_ID, SIGNS_ON, link_dated_ahead},
     browser::Browser,
 };
-use test_servers::{proxy::Proxy, wait_until};
 
 const IDLE: &str = "Start from your school's portal";
 const FIRST_POST_HANGS: &str = "const real = fetch;

@@ -1,12 +1,11 @@
 //! This build and an earlier release, side by side on one store. Whichever starts first makes the
 //! tables.
 
-mod support;
-
 use std::env;
 
-use support::app::{App, Server, link_dated_ahead};
 use test_servers::{database::Database, redis::Redis};
+
+use crate::support::app::{App, Server, link_dated_ahead};
 
 fn start_last_release(server: &impl Server) -> App {
     let program = env::var("LAST_RELEASE").expect("its program's path in LAST_RELEASE");

@@ -1,12 +1,11 @@
 //! What can be checked with plain HTTP and the memory store.
 
-mod support;
-
 use std::collections::HashSet;
 
 use bankmobile_sso::{Issuer, Prompt, School, SsoRequest, chrono::Utc};
 use reqwest::RequestBuilder;
-use support::app::{App, SIGNS_ON, client, cookie, header, issuer, link_dated_ahead};
+
+use crate::support::app::{App, SIGNS_ON, client, cookie, header, issuer, link_dated_ahead};
 
 #[tokio::test]
 async fn the_link_is_made_at_the_click_for_the_student_of_the_session() {
@@ -267,8 +266,8 @@ async fn schools_come_from_a_file_whose_keys_stay_out_of_the_log() {
 
 #[test]
 fn the_guide_has_the_script_that_is_served() {
-    let block = format!("```js\n{}```", include_str!("../static/landing.js"));
-    assert!(include_str!("../../../docs/verifier.md").contains(&block));
+    let block = format!("```js\n{}```", include_str!("../../static/landing.js"));
+    assert!(include_str!("../../../../docs/verifier.md").contains(&block));
 }
 
 #[tokio::test]
@@ -332,7 +331,7 @@ fn a_schools_file_may_be_a_pipe() {
     let made = std::process::Command::new("mkfifo").arg(&pipe).status();
     assert!(made.unwrap().success());
     let to = pipe.clone();
-    std::thread::spawn(|| std::fs::write(to, include_str!("../schools.toml")));
+    std::thread::spawn(|| std::fs::write(to, include_str!("../../schools.toml")));
     assert!(App::try_start(&[("SCHOOLS_FILE", &pipe)]).is_ok());
 }
 
@@ -348,7 +347,7 @@ fn a_schools_file_is_read_as_the_loader_reads_it_and_no_variable_overrides_it() 
         std::fs::write(&file, bytes).unwrap();
         App::try_start(&[("SCHOOLS_FILE", file.path().to_str().unwrap())])
     };
-    let text = include_str!("../schools.toml");
+    let text = include_str!("../../schools.toml");
     let marked = format!("\u{FEFF}{text}");
     let in_utf_16: Vec<_> = marked.encode_utf16().flat_map(u16::to_le_bytes).collect();
     assert!(start(&in_utf_16).is_ok());

@@ -2,9 +2,10 @@
 
 use std::{
     fmt::Debug,
-    io::{BufRead, BufReader},
+    fs,
     os::unix::process::CommandExt,
-    process::{Child, Command, Stdio},
+    process::{Child, Command},
+    thread,
     time::{Duration, Instant},
 };
 
@@ -12,7 +13,7 @@ use fantoccini::{Client, ClientBuilder, Locator, elements::Element, error::CmdEr
 use hyper_util::client::legacy::connect::HttpConnector;
 use rustix::process::{Pid, Signal, geteuid, kill_process_group};
 use serde_json::{Value, json};
-use tempfile::TempDir;
+use tempfile::{NamedTempFile, TempDir};
 use test_servers::wait_until;
 
 use super::app;
@@ -25,6 +26,7 @@ pub struct Browser {
 struct Driver {
     url: String,
     process: Child,
+    output: NamedTempFile,
     _profile: TempDir,
 }
 
@@ -34,7 +36,7 @@ impl Browser {
     }
 
     pub async fn with_preferences(preferences: Value) -> Self {
-        let driver = Driver::start();
+        let driver = Driver::start(Command::new("chromedriver").arg("--port=0"));
         let mut args = vec![
             "--headless",
             "--disable-gpu",
@@ -161,33 +163,65 @@ async fn patiently<T, E: Debug>(step: impl AsyncFn() -> Result<T, E>) -> T {
 }
 
 impl Driver {
-    fn start() -> Self {
-        let profile = TempDir::new().unwrap();
-        let mut process = Command::new("chromedriver")
-            .arg("--port=0")
+    fn start(program: &mut Command) -> Self {
+        let (profile, output) = (TempDir::new().unwrap(), NamedTempFile::new().unwrap());
+        let file = output.reopen().unwrap();
+        let process = program
             .env("TMPDIR", profile.path())
-            .stdout(Stdio::piped())
+            .stdout(file.try_clone().unwrap())
+            .stderr(file)
             .process_group(0)
             .spawn()
             .expect("chromedriver on the PATH");
-        let ready = BufReader::new(process.stdout.as_mut().unwrap())
-            .lines()
-            .map(Result::unwrap)
-            .find(|line| line.contains("started successfully"))
-            .expect("chromedriver starts");
-        let port = ready.trim_matches(|c: char| !c.is_ascii_digit());
-        Self {
-            url: format!("http://127.0.0.1:{port}"),
+        let mut driver = Self {
+            url: String::new(),
             process,
+            output,
             _profile: profile,
+        };
+        driver.url = format!("http://127.0.0.1:{}", driver.wait_for_its_port());
+        driver
+    }
+
+    fn wait_for_its_port(&mut self) -> String {
+        let started = Instant::now();
+        loop {
+            let has_exited = self.process.try_wait().unwrap().is_some();
+            let output = self.output();
+            let mut lines = output
+                .split_inclusive('\n')
+                .filter(|line| line.ends_with('\n'));
+            if let Some(ready) = lines.find(|line| line.contains("started successfully")) {
+                return ready.trim_matches(|c: char| !c.is_ascii_digit()).to_owned();
+            }
+            let may_yet_start = !has_exited && started.elapsed() < Duration::from_secs(30);
+            assert!(may_yet_start, "chromedriver did not start: {output}");
+            thread::sleep(Duration::from_millis(20));
         }
+    }
+
+    fn output(&self) -> String {
+        String::from_utf8_lossy(&fs::read(&self.output).unwrap()).into_owned()
     }
 }
 
 impl Drop for Driver {
     fn drop(&mut self) {
+        if thread::panicking() {
+            let status = self.process.try_wait();
+            eprintln!(
+                "chromedriver's exit: {status:?}. Its output:\n{}",
+                self.output()
+            );
+        }
         // The whole group, so that Chromium goes too, even after a failed assertion.
         let _ = kill_process_group(Pid::from_child(&self.process), Signal::KILL);
         let _ = self.process.wait();
     }
+}
+
+#[test]
+#[should_panic(expected = "did not start: no port\nno library")]
+fn a_driver_that_exits_early_fails_the_test_with_its_output() {
+    Driver::start(Command::new("sh").args(["-c", "echo no port; echo no library >&2"]));
 }

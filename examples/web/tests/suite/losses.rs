@@ -1,12 +1,11 @@
 //! What the example adds around the shared store when records are lost: its log, its tables, and
 //! its fallback for a role with no marker. The store's own tests are in connect/server-tests.
 
-mod support;
-
 use std::time::Duration;
 
-use support::app::{App, Server, link_dated_ahead};
 use test_servers::{database::Database, pgbouncer::PgBouncer, redis::Redis};
+
+use crate::support::app::{App, Server, link_dated_ahead};
 
 const FORMAT_1: &str = include_str!("format_1.sql");
 const FORMAT_4: &str = include_str!("format_4.sql");

@@ -1,16 +1,15 @@
 //! A client that never finishes its request is dropped.
 
-mod support;
-
 use std::time::Duration;
 
 use futures_util::future::join_all;
-use support::app::{App, cookie, link_dated_ahead};
 use tokio::{
     io::{AsyncReadExt, AsyncWriteExt},
     net::TcpStream,
     time::timeout,
 };
+
+use crate::support::app::{App, cookie, link_dated_ahead};
 
 const HEAD: &str = "POST /bank/sign-on HTTP/1.1\r\nHost: 127.0.0.1\r\n\
                     Content-Type: application/x-www-form-urlencoded\r\nContent-Length: 1000\r\n";

@@ -1,0 +1,11 @@
+//! The example's own binary, over HTTP and in a browser, on each kind of store.
+
+mod browser;
+mod http;
+mod last_release;
+mod losses;
+mod postgres;
+mod redis;
+mod settings;
+mod slow_clients;
+mod support;
