@@ -6,7 +6,12 @@ use test_servers::database::{Database, count};
 
 use crate::{
     open::open,
-    support::{FORGOT, SIGNED_ON, traffic::new_link},
+    support::{
+        FORGOT, SIGNED_ON,
+        server::{Server, on_both_servers},
+        sign_on,
+        traffic::new_link,
+    },
 };
 
 const RECIPES: &str = include_str!("../../../../docs/recipes.md");
@@ -53,4 +58,14 @@ async fn the_migration_gives_a_working_store_in_a_schema_of_its_own() {
     assert_eq!(count(&database.connect().await, "sso.used_links").await, 1);
     database.execute(&["TRUNCATE sso.used_links"]).await;
     assert_eq!(reason(&store, &link).await, FORGOT);
+}
+
+on_both_servers! {
+    "needs PostgreSQL and Redis":
+    a_new_store_answers_store_forgot_for_a_link_of_a_minute_ago,
+}
+
+async fn a_new_store_answers_store_forgot_for_a_link_of_a_minute_ago(server: Server) {
+    let store = open(&server.url()).await;
+    assert_eq!(reason(&store, &sign_on("1", -60)).await, FORGOT);
 }
