@@ -109,7 +109,7 @@ fn the_allocations_of_loading_are_linear_in_the_number_of_schools() {
     assert!(many.count_total < 11 * few.count_total, "{few:?} {many:?}");
 }
 
-/// The file is a fiftieth of one that reaches the limits on tables and on length together. A quarter
+/// The file is a fiftieth of one that reaches the limits on tables and on length together. The rest
 /// of the 2 GB is left for the allocator's own needs, and for key files.
 #[cfg(feature = "settings")]
 #[test]
@@ -122,10 +122,11 @@ fn the_loaders_limits_together_stay_within_its_memory() {
         std::process::id()
     );
     let lines: String = tables.chain(numbers).collect();
-    std::fs::write(&path, format!("[schools]\n{lines}")).unwrap();
-
-    let sources = bankmobile_sso::settings::Sources::new(&path);
-    let memory = allocation_counter::measure(|| assert!(sources.check().is_err()));
+    for table in ["[schools]", "[[schools]]"] {
+        std::fs::write(&path, format!("{table}\n{lines}")).unwrap();
+        let sources = bankmobile_sso::settings::Sources::new(&path);
+        let memory = allocation_counter::measure(|| assert!(sources.check().is_err()));
+        assert!(memory.bytes_max < 1_400_000_000 / 50, "{memory:?}");
+    }
     std::fs::remove_file(path).unwrap();
-    assert!(memory.bytes_max < 1_500_000_000 / 50, "{memory:?}");
 }

@@ -25,6 +25,12 @@ fn a_url_reaches_its_driver_or_names_the_feature_that_is_off() {
             "`redis`",
             cfg!(feature = "redis"),
         ),
+        (
+            "valkey+unix:///no/such/socket",
+            "`redis`",
+            cfg!(feature = "redis"),
+        ),
+        ("unix:///no/such/socket", "`redis`", cfg!(feature = "redis")),
     ] {
         let error = error_for(url);
         let words = if is_on { "nothing listens" } else { feature };

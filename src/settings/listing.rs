@@ -56,10 +56,14 @@ pub(super) fn leave_out(file: &Path, paths: &mut BTreeMap<OsString, PathBuf>) {
 /// Links could multiply the work. So it lists each folder once, and stops once it has seen
 /// [`MOST_FILES`], hidden ones too.
 pub(super) fn nested_names(folder: &Path) -> Vec<String> {
+    nested_names_up_to(MOST_FILES, folder)
+}
+
+fn nested_names_up_to(most: usize, folder: &Path) -> Vec<String> {
     let (mut found, mut seen, mut listed) = (Vec::new(), 0, HashSet::new());
     let mut waiting = VecDeque::from([(folder.to_owned(), String::new(), 1)]);
     while let Some((folder, prefix, level)) = waiting.pop_front()
-        && seen < MOST_FILES
+        && seen < most
     {
         if !fs::canonicalize(&folder).is_ok_and(|real| listed.insert(real)) {
             continue;
@@ -118,6 +122,19 @@ mod tests {
         let listing = |count| within_the_limit((0..count).map(|_| Ok(OsString::new())));
         assert!(listing(250_000).is_ok_and(|names| names.len() == 250_000));
         assert!(matches!(listing(250_001), Err(Fault::TooManyFiles)));
+    }
+
+    #[test]
+    fn hidden_files_count_towards_the_end_of_the_search() -> io::Result<()> {
+        let folder = std::env::temp_dir().join(format!("bankmobile-sso-{}", std::process::id()));
+        fs::create_dir_all(folder.join("a"))?;
+        for name in [".hidden", "a/b"] {
+            fs::write(folder.join(name), "")?;
+        }
+        let found = [2, 3].map(|most| nested_names_up_to(most, &folder));
+        fs::remove_dir_all(folder)?;
+        assert_eq!(found, [vec!["a"], vec!["a", "a/b"]]);
+        Ok(())
     }
 
     /// No folder's mode would refuse a test that runs as root.

@@ -192,6 +192,41 @@ mod tests {
     use super::*;
 
     #[test]
+    fn our_defaults_give_way_to_the_url() {
+        const OURS: Option<&str> = Some("bankmobile-sso-connect");
+        for (url, seconds, name) in [
+            ("host=a", None, OURS),
+            ("host=a,b,c", Some(2), OURS),
+            (
+                "host=a,b connect_timeout=9 application_name=b",
+                Some(9),
+                Some("b"),
+            ),
+            ("host=a options='-c application_name=b'", None, None),
+        ] {
+            let config = Address::parse(url).unwrap().config;
+            assert_eq!(config.get_connect_timeout().map(Duration::as_secs), seconds);
+            assert_eq!(config.get_application_name(), name, "{url}");
+            assert_eq!(
+                config.get_target_session_attrs(),
+                TargetSessionAttrs::ReadWrite
+            );
+        }
+    }
+
+    #[test]
+    fn only_another_machine_without_tls_gets_a_warning() {
+        for (url, count) in [
+            ("host=db", 1),
+            ("host=localhost hostaddr=192.0.2.1", 1),
+            ("host=db hostaddr=127.0.0.1", 0),
+            ("host=db sslmode=require", 0),
+        ] {
+            assert_eq!(Address::parse(url).unwrap().warnings.len(), count, "{url}");
+        }
+    }
+
+    #[test]
     fn our_options_are_read_in_either_form_and_a_password_that_holds_them_is_left_alone() {
         let password = "connection_limit=9sslmode=verify-full";
         let uri = format!("postgres://sso:{password}@db/links");

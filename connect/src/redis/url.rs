@@ -42,3 +42,19 @@ impl Address {
         Ok(Self { info, warnings })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_another_machine_without_tls_gets_a_warning() {
+        for (url, count) in [
+            ("redis://cache", 1),
+            ("redis://localhost", 0),
+            ("rediss://cache", 0),
+        ] {
+            assert_eq!(Address::parse(url).unwrap().warnings.len(), count, "{url}");
+        }
+    }
+}

@@ -170,6 +170,16 @@ fn a_cause_that_the_function_names_is_shown_on_one_line_and_nothing_more_is_aske
 }
 
 #[test]
+fn the_last_clone_knows_that_it_is() {
+    for (store, _) in stores(&["raised"]) {
+        let clone = store.clone();
+        assert!(!clone.is_last_clone());
+        drop(store);
+        assert!(clone.is_last_clone());
+    }
+}
+
+#[test]
 fn requests_carry_the_stored_formats_and_the_watched_records() {
     let [(postgres, statements), (redis, commands)] = stores(&["found none 1 true true"]);
     let links = [1, 2, 3].map(|student| sign_on(student, Utc::now(), 120));

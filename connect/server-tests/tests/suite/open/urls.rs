@@ -32,7 +32,7 @@ fn a_postgres_option_that_cannot_be_honoured_is_named() {
         ("connection_limit=0", &["connection_limit", "from 1"]),
         ("connection_limit=many", &["connection_limit"]),
         ("connection_limit=99999999999999999999", &["connection_limit"]),
-        ("pgbouncer=true", &["pgbouncer"]),
+        ("pgbouncer=true", &["pgbouncer", "needs no option"]),
         ("sslnegotiation=direct", &["sslnegotiation"]),
         ("channel_binding=require", &["channel_binding", "sslmode"]),
         ("target_session_attrs=read-only", &["target_session_attrs"]),
