@@ -3,6 +3,7 @@
 use std::{
     error::Error,
     sync::{Mutex, MutexGuard, PoisonError},
+    thread::{self, ThreadId},
     time::{Duration, Instant},
 };
 
@@ -10,17 +11,27 @@ use bankmobile_sso::SharedStoreError;
 
 /// Requests may fail for two causes in turn. Each is then logged no more often than this.
 const REPEAT_AFTER: Duration = Duration::from_secs(10);
-/// Tending may work while links fail, as when commits wait for a standby. So an outage is over only
-/// once nothing has failed for this long.
+/// Some requests may work while others fail. So an outage lasts until none has failed for this long.
 const QUIET: Duration = Duration::from_secs(2);
 
-#[derive(Default)]
-pub(crate) struct OutageLog(Mutex<Option<Outage>>);
+pub(crate) struct OutageLog {
+    outage: Mutex<Option<Outage>>,
+    /// A request from any other thread is a caller's.
+    tending_thread: ThreadId,
+}
 
 impl OutageLog {
+    /// For a store that the current thread tends.
+    pub(crate) fn new() -> Self {
+        Self {
+            outage: Mutex::default(),
+            tending_thread: thread::current().id(),
+        }
+    }
+
     pub(crate) fn failed(&self, error: &SharedStoreError) {
         let (cause, now) = (error.to_string(), Instant::now());
-        let is_news = (self.lock().get_or_insert_with(|| Outage::new(now))).is_news(&cause, now);
+        let is_news = (self.lock().get_or_insert_with(|| Outage::new(now))).add(&cause, now);
         if !is_news {
             return;
         }
@@ -31,6 +42,21 @@ impl OutageLog {
     }
 
     pub(crate) fn worked(&self) {
+        if let Some(outage) = &mut *self.lock()
+            && thread::current().id() != self.tending_thread
+        {
+            outage.has_served_a_caller_since = true;
+        }
+    }
+
+    pub(crate) fn tending_failed(&self, error: &SharedStoreError) {
+        self.failed(error);
+        if let Some(outage) = &mut *self.lock() {
+            outage.has_stopped_tending = true;
+        }
+    }
+
+    pub(crate) fn tending_worked(&self) {
         let ended = self.lock().take_if(|outage| outage.is_over(Instant::now()));
         if let Some(outage) = ended {
             let seconds = (outage.last_failure - outage.first_failure).as_secs();
@@ -39,13 +65,15 @@ impl OutageLog {
     }
 
     fn lock(&self) -> MutexGuard<'_, Option<Outage>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        self.outage.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
 struct Outage {
     first_failure: Instant,
     last_failure: Instant,
+    has_served_a_caller_since: bool,
+    has_stopped_tending: bool,
     /// The recent causes, each with the time of its line. The latest is last.
     logged: Vec<(String, Instant)>,
 }
@@ -55,12 +83,16 @@ impl Outage {
         Self {
             first_failure: now,
             last_failure: now,
+            has_served_a_caller_since: false,
+            has_stopped_tending: false,
             logged: Vec::new(),
         }
     }
 
-    fn is_news(&mut self, cause: &str, now: Instant) -> bool {
+    /// Gives `true` if the cause is news.
+    fn add(&mut self, cause: &str, now: Instant) -> bool {
         self.last_failure = self.last_failure.max(now);
+        self.has_served_a_caller_since = false;
         if self.logged.last().is_some_and(|(last, _)| last == cause) {
             return false;
         }
@@ -72,8 +104,11 @@ impl Outage {
         true
     }
 
+    /// Asked once tending has worked. That proves nothing if it worked all along: it adds no record,
+    /// so it may never meet a full disk or a missing standby.
     fn is_over(&self, now: Instant) -> bool {
-        now - self.last_failure >= QUIET
+        let has_proof = self.has_stopped_tending || self.has_served_a_caller_since;
+        has_proof && now - self.last_failure >= QUIET
     }
 }
 
@@ -96,9 +131,22 @@ mod tests {
             (71, "stopped", true),
         ] {
             let now = start + Duration::from_secs(second);
-            assert_eq!(outage.is_news(cause, now), is_news, "at {second} s");
+            assert_eq!(outage.add(cause, now), is_news, "at {second} s");
         }
-        assert!(!outage.is_over(start + Duration::from_secs(72)));
-        assert!(outage.is_over(start + Duration::from_secs(73)));
+    }
+
+    #[test]
+    fn an_outage_is_over_once_what_failed_has_worked_and_nothing_more_has_failed() {
+        let start = Instant::now();
+        let after = |seconds| start + Duration::from_secs(seconds);
+        let mut outage = Outage::new(start);
+        assert!(!outage.is_over(after(60)));
+        outage.has_served_a_caller_since = true;
+        assert!(!outage.is_over(after(1)) && outage.is_over(after(2)));
+
+        outage.add("full", after(3));
+        assert!(!outage.is_over(after(60)));
+        outage.has_stopped_tending = true;
+        assert!(!outage.is_over(after(4)) && outage.is_over(after(5)));
     }
 }

@@ -112,8 +112,11 @@ fn report(
     log: &OutageLog,
 ) -> Result<String, Box<dyn StdError + Send + Sync>> {
     let failure = match outcome {
-        // The library refuses an empty reply.
-        Ok(reply) => return Ok(reply.unwrap_or_default()),
+        Ok(reply) => {
+            log.worked();
+            // The library refuses an empty reply.
+            return Ok(reply.unwrap_or_default());
+        }
         Err(failure) => failure,
     };
     if failure.may_be_the_set_up() {

@@ -37,7 +37,7 @@ pub(crate) async fn for_ever(
         sleep(TEND_EVERY).await;
         match store.tend().await {
             Ok(time) => {
-                log.worked();
+                log.tending_worked();
                 if Some(time) > remembers_from {
                     tracing::warn!(
                         "the replay store may have lost records: it remembers from {time}"
@@ -45,7 +45,7 @@ pub(crate) async fn for_ever(
                 }
                 remembers_from = Some(time);
             }
-            Err(error) => log.failed(&error),
+            Err(error) => log.tending_failed(&error),
         }
     }
 }

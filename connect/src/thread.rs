@@ -44,7 +44,7 @@ fn run(address: Address, start: Start, opened: Opened) {
 }
 
 async fn open_and_tend(address: Address, start: Start, mut opened: Opened) {
-    let log = Arc::new(OutageLog::default());
+    let log = Arc::new(OutageLog::new());
     let opening = async {
         let server = Server::new(address)?;
         let store = server.store(log.clone());

@@ -42,6 +42,22 @@ async fn an_outage_has_a_line_for_each_cause_and_one_for_the_recovery(server: Se
     assert!(log[2].starts_with("ERROR") && log[2] != log[0], "{log:#?}");
 }
 
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn an_outage_that_tending_does_not_meet_lasts_until_a_link_works() {
+    let database = database().await;
+    let mut service = Service::start(&database.url_for("app"));
+    let each_new_row = "BEFORE INSERT ON used_links FOR EACH ROW";
+    add_trigger(&database.connect().await, each_new_row, "RAISE disk_full").await;
+    assert_eq!(service.reasons(1), [CASE_7]);
+    sleep(Duration::from_secs(4)).await;
+    assert!(!service.whole_log().contains("recovered"), "{:#?}", service.log());
+
+    database.execute(&["DROP TRIGGER hook ON used_links"]).await;
+    assert_eq!(service.reasons(1), [SIGNED_ON]);
+    service.wait_for_the_log("recovered").await;
+}
+
 async fn a_loss_has_one_line(server: Server) {
     let mut service = Service::start(&server.url());
     assert_eq!(service.reasons(1), [SIGNED_ON]);
