@@ -43,6 +43,10 @@ use self::{server::Address, thread::Start};
 /// Call it once, at start-up, and clone the store. A thread keeps the store connected and tends it,
 /// until the last clone is dropped. The [crate's page](crate) lists the forms of `url`.
 ///
+/// Tending sends one request a second to Redis, or two to PostgreSQL. So a host that charges for each
+/// request, or sleeps when it is idle, will cost more. PostgreSQL lists the connections under your
+/// program's name, unless the URL has an `application_name`.
+///
 /// On a new server, or after a loss of records, it waits for the next second by the later of this
 /// machine's clock and the server's.
 ///

@@ -1,6 +1,9 @@
 //! Reads a connection string of PostgreSQL, and the variables that ask for TLS.
 
-use std::{env, error::Error as _, net::IpAddr, num::NonZeroU16, ops::Range, time::Duration};
+use std::{
+    env, error::Error as _, ffi::OsStr, net::IpAddr, num::NonZeroU16, ops::Range, path::Path,
+    time::Duration,
+};
 
 use tokio_postgres::{
     Config,
@@ -68,8 +71,16 @@ fn add_our_defaults(config: &mut Config) {
     }
     let options = config.get_options().unwrap_or_default();
     if config.get_application_name().is_none() && !options.contains("application_name") {
-        config.application_name(env!("CARGO_PKG_NAME"));
+        config.application_name(name_for(&env::current_exe().unwrap_or_default()));
     }
+}
+
+/// The program's own, as in libpq. One that the server would alter could not be used to tell a
+/// pooler from a direct connection.
+fn name_for(program: &Path) -> &str {
+    let name = program.file_stem().and_then(OsStr::to_str);
+    let stays_whole = |name: &&str| name.len() < 64 && name.chars().all(|c| c.is_ascii_graphic());
+    name.filter(stays_whole).unwrap_or(env!("CARGO_PKG_NAME"))
 }
 
 fn hosts(config: &Config) -> Vec<Host> {
@@ -193,10 +204,11 @@ mod tests {
 
     #[test]
     fn our_defaults_give_way_to_the_url() {
-        const OURS: Option<&str> = Some("bankmobile-sso-connect");
+        let program = env::current_exe().unwrap();
+        let ours = program.file_stem().unwrap().to_str();
         for (url, seconds, name) in [
-            ("host=a", None, OURS),
-            ("host=a,b,c", Some(2), OURS),
+            ("host=a", None, ours),
+            ("host=a,b,c", Some(2), ours),
             (
                 "host=a,b connect_timeout=9 application_name=b",
                 Some(9),
@@ -211,6 +223,16 @@ mod tests {
                 config.get_target_session_attrs(),
                 TargetSessionAttrs::ReadWrite
             );
+        }
+    }
+
+    #[test]
+    fn connections_have_the_programs_name_unless_the_server_would_alter_it() {
+        let longest = "a".repeat(63);
+        assert_eq!(name_for(Path::new("/opt/refunds.exe")), "refunds");
+        assert_eq!(name_for(Path::new(&longest)), longest);
+        for program in ["", "réunion", &"a".repeat(64)] {
+            assert_eq!(name_for(Path::new(program)), "bankmobile-sso-connect");
         }
     }
 

@@ -53,6 +53,17 @@ async fn postgres_stopped_is_case_7_and_the_link_works_once_it_is_back() {
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
+async fn postgres_lists_every_connection_under_the_programs_name() {
+    let database = Database::create();
+    let (_app, client) = (database.start_app(), database.connect().await);
+    let named = "pg_stat_activity WHERE application_name";
+    let ours = count(&client, &format!("{named} = 'bankmobile-sso-web'")).await;
+    let others = count(&client, &format!("{named} !~ '^(bankmobile-sso-web)?$'")).await;
+    assert!(ours > 0 && others == 0, "{ours} {others}");
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
 async fn postgres_that_hangs_is_case_7_and_does_not_use_the_link_up() {
     let database = Database::create();
     assert_a_blocked_insert_uses_nothing_up(&database.start_app(), &database).await;
