@@ -36,7 +36,7 @@ pub(crate) fn of(schools: &Schools, link: &str, now: DateTime<Utc>) -> Outcome {
             ));
         }
     } else {
-        lines.push("It names no school of these settings, and no key of theirs opens it.".into());
+        lines.push("No school was found by its client code, and no school's key opens it.".into());
     }
     Outcome {
         text: lines.join("\n"),

@@ -65,13 +65,19 @@ fn a_link_that_is_sound_under_its_key_alone_is_refused_with_the_verifiers_reason
     assert_says(
         &link(&issuer("new", 9), 0),
         false,
-        &["case 2", "no key of theirs"],
+        &["case 2", "no school's key opens it"],
     );
     assert_says(
         &link(&issuer("Brief", 2), 0),
         false,
         &["case 2", "\"brief\""],
     );
+}
+
+#[test]
+fn a_link_that_cannot_be_read_is_not_said_to_name_no_school() {
+    let text = assert_says("?token=&clientcode=brief", false, &["case 1", "token"]);
+    assert!(!text.contains("names no school"), "{text}");
 }
 
 #[test]
