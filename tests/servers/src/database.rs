@@ -123,8 +123,12 @@ impl Database {
         self.pg_ctl(&["promote"]);
     }
 
-    pub fn crash_and_restart(&self) {
+    pub fn crash(&self) {
         self.pg_ctl(&["stop", "-m", "immediate"]);
+    }
+
+    pub fn crash_and_restart(&self) {
+        self.crash();
         self.start();
     }
 

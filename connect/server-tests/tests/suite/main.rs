@@ -3,6 +3,7 @@
 mod formats;
 mod losses;
 mod manual;
+mod on_call;
 mod open;
 mod set_ups;
 mod support;

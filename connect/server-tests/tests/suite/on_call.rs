@@ -1,0 +1,86 @@
+//! Each event in the table for whoever is on call puts that row's words in the log.
+
+use std::time::Duration;
+
+use bankmobile_sso::SharedReplayStore;
+use test_servers::{certificate::Certificate, database::Database, wait_until};
+
+use crate::support::{CASE_7, SIGNED_ON, service::Service};
+
+const MANUAL: &str = include_str!("../../../../docs/single-use.md");
+
+async fn start() -> (Database, Service) {
+    let database =
+        Database::with_tls(&Certificate::for_name("x"), "host", "hunter2").await;
+    database.execute(&[SharedReplayStore::POSTGRES_SCHEMA]).await;
+    let url = format!("postgres://demo:hunter2@127.0.0.1:{}/postgres", database.port);
+    let service = Service::start(&url);
+    (database, service)
+}
+
+/// Leaves out the line for a new store, which also speaks of lost records.
+fn warnings(service: &Service) -> String {
+    service.log().into_iter().filter(|line| !line.starts_with("INFO")).collect()
+}
+
+async fn assert_logs_the_row(service: &Service, event: &str) {
+    let row = MANUAL.lines().find(|line| line.starts_with(&format!("| {event}")));
+    let cell = row.unwrap().split('|').nth(2).unwrap();
+    assert!(cell.contains('`'), "{cell}");
+    for words in cell.split('`').skip(1).step_by(2) {
+        wait_until(words, async || warnings(service).contains(words)).await;
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn a_clean_restart() {
+    let (database, mut service) = start().await;
+    database.stop();
+    assert_logs_the_row(&service, "Clean restart").await;
+    database.start();
+    assert_eq!(service.reasons(1), [SIGNED_ON]);
+    service.wait_for_the_log("has recovered").await;
+    assert!(!warnings(&service).contains("lost records"));
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn a_crash() {
+    let (database, mut service) = start().await;
+    database.crash();
+    assert_eq!(service.reasons(1), [CASE_7]);
+    database.start();
+    assert_logs_the_row(&service, "Crash").await;
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn a_frozen_server() {
+    let (database, service) = start().await;
+    database.freeze();
+    assert_logs_the_row(&service, "Frozen").await;
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn a_wrong_password() {
+    let (database, mut service) = start().await;
+    database.execute(&["ALTER ROLE demo PASSWORD 'another'"]).await;
+    database.stop();
+    database.start();
+    assert_logs_the_row(&service, "Wrong password").await;
+    database.execute(&["ALTER ROLE demo PASSWORD 'hunter2'"]).await;
+    tokio::time::sleep(Duration::from_secs(1)).await;
+    assert_eq!(service.reasons(1), [SIGNED_ON]);
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn a_restore() {
+    let (database, mut service) = start().await;
+    database.take_a_cold_backup();
+    assert_eq!(service.reasons(1), [SIGNED_ON]);
+    database.restore_the_backup();
+    assert_logs_the_row(&service, "Restore").await;
+}
