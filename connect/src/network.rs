@@ -67,3 +67,22 @@ impl From<JoinError> for Error {
         Self::ThreadStopped
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_fault_of_the_socket_is_named_by_its_kind() {
+        for (kind, words) in [
+            (io::ErrorKind::ConnectionRefused, "nothing listens"),
+            (io::ErrorKind::TimedOut, "did not answer in time"),
+            (io::ErrorKind::ConnectionReset, "was closed"),
+            (io::ErrorKind::UnexpectedEof, "was closed"),
+            (io::ErrorKind::HostUnreachable, "the system's words"),
+        ] {
+            let error = Error::from(io::Error::new(kind, "the system's words"));
+            assert!(error.to_string().contains(words), "{kind}: {error}");
+        }
+    }
+}

@@ -105,3 +105,41 @@ impl From<tokio_postgres::Error> for Error {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn refused(code: &str) -> Error {
+        let (state, meaning) = (SqlState::from_code(code), "");
+        Error::Refused { state, meaning }
+    }
+
+    #[test]
+    fn a_closed_connection_is_told_from_a_failed_statement() {
+        assert!(Error::from(network::Error::Closed).is_a_closed_connection());
+        assert!(!Error::from(network::Error::TimedOut).is_a_closed_connection());
+        for (code, is_closed) in [
+            ("08P01", true),
+            ("57P01", true),
+            ("57P05", true),
+            ("57014", false),
+            ("53100", false),
+        ] {
+            assert_eq!(refused(code).is_a_closed_connection(), is_closed, "{code}");
+        }
+    }
+
+    #[test]
+    fn a_fault_of_the_tables_is_told_from_one_of_the_server() {
+        for (code, is_the_set_up) in [
+            ("42P01", true),
+            ("0A000", true),
+            ("55000", true),
+            ("55P03", false),
+            ("53100", false),
+        ] {
+            assert_eq!(refused(code).may_be_the_set_up(), is_the_set_up, "{code}");
+        }
+    }
+}

@@ -249,6 +249,14 @@ mod tests {
     }
 
     #[test]
+    fn a_question_mark_in_a_password_is_not_taken_for_the_start_of_options() {
+        for password in ["why?", "why?not"] {
+            let address = Address::parse(&format!("postgres://sso:{password}@db/links")).unwrap();
+            assert_eq!(address.config.get_password(), Some(password.as_bytes()));
+        }
+    }
+
+    #[test]
     fn our_options_are_read_in_either_form_and_a_password_that_holds_them_is_left_alone() {
         let password = "connection_limit=9sslmode=verify-full";
         let uri = format!("postgres://sso:{password}@db/links");

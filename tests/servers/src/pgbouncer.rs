@@ -16,7 +16,11 @@ pub struct PgBouncer {
 impl PgBouncer {
     /// With default settings, apart from `pool_mode`.
     pub async fn start(database: &Database, pool_mode: &str) -> Self {
-        Self::with(database, 6432, &format!("pool_mode = {pool_mode}")).await
+        Self::with(database, &format!("pool_mode = {pool_mode}")).await
+    }
+
+    pub async fn with(database: &Database, settings: &str) -> Self {
+        Self::on_port(database, 6432, settings).await
     }
 
     /// One that accepts nothing but TLS on a loopback port.
@@ -30,12 +34,12 @@ impl PgBouncer {
              client_tls_cert_file = {server}\nclient_tls_key_file = {key}"
         );
         let port = free_port();
-        let mut pgbouncer = Self::with(database, port, &settings).await;
+        let mut pgbouncer = Self::on_port(database, port, &settings).await;
         pgbouncer.url = format!("postgres://demo@127.0.0.1:{port}/postgres?sslmode=require");
         pgbouncer
     }
 
-    async fn with(database: &Database, port: u16, settings: &str) -> Self {
+    async fn on_port(database: &Database, port: u16, settings: &str) -> Self {
         let (folder, server_port) = (database.socket_folder(), database.port);
         let settings = format!(
             "[databases]\npostgres = host={folder} port={server_port}\n\

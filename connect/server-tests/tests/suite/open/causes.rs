@@ -102,21 +102,42 @@ async fn a_call_at_the_end_of_a_long_queue_gets_the_cause_of_those_ahead() {
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL and PgBouncer"]
-async fn pgbouncer_that_lacks_the_database() {
+async fn pgbouncer_that_refuses_the_connection() {
     let database = database().await;
     let pgbouncer = PgBouncer::start(&database, "transaction").await;
     assert_open_says(&format!("{}hunter2", pgbouncer.url), "no such database").await;
+    let stranger = pgbouncer.url.replace("demo@", "hunter2@");
+    assert_open_says(&stranger, "the role or its password is wrong").await;
+    // It has the same code for a refusal that is none of those that we name.
+    let unknown_option = format!("{}?options=-cwork_mem%3D1MB", pgbouncer.url);
+    let error = bankmobile_sso_connect::open(&unknown_option).await.unwrap_err();
+    assert!(error.to_string().ends_with("SQLSTATE 08P01"), "{error}");
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL and PgBouncer"]
+async fn pgbouncer_that_has_too_many_connections() {
+    let database = database().await;
+    let pgbouncer = PgBouncer::with(&database, "max_client_conn = 1").await;
+    let _takes_the_only_one = open(&pgbouncer.url).await;
+    assert_open_says(&pgbouncer.url, "too many connections").await;
 }
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
-async fn postgres_whose_disk_is_full() {
-    let database = database().await;
-    let (url, client) = (database.url_for("app"), database.connect().await);
-    let store = open(&url).await;
-    let full = "RAISE disk_full USING MESSAGE = 'secret'";
-    add_trigger(&client, "BEFORE INSERT ON used_links", full).await;
-    assert_both_say(&store, &url, "53100: its disk is full").await;
+async fn postgres_that_cannot_write_the_record() {
+    for (condition, words) in [
+        ("disk_full", "53100: its disk is full"),
+        ("out_of_memory", "53200: it is out of memory"),
+        ("query_canceled", "57014: the statement did not finish in time"),
+    ] {
+        let database = database().await;
+        let (url, client) = (database.url_for("app"), database.connect().await);
+        let store = open(&url).await;
+        let failure = format!("RAISE {condition} USING MESSAGE = 'secret'");
+        add_trigger(&client, "BEFORE INSERT ON used_links", &failure).await;
+        assert_both_say(&store, &url, words).await;
+    }
 }
 
 #[tokio::test]
@@ -200,6 +221,41 @@ async fn redis_that_is_loading() {
     let is_loading = async || redis.run::<String>(&["INFO"]).contains("\nloading:1");
     test_servers::wait_until("it loads", is_loading).await;
     assert_both_say(&store, &url, "LOADING: it is still loading").await;
+}
+
+#[tokio::test]
+#[ignore = "needs Redis"]
+async fn redis_that_is_running_a_slow_script() {
+    let redis = Redis::with(&["--lua-time-limit", "10"]);
+    let (url, store) = (redis.url(), open(&redis.url()).await);
+    let mut admin = redis::Client::open(url.as_str()).unwrap().get_connection().unwrap();
+    let endless = redis::cmd("EVAL").arg("while true do end").arg(0).get_packed_command();
+    admin.send_packed_command(&endless).unwrap();
+    let is_busy = async || store.tend().await.is_err();
+    test_servers::wait_until("it is busy", is_busy).await;
+    assert_both_say(&store, &url, "BUSY: it is running a slow script").await;
+}
+
+#[tokio::test]
+#[ignore = "needs Redis"]
+async fn redis_that_is_a_replica() {
+    let (mut primary, replica) = (Redis::with(&[]), Redis::with(&[]));
+    let (url, store) = (replica.url(), open(&replica.url()).await);
+    replica.follow(primary.port).await;
+    assert_both_say(&store, &url, "is a replica, and single use needs the primary").await;
+
+    replica.set("replica-serve-stale-data", "no");
+    primary.stop();
+    let is_alone = async || replica.run::<String>(&["INFO"]).contains("link_status:down");
+    test_servers::wait_until("it has lost its primary", is_alone).await;
+    assert_both_say(&store, &url, "MASTERDOWN: it is a replica that has lost").await;
+}
+
+#[tokio::test]
+#[ignore = "needs Redis"]
+async fn redis_whose_cluster_is_down() {
+    let shard = Redis::shard("0", "1");
+    assert_open_says(&shard.url(), "CLUSTERDOWN: the cluster is down").await;
 }
 
 #[tokio::test]
