@@ -1,6 +1,7 @@
 //! One loopback address in front of a test's servers, as a hosted store or a website has.
 
 use std::{
+    collections::HashMap,
     io::{self, Read, Write},
     net::{Shutdown, TcpListener, TcpStream},
     sync::{
@@ -21,6 +22,8 @@ struct State {
     target: AtomicU16,
     /// A connection passes data on only while this has the value that it had at the start.
     round: AtomicUsize,
+    /// For each round, how many directions of its connections are still open.
+    open: Mutex<HashMap<usize, usize>>,
     /// Whether the connections of earlier rounds close when they get data.
     closes: AtomicBool,
     handshake_delay: Mutex<Duration>,
@@ -76,6 +79,13 @@ impl Proxy {
         self.state.round.fetch_add(1, SeqCst);
     }
 
+    pub fn has_silent_connections(&self) -> bool {
+        let current = self.state.round.load(SeqCst);
+        let open = self.state.open.lock().unwrap();
+        open.iter()
+            .any(|(&round, &count)| round < current && count > 0)
+    }
+
     /// The connections that are open look so until something is sent. New ones work.
     pub fn close_at_the_next_request(&self) {
         self.state.closes.store(true, SeqCst);
@@ -99,6 +109,7 @@ fn connect(client: &TcpStream, state: Arc<State>) {
 fn pass_on(from: &TcpStream, to: &TcpStream, state: Arc<State>) {
     let (mut from, mut to) = (from.try_clone().unwrap(), to.try_clone().unwrap());
     let round = state.round.load(SeqCst);
+    *state.open.lock().unwrap().entry(round).or_default() += 1;
     let _ = to.set_nodelay(true);
     thread::spawn(move || {
         let mut buffer = [0; 4096];
@@ -115,5 +126,6 @@ fn pass_on(from: &TcpStream, to: &TcpStream, state: Arc<State>) {
             }
         }
         let _ = to.shutdown(Shutdown::Both);
+        *state.open.lock().unwrap().entry(round).or_default() -= 1;
     });
 }

@@ -85,6 +85,11 @@ async fn postgres_that_has_too_many_connections() {
     server.execute("ALTER ROLE app CONNECTION LIMIT 0").await;
     server.close_every_connection().await;
     assert_both_say(&store, &server.url(), "too many connections").await;
+
+    // An earlier handshake's cause is not given for a later outage.
+    server.freeze();
+    tokio::time::sleep(Duration::from_millis(500)).await;
+    assert_case_7_says(&store, "did not answer in time").await;
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -129,6 +134,7 @@ async fn postgres_that_cannot_write_the_record() {
     for (condition, words) in [
         ("disk_full", "53100: its disk is full"),
         ("out_of_memory", "53200: it is out of memory"),
+        ("invalid_schema_name", "3F000: the search path has no schema"),
         ("query_canceled", "57014: the statement did not finish in time"),
     ] {
         let database = database().await;
@@ -157,6 +163,22 @@ async fn postgres_that_is_set_up_wrongly_gets_the_librarys_advice() {
     assert_both_say(&store, &url, "GRANT SELECT, INSERT, DELETE ON used_links").await;
     database.execute(&[GRANT]).await;
     assert_many_sign_on(&store).await;
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn what_postgres_said_of_a_wrong_set_up_is_among_the_sources() {
+    let database = database().await;
+    let store = open(&database.url_for("app")).await;
+    for (change, words) in [
+        ("REVOKE INSERT ON used_links FROM app", "42501: the role lacks a right"),
+        ("DROP TABLE used_links", "42P01: a table is missing"),
+    ] {
+        database.execute(&[change]).await;
+        let error = store.redeem(new_link()).await.unwrap_err();
+        let mut sources = iter::successors(error.source(), |&cause| cause.source());
+        assert!(sources.any(|cause| cause.to_string().contains(words)), "{error:?}");
+    }
 }
 
 #[tokio::test]

@@ -7,7 +7,7 @@ use std::{
 
 use futures_util::future::join_all;
 use server_tests::links::reason;
-use test_servers::{proxy::Proxy, redis::Redis};
+use test_servers::{proxy::Proxy, redis::Redis, wait_until};
 use tokio::time::{sleep, timeout};
 
 use super::{Opener, on_both_servers_and_the_recipe, open};
@@ -25,6 +25,7 @@ on_both_servers_and_the_recipe! {
 
 on_both_servers! {
     "needs PostgreSQL and Redis":
+    silent_connections_are_closed,
     a_handshake_that_takes_longer_than_a_caller_waits,
     a_freeze_holds_no_blocking_worker_for_long,
     a_crash,
@@ -54,6 +55,15 @@ async fn silent_connections_whose_callers_have_gone(server: Server, open: impl O
     address.silence();
     drop(calls);
     Traffic::start(&store, 20).assert_works_within(5).await;
+}
+
+async fn silent_connections_are_closed(server: Server) {
+    let address = Proxy::to(server.port());
+    let store = open(&server.url_through(&address)).await;
+    assert_many_sign_on(&store).await;
+    address.silence();
+    assert!(address.has_silent_connections());
+    wait_until("all are closed", async || !address.has_silent_connections()).await;
 }
 
 /// The old primary stays up, and keeps its connections.
