@@ -18,7 +18,9 @@ use std::{
 /// that nothing takes one while its server is stopped. A Redis cluster also takes port + 10,000.
 pub fn free_port() -> u16 {
     static TRIED: AtomicU32 = AtomicU32::new(0);
-    let offsets = (0..50).map(|_| (process::id() + TRIED.fetch_add(1, Ordering::Relaxed)) % 10_000);
+    // Processes that start together have neighbouring IDs, and must not pick the same ports.
+    let first = process::id() % 10_000 * 97;
+    let offsets = (0..50).map(|_| (first + TRIED.fetch_add(1, Ordering::Relaxed)) % 10_000);
     let mut ports = offsets.map(|offset| 10_000 + u16::try_from(offset).unwrap());
     let is_free = |port: u16| TcpListener::bind(("127.0.0.1", port)).is_ok();
     ports
