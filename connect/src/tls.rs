@@ -89,3 +89,20 @@ impl Error {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use rustls::{pki_types::CertificateDer, server::ParsedCertificate};
+
+    use super::*;
+
+    #[test]
+    fn a_certificate_of_version_1_is_said_to_lack_an_alternative_name() {
+        // Only the outline of one: its body starts with a serial number, and not with a version.
+        let outline = b"\x30\x0b\x30\x03\x02\x01\x01\x30\x00\x03\x02\x00\x00";
+        let certificate = CertificateDer::from_slice(outline);
+        let error = ParsedCertificate::try_from(&certificate).err().unwrap();
+        let cause = Error::cause_of(&error);
+        assert!(matches!(cause, Some(Error::NoAlternativeName)), "{error}");
+    }
+}

@@ -91,3 +91,16 @@ impl From<RedisError> for Error {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_fault_of_the_driver_is_not_called_a_refusal_and_quotes_nothing() {
+        let fault = RedisError::from((ErrorKind::Parse, "cannot read", "secret".to_owned()));
+        let text = Error::from(fault).to_string();
+        assert!(text.starts_with("the Redis driver failed"), "{text}");
+        assert!(!text.contains("secret"), "{text}");
+    }
+}

@@ -135,6 +135,8 @@ async fn postgres_that_cannot_write_the_record() {
         ("disk_full", "53100: its disk is full"),
         ("out_of_memory", "53200: it is out of memory"),
         ("invalid_schema_name", "3F000: the search path has no schema"),
+        ("read_only_sql_transaction", "25006: the server does not allow writes"),
+        ("admin_shutdown", "57P01: the server is starting or stopping"),
         ("query_canceled", "57014: the statement did not finish in time"),
     ] {
         let database = database().await;
