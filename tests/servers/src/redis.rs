@@ -166,6 +166,15 @@ impl Redis {
         let mut command = redis::cmd(words[0]);
         command.arg(&words[1..]).query(&mut client).unwrap()
     }
+
+    /// For a command that keeps the server busy. Hold the connection for as long as it runs.
+    pub fn run_without_waiting(&self, words: &[&str]) -> redis::Connection {
+        let client = redis::Client::open(self.url()).unwrap();
+        let mut connection = client.get_connection().unwrap();
+        let command = redis::cmd(words[0]).arg(&words[1..]).get_packed_command();
+        connection.send_packed_command(&command).unwrap();
+        connection
+    }
 }
 
 impl Drop for Redis {

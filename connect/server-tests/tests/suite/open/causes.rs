@@ -238,10 +238,7 @@ async fn redis_that_is_loading() {
     );
     let (url, store) = (redis.url(), open(&redis.url()).await);
     redis.run::<()>(&["DEBUG", "POPULATE", "5000"]);
-    let mut admin = redis::Client::open(url.as_str()).unwrap().get_connection().unwrap();
-    admin
-        .send_packed_command(&redis::cmd("DEBUG").arg("RELOAD").get_packed_command())
-        .unwrap();
+    let _connection = redis.run_without_waiting(&["DEBUG", "RELOAD"]);
     let is_loading = async || redis.run::<String>(&["INFO"]).contains("\nloading:1");
     test_servers::wait_until("it loads", is_loading).await;
     assert_both_say(&store, &url, "LOADING: it is still loading").await;
@@ -252,9 +249,7 @@ async fn redis_that_is_loading() {
 async fn redis_that_is_running_a_slow_script() {
     let redis = Redis::with(&["--lua-time-limit", "10"]);
     let (url, store) = (redis.url(), open(&redis.url()).await);
-    let mut admin = redis::Client::open(url.as_str()).unwrap().get_connection().unwrap();
-    let endless = redis::cmd("EVAL").arg("while true do end").arg(0).get_packed_command();
-    admin.send_packed_command(&endless).unwrap();
+    let _connection = redis.run_without_waiting(&["EVAL", "while true do end", "0"]);
     let is_busy = async || store.tend().await.is_err();
     test_servers::wait_until("it is busy", is_busy).await;
     assert_both_say(&store, &url, "BUSY: it is running a slow script").await;
