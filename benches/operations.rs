@@ -82,7 +82,7 @@ fn measure(
         group.throughput(Throughput::Elements(LINKS.into()));
         group.bench_function("all_4096", |bencher| {
             bencher.iter_batched_ref(
-                MemoryReplayStore::new,
+                || MemoryReplayStore::starting_at(now - TimeDelta::hours(1)),
                 |store| {
                     assert!(
                         sign_ons

@@ -7,8 +7,8 @@
 use std::{error::Error, io};
 
 use bankmobile_sso::{
-    Issuer, MemoryDirectory, School, Schools, SharedKey, SsoRequest, StudentDirectory,
-    StudentStatus,
+    Issuer, MemoryDirectory, MemoryReplayStore, School, Schools, SharedKey, SsoRequest,
+    StudentDirectory, StudentStatus,
     chrono::{TimeDelta, Utc},
     validate,
 };
@@ -18,6 +18,9 @@ const SAMPLE_KEY: &str = "0123456789ABCDEF0123456789ABCDEF";
 
 fn main() -> Result<(), Box<dyn Error>> {
     let key = SharedKey::from_hex(SAMPLE_KEY)?;
+
+    // It refuses every link that was made before it started.
+    let used_links = MemoryReplayStore::starting_now();
 
     let issuer = Issuer::new("some_university", key.clone())?;
     let link = issuer.link("12345678")?;
@@ -33,8 +36,9 @@ fn main() -> Result<(), Box<dyn Error>> {
     students.insert("some_university", "20000005", StudentStatus::ImproperState);
     students.insert("some_university", "20000006", StudentStatus::Active);
 
-    let sign_on = validate(&SsoRequest::parse(&link)?, &schools, &students)?;
-    println!("The bank validates it:");
+    let request = SsoRequest::parse(&link)?;
+    let sign_on = validate(&request, &schools, &students)?.redeem(&used_links)?;
+    println!("The bank validates it, and redeems it so that it works only once:");
     println!(
         "  student {} of {} is signed on",
         sign_on.student_id(),

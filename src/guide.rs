@@ -43,8 +43,8 @@ page! {
 page! {
     /// From the landing page to a session, in a blocking or an async service.
     ///
-    /// Reference: [`validate`], [`StudentDirectory`], [`Schools`], [`SignOn`], [`ValidationError`],
-    /// [`Prompt`].
+    /// Reference: [`validate`], [`StudentDirectory`], [`Schools`], [`Admitted`], [`SignOn`],
+    /// [`ValidationError`], [`Prompt`].
     verifier, "verifier.md", features: "shared-store"
 }
 page! {

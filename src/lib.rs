@@ -35,7 +35,7 @@
 //!
 //!     // The verifier, at start-up. Several instances need bankmobile-sso-connect.
 //!     let schools = Schools::try_from_iter([School::new("some_university", key)?])?;
-//!     let used_links = MemoryReplayStore::new().starting_now();
+//!     let used_links = MemoryReplayStore::starting_now();
 //!     let mut students = MemoryDirectory::new();
 //!     students.insert("some_university", "12345678", AwaitingSelection);
 //!
@@ -57,15 +57,14 @@
 //! | [`build_token`] | Joins the school's client code, the student ID and the time into a payload |
 //! | [`encrypt_token`] | Encrypts a payload into a token: AES-128-ECB, in upper-case hex |
 //! | [`decrypt_token`] | Turns a token back into its payload, and **validates nothing** |
-//! | [`validate`] | Checks the token, the school, the time and the student, and gives a sign-on or a refusal |
+//! | [`validate`] | Checks the token, the school, the time and the student, and gives a link to redeem or a refusal |
 //!
 //! A portal should prefer [`Issuer`]. It calls the first two and also writes the link, with the
 //! client code escaped. Call them yourself only if you need a bare token.
 //!
 //! # The seven cases
 //!
-//! A refusal is a [`ValidationError`]. Show the student only its [`Prompt`]. Log the error with
-//! `{}`, and [not its sources](guide::verifier#6-log-and-count-refusals).
+//! A refusal is a [`ValidationError`]. Log it, and show the student only its [`Prompt`].
 //!
 //! | case | error | when | prompt |
 //! | --- | --- | --- | --- |
@@ -84,7 +83,7 @@
 //! time. That needs no key, and no verifier can tell. The feature `signed` stops it, but is this
 //! crate's own extension, so both ends must agree to it. Read [the security page](guide::security).
 //!
-//! - **A link works for whoever holds it** until it expires, unless the verifier redeems it.
+//! - **A link works for whoever opens it first**, so keep it out of logs and mail.
 //! - **The five-minute lifetime is our default, not BankMobile's.** The specification names none.
 //! - **The specification's printed token does not decrypt** under its own key and Java code. This
 //!   crate matches the code. It has never been run against BankMobile's service.
@@ -171,6 +170,7 @@ pub use crate::{
     },
     issuer::Issuer,
     verifier::{
+        admitted::Admitted,
         claims::Claims,
         error::{Outage, SchoolError, TimeError, ValidationError},
         prompt::Prompt,

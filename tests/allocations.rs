@@ -4,10 +4,12 @@
 mod common;
 
 use bankmobile_sso::{
-    Issuer, MemoryDirectory, MemoryReplayStore, School, Schools, SharedKey, SsoRequest,
-    StudentStatus, validate_at,
+    Issuer, MemoryDirectory, School, Schools, SharedKey, SsoRequest, StudentStatus, validate_at,
 };
-use common::{CLIENT_CODE, DAY, KEY, STUDENT_ID, click, issued_at, issuer, key, other_key, school};
+use common::{
+    CLIENT_CODE, DAY, KEY, STUDENT_ID, click, issued_at, issuer, key, memory_store, other_key,
+    school,
+};
 
 fn assert_within_budgets(issuer: &Issuer, school: &School) {
     for student_id in [STUDENT_ID, &"é".repeat(64)] {
@@ -23,7 +25,7 @@ fn assert_within_budgets(issuer: &Issuer, school: &School) {
 
         let (request, schools) = (
             SsoRequest::parse(&link).unwrap(),
-            Schools::from_iter([school.clone()]),
+            Schools::try_from_iter([school.clone()]).unwrap(),
         );
         let mut students = MemoryDirectory::new();
         students.insert(CLIENT_CODE, student_id, StudentStatus::AwaitingSelection);
@@ -57,7 +59,7 @@ fn a_signature_adds_none() {
 
 #[test]
 fn what_is_remembered_of_dropped_links_stays_small() {
-    let store = MemoryReplayStore::new();
+    let store = memory_store();
     let heap = allocation_counter::measure(|| {
         for n in 0..3000 {
             assert_eq!(click(&store, "a", 1000 * n), 0);
@@ -69,7 +71,7 @@ fn what_is_remembered_of_dropped_links_stays_small() {
 #[test]
 fn one_call_drops_a_few_expired_links_and_always_makes_room() {
     const LINKS: i64 = 2000;
-    let store = MemoryReplayStore::with_capacity(2000);
+    let store = memory_store().with_capacity(2000);
     for n in 0..LINKS {
         assert_eq!(click(&store, &n.to_string(), n / 1000), 0);
     }

@@ -36,7 +36,7 @@ impl Error {
     #[cfg(all(feature = "postgres", feature = "redis"))]
     pub(crate) fn failure_of_the_request(&self) -> Option<&(dyn std::error::Error + 'static)> {
         match &self.0 {
-            Cause::Server(error) => std::error::Error::source(error),
+            Cause::Server(error) => Some(error.get_ref()?),
             _ => None,
         }
     }

@@ -1,7 +1,6 @@
 //! Logs the changes in an outage, so that one which fails thousands of requests takes a few lines.
 
 use std::{
-    error::Error,
     sync::{Mutex, MutexGuard, PoisonError},
     thread::{self, ThreadId},
     time::{Duration, Instant},
@@ -35,8 +34,8 @@ impl OutageLog {
         if !is_news {
             return;
         }
-        // The source is an error of this crate's, which is safe to show too.
-        let detail = error.source().map(ToString::to_string);
+        // That is an error of this crate's, which is safe to show too.
+        let detail = error.get_ref().map(ToString::to_string);
         let detail = detail.filter(|detail| *detail != cause);
         tracing::error!(detail, "the replay store is unavailable: {cause}");
     }

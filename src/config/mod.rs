@@ -85,7 +85,8 @@ pub(crate) fn read_issuer(value: &Value) -> Result<Issuer, Fault> {
 fn labelled_schools(value: &Value) -> Result<Vec<(String, School)>, Fault> {
     let mut schools = Vec::new();
     let mut add = |label: String, value| {
-        let school = entry(&format!("school {label}"), value, school)?;
+        let label = format!("school {label}");
+        let school = entry(&label, value, school)?;
         schools.push((label, school));
         Ok::<_, Fault>(())
     };

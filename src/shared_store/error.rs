@@ -2,21 +2,19 @@
 
 use std::{error::Error, fmt};
 
-use crate::ReplayStoreFull;
-
-pub(super) type Source = Box<dyn Error + Send + Sync>;
+pub(super) type Cause = Box<dyn Error + Send + Sync>;
 
 /// Why a [`SharedReplayStore`](crate::SharedReplayStore) could not answer. Needs the feature
 /// `shared-store`.
 ///
-/// `Display` names the cause and what to do, and is safe to log. If your function failed, its error
-/// is the `source()`. `Display` and `Debug` leave that out, because it may quote a student ID, unless
-/// you call it [`safe_to_show`](Self::safe_to_show).
+/// `Display` names the cause and what to do, and is safe to log. Your function's own error may
+/// quote a student ID. So `Display` and `Debug` leave that out, unless you call it
+/// [`safe_to_show`](Self::safe_to_show), and there is no `source()`.
 #[derive(thiserror::Error)]
 #[error("{fault}")]
 pub struct SharedStoreError {
     fault: Fault,
-    source: Option<Source>,
+    failure: Option<Cause>,
 }
 
 impl SharedStoreError {
@@ -36,7 +34,13 @@ impl SharedStoreError {
     pub fn safe_to_show(cause: impl Into<Box<dyn Error + Send + Sync>>) -> Self {
         let cause = cause.into();
         let one_line = cause.to_string().replace(char::is_control, " ");
-        Fault::Named(one_line).with_source(cause)
+        Fault::Named(one_line).after(cause)
+    }
+
+    /// Your function's own error, if it gave one. That **may quote a student ID**.
+    #[must_use]
+    pub fn get_ref(&self) -> Option<&(dyn Error + Send + Sync + 'static)> {
+        self.failure.as_deref()
     }
 }
 
@@ -69,8 +73,6 @@ pub(super) enum Fault {
          statement and always reaches the same server, and that nothing keeps emptying the store"
     )]
     MarkerDoesNotStay,
-    #[error("{0}")]
-    Full(ReplayStoreFull),
 
     #[error(
         "PostgreSQL has no table used_links or no table used_links_marker on this role's search \
@@ -158,10 +160,10 @@ pub(super) enum Fault {
 }
 
 impl Fault {
-    pub(super) fn with_source(self, failure: Source) -> SharedStoreError {
+    pub(super) fn after(self, failure: Cause) -> SharedStoreError {
         SharedStoreError {
             fault: self,
-            source: Some(failure),
+            failure: Some(failure),
         }
     }
 }
@@ -170,7 +172,7 @@ impl From<Fault> for SharedStoreError {
     fn from(fault: Fault) -> Self {
         Self {
             fault,
-            source: None,
+            failure: None,
         }
     }
 }

@@ -1,14 +1,14 @@
 //! The user's function, which sends one request, and what we do when it fails.
 
 use super::{
-    error::{Fault, SharedStoreError, Source},
+    error::{Cause, Fault, SharedStoreError},
     reply,
     server::Boxed,
 };
 
 /// A statement or a command, and its arguments.
 type Request<Arguments> = (&'static str, Arguments);
-type Erased<A> = dyn Fn(&'static str, A) -> Boxed<'static, Result<String, Source>> + Send + Sync;
+type Erased<A> = dyn Fn(&'static str, A) -> Boxed<'static, Result<String, Cause>> + Send + Sync;
 
 /// The function that sends a request, with its types erased.
 pub(super) struct UserFunction<Arguments>(Box<Erased<Arguments>>);
@@ -18,7 +18,7 @@ impl<Arguments> UserFunction<Arguments> {
     where
         F: Fn(&'static str, Arguments) -> Reply + Send + Sync + 'static,
         Reply: Future<Output = Result<String, E>> + Send + 'static,
-        E: Into<Source>,
+        E: Into<Cause>,
     {
         Self(Box::new(move |request, arguments| {
             let reply = run(request, arguments);
@@ -44,7 +44,7 @@ impl<Arguments> UserFunction<Arguments> {
             Err(Failure::Named(error)) => return Err(error),
             Err(Failure::Unread(_)) => silence,
         };
-        Err(fault.with_source(failure))
+        Err(fault.after(failure))
     }
 
     async fn call(&self, (text, arguments): Request<Arguments>) -> Result<String, Failure> {
@@ -59,5 +59,5 @@ impl<Arguments> UserFunction<Arguments> {
 enum Failure {
     /// From [`SharedStoreError::safe_to_show`].
     Named(SharedStoreError),
-    Unread(Source),
+    Unread(Cause),
 }

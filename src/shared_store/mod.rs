@@ -21,7 +21,7 @@ use std::{error::Error, fmt, sync::Arc};
 use chrono::{DateTime, Utc};
 
 use self::{
-    error::{Fault, SharedStoreError},
+    error::SharedStoreError,
     function::UserFunction,
     postgres::Postgres,
     redis::Redis,
@@ -29,7 +29,7 @@ use self::{
     server::Server,
 };
 use crate::{
-    MemoryReplayStore, Outage, ReplayKey, ReplayStore, SignOn, TimeError, ValidationError,
+    Admitted, MemoryReplayStore, Outage, ReplayKey, ReplayStore, SignOn, ValidationError,
     verifier::error::Service,
 };
 
@@ -63,7 +63,7 @@ use crate::{
 /// # let schools = Schools::try_from_iter([School::new("u", key)?])?;
 /// # tokio::runtime::Runtime::new()?.block_on(async {
 /// // For a test or one process. Several instances need a server.
-/// let used_links = SharedReplayStore::in_memory(MemoryReplayStore::new().starting_now());
+/// let used_links = SharedReplayStore::in_memory(MemoryReplayStore::starting_now());
 ///
 /// let link = issuer.link("12345678")?;
 /// let sign_on = check(&link, &schools, &used_links).await?;
@@ -131,12 +131,8 @@ impl SharedReplayStore {
 
     /// The same type with no server, so that one handler serves a test, one process and many.
     ///
-    /// It answers as `store` does, so **it protects only this process**. Give it
-    /// `MemoryReplayStore::new().starting_now()`, or `MemoryReplayStore::new()` in a test with a
-    /// fixed date. Every refusal has the reason `already-used`, and a full store is case 7.
-    ///
-    /// It needs no tending. [`tend`](Self::tend) gives the start of `store`, or the earliest
-    /// `DateTime` if it has none.
+    /// It answers as `store` does, so **it protects only this process**. It needs no tending, and
+    /// [`tend`](Self::tend) gives the start of `store`.
     #[must_use]
     pub fn in_memory(store: MemoryReplayStore) -> Self {
         Self(Arc::new(Kind::InMemory(store)))
@@ -155,26 +151,23 @@ impl SharedReplayStore {
     ///
     /// | when | case | [`reason`](ValidationError::reason) |
     /// | --- | --- | --- |
-    /// | The link has been used, or expired over five minutes ago | 4 | `already-used` |
-    /// | It is dated before a loss of records, or this very call met the loss | 4 | `store-forgot` |
+    /// | The link has been used | 4 | `already-used` |
+    /// | It is dated before a loss of records, this very call met the loss, or it expired over five minutes ago | 4 | `store-forgot` |
     /// | The server failed, or is set up wrongly | 7 | `replay-store-unavailable` |
     ///
-    /// In case 7, `Display` names the cause, and `source()` is the [`SharedStoreError`].
-    pub async fn redeem(&self, sign_on: SignOn) -> Result<SignOn, ValidationError> {
-        let issued_at = sign_on.issued_at();
-        let key = sign_on.replay_key();
-        match self.answer(&key, sign_on.verified_at()).await {
-            Ok(Answer::FirstUse) => Ok(sign_on),
-            Ok(Answer::Used) => Err(ValidationError::Expired(TimeError::AlreadyUsed {
-                issued_at,
-            })),
-            Ok(Answer::Forgotten) => {
-                Err(ValidationError::Expired(TimeError::Forgotten { issued_at }))
-            }
+    /// In case 7, `Display` names the cause, and [`Outage::get_ref`] is the [`SharedStoreError`].
+    pub async fn redeem(&self, admitted: Admitted) -> Result<SignOn, ValidationError> {
+        let rule = match &*self.0 {
+            Kind::OnAServer(rule) => rule,
+            Kind::InMemory(memory) => return admitted.redeem(memory),
+        };
+        match rule.answer(&admitted.replay_key()).await {
+            Ok(Answer::FirstUse) => admitted.redeem_with(Ok::<_, SharedStoreError>(true)),
+            Ok(refusal) => Err(admitted.refusal(Some(refusal == Answer::Used))),
             Err(error) => {
                 let outage = Outage::new(Service::ReplayStore, error.into());
                 Err(ValidationError::ServiceUnavailable(
-                    outage.showing_its_source(),
+                    outage.showing_its_cause(true),
                 ))
             }
         }
@@ -189,9 +182,15 @@ impl SharedReplayStore {
     ///
     /// When the server failed, or is set up wrongly.
     pub async fn first_use(&self, key: &ReplayKey) -> Result<bool, SharedStoreError> {
-        // The key does not say when it was verified. Its own date keeps an old test's records live.
-        let verified_at = key.issued_at().min(Utc::now());
-        Ok(self.answer(key, verified_at).await? == Answer::FirstUse)
+        match &*self.0 {
+            Kind::OnAServer(rule) => Ok(rule.answer(key).await? == Answer::FirstUse),
+            Kind::InMemory(memory) => {
+                // The key does not say when it was verified. Its own date keeps an old test's
+                // records live.
+                let answer = memory.first_use(key, key.issued_at().min(Utc::now()));
+                answer.map_err(SharedStoreError::safe_to_show)
+            }
+        }
     }
 
     /// Checks the server's set-up, notices a loss of records, and deletes expired ones.
@@ -222,7 +221,7 @@ impl SharedReplayStore {
     /// ```
     /// use bankmobile_sso::{MemoryReplayStore, SharedReplayStore};
     ///
-    /// let used_links = SharedReplayStore::in_memory(MemoryReplayStore::new().starting_now());
+    /// let used_links = SharedReplayStore::in_memory(MemoryReplayStore::starting_now());
     /// let tended = used_links.clone();
     /// assert!(!tended.is_last_clone());
     /// drop(used_links);
@@ -231,21 +230,6 @@ impl SharedReplayStore {
     #[must_use]
     pub fn is_last_clone(&self) -> bool {
         Arc::strong_count(&self.0) == 1
-    }
-
-    async fn answer(
-        &self,
-        key: &ReplayKey,
-        verified_at: DateTime<Utc>,
-    ) -> Result<Answer, SharedStoreError> {
-        match &*self.0 {
-            Kind::OnAServer(rule) => rule.answer(key).await,
-            Kind::InMemory(memory) => match memory.first_use(key, verified_at) {
-                Ok(true) => Ok(Answer::FirstUse),
-                Ok(false) => Ok(Answer::Used),
-                Err(full) => Err(Fault::Full(full.clone()).with_source(full.into())),
-            },
-        }
     }
 }
 

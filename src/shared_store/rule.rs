@@ -55,7 +55,7 @@ impl Rule {
 
     pub(super) async fn answer(&self, key: &ReplayKey) -> Result<Answer, SharedStoreError> {
         let Some(record) = record_of(key, self.now()) else {
-            return Ok(Answer::Used);
+            return Ok(Answer::Forgotten);
         };
         let Some(settled) = self.settle(Some(&record)).await? else {
             return Ok(Answer::Forgotten);
@@ -64,13 +64,15 @@ impl Rule {
         if settled.met_a_loss || key.issued_at() < settled.remembers_from {
             return Ok(Answer::Forgotten);
         }
-        // The request may have been so slow that an earlier record has expired meanwhile.
-        let is_in_time = key.time_to_live_at(self.now()).is_some();
-        if settled.was_added && is_in_time {
-            self.seen().watch(record.key);
-            return Ok(Answer::FirstUse);
+        if !settled.was_added {
+            return Ok(Answer::Used);
         }
-        Ok(Answer::Used)
+        // The request may have been so slow that an earlier record has expired meanwhile.
+        if key.time_to_live_at(self.now()).is_none() {
+            return Ok(Answer::Forgotten);
+        }
+        self.seen().watch(record.key);
+        Ok(Answer::FirstUse)
     }
 
     pub(super) async fn tend(&self) -> Result<DateTime<Utc>, SharedStoreError> {
@@ -124,7 +126,7 @@ fn record_of(key: &ReplayKey, now: DateTime<Utc>) -> Option<Record> {
     Some(Record {
         time_to_live: kept.time_to_live_at(now)?,
         key: kept,
-        deadline: key.keep_until().timestamp() + ASKABLE_AFTER_EXPIRY.num_seconds(),
+        deadline: key.link_expires_at().timestamp() + ASKABLE_AFTER_EXPIRY.num_seconds(),
         made_at: now,
     })
 }

@@ -32,7 +32,7 @@ pub(super) trait Server: Send + Sync {
 
 /// One use of a link, to be recorded.
 pub(super) struct Record {
-    /// Its `keep_until` may be later than the link's own.
+    /// Its `link_expires_at` may be later than the link's own.
     pub(super) key: ReplayKey,
     pub(super) time_to_live: Duration,
     /// A Unix time. From then on, an earlier record of the link may have been swept.

@@ -77,7 +77,7 @@ fn has_expired(key: &ReplayKey, now: DateTime<Utc>) -> bool {
 
 /// A row has whole seconds.
 fn expiry(key: &ReplayKey) -> i64 {
-    key.keep_until().timestamp()
+    key.link_expires_at().timestamp()
 }
 
 #[cfg(test)]
@@ -100,7 +100,7 @@ mod tests {
                 now += seconds(random.i64(1..12));
             }
             watch.drop_expired(now);
-            live.retain(|record| record.keep_until() > now);
+            live.retain(|record| record.link_expires_at() > now);
 
             let ends = watch.ends().map(|ends| (ends.oldest, ends.newest));
             assert_eq!(ends, live.first().cloned().zip(live.last().cloned()));

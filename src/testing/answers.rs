@@ -247,7 +247,11 @@ mod tests {
     #[test]
     fn with_time_enough_a_thousand_keys_are_each_tried_four_times() -> Result<(), StoreFault> {
         let keys = new_keys()?;
-        let answers = race(&MemoryReplayStore::new(), &keys, Duration::MAX)?;
+        let answers = race(
+            &MemoryReplayStore::starting_at(chrono::Utc::now()),
+            &keys,
+            Duration::MAX,
+        )?;
         let winners = answers.iter().filter(|(_, is_accepted)| *is_accepted);
         assert_eq!((answers.len(), winners.count()), (4000, 1000));
         Ok(())
@@ -257,7 +261,12 @@ mod tests {
     fn with_no_time_each_thread_still_makes_one_call() -> Result<(), StoreFault> {
         let keys = new_keys()?;
         assert_eq!(
-            race(&MemoryReplayStore::new(), &keys, Duration::ZERO)?.len(),
+            race(
+                &MemoryReplayStore::starting_at(chrono::Utc::now()),
+                &keys,
+                Duration::ZERO
+            )?
+            .len(),
             8
         );
         Ok(())

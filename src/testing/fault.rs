@@ -7,7 +7,7 @@ use crate::format::payload::MAX_PAYLOAD_LEN;
 pub(super) type Source = Box<dyn Error + Send + Sync>;
 
 const OR_HAS_NOT_STARTED: &str = "Or the store refuses links dated before a time that is still to \
-    come, as MemoryReplayStore::with_start can: run the check after that time";
+    come, as MemoryReplayStore::starting_at can: run the check after that time";
 
 /// Why a store did not pass a check. `Display` says what happened, and how to mend it.
 ///

@@ -64,7 +64,7 @@ use crate::{ReplayKey, ReplayStore};
 /// ```
 /// use bankmobile_sso::{MemoryReplayStore, testing::check_replay_store};
 ///
-/// check_replay_store(&MemoryReplayStore::new())?;
+/// check_replay_store(&MemoryReplayStore::starting_now())?;
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 ///

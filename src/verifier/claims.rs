@@ -10,7 +10,7 @@ use crate::format::{payload::KeptPayload, redact};
 ///
 /// The student may be unknown or barred. [`admit`](Self::admit) settles that.
 #[derive(Clone, PartialEq, Eq)]
-#[must_use = "claims sign no one on until `admit` accepts them"]
+#[must_use = "claims sign no one on until they are admitted and redeemed"]
 pub struct Claims {
     pub(super) payload: KeptPayload,
     pub(super) expires_at: DateTime<Utc>,

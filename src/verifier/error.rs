@@ -10,7 +10,7 @@ use crate::format::{error::TokenError, parameter::Parameter, redact};
 /// Why a student is not signed on: one variant for each of the specification's seven cases.
 ///
 /// It has two audiences. `Display` names the cause for the operator's log, and never shows a key, a
-/// token or a student ID. [`prompt`](Self::prompt) is all that the visitor may see.
+/// token or a student ID. It has no `source()`. [`prompt`](Self::prompt) is all that the visitor may see.
 ///
 /// ```
 /// use bankmobile_sso::{Prompt, SsoRequest};
@@ -44,7 +44,7 @@ pub enum ValidationError {
     #[error("already active: the student of school {:?} has an active profile", school_in(.0))]
     AlreadyActive(Claims),
     /// Case 7, `service-unavailable`: the student lookup, the replay store or
-    /// [another service](Self::service_unavailable) failed. `source()` is its error.
+    /// [another service](Self::service_unavailable) failed.
     #[error(transparent)]
     ServiceUnavailable(Outage),
 }
@@ -52,8 +52,8 @@ pub enum ValidationError {
 impl ValidationError {
     /// Case 7 for a service of your own, such as the one that holds your schools.
     ///
-    /// Its [`reason`](Self::reason) is `other-service-unavailable`. As for any [`Outage`], `cause`
-    /// is shown only through `source()`.
+    /// Its [`reason`](Self::reason) is `other-service-unavailable`. No message shows `cause`, and
+    /// [`Outage::get_ref`] gives it back.
     ///
     /// ```
     /// use bankmobile_sso::{Claims, Schools, SsoRequest, ValidationError};
@@ -112,9 +112,7 @@ impl ValidationError {
     /// | 6 | `already-active` |
     /// | 7 | `directory-unavailable`, `replay-store-unavailable`, `other-service-unavailable` |
     ///
-    /// `already-used` is not always a replay. [`MemoryReplayStore`](crate::MemoryReplayStore) also
-    /// gives it for an unused link that is dated before the store started, so there it rises
-    /// briefly at each deploy.
+    /// From this crate's stores, `already-used` means that the store has a record of the link.
     #[must_use]
     pub fn reason(&self) -> &'static str {
         match self {
@@ -245,22 +243,24 @@ pub enum TimeError {
         /// When it was checked.
         now: DateTime<Utc>,
     },
-    /// The link has been used, or the replay store cannot rule that out. It cannot for a link that
-    /// is dated before the store started, or that was redeemed long after it was verified.
+    /// The link has been used.
     #[error(
-        "the token dated {issued_at} has already been used, or the replay store cannot tell, \
-         because it is dated before the store started or was redeemed too late"
+        "the token dated {issued_at} has already been used{}",
+        if *.is_certain { "" } else { ", or the replay store cannot rule that out" }
     )]
     #[non_exhaustive]
     AlreadyUsed {
         /// The token's timestamp.
         issued_at: DateTime<Utc>,
+        /// `false` for a store of your own that does not say whether it
+        /// [has a record](crate::ReplayStore::has_record) of the link.
+        is_certain: bool,
     },
-    /// The link is older than the memory of a [`SharedReplayStore`](crate::SharedReplayStore), so
-    /// it may or may not have been used.
+    /// The link is older than the replay store's memory, so it may or may not have been used. The
+    /// store is new, has lost records, or was asked long after the link expired.
     #[error(
-        "the replay store is new or may have lost records, so it cannot tell whether the token \
-         dated {issued_at} has been used"
+        "the replay store does not remember as far back as the token dated {issued_at}, so it \
+         cannot tell whether that has been used"
     )]
     #[non_exhaustive]
     Forgotten {
@@ -271,17 +271,13 @@ pub enum TimeError {
 
 /// A service that failed: the reason in case 7.
 ///
-/// The service's own error is the `source()`. `Display` and `Debug` leave it out, because a
-/// database error may quote the student ID.
-/// [Take care how you log it](crate::guide::verifier#6-log-and-count-refusals).
-///
-/// After [`SharedReplayStore::redeem`](crate::SharedReplayStore::redeem), `Display` does name the
-/// cause, in that store's own words.
+/// A database's error may quote the student ID, so neither `Display`, `Debug` nor `source()` has
+/// the service's own error. Only this crate's stores name their cause, in words that are safe to log.
 #[derive(Clone)]
 pub struct Outage {
     service: Service,
-    shows_source: bool,
-    source: Arc<dyn Error + Send + Sync>,
+    shows_cause: bool,
+    cause: Arc<dyn Error + Send + Sync>,
 }
 
 #[derive(Clone, Copy)]
@@ -302,18 +298,39 @@ impl Service {
 }
 
 impl Outage {
-    pub(crate) fn new(service: Service, source: Box<dyn Error + Send + Sync>) -> Self {
+    /// The service's own error, which **may quote a student ID**.
+    ///
+    /// ```
+    /// use bankmobile_sso::ValidationError;
+    /// use std::io;
+    ///
+    /// fn timed_out(error: &ValidationError) -> bool {
+    ///     let ValidationError::ServiceUnavailable(outage) = error else {
+    ///         return false;
+    ///     };
+    ///     let cause = outage.get_ref().downcast_ref::<io::Error>();
+    ///     cause.is_some_and(|cause| cause.kind() == io::ErrorKind::TimedOut)
+    /// }
+    ///
+    /// let cause = io::Error::from(io::ErrorKind::TimedOut);
+    /// assert!(timed_out(&ValidationError::service_unavailable(cause)));
+    /// ```
+    #[must_use]
+    pub fn get_ref(&self) -> &(dyn Error + Send + Sync + 'static) {
+        &*self.cause
+    }
+
+    pub(crate) fn new(service: Service, cause: Box<dyn Error + Send + Sync>) -> Self {
         Self {
             service,
-            shows_source: false,
-            source: source.into(),
+            shows_cause: false,
+            cause: cause.into(),
         }
     }
 
-    /// Only for a source of this crate's own, whose `Display` is safe to log.
-    #[cfg(feature = "shared-store")]
-    pub(crate) fn showing_its_source(mut self) -> Self {
-        self.shows_source = true;
+    /// Only an error of this crate's own is safe to log.
+    pub(crate) fn showing_its_cause(mut self, is_ours: bool) -> Self {
+        self.shows_cause = is_ours;
         self
     }
 }
@@ -321,8 +338,8 @@ impl Outage {
 impl fmt::Display for Outage {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "service unavailable: {} failed", self.service.name())?;
-        if self.shows_source {
-            write!(f, ": {}", self.source)?;
+        if self.shows_cause {
+            write!(f, ": {}", self.cause)?;
         }
         Ok(())
     }
@@ -336,9 +353,4 @@ impl fmt::Debug for Outage {
     }
 }
 
-impl Error for Outage {
-    fn source(&self) -> Option<&(dyn Error + 'static)> {
-        // The error itself and not its `Arc`, so that `downcast_ref` finds the service's type.
-        Some(&*self.source)
-    }
-}
+impl Error for Outage {}

@@ -1,5 +1,6 @@
 //! The bank's side.
 
+pub(crate) mod admitted;
 mod checks;
 pub(crate) mod claims;
 pub(crate) mod error;

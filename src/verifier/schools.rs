@@ -11,27 +11,30 @@ use super::{
 };
 use crate::format::{key::SharedKey, redact};
 
+const SAME_CODE: &str = "have the same client_code: keep one of them";
+const SAME_KEY: &str = "hold the same key, so each could sign on the other's students";
+
 /// The schools that a verifier serves, by client code.
 ///
 /// Build it with [`try_from_iter`](Self::try_from_iter), or
-/// [load it from your settings](crate::guide::configuration). Both refuse a repeated client code,
-/// and a key that two schools hold.
-///
-/// **`.collect()` into `Schools` skips both checks**, and so do `extend` and
-/// [`insert`](Self::insert). A repeated school then replaces the first, and drops its
-/// `require_signature`. A shared key goes unnoticed. Collect into a `Vec` instead, and check that:
+/// [load it from your settings](crate::guide::configuration). No two of its schools have the same
+/// client code or the same key.
 ///
 /// ```
-/// use bankmobile_sso::{School, Schools, SharedKey};
-/// use std::error::Error;
+/// use bankmobile_sso::{School, SchoolConflict, Schools};
 ///
-/// /// Each row is a client code and its key.
-/// fn load(rows: Vec<(String, SharedKey)>) -> Result<Schools, Box<dyn Error>> {
-///     let schools = rows
-///         .into_iter()
-///         .map(|(client_code, key)| School::new(client_code, key))
-///         .collect::<Result<Vec<School>, _>>()?;
-///     Ok(Schools::try_from_iter(schools)?)
+/// fn all(schools: Vec<School>) -> Result<Schools, SchoolConflict> {
+///     Schools::try_from_iter(schools)
+/// }
+/// ```
+///
+/// `collect` could not report a conflict, so it does not compile:
+///
+/// ```compile_fail,E0277
+/// use bankmobile_sso::{School, Schools};
+///
+/// fn all(schools: Vec<School>) -> Schools {
+///     schools.into_iter().collect()
 /// }
 /// ```
 ///
@@ -70,7 +73,7 @@ impl Schools {
     pub fn try_from_iter(
         schools: impl IntoIterator<Item = School>,
     ) -> Result<Self, SchoolConflict> {
-        let positions = (1_usize..).map(|position| position.to_string());
+        let positions = (1_usize..).map(|position| format!("school {position}"));
         Self::try_from_labelled(positions.zip(schools).collect())
     }
 
@@ -83,28 +86,62 @@ impl Schools {
         for entry in &entries {
             let (_, school) = entry;
             if let Some(earlier) = by_client_code.insert(school.client_code(), entry) {
-                return Err(SchoolConflict::new(Shared::ClientCode, earlier, entry));
+                return Err(SchoolConflict::between(earlier, entry, SAME_CODE));
             }
             // All are looked up before any is added, as a school may hold its own key twice.
             let fingerprints: Vec<_> = school.keys().map(SharedKey::fingerprint).collect();
             if let Some(earlier) = fingerprints.iter().find_map(|print| by_key.get(print)) {
-                return Err(SchoolConflict::new(Shared::Key, earlier, entry));
+                return Err(SchoolConflict::between(earlier, entry, SAME_KEY));
             }
             for fingerprint in fingerprints {
                 by_key.insert(fingerprint, entry);
             }
         }
-        Ok(entries.into_iter().map(|(_, school)| school).collect())
+        let schools = entries.into_iter().map(|(_, school)| school);
+        let by_client_code = schools.map(|school| (school.client_code().to_owned(), school));
+        Ok(Self {
+            by_client_code: by_client_code.collect(),
+        })
     }
 
-    /// Adds a school, and returns the one it replaces, if any had that client code.
+    /// Changes one school by `step`, and checks the set as [`try_from_iter`](Self::try_from_iter)
+    /// does. It takes time in proportion to the number of schools.
     ///
-    /// **This checks nothing.** The settings of the replaced school are lost, a required signature
-    /// included, and another school may hold the same key. Prefer
-    /// [`try_from_iter`](Self::try_from_iter).
-    pub fn insert(&mut self, school: School) -> Option<School> {
-        self.by_client_code
-            .insert(school.client_code().to_owned(), school)
+    /// ```
+    /// use bankmobile_sso::{School, Schools};
+    ///
+    /// # let [old_key, new_key] = [[7; 16], [8; 16]].map(bankmobile_sso::SharedKey::from_bytes);
+    /// let mut schools = Schools::try_from_iter([School::new("east_college", old_key)?])?;
+    /// schools.update("east_college", |school| school.with_new_key(new_key))?;
+    /// // Once the school has switched:
+    /// schools.update("east_college", School::without_extra_keys)?;
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// If no school has `client_code`, or the changed school conflicts with another. The set is
+    /// then as it was.
+    pub fn update(
+        &mut self,
+        client_code: &str,
+        step: impl FnOnce(School) -> School,
+    ) -> Result<(), SchoolConflict> {
+        let Some(school) = self.get(client_code) else {
+            let client_code = redact::unless_secret(client_code);
+            return Err(SchoolConflict(format!(
+                "no school has the client code {client_code:?}"
+            )));
+        };
+        let others = self
+            .iter()
+            .filter(|other| other.client_code() != client_code);
+        let mut entries: Vec<_> = others
+            .map(|other| ("another school".to_owned(), other.clone()))
+            .collect();
+        entries.push(("the changed school".to_owned(), step(school.clone())));
+        *self = Self::try_from_labelled(entries)?;
+        Ok(())
     }
 
     /// The school with exactly this client code.
@@ -141,21 +178,21 @@ impl Schools {
     /// Look the student up in any way you like, then give the answer to [`Claims::admit`].
     ///
     /// ```
-    /// use bankmobile_sso::{Schools, SignOn, SsoRequest, ValidationError};
+    /// use bankmobile_sso::{Admitted, Schools, SsoRequest, ValidationError};
     /// # use bankmobile_sso::StudentStatus;
     /// # struct Database;
     /// # impl Database {
     /// #     async fn status(&self, _: &str, _: &str) -> std::io::Result<Option<StudentStatus>> { Ok(None) }
     /// # }
     ///
-    /// async fn sign_on(
+    /// async fn admit(
     ///     link: &str,
     ///     schools: &Schools,
     ///     db: &Database,
-    /// ) -> Result<SignOn, ValidationError> {
+    /// ) -> Result<Admitted, ValidationError> {
     ///     let claims = schools.verify(&SsoRequest::parse(link)?)?;
     ///     let status = db.status(claims.client_code(), claims.student_id()).await;
-    ///     claims.admit(status) // Then redeem it.
+    ///     claims.admit(status)
     /// }
     /// ```
     ///
@@ -204,60 +241,19 @@ impl<'a> IntoIterator for &'a Schools {
     }
 }
 
-/// Unchecked, as [`Schools::insert`] is. Prefer [`Schools::try_from_iter`].
-impl Extend<School> for Schools {
-    fn extend<I: IntoIterator<Item = School>>(&mut self, schools: I) {
-        for school in schools {
-            self.insert(school);
-        }
-    }
-}
-
-/// Unchecked: the last school with a client code wins. Prefer [`Schools::try_from_iter`].
-impl FromIterator<School> for Schools {
-    fn from_iter<I: IntoIterator<Item = School>>(schools: I) -> Self {
-        let mut all = Self::new();
-        all.extend(schools);
-        all
-    }
-}
-
-/// Two entries that [`Schools::try_from_iter`] refuses to hold together.
+/// Why [`Schools::try_from_iter`] or [`Schools::update`] refused.
 ///
-/// `Display` names both, by position (counting from 1) and by client code.
+/// `Display` names the schools by client code. `try_from_iter` adds their positions, counting from 1.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("{first} and {second} {shared}")]
-pub struct SchoolConflict {
-    shared: Shared,
-    first: String,
-    second: String,
-}
+#[error("{0}")]
+pub struct SchoolConflict(String);
 
 impl SchoolConflict {
-    fn new(shared: Shared, first: &(String, School), second: &(String, School)) -> Self {
-        let describe = |(label, school): &(String, School)| {
+    fn between(first: &(String, School), second: &(String, School), conflict: &str) -> Self {
+        let [first, second] = [first, second].map(|(label, school)| {
             let client_code = redact::unless_secret(school.client_code());
-            format!("school {label} ({client_code:?})")
-        };
-        Self {
-            shared,
-            first: describe(first),
-            second: describe(second),
-        }
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Shared {
-    ClientCode,
-    Key,
-}
-
-impl fmt::Display for Shared {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::ClientCode => "have the same client_code: keep one of them",
-            Self::Key => "hold the same key, so each could sign on the other's students",
-        })
+            format!("{label} ({client_code:?})")
+        });
+        Self(format!("{first} and {second} {conflict}"))
     }
 }

@@ -45,7 +45,7 @@ pub enum StudentStatus {
 /// }
 /// ```
 pub trait StudentDirectory {
-    /// Why a lookup failed. It becomes the `source()` of case 7.
+    /// Why a lookup failed. It becomes case 7, whose messages leave it out.
     type Error: Into<Box<dyn Error + Send + Sync>>;
 
     /// The status of this school's student, or `None` if there is no such student.

@@ -3,26 +3,31 @@
 use chrono::{DateTime, Utc};
 
 use super::{
-    error::ValidationError, request::SsoRequest, schools::Schools, sign_on::SignOn,
+    admitted::Admitted, error::ValidationError, request::SsoRequest, schools::Schools,
     students::StudentDirectory,
 };
 
-/// Decides whether a request signs a student on.
+/// Checks the token, the school, the time and the student. [Redeem](Admitted::redeem) what it gives,
+/// to sign the student on.
 ///
 /// This is [`Schools::verify`], a lookup in `students`, then
 /// [`Claims::admit`](crate::Claims::admit). An async service takes those steps itself and awaits
 /// the lookup. The directory is asked only about a token that passed every other check.
 ///
 /// ```
-/// use bankmobile_sso::{MemoryDirectory, School, Schools, SsoRequest, StudentStatus, validate};
+/// use bankmobile_sso::{
+///     MemoryDirectory, MemoryReplayStore, School, Schools, SsoRequest, StudentStatus, validate,
+/// };
 ///
 /// # let key = bankmobile_sso::SharedKey::from_bytes([7; 16]);
-/// # let link = bankmobile_sso::Issuer::new("some_university", key.clone())?.link("12345678")?;
+/// # let issuer = bankmobile_sso::Issuer::new("some_university", key.clone())?;
 /// let schools = Schools::try_from_iter([School::new("some_university", key)?])?;
+/// let used_links = MemoryReplayStore::starting_now();
 /// let mut students = MemoryDirectory::new();
 /// students.insert("some_university", "12345678", StudentStatus::AwaitingSelection);
 ///
-/// let sign_on = validate(&SsoRequest::parse(&link)?, &schools, &students)?;
+/// let request = SsoRequest::parse(&issuer.link("12345678")?)?;
+/// let sign_on = validate(&request, &schools, &students)?.redeem(&used_links)?;
 /// assert_eq!(sign_on.student_id(), "12345678");
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
@@ -36,7 +41,7 @@ pub fn validate(
     request: &SsoRequest,
     schools: &Schools,
     students: &(impl StudentDirectory + ?Sized),
-) -> Result<SignOn, ValidationError> {
+) -> Result<Admitted, ValidationError> {
     validate_at(request, schools, students, Utc::now())
 }
 
@@ -65,7 +70,7 @@ pub fn validate_at(
     schools: &Schools,
     students: &(impl StudentDirectory + ?Sized),
     now: DateTime<Utc>,
-) -> Result<SignOn, ValidationError> {
+) -> Result<Admitted, ValidationError> {
     let claims = schools.verify_at(request, now)?;
     let status = students.status(claims.client_code(), claims.student_id());
     claims.admit(status)

@@ -5,11 +5,11 @@
     reason = "each test binary uses its own part"
 )]
 
-use std::convert::Infallible;
+use std::{convert::Infallible, error::Error};
 
 use bankmobile_sso::{
-    Issuer, MemoryDirectory, MemoryReplayStore, School, Schools, SharedKey, SignOn, SsoRequest,
-    StudentStatus, ValidationError,
+    Admitted, Issuer, MemoryDirectory, MemoryReplayStore, School, Schools, SharedKey, SignOn,
+    SsoRequest, StudentStatus, ValidationError,
     chrono::{DateTime, TimeDelta, Utc},
     validate_at,
 };
@@ -57,6 +57,11 @@ pub fn request() -> SsoRequest {
 
 /// Validates `link` at `school`, whose one student is `STUDENT_ID`.
 pub fn sign_on(school: &School, link: &str, now: DateTime<Utc>) -> Result<SignOn, ValidationError> {
+    admit(school, link, now)?.redeem(&memory_store())
+}
+
+/// As `sign_on`, but it stops short of redeeming.
+pub fn admit(school: &School, link: &str, now: DateTime<Utc>) -> Result<Admitted, ValidationError> {
     let mut students = MemoryDirectory::new();
     students.insert(
         school.client_code(),
@@ -65,7 +70,7 @@ pub fn sign_on(school: &School, link: &str, now: DateTime<Utc>) -> Result<SignOn
     );
     validate_at(
         &SsoRequest::parse(link)?,
-        &Schools::from_iter([school.clone()]),
+        &Schools::try_from_iter([school.clone()]).unwrap(),
         &students,
         now,
     )
@@ -122,8 +127,8 @@ pub fn quotes(text: &str, secret: &str) -> bool {
         .any(|part| text.contains(&String::from_iter(part)))
 }
 
-/// A sign-on whose link was made, and then verified, so many seconds after the worked example.
-pub fn admitted(school: &School, student_id: &str, made: i64, verified: i64) -> SignOn {
+/// A link that was made, and then verified, so many seconds after the worked example.
+pub fn admitted(school: &School, student_id: &str, made: i64, verified: i64) -> Admitted {
     let after = |seconds| issued_at() + TimeDelta::seconds(seconds);
     let issuer = Issuer::new(school.client_code(), key()).unwrap();
     let request = SsoRequest::parse(&issuer.link_at(student_id, after(made)).unwrap()).unwrap();
@@ -131,6 +136,19 @@ pub fn admitted(school: &School, student_id: &str, made: i64, verified: i64) -> 
     claims
         .admit(Ok::<_, Infallible>(Some(StudentStatus::AwaitingSelection)))
         .unwrap()
+}
+
+/// One that refuses no link for its date.
+pub fn memory_store() -> MemoryReplayStore {
+    MemoryReplayStore::starting_at(DateTime::<Utc>::MIN_UTC)
+}
+
+/// The service's own error in a case 7.
+pub fn cause(error: &ValidationError) -> &(dyn Error + Send + Sync + 'static) {
+    let ValidationError::ServiceUnavailable(outage) = error else {
+        panic!("{error}");
+    };
+    outage.get_ref()
 }
 
 pub fn redeem(store: &MemoryReplayStore, student_id: &str, made: i64, verified: i64) -> u8 {

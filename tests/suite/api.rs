@@ -16,6 +16,7 @@ const _: () = {
     #[cfg(feature = "shared-store")]
     shareable::<SharedStoreError>();
 
+    value::<Admitted>();
     value::<Claims>();
     value::<Issuer>();
     value::<MemoryDirectory>();
@@ -50,9 +51,9 @@ const _: () = {
 };
 
 #[cfg(feature = "shared-store")]
-const _: fn(&SharedReplayStore, SignOn) = |store, sign_on| {
+const _: fn(&SharedReplayStore, Admitted) = |store, admitted| {
     fn sendable(_: impl Future + Send) {}
     sendable(store.tend());
-    sendable(store.first_use(&sign_on.replay_key()));
-    sendable(store.redeem(sign_on));
+    sendable(store.first_use(&admitted.replay_key()));
+    sendable(store.redeem(admitted));
 };

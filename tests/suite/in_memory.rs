@@ -1,15 +1,10 @@
 //! `SharedReplayStore::in_memory`.
 
-use std::error::Error;
-
-use bankmobile_sso::{
-    MemoryReplayStore, ReplayStoreFull, SharedReplayStore, SharedStoreError,
-    chrono::{DateTime, TimeDelta, Utc},
-};
+use bankmobile_sso::{MemoryReplayStore, ReplayStoreFull, SharedReplayStore, chrono::TimeDelta};
 use proptest::{collection::vec, prelude::*};
 use tokio::runtime::Builder;
 
-use crate::common::{admitted, issued_at, school, seeded};
+use crate::common::{admitted, cause, issued_at, memory_store, school, seeded};
 
 fn finish<T>(future: impl Future<Output = T>) -> T {
     let runtime = Builder::new_current_thread().build().unwrap();
@@ -22,7 +17,7 @@ proptest! {
     #[test]
     fn it_answers_as_its_memory_store_does(clicks in vec((0..3_u8, 0..6_i64, 0..300_i64), 0..40)) {
         let new = || {
-            MemoryReplayStore::with_capacity(4).with_start(issued_at() + TimeDelta::seconds(1))
+            MemoryReplayStore::starting_at(issued_at() + TimeDelta::seconds(1)).with_capacity(4)
         };
         let (plain, shared, school) = (new(), SharedReplayStore::in_memory(new()), school());
         for (student, step, delay) in clicks {
@@ -36,7 +31,7 @@ proptest! {
 
 #[test]
 fn first_use_works_with_a_fixed_date_and_makes_room_as_links_expire() {
-    let store = SharedReplayStore::in_memory(MemoryReplayStore::with_capacity(2));
+    let store = SharedReplayStore::in_memory(memory_store().with_capacity(2));
     for (student_id, made, is_first) in [
         ("1", 0, true),
         ("1", 0, false),
@@ -51,19 +46,17 @@ fn first_use_works_with_a_fixed_date_and_makes_room_as_links_expire() {
 
 #[test]
 fn a_full_one_is_case_7_and_says_so() {
-    let store = SharedReplayStore::in_memory(MemoryReplayStore::with_capacity(0));
+    let store = SharedReplayStore::in_memory(memory_store().with_capacity(0));
     let error = finish(store.redeem(admitted(&school(), "1", 0, 0))).unwrap_err();
     assert_eq!(error.reason(), "replay-store-unavailable");
     assert!(error.to_string().contains("is full"), "{error}");
-    let source = error.source().unwrap();
-    assert!(source.is::<SharedStoreError>());
-    assert!(source.source().unwrap().is::<ReplayStoreFull>());
+    assert!(cause(&error).is::<ReplayStoreFull>());
 }
 
 #[test]
-fn tend_gives_the_start() {
-    let start = |memory| finish(SharedReplayStore::in_memory(memory).tend()).unwrap();
-    assert_eq!(start(MemoryReplayStore::new()), DateTime::<Utc>::MIN_UTC);
-    let started = MemoryReplayStore::new().with_start(issued_at());
-    assert_eq!(start(started), issued_at());
+fn a_link_from_before_its_start_is_forgotten_and_tend_gives_the_start() {
+    let store = SharedReplayStore::in_memory(MemoryReplayStore::starting_at(issued_at()));
+    assert_eq!(finish(store.tend()).unwrap(), issued_at());
+    let error = finish(store.redeem(admitted(&school(), "1", -1, 0))).unwrap_err();
+    assert_eq!(error.reason(), "store-forgot");
 }

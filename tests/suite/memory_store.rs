@@ -1,9 +1,10 @@
 //! `MemoryReplayStore` under clock faults, restarts and load.
 
-use std::{collections::HashSet, time::Duration};
+use std::{collections::HashSet, sync::Arc, time::Duration};
 
 use crate::common::{
-    DAY, STUDENT_ID, admitted, case, click, issued_at, issuer, key, redeem, school, seeded, sign_on,
+    DAY, STUDENT_ID, admit, admitted, case, click, issued_at, issuer, key, memory_store, redeem,
+    school, seeded,
 };
 use bankmobile_sso::{
     MemoryReplayStore, School,
@@ -19,7 +20,7 @@ fn lasting(client_code: &str, seconds: u64) -> School {
 
 #[test]
 fn new_links_work_once_a_fast_clock_is_corrected() {
-    let store = MemoryReplayStore::new();
+    let store = memory_store();
     assert_eq!(
         [click(&store, "a", DAY), click(&store, "b", DAY + 301)],
         [0, 0]
@@ -36,7 +37,7 @@ fn new_links_work_once_a_fast_clock_is_corrected() {
 fn a_long_history_and_a_long_fault_lock_no_school_out() {
     for usual_gap in [2, 700, 3 * DAY] {
         for fault in [7200, DAY, 400 * DAY, -2000 * DAY] {
-            let store = MemoryReplayStore::new();
+            let store = memory_store();
             let before = (-200..0).map(|n| n * usual_gap);
             let during = (0..200).map(|n| fault + 7 * n);
             let after = (200..400).map(|n| 7 * n);
@@ -57,7 +58,7 @@ fn a_long_history_and_a_long_fault_lock_no_school_out() {
 #[test]
 fn up_to_32_dropped_timestamps_are_remembered_exactly() {
     for (dropped, gaps_closed) in [(32, 0), (33, 1)] {
-        let store = MemoryReplayStore::new();
+        let store = memory_store();
         for n in 0..=dropped {
             assert_eq!(click(&store, "a", 1000 * n), 0);
         }
@@ -72,7 +73,7 @@ fn up_to_32_dropped_timestamps_are_remembered_exactly() {
 #[test]
 fn dropping_one_schools_link_keeps_anothers_from_the_same_second() {
     let (brief, patient) = (lasting("brief", 10), lasting("patient", 3600));
-    let store = MemoryReplayStore::new();
+    let store = memory_store();
     let redeem = |school, id, verified| case(&admitted(school, id, 0, verified).redeem(&store));
     assert_eq!([redeem(&brief, "a", 0), redeem(&patient, "a", 0)], [0, 0]);
     assert_eq!(
@@ -85,7 +86,7 @@ fn dropping_one_schools_link_keeps_anothers_from_the_same_second() {
 #[test]
 fn a_restart_revives_only_a_link_dated_after_it() {
     let restarted_at = |milliseconds| {
-        MemoryReplayStore::new().with_start(issued_at() + TimeDelta::milliseconds(milliseconds))
+        MemoryReplayStore::starting_at(issued_at() + TimeDelta::milliseconds(milliseconds))
     };
     assert_eq!(redeem(&restarted_at(1), "a", 0, 1), 4);
     assert_eq!(redeem(&restarted_at(0), "a", 0, 1), 0);
@@ -97,7 +98,7 @@ fn a_restart_revives_only_a_link_dated_after_it() {
 fn a_start_that_adds_the_clock_skew_revives_no_link_of_a_fast_school() {
     let school = school();
     let restart = issued_at() + TimeDelta::milliseconds(500);
-    let store = MemoryReplayStore::new().with_start(restart + school.clock_skew());
+    let store = MemoryReplayStore::starting_at(restart + school.clock_skew());
     // Used just before the restart, and dated as far ahead as the school may.
     for ahead in 0..=60 {
         assert_eq!(redeem(&store, "a", ahead, 1), 4, "{ahead}");
@@ -109,19 +110,36 @@ fn a_start_that_adds_the_clock_skew_revives_no_link_of_a_fast_school() {
 #[test]
 fn a_link_made_right_after_starting_now_works_once_even_across_an_instant_restart() {
     let redeem = |link: &str, store: &MemoryReplayStore| {
-        sign_on(&school(), link, Utc::now()).unwrap().redeem(store)
+        admit(&school(), link, Utc::now()).unwrap().redeem(store)
     };
     let made_before = issuer().link(STUDENT_ID).unwrap();
-    let store = MemoryReplayStore::new().starting_now();
+    let store = MemoryReplayStore::starting_now();
     let link = issuer().link(STUDENT_ID).unwrap();
     assert_eq!(case(&redeem(&link, &store)), 0);
     assert_eq!(case(&redeem(&link, &store)), 4);
     assert_eq!(case(&redeem(&made_before, &store)), 4);
 
-    let restarted = MemoryReplayStore::new().starting_now();
+    let restarted = MemoryReplayStore::starting_now();
     let error = redeem(&link, &restarted).unwrap_err();
-    assert_eq!(error.reason(), "already-used");
-    assert!(error.to_string().contains("before the store started"));
+    assert_eq!(error.reason(), "store-forgot");
+}
+
+#[test]
+fn only_a_link_with_a_record_is_called_used() {
+    let store = Arc::new(MemoryReplayStore::starting_at(issued_at()));
+    let refusal = |student_id, made, verified| {
+        let error = admitted(&school(), student_id, made, verified)
+            .redeem(&store)
+            .unwrap_err();
+        (error.reason(), error.to_string())
+    };
+    assert_eq!(click(&store, "a", 0), 0);
+    let used = "expired: the token dated 2017-01-09 17:14:15 UTC has already been used";
+    assert_eq!(refusal("a", 0, 1), ("already-used", used.to_owned()));
+    assert_eq!(refusal("b", -1, 1).0, "store-forgot");
+    // This drops the record of "a", and with it all memory of that second.
+    assert_eq!(click(&store, "c", 301), 0);
+    assert_eq!(refusal("b", 0, 1).0, "store-forgot");
 }
 
 proptest! {
@@ -141,7 +159,7 @@ proptest! {
             1..300,
         ),
     ) {
-        let store = MemoryReplayStore::with_capacity(capacity);
+        let store = memory_store().with_capacity(capacity);
         let (mut now, mut used, mut expiries) = (0, HashSet::new(), Vec::new());
         for (step, (school, id, age), max_age, late) in steps {
             now += step;

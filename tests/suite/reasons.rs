@@ -1,12 +1,13 @@
 //! The stable names of refusals.
 
-use std::{error::Error, io};
+use std::io;
 
-use crate::common::{CLIENT_CODE, STUDENT_ID, TOKEN, issued_at, key, request, school, sign_on};
+use crate::common::{
+    CLIENT_CODE, STUDENT_ID, TOKEN, cause, issued_at, key, memory_store, request, school, sign_on,
+};
 use bankmobile_sso::{
-    MemoryDirectory, MemoryReplayStore, Prompt, ReplayStore, ReplayStoreFull, Schools,
-    StudentDirectory, StudentStatus, ValidationError, chrono::TimeDelta, encrypt_token,
-    validate_at,
+    MemoryDirectory, Prompt, ReplayStore, ReplayStoreFull, Schools, StudentDirectory,
+    StudentStatus, ValidationError, chrono::TimeDelta, encrypt_token, validate_at,
 };
 
 fn link(token: &str) -> String {
@@ -74,14 +75,14 @@ fn a_refusal_about_the_student_has_the_claims() {
 }
 
 #[test]
-fn a_service_of_the_callers_own_is_case_7_and_shows_its_cause_only_as_the_source() {
+fn a_service_of_the_callers_own_is_case_7_and_shows_its_cause_only_on_request() {
     let error = ValidationError::service_unavailable(io::Error::other("no row 12345678"));
     assert_eq!(
         (error.case(), error.reason(), error.prompt()),
         (7, "other-service-unavailable", Prompt::TryLater)
     );
     assert!(!format!("{error} {error:?}").contains("12345678"));
-    let source = error.source().unwrap().downcast_ref::<io::Error>().unwrap();
+    let source = cause(&error).downcast_ref::<io::Error>().unwrap();
     assert_eq!(source.to_string(), "no row 12345678");
 }
 
@@ -99,13 +100,13 @@ fn trait_objects_serve_as_directory_and_store() {
         outcome.err().map(|error| error.reason())
     };
 
-    let store = MemoryReplayStore::new();
+    let store = memory_store();
     assert_eq!(
         [redeem(&store), redeem(&store)],
         [None, Some("already-used")]
     );
     assert_eq!(
-        redeem(&MemoryReplayStore::with_capacity(0)),
+        redeem(&memory_store().with_capacity(0)),
         Some("replay-store-unavailable")
     );
     assert_eq!(

@@ -99,7 +99,7 @@ fn everything_that_quotes(client_code: &str) -> Vec<String> {
         errors.push(conflict.unwrap_err().into());
 
         values.push(Box::new(Issuer::new(client_code, key()).unwrap()));
-        values.push(Box::new(Schools::from_iter([school.clone()])));
+        values.push(Box::new(Schools::try_from_iter([school.clone()]).unwrap()));
         values.push(Box::new((school, claims, sign_on)));
     }
 

@@ -2,7 +2,7 @@
 
 use std::{collections::HashMap, time::Duration};
 
-use crate::common::{CLIENT_CODE, case, issued_at, key, other_key, request, school};
+use crate::common::{CLIENT_CODE, KEY, case, issued_at, key, other_key, request, school};
 use bankmobile_sso::{School, Schools, SharedKey};
 
 fn numbered(client_code: &str, key: u128) -> School {
@@ -102,12 +102,56 @@ fn a_conflict_leaves_out_a_client_code_that_could_be_a_key() {
 }
 
 #[test]
-fn the_unchecked_forms_keep_the_last_school_for_a_code() {
-    let last = || School::new(CLIENT_CODE, other_key()).unwrap();
-    let mut inserted = Schools::new();
-    assert!(inserted.insert(school()).is_none() && inserted.insert(last()).is_some());
-    for schools in [inserted, Schools::from_iter([school(), last()])] {
-        assert_eq!(case(&schools.verify_at(&request(), issued_at())), 1);
+fn an_update_changes_one_school_and_keeps_its_other_settings() {
+    let patient = school().with_max_age(Duration::from_secs(900));
+    let mut schools = Schools::try_from_iter([patient, numbered("east", 2)]).unwrap();
+    schools
+        .update(CLIENT_CODE, |school| school.with_new_key(other_key()))
+        .unwrap();
+    assert_eq!(
+        schools
+            .verify_at(&request(), issued_at())
+            .unwrap()
+            .key_index(),
+        1
+    );
+    schools
+        .update(CLIENT_CODE, School::without_extra_keys)
+        .unwrap();
+    assert_eq!(case(&schools.verify_at(&request(), issued_at())), 1);
+    let lifetimes: Vec<_> = schools
+        .iter()
+        .map(|school| school.max_age().as_secs())
+        .collect();
+    assert_eq!(lifetimes, [300, 900]);
+}
+
+#[test]
+fn an_update_that_is_refused_leaves_the_set_as_it_was() {
+    type Step = fn(School) -> School;
+    let mut schools = Schools::try_from_iter([school(), numbered("east", 2)]).unwrap();
+    let before = format!("{schools:?}");
+    let steps: [(&str, Step, &str); 4] = [
+        (
+            "east",
+            |school| school.with_new_key(key()),
+            r#"another school ("some_university") and the changed school ("east") hold the same key"#,
+        ),
+        ("east", |_| numbered(CLIENT_CODE, 3), "the same client_code"),
+        (
+            "west",
+            |school| school,
+            r#"no school has the client code "west""#,
+        ),
+        (KEY, |school| school, "no school has the client code"),
+    ];
+    for (client_code, step, words) in steps {
+        let message = schools.update(client_code, step).unwrap_err().to_string();
+        assert!(
+            message.contains(words) && !message.contains(KEY),
+            "{message}"
+        );
+        assert_eq!(format!("{schools:?}"), before);
     }
 }
 

@@ -1,8 +1,10 @@
-//! No `Display` or `Debug` shows a key, a token, decrypted text or a student ID.
+//! No `Display`, `Debug` or `source()` shows a key, a token, decrypted text or a student ID.
 
 use std::fmt::{Debug, Write};
 
-use crate::common::{CLIENT_CODE, TOKEN, admitted, issued_at, issuer, request, school, seeded};
+use crate::common::{
+    CLIENT_CODE, TOKEN, admitted, issued_at, issuer, memory_store, request, school, seeded,
+};
 use bankmobile_sso::{
     Issuer, MemoryDirectory, MemoryReplayStore, School, Schools, SharedKey, SsoRequest,
     StudentStatus, build_token, chrono::TimeDelta, encrypt_token,
@@ -13,7 +15,7 @@ use proptest::prelude::*;
 fn everything_printed(key_hex: &str, student_id: &str, token: &str) -> String {
     let key = SharedKey::from_hex(key_hex).unwrap();
     let issuer = Issuer::new(CLIENT_CODE, key.clone()).unwrap();
-    let schools = Schools::from_iter([School::new(CLIENT_CODE, key.clone()).unwrap()]);
+    let schools = Schools::try_from_iter([School::new(CLIENT_CODE, key.clone()).unwrap()]).unwrap();
     let mut students = MemoryDirectory::new();
     students.insert(CLIENT_CODE, student_id, StudentStatus::Active);
 
@@ -21,13 +23,14 @@ fn everything_printed(key_hex: &str, student_id: &str, token: &str) -> String {
     let swapped = SsoRequest::new(CLIENT_CODE, token);
     let claims = schools.verify_at(&request, issued_at()).unwrap();
     let admit = |status: Result<_, String>| claims.clone().admit(status);
-    let sign_on = admit(Ok(Some(StudentStatus::AwaitingSelection))).unwrap();
+    let admitted = admit(Ok(Some(StudentStatus::AwaitingSelection))).unwrap();
     let refuse =
         |token: String| schools.verify_at(&SsoRequest::new(token, CLIENT_CODE), issued_at());
     let refuse_payload = |payload: String| refuse(encrypt_token(&key, &payload)).unwrap_err();
 
-    let store = MemoryReplayStore::new();
-    let replay_key = sign_on.clone().redeem(&store).unwrap().replay_key();
+    let store = memory_store();
+    let replay_key = admitted.replay_key();
+    let sign_on = admitted.clone().redeem(&store).unwrap();
 
     let errors: Vec<Box<dyn std::error::Error>> = vec![
         SharedKey::from_hex(&key_hex[1..]).unwrap_err().into(),
@@ -48,8 +51,9 @@ fn everything_printed(key_hex: &str, student_id: &str, token: &str) -> String {
         refuse_payload(student_id.to_owned()).into(),
         refuse_payload(format!("{CLIENT_CODE}&1&{student_id}")).into(),
         refuse_payload(format!("{student_id}&{CLIENT_CODE}&01/09/2017 17:14:15")).into(),
-        sign_on.clone().redeem(&store).unwrap_err().into(),
-        sign_on
+        bankmobile_sso::ValidationError::service_unavailable(student_id).into(),
+        admitted.clone().redeem(&store).unwrap_err().into(),
+        admitted
             .clone()
             .redeem_with(Err(replay_key.as_str()))
             .unwrap_err()
@@ -74,13 +78,15 @@ fn everything_printed(key_hex: &str, student_id: &str, token: &str) -> String {
             &request,
             &swapped,
             &claims,
-            &sign_on,
+            (&admitted, &sign_on),
             &store,
             &replay_key
         )
     );
     for error in errors {
         write!(printed, "{error} {error:?}").unwrap();
+        // So no chain of sources can show a secret, or repeat itself.
+        assert!(error.source().is_none(), "{error}");
     }
     printed
 }
@@ -128,7 +134,7 @@ fn debug_shows_what_is_no_secret() {
     students.insert("a", "2", StudentStatus::Active);
     let sign_on = admitted(&school(), "1", 0, 0);
     let outage = sign_on.clone().redeem_with(Err("down")).unwrap_err();
-    let store = MemoryReplayStore::with_capacity(3).with_start(issued_at());
+    let store = MemoryReplayStore::starting_at(issued_at()).with_capacity(3);
     let shown: [(&dyn Debug, &str); 7] = [
         (
             &issuer(),
@@ -141,12 +147,12 @@ fn debug_shows_what_is_no_secret() {
         ),
         (
             &sign_on,
-            "SignOn(Claims { client_code: \"some_university\", issued_at: 2017-01-09T17:14:15Z, \
+            "Admitted(Claims { client_code: \"some_university\", issued_at: 2017-01-09T17:14:15Z, \
              expires_at: 2017-01-09T17:19:15Z, key_index: 0, .. })",
         ),
         (
             &sign_on.replay_key(),
-            "ReplayKey { keep_until: 2017-01-09T17:19:15Z, .. }",
+            "ReplayKey { link_expires_at: 2017-01-09T17:19:15Z, .. }",
         ),
         (
             &store,
@@ -161,7 +167,7 @@ fn debug_shows_what_is_no_secret() {
     for (value, expected) in shown {
         assert_eq!(format!("{value:?}"), expected);
     }
-    let schools = format!("{:?}", Schools::from_iter([school()]));
+    let schools = format!("{:?}", Schools::try_from_iter([school()]).unwrap());
     let start = "Schools [School { client_code: \"some_university\", keys: 1, max_age: 300s, \
                  clock_skew: 60s, ";
     assert!(schools.starts_with(start), "{schools}");

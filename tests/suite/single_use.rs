@@ -1,8 +1,7 @@
-//! `SignOn::redeem` and `MemoryReplayStore`.
+//! `Admitted` and `MemoryReplayStore`.
 
 use std::{
     collections::HashSet,
-    error::Error,
     hash::{BuildHasher, RandomState},
     sync::{Arc, Barrier},
     thread,
@@ -10,11 +9,11 @@ use std::{
 };
 
 use crate::common::{
-    CLIENT_CODE, STUDENT_ID, TOKEN, admitted, case, issued_at, key, other_key, redeem, school,
-    seeded, sign_on, time,
+    CLIENT_CODE, STUDENT_ID, TOKEN, admit, admitted, case, cause, issued_at, key, memory_store,
+    other_key, redeem, school, seeded, time,
 };
 use bankmobile_sso::{
-    Issuer, MemoryReplayStore, ReplayStoreFull, School, TimeError, ValidationError,
+    Issuer, ReplayKey, ReplayStore, ReplayStoreFull, School, TimeError, ValidationError,
     chrono::{DateTime, TimeDelta, Utc},
 };
 use proptest::{collection::vec, prelude::*};
@@ -24,7 +23,7 @@ fn the_replay_key_has_its_stable_format() {
     let key = admitted(&school(), STUDENT_ID, 0, 10).replay_key();
     assert_eq!(key.as_str(), "some_university&12345678&01/09/2017 17:14:15");
     assert_eq!(key.issued_at(), time("2017-01-09T17:14:15Z"));
-    assert_eq!(key.keep_until(), time("2017-01-09T17:19:15Z"));
+    assert_eq!(key.link_expires_at(), time("2017-01-09T17:19:15Z"));
 }
 
 #[test]
@@ -80,11 +79,8 @@ fn replay_keys_are_equal_whatever_the_lifetime() {
 
 #[test]
 fn no_respelling_gives_a_second_use() {
-    let (school, store) = (
-        school().with_extra_key(other_key()),
-        MemoryReplayStore::new(),
-    );
-    let redeem = |link: &str| sign_on(&school, link, issued_at()).unwrap().redeem(&store);
+    let (school, store) = (school().with_extra_key(other_key()), memory_store());
+    let redeem = |link: &str| admit(&school, link, issued_at()).unwrap().redeem(&store);
     let link = format!("token={TOKEN}&clientcode={CLIENT_CODE}");
     assert!(redeem(&link).is_ok());
 
@@ -112,7 +108,7 @@ fn no_respelling_gives_a_second_use() {
 #[test]
 fn of_racing_threads_exactly_one_wins() {
     const THREADS: usize = 16;
-    let store = Arc::new(MemoryReplayStore::new());
+    let store = Arc::new(memory_store());
     for round in 0..50 {
         let (sign_on, start) = (
             admitted(&school(), STUDENT_ID, round, round),
@@ -134,7 +130,7 @@ fn of_racing_threads_exactly_one_wins() {
 
 #[test]
 fn a_full_store_fails_closed_and_keeps_its_records_to_the_last_instant() {
-    let store = MemoryReplayStore::with_capacity(2);
+    let store = memory_store().with_capacity(2);
     assert_eq!(
         [redeem(&store, "a", 0, 0), redeem(&store, "b", 1, 1)],
         [0, 0]
@@ -144,7 +140,11 @@ fn a_full_store_fails_closed_and_keeps_its_records_to_the_last_instant() {
         .redeem(&store)
         .unwrap_err();
     assert_eq!(error.case(), 7);
-    assert!(error.source().unwrap().is::<ReplayStoreFull>());
+    assert!(cause(&error).is::<ReplayStoreFull>());
+    assert_eq!(
+        error.to_string(),
+        "service unavailable: the replay store failed: it is full, with 2 live links"
+    );
     assert_eq!(redeem(&store, "a", 0, 300), 4);
 
     // Now "a" has expired, which makes room for one.
@@ -157,7 +157,7 @@ fn a_full_store_fails_closed_and_keeps_its_records_to_the_last_instant() {
 
 #[test]
 fn a_replay_that_redeems_after_its_record_was_dropped_is_refused() {
-    let store = MemoryReplayStore::new();
+    let store = memory_store();
     assert_eq!(redeem(&store, "a", 0, 0), 0);
     let verified_just_in_time = admitted(&school(), "a", 0, 300);
     assert_eq!(redeem(&store, "b", 301, 301), 0);
@@ -168,7 +168,7 @@ fn a_replay_that_redeems_after_its_record_was_dropped_is_refused() {
 fn raising_the_lifetime_revives_no_used_link() {
     let (patient, store) = (
         school().with_max_age(Duration::from_secs(3600)),
-        MemoryReplayStore::new(),
+        memory_store(),
     );
     assert_eq!(redeem(&store, "a", 0, 0), 0);
     for verified in [100, 400] {
@@ -188,6 +188,37 @@ fn an_awaited_answer_gives_the_same_cases() {
         [answer(Ok(true)), answer(Ok(false)), answer(Err("down"))],
         [0, 4, 7]
     );
+}
+
+#[test]
+fn a_store_that_does_not_say_why_it_refuses_is_not_taken_to_know() {
+    struct Refusing;
+    impl ReplayStore for Refusing {
+        type Error = String;
+        fn first_use(&self, _: &ReplayKey, _: DateTime<Utc>) -> Result<bool, String> {
+            Ok(false)
+        }
+    }
+    let link = admitted(&school(), "a", 0, 0);
+    for outcome in [
+        link.clone().redeem(&Refusing),
+        link.redeem_with(Ok::<_, String>(false)),
+    ] {
+        let error = outcome.unwrap_err();
+        assert_eq!(error.reason(), "already-used");
+        assert!(
+            error.to_string().ends_with("cannot rule that out"),
+            "{error}"
+        );
+    }
+}
+
+#[test]
+fn a_link_is_for_one_student_of_one_school() {
+    let link = admitted(&school(), STUDENT_ID, 0, 0);
+    assert!(link.is_for(CLIENT_CODE, STUDENT_ID));
+    assert!(!link.is_for(CLIENT_CODE, "1234567") && !link.is_for("east", STUDENT_ID));
+    assert_eq!(link.allow_reuse().student_id(), STUDENT_ID);
 }
 
 proptest! {
@@ -221,7 +252,7 @@ proptest! {
         let schools = MAX_AGES.map(|age| {
             School::new(format!("school{age}"), key()).unwrap().with_max_age(Duration::from_secs(age.unsigned_abs()))
         });
-        let store = MemoryReplayStore::with_capacity(CAPACITY);
+        let store = memory_store().with_capacity(CAPACITY);
         let (mut used, mut now) = (HashSet::new(), 0);
 
         for (wait, school, student_id, age) in steps {

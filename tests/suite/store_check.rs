@@ -2,6 +2,7 @@
 
 use std::{collections::HashMap, error::Error, sync::Mutex, thread, time::Duration};
 
+use crate::common::memory_store;
 use bankmobile_sso::{
     MemoryReplayStore, ReplayKey, ReplayStore,
     chrono::{DateTime, TimeDelta, Utc},
@@ -75,11 +76,11 @@ impl ReplayStore for Store {
 }
 
 fn seconds_left(key: &ReplayKey) -> i64 {
-    (key.keep_until() - Utc::now()).num_seconds()
+    (key.link_expires_at() - Utc::now()).num_seconds()
 }
 
 fn has_expired(key: &ReplayKey) -> bool {
-    key.keep_until() < Utc::now()
+    key.link_expires_at() < Utc::now()
 }
 
 fn cut(key: &ReplayKey, len: usize) -> String {
@@ -113,7 +114,7 @@ fn the_checks_that_wait_for_a_link_to_expire() {
 }
 
 fn the_memory_store_passes_again_and_again_from_its_first_second() {
-    let store = MemoryReplayStore::new().with_start(Utc::now());
+    let store = MemoryReplayStore::starting_at(Utc::now());
     let store: &(dyn ReplayStore<Error = _> + Sync) = &store;
     check_replay_store(store).unwrap();
     check_replay_store(store).unwrap();
@@ -198,9 +199,9 @@ fn a_store_that_forgets_earlier_keys_is_caught() {
 #[test]
 fn a_start_that_is_still_to_come_is_named_as_a_cause() {
     for seconds in [5, 60] {
-        let store = MemoryReplayStore::new().with_start(Utc::now() + TimeDelta::seconds(seconds));
+        let store = MemoryReplayStore::starting_at(Utc::now() + TimeDelta::seconds(seconds));
         let fault = check_replay_store(&store).unwrap_err().to_string();
-        assert!(fault.contains("with_start"), "{fault}");
+        assert!(fault.contains("starting_at"), "{fault}");
     }
 }
 
@@ -281,14 +282,14 @@ fn a_store_that_gets_expiry_wrong_is_caught() {
             cache.right(key, key.as_str())
         }),
         (Some("has a margin"), |cache, key| {
-            Ok(cache.insert_until(key.as_str(), key.keep_until()))
+            Ok(cache.insert_until(key.as_str(), key.link_expires_at()))
         }),
         (Some("has a margin"), |cache, key| {
-            let end = key.keep_until() + TimeDelta::seconds(1);
+            let end = key.link_expires_at() + TimeDelta::seconds(1);
             Ok(seconds_left(key) > -2 && cache.insert_until(key.as_str(), end))
         }),
         (Some("has a margin"), |cache, key| {
-            let end = key.keep_until() + TimeDelta::minutes(1);
+            let end = key.link_expires_at() + TimeDelta::minutes(1);
             Ok(key.time_to_live().is_some() && cache.insert_until(key.as_str(), end))
         }),
         (Some("last second"), |cache, key| {
@@ -298,7 +299,7 @@ fn a_store_that_gets_expiry_wrong_is_caught() {
             Ok(seconds_left(key) > 0 && cache.right(key, key.as_str())?)
         }),
         (Some("a stale key"), |cache, key| {
-            Ok(cache.insert_until(key.as_str(), key.keep_until() + TimeDelta::minutes(10)))
+            Ok(cache.insert_until(key.as_str(), key.link_expires_at() + TimeDelta::minutes(10)))
         }),
         (Some("a stale key"), |cache, key| {
             cache.insert_for(key.as_str(), (seconds_left(key) + 600).max(1))
@@ -317,7 +318,7 @@ fn the_stores_own_error_is_the_source() {
 
 #[test]
 fn an_error_is_reported_as_an_error_and_not_as_a_wrong_answer() {
-    let full = MemoryReplayStore::with_capacity(20);
+    let full = memory_store().with_capacity(20);
     let too_narrow = Store(Cache::default(), |cache, key| match key.as_str().len() {
         0..=255 => cache.right(key, key.as_str()),
         _ => Err("value too long"),
@@ -351,7 +352,7 @@ fn records_that_last_long_enough_pass() {
         |cache, key| cache.changing_expiry(key, |seconds| seconds.max(900_000)),
         |cache, key| Ok(cache.insert_until(key.as_str(), DateTime::<Utc>::MAX_UTC)),
         |cache, key| {
-            let end = key.keep_until() + TimeDelta::minutes(10);
+            let end = key.link_expires_at() + TimeDelta::minutes(10);
             Ok(key.time_to_live().is_some() && cache.insert_until(key.as_str(), end))
         },
         |cache, key| Ok(!has_expired(key) && cache.right(key, key.as_str())?),
@@ -393,7 +394,7 @@ fn records_with_a_wrong_expiry_are_caught() {
         }),
         // Refuses a stale key too late.
         ("for ever", |cache, key| {
-            let end = key.keep_until() + TimeDelta::minutes(10);
+            let end = key.link_expires_at() + TimeDelta::minutes(10);
             Ok(end > Utc::now() && cache.insert_until(key.as_str(), end))
         }),
         ("never used", |_, _| Ok(false)),
@@ -414,7 +415,7 @@ fn records_with_a_wrong_expiry_are_caught() {
 
 #[test]
 fn a_failure_to_read_the_expiry_is_not_blamed_on_the_store() {
-    let fault = check_record_expiry(&MemoryReplayStore::new(), |_| Err("no TTL")).unwrap_err();
+    let fault = check_record_expiry(&memory_store(), |_| Err("no TTL")).unwrap_err();
     assert!(fault.to_string().starts_with("time_left failed"));
     assert_eq!(fault.source().unwrap().to_string(), "no TTL");
 }

@@ -1,8 +1,8 @@
 //! What can and cannot be done to a token without the key.
 
-use crate::common::{CLIENT_CODE, TOKEN, issued_at, issuer, key, school, time};
+use crate::common::{CLIENT_CODE, TOKEN, issued_at, issuer, key, memory_store, school, time};
 use bankmobile_sso::{
-    Claims, Issuer, MemoryReplayStore, Prompt, School, SsoRequest, StudentStatus, ValidationError,
+    Claims, Issuer, Prompt, School, SsoRequest, StudentStatus, ValidationError,
     chrono::{DateTime, Utc},
 };
 
@@ -122,10 +122,7 @@ fn unsigned_one_token_for_a_long_id_is_enough() {
 #[test]
 fn unsigned_the_prompt_for_a_joined_token_tells_of_a_third_student_and_uses_nothing_up() {
     let ([stale, fresh], _) = joins(&Issuer::new("schoolcode", key()).unwrap());
-    let (school, store) = (
-        School::new("schoolcode", key()).unwrap(),
-        MemoryReplayStore::new(),
-    );
+    let (school, store) = (School::new("schoolcode", key()).unwrap(), memory_store());
     let prompt = |token: &str, status: Result<_, &str>| {
         let claims = fresh.present(token, &school);
         let outcome = claims.and_then(|claims| claims.admit(status)?.redeem(&store));

@@ -1,6 +1,6 @@
 //! The seven cases and the order of checks.
 
-use std::{cell::Cell, error::Error, io, time::Duration};
+use std::{cell::Cell, io, time::Duration};
 
 use crate::common::{
     CLIENT_CODE, TOKEN, case, issued_at, request, rows, school, text, time, vectors,
@@ -55,7 +55,7 @@ fn directory(students: &Value) -> MemoryDirectory {
 #[test]
 fn every_vector_gets_its_case_and_only_a_good_token_reaches_the_directory() {
     let vectors = vectors("validation.json");
-    let schools: Schools = rows(&vectors["schools"])
+    let schools: Vec<_> = rows(&vectors["schools"])
         .iter()
         .map(|row| {
             School::new(text(row, "client_code"), text(row, "key").parse().unwrap()).unwrap()
@@ -69,14 +69,23 @@ fn every_vector_gets_its_case_and_only_a_good_token_reaches_the_directory() {
             is_down: row["directory_down"] == true,
             lookups: Cell::new(0),
         };
-        let outcome = SsoRequest::parse(text(row, "link"))
-            .and_then(|request| validate_at(&request, &schools, &students, time(text(row, "now"))));
+        let outcome = SsoRequest::parse(text(row, "link")).and_then(|request| {
+            // Two of the vectors' schools hold one key, so no set can have them all.
+            let mut named = schools.clone();
+            named.retain(|school| school.client_code() == request.client_code());
+            let schools = Schools::try_from_iter(named).unwrap();
+            validate_at(&request, &schools, &students, time(text(row, "now")))
+        });
 
         assert_eq!(case(&outcome), row["case"], "{name}: {outcome:?}");
         let fails_earlier = matches!(row["case"].as_u64(), Some(1 | 2 | 4));
         assert_eq!(students.lookups.get(), u32::from(!fails_earlier), "{name}");
         if let Ok(sign_on) = outcome {
-            assert_eq!(sign_on.student_id(), row["student_id"], "{name}");
+            assert_eq!(
+                sign_on.allow_reuse().student_id(),
+                row["student_id"],
+                "{name}"
+            );
         }
     }
 }
@@ -117,11 +126,17 @@ fn each_case_has_its_code_and_prompt() {
 }
 
 #[test]
-fn a_sign_on_says_who_and_when() {
-    let claims = school().verify_at(&request(), issued_at()).unwrap();
-    let sign_on = claims
-        .admit(Ok::<_, io::Error>(Some(StudentStatus::AwaitingSelection)))
-        .unwrap();
+fn the_specifications_example_signs_on_and_says_who_and_when() {
+    let mut students = MemoryDirectory::new();
+    students.insert(
+        "some_university",
+        "12345678",
+        StudentStatus::AwaitingSelection,
+    );
+    let schools = Schools::try_from_iter([school()]).unwrap();
+    let admitted = validate_at(&request(), &schools, &students, issued_at()).unwrap();
+    let used_links = bankmobile_sso::MemoryReplayStore::starting_at(issued_at());
+    let sign_on = admitted.redeem(&used_links).unwrap();
     assert_eq!(
         (sign_on.client_code(), sign_on.student_id()),
         ("some_university", "12345678")
@@ -131,12 +146,14 @@ fn a_sign_on_says_who_and_when() {
 }
 
 #[test]
-fn the_lookups_own_error_is_the_source_of_case_7() {
+fn the_lookups_own_error_is_kept_in_case_7() {
     let claims = school().verify_at(&request(), issued_at()).unwrap();
     let error = claims
         .admit(Err(io::Error::from(io::ErrorKind::TimedOut)))
         .unwrap_err();
-    let source = error.source().unwrap().downcast_ref::<io::Error>().unwrap();
+    let source = crate::common::cause(&error)
+        .downcast_ref::<io::Error>()
+        .unwrap();
     assert_eq!(source.kind(), io::ErrorKind::TimedOut);
 }
 
@@ -194,9 +211,9 @@ fn the_twins_that_take_the_time_work_before_1970() {
     let link = crate::common::issuer()
         .link_at(crate::common::STUDENT_ID, now)
         .unwrap();
-    let sign_on = crate::common::sign_on(&school(), &link, now).unwrap();
+    let admitted = crate::common::admit(&school(), &link, now).unwrap();
     assert_eq!(
-        sign_on.replay_key().time_to_live_at(now),
+        admitted.replay_key().time_to_live_at(now),
         Some(Duration::from_secs(900))
     );
 }

@@ -102,7 +102,7 @@ fn main() {
 /// Wall-clock time for each validation.
 fn validating(watch: &mut Stopwatch, load: Load) -> f64 {
     let (mut schools, mut students, mut issuers) =
-        (Schools::new(), MemoryDirectory::new(), Vec::new());
+        (Vec::new(), MemoryDirectory::new(), Vec::new());
     for number in 0..load.schools {
         let (client_code, key) = (
             format!("university{number:05}"),
@@ -112,8 +112,9 @@ fn validating(watch: &mut Stopwatch, load: Load) -> f64 {
             client_code.clone(),
             Issuer::new(&client_code, key.clone()).unwrap(),
         ));
-        schools.insert(School::new(client_code, key).unwrap());
+        schools.push(School::new(client_code, key).unwrap());
     }
+    let schools = Schools::try_from_iter(schools).unwrap();
     let now = example::now();
     let requests: Vec<_> = (0..TOKENS)
         .map(|number| {
@@ -176,7 +177,7 @@ fn redeeming_together(watch: &mut Stopwatch, threads: u64) -> f64 {
         .collect();
     let all_links = watch.time_with(&format!("redeem-{threads}-threads"), |bencher| {
         bencher.iter_batched_ref(
-            || (MemoryReplayStore::new(), shares.clone()),
+            || (MemoryReplayStore::starting_at(example::now()), shares.clone()),
             |(store, shares)| {
                 thread::scope(|scope| {
                     shares

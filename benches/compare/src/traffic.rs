@@ -6,7 +6,7 @@ use std::{
 };
 
 use bankmobile_sso::{
-    Issuer, MemoryReplayStore, School, SignOn, SsoRequest, StudentStatus,
+    Issuer, MemoryReplayStore, School, Admitted, SsoRequest, StudentStatus,
     chrono::{DateTime, TimeDelta, Utc},
 };
 
@@ -38,7 +38,7 @@ impl Traffic {
     /// The traffic, and a store that it has already filled.
     pub fn filling(live: u64) -> (Self, MemoryReplayStore) {
         let mut traffic = Self::new(live);
-        let store = MemoryReplayStore::with_capacity(usize::MAX);
+        let store = MemoryReplayStore::starting_at(traffic.start).with_capacity(usize::MAX);
         traffic.time_redeeming(&store, live);
         (traffic, store)
     }
@@ -47,7 +47,7 @@ impl Traffic {
         self.start += time;
     }
 
-    pub fn take(&mut self, count: u64) -> Vec<SignOn> {
+    pub fn take(&mut self, count: u64) -> Vec<Admitted> {
         (0..count).map(|_| self.sign_on()).collect()
     }
 
@@ -67,7 +67,7 @@ impl Traffic {
             .sum()
     }
 
-    fn sign_on(&mut self) -> SignOn {
+    fn sign_on(&mut self) -> Admitted {
         let now =
             self.start + TimeDelta::seconds((self.sent * LIVE_SECONDS / self.live).cast_signed());
         let link = self
@@ -85,7 +85,7 @@ impl Traffic {
     }
 }
 
-pub fn redeem_all(sign_ons: Vec<SignOn>, store: &MemoryReplayStore) {
+pub fn redeem_all(sign_ons: Vec<Admitted>, store: &MemoryReplayStore) {
     for sign_on in sign_ons {
         assert!(sign_on.redeem(store).is_ok());
     }

@@ -6,7 +6,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use bankmobile_sso::{SharedReplayStore, SignOn, chrono::Utc};
+use bankmobile_sso::{Admitted, SharedReplayStore, chrono::Utc};
 use bankmobile_sso_connect::open;
 use deadpool_postgres::{Manager, Pool, tokio_postgres::NoTls};
 use futures_util::future::join_all;
@@ -111,7 +111,7 @@ async fn trim(database: &Database) {
     database.execute(&[delete, "VACUUM used_links"]).await;
 }
 
-async fn rate(first_use: impl AsyncFn(SignOn) -> bool) -> f64 {
+async fn rate(first_use: impl AsyncFn(Admitted) -> bool) -> f64 {
     static LINKS: AtomicU64 = AtomicU64::new(0);
     let (before, start) = (LINKS.load(Relaxed), Instant::now());
     let client = async || {

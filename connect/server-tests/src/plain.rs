@@ -9,7 +9,7 @@ use std::{
     time::Duration,
 };
 
-use bankmobile_sso::{SharedReplayStore, SignOn};
+use bankmobile_sso::{Admitted, SharedReplayStore};
 use deadpool_postgres::{
     Manager, ManagerConfig, Pool, RecyclingMethod, tokio_postgres::NoTls,
 };
@@ -39,7 +39,7 @@ impl Instance {
         Self::slow(url, Duration::ZERO)
     }
 
-    pub async fn reason(&self, link: &SignOn) -> &'static str {
+    pub async fn reason(&self, link: &Admitted) -> &'static str {
         reason(&self.store, link).await
     }
 
@@ -58,7 +58,7 @@ impl Instance {
         sleep_until(self.store.tend().await.unwrap()).await;
     }
 
-    pub async fn use_a_link(&self, student_id: &str) -> SignOn {
+    pub async fn use_a_link(&self, student_id: &str) -> Admitted {
         let link = sign_on(student_id, 0);
         assert_eq!(self.reason(&link).await, SIGNED_ON);
         link
@@ -69,7 +69,7 @@ impl Instance {
     }
 
     /// `used` is a link whose record the server has just lost.
-    pub async fn assert_survives_the_loss(&self, used: &SignOn) {
+    pub async fn assert_survives_the_loss(&self, used: &Admitted) {
         assert_eq!(self.reason(used).await, FORGOT);
         self.tend_and_wait().await;
         self.assert_signs_on("after the loss").await;

@@ -4,6 +4,8 @@ use std::{error::Error, io};
 
 use bankmobile_sso::{School, SchoolError, Schools, SignOn, SsoRequest, ValidationError};
 
+use crate::store::StoreError;
+
 /// At the level `INFO`. Below that, database drivers log the values in queries.
 pub fn start() {
     tracing_subscriber::fmt()
@@ -29,7 +31,11 @@ pub fn refused(error: &ValidationError, link: &str, schools: &Schools) {
         ValidationError::UnknownSchool(SchoolError::NotConfigured { .. }) => {
             "unknown school".into()
         }
-        _ => with_causes(error),
+        // The lookup's error is this service's own, and quotes no student.
+        ValidationError::ServiceUnavailable(outage) if outage.get_ref().is::<StoreError>() => {
+            format!("{error}: {}", outage.get_ref())
+        }
+        _ => error.to_string(),
     };
     tracing::warn!(
         case = error.case(),

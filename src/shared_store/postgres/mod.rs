@@ -50,7 +50,7 @@ impl Server for Postgres {
         };
         let argument = match record {
             Some(Record { key, deadline, .. }) => {
-                let (text, keep_until) = (key.as_str(), key.keep_until().timestamp());
+                let (text, keep_until) = (key.as_str(), key.link_expires_at().timestamp());
                 format!("{oldest}\n{newest}\n{text}\n{keep_until}\n{deadline}")
             }
             None => format!("{oldest}\n{newest}\n\n0\n0"),

@@ -198,9 +198,9 @@ fn a_link_that_expired_over_five_minutes_ago_is_refused_before_or_after_the_requ
     world.wait(seconds(599));
     assert_eq!(instance.answer(&in_time), FirstUse);
     world.wait(seconds(1));
-    assert_eq!(slow.finish().unwrap(), Used);
+    assert_eq!(slow.finish().unwrap(), Forgotten);
     let before = world.state().requests;
-    assert_eq!(instance.answer(&too_old), Used);
+    assert_eq!(instance.answer(&too_old), Forgotten);
     assert_eq!(world.state().requests, before);
 }
 

@@ -1,7 +1,7 @@
 //! The public methods, on a function that gives set replies.
 
 use std::{
-    error::Error,
+    error::Error as _,
     future::ready,
     io,
     sync::{Arc, Mutex},
@@ -11,7 +11,8 @@ use chrono::{DateTime, Utc};
 
 use super::world::{Call, sign_on};
 use crate::{
-    SharedReplayStore, SharedStoreError, SignOn, ValidationError, shared_store::error::Source,
+    Admitted, SharedReplayStore, SharedStoreError, SignOn, ValidationError,
+    shared_store::error::Cause,
 };
 
 const STUDENT: usize = 87_654_321;
@@ -32,7 +33,7 @@ fn stores(replies: &[&str]) -> [(SharedReplayStore, Requests); 2] {
             let reply = replies[seen.len().min(replies.len() - 1)].clone();
             seen.push(arguments);
             ready(match reply.as_str() {
-                FAILS => Err(Source::from(io::Error::other(reply))),
+                FAILS => Err(Cause::from(io::Error::other(reply))),
                 NAMES_ITS_CAUSE => Err(SharedStoreError::safe_to_show(reply).into()),
                 _ => Ok(reply),
             })
@@ -53,7 +54,7 @@ fn stores(replies: &[&str]) -> [(SharedReplayStore, Requests); 2] {
     ]
 }
 
-fn redeem(store: &SharedReplayStore, sign_on: SignOn) -> Result<SignOn, ValidationError> {
+fn redeem(store: &SharedReplayStore, sign_on: Admitted) -> Result<SignOn, ValidationError> {
     let store = store.clone();
     Call::new(async move { Ok(store.redeem(sign_on).await) })
         .finish()
@@ -119,7 +120,7 @@ fn a_reply_that_is_not_known_is_case_7_and_is_not_quoted() {
 }
 
 #[test]
-fn after_a_failure_the_server_is_asked_and_the_drivers_error_is_only_the_source() {
+fn after_a_failure_the_server_is_asked_and_the_drivers_error_is_only_given_on_request() {
     for (reply, words) in [
         (FAILS, "and so did a question"),
         ("set-up-is-right", "looks right"),
@@ -146,11 +147,15 @@ fn after_a_failure_the_server_is_asked_and_the_drivers_error_is_only_the_source(
     ] {
         for (store, requests) in stores(&[FAILS, reply]) {
             let error = redeem_new(&store).unwrap_err();
-            let cause: &SharedStoreError = error.source().unwrap().downcast_ref().unwrap();
+            let ValidationError::ServiceUnavailable(outage) = &error else {
+                panic!("{error}");
+            };
+            let cause: &SharedStoreError = outage.get_ref().downcast_ref().unwrap();
+            assert!(error.source().is_none() && cause.source().is_none());
             for text in [error.to_string(), cause.to_string(), format!("{cause:?}")] {
                 assert!(text.contains(words) && !text.contains("87654321"), "{text}");
             }
-            assert_eq!(cause.source().unwrap().to_string(), FAILS);
+            assert_eq!(cause.get_ref().unwrap().to_string(), FAILS);
             assert_eq!(requests.lock().unwrap().len(), 2);
         }
     }
@@ -187,7 +192,7 @@ fn requests_carry_the_stored_formats_and_the_watched_records() {
         assert!(links.iter().all(|link| redeem(store, link.clone()).is_ok()));
         assert_eq!(format!("{store:?}"), "SharedReplayStore { .. }");
     }
-    let dated = links[2].issued_at().timestamp();
+    let dated = links[2].replay_key().issued_at().timestamp();
     let keys = links.map(|used| used.replay_key().as_str().to_owned());
     let names = keys.clone().map(|key| format!("bankmobile-sso:used:{key}"));
     let times = [3600, 420].map(|seconds| (dated + seconds).to_string());

@@ -19,7 +19,7 @@ use super::super::{
     server::{Found, NewMarker, Pending, Record, Server, Watched},
 };
 use crate::{
-    ReplayKey, School, SharedKey, SignOn, SsoRequest, StudentStatus, build_token, encrypt_token,
+    Admitted, ReplayKey, School, SharedKey, SsoRequest, StudentStatus, build_token, encrypt_token,
 };
 
 const MOST_INSTANCES: usize = 20;
@@ -32,7 +32,7 @@ pub(in crate::shared_store) fn sign_on(
     student: usize,
     dated: DateTime<Utc>,
     lifetime: u64,
-) -> SignOn {
+) -> Admitted {
     static KEY: LazyLock<SharedKey> = LazyLock::new(|| SharedKey::from_bytes([7; 16]));
     let payload = build_token("u", &student.to_string(), dated).unwrap();
     let school = School::new("u", KEY.clone()).unwrap();
@@ -138,7 +138,7 @@ impl State {
             self.rows_added += 1;
             let row = Row {
                 number: self.rows_added,
-                keep_until: key.keep_until(),
+                keep_until: key.link_expires_at(),
                 expires: now + *time_to_live,
             };
             records.insert(key.as_str().to_owned(), row);

@@ -10,9 +10,9 @@ use chrono::{DateTime, TimeDelta, Utc};
 
 use crate::format::payload::KeptPayload;
 
-/// How long after `keep_until` a store may still be asked about a link.
+/// How long after `link_expires_at` a store may still be asked about a link.
 pub(crate) const ASKABLE_AFTER_EXPIRY: TimeDelta = TimeDelta::minutes(5);
-/// How long after `keep_until` its record is kept. The difference allows for clocks that disagree.
+/// How long after `link_expires_at` its record is kept. The difference allows for clocks that disagree.
 pub(crate) const KEPT_AFTER_EXPIRY: TimeDelta = TimeDelta::minutes(10);
 /// The last second of the year 9999, where the dates of many databases end.
 const LAST_TIMESTAMP: i64 = 253_402_300_799;
@@ -24,7 +24,7 @@ const LAST_TIMESTAMP: i64 = 253_402_300_799;
 #[derive(Clone)]
 pub struct ReplayKey {
     pub(in crate::verifier) payload: KeptPayload,
-    pub(in crate::verifier) keep_until: DateTime<Utc>,
+    pub(in crate::verifier) link_expires_at: DateTime<Utc>,
 }
 
 impl ReplayKey {
@@ -48,16 +48,15 @@ impl ReplayKey {
 
     /// The last instant at which the link is accepted.
     ///
-    /// Do not let the record expire at this time. An instance whose clock is a little slow would
-    /// still accept the link, and find no record. Use [`time_to_live`](Self::time_to_live).
+    /// Its record is kept for longer, as [`time_to_live`](Self::time_to_live) says.
     #[must_use]
-    pub fn keep_until(&self) -> DateTime<Utc> {
-        self.keep_until
+    pub fn link_expires_at(&self) -> DateTime<Utc> {
+        self.link_expires_at
     }
 
     /// How long a store must keep the record, from now.
     ///
-    /// That is until ten minutes past [`keep_until`](Self::keep_until). It is rounded up to whole
+    /// That is until ten minutes past [`link_expires_at`](Self::link_expires_at). It is rounded up to whole
     /// seconds, is never zero, and ends no later than the year 9999.
     /// [The guide](crate::guide::single_use#clocks-and-lifetimes) explains the ten minutes.
     ///
@@ -78,10 +77,12 @@ impl ReplayKey {
     /// would refuse even the first use.
     #[must_use]
     pub fn time_to_live_at(&self, now: DateTime<Utc>) -> Option<Duration> {
-        if now - self.keep_until > ASKABLE_AFTER_EXPIRY {
+        if now - self.link_expires_at > ASKABLE_AFTER_EXPIRY {
             return None;
         }
-        let left = (self.keep_until - now + KEPT_AFTER_EXPIRY).to_std().ok()?;
+        let left = (self.link_expires_at - now + KEPT_AFTER_EXPIRY)
+            .to_std()
+            .ok()?;
         let rounded_up = left.as_secs() + u64::from(left.subsec_nanos() > 0);
         let to_the_last = u64::try_from(LAST_TIMESTAMP - now.timestamp()).ok()?;
         let seconds = rounded_up.min(to_the_last);
@@ -93,7 +94,7 @@ impl ReplayKey {
     pub(crate) fn lasting_at_least(&self, lifetime: TimeDelta) -> Self {
         Self {
             payload: self.payload.clone(),
-            keep_until: self.keep_until.max(self.issued_at() + lifetime),
+            link_expires_at: self.link_expires_at.max(self.issued_at() + lifetime),
         }
     }
 }
@@ -115,7 +116,7 @@ impl Hash for ReplayKey {
 impl fmt::Debug for ReplayKey {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("ReplayKey")
-            .field("keep_until", &self.keep_until)
+            .field("link_expires_at", &self.link_expires_at)
             .finish_non_exhaustive()
     }
 }

@@ -4,7 +4,7 @@ use std::{
     collections::{BTreeMap, BTreeSet, HashMap},
     fmt,
     hash::{DefaultHasher, Hash, Hasher},
-    sync::{Arc, Mutex, PoisonError},
+    sync::{Arc, Mutex, MutexGuard, PoisonError},
     thread,
     time::Duration,
 };
@@ -22,7 +22,14 @@ const DROPS_PER_CALL: usize = 8;
 /// use bankmobile_sso::MemoryReplayStore;
 ///
 /// // One for the whole process.
-/// let used_links = MemoryReplayStore::new().starting_now();
+/// let used_links = MemoryReplayStore::starting_now();
+/// ```
+///
+/// A restart empties it, so it refuses every link that is dated before its start, with the reason
+/// `store-forgot`. There is no store without a start:
+///
+/// ```compile_fail,E0599
+/// let used_links = bankmobile_sso::MemoryReplayStore::new();
 /// ```
 ///
 /// It holds a limited number of links. When it is full, a new link gets case 7, because dropping a
@@ -44,63 +51,54 @@ pub struct MemoryReplayStore {
 }
 
 impl MemoryReplayStore {
-    /// A store for up to a million live links. Follow it with
-    /// [`starting_now`](Self::starting_now).
-    #[must_use]
-    pub fn new() -> Self {
-        Self::with_capacity(1_000_000)
-    }
-
-    /// A store for up to `capacity` live links. Default: 1,000,000. Memory is taken as needed.
-    #[must_use]
-    pub fn with_capacity(capacity: usize) -> Self {
-        Self {
-            capacity,
-            start: DateTime::<Utc>::MIN_UTC,
-            records: Mutex::default(),
-        }
-    }
-
-    /// Refuses every link made before this call, so that a restart does not revive used links.
+    /// A store that refuses every link made before this call.
     ///
     /// Links are dated in whole seconds, so this **blocks until the next second begins**. A link
     /// made after it returns, by the same clock, is accepted. Call it once, at start-up.
     ///
-    /// One gap remains. A school whose clock is fast dates its links ahead, so a link used just
-    /// before the restart can look newer than the restart, and work a second time.
-    /// [`with_start`](Self::with_start) can close that gap.
+    /// A school whose clock is fast dates its links ahead, which leaves
+    /// [a gap](crate::guide::single_use#gaps). [`starting_at`](Self::starting_at) can close it.
     #[must_use]
-    pub fn starting_now(self) -> Self {
+    pub fn starting_now() -> Self {
         let now = Utc::now();
         let part_of_a_second = Duration::from_nanos(now.timestamp_subsec_nanos().into());
         let wait = Duration::from_secs(1).saturating_sub(part_of_a_second);
         thread::sleep(wait);
-        self.with_start(now + wait)
+        Self::starting_at(now + wait)
     }
 
-    /// Refuses links dated before `start`. Default: no link is refused for its date.
+    /// A store that refuses links dated before `start`. It reads no clock, and never blocks.
     ///
-    /// Most services want [`starting_now`](Self::starting_now). Links are dated in whole seconds,
-    /// so `with_start(Utc::now())` also refuses the links made in the rest of this second.
+    /// In a test with a fixed date, give that date. Links are dated in whole seconds, so
+    /// `starting_at(Utc::now())` also refuses the links made in the rest of this second.
     ///
     /// To allow for schools whose clocks are fast, give the current time plus the largest
     /// [`clock_skew`](crate::School::clock_skew). Then no used link works again after a restart.
     /// The price is that new links are refused for that long.
     #[must_use]
-    pub fn with_start(mut self, start: DateTime<Utc>) -> Self {
-        self.start = start;
+    pub fn starting_at(start: DateTime<Utc>) -> Self {
+        Self {
+            capacity: 1_000_000,
+            start,
+            records: Mutex::default(),
+        }
+    }
+
+    /// Sets the most live links that it holds. Default: 1,000,000. Memory is taken as needed.
+    #[must_use]
+    pub fn with_capacity(mut self, capacity: usize) -> Self {
+        self.capacity = capacity;
         self
+    }
+
+    fn records(&self) -> MutexGuard<'_, Records> {
+        // Nothing done under this lock can panic, so poison would say nothing about the records.
+        self.records.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     #[cfg(feature = "shared-store")]
     pub(crate) fn start(&self) -> DateTime<Utc> {
         self.start
-    }
-}
-
-impl Default for MemoryReplayStore {
-    fn default() -> Self {
-        Self::new()
     }
 }
 
@@ -111,12 +109,8 @@ impl ReplayStore for MemoryReplayStore {
         if key.payload.issued_at < self.start {
             return Ok(false);
         }
-        let record = Record::new(
-            key.payload.issued_at.timestamp(),
-            Arc::clone(key.payload.text()),
-        );
-        // Nothing done under this lock can panic, so poison would say nothing about the records.
-        let mut records = self.records.lock().unwrap_or_else(PoisonError::into_inner);
+        let record = Record::of(key);
+        let mut records = self.records();
         records.drop_some_expired(now);
         if records.may_have_seen(key, &record) {
             return Ok(false);
@@ -126,8 +120,13 @@ impl ReplayStore for MemoryReplayStore {
                 capacity: self.capacity,
             });
         }
-        records.insert(record, key.keep_until);
+        records.insert(record, key.link_expires_at);
         Ok(true)
+    }
+
+    fn has_record(&self, key: &ReplayKey) -> Option<bool> {
+        let record = Record::of(key);
+        Some(self.records().seen.contains(&record))
     }
 }
 
@@ -140,9 +139,9 @@ impl fmt::Debug for MemoryReplayStore {
     }
 }
 
-/// A [`MemoryReplayStore`] is at its capacity. This is the `source()` of the resulting case 7.
+/// A [`MemoryReplayStore`] is at its capacity. The resulting case 7 says so.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("the replay store is full: it holds {capacity} live links")]
+#[error("it is full, with {capacity} live links")]
 pub struct ReplayStoreFull {
     capacity: usize,
 }
@@ -166,6 +165,10 @@ struct Record {
 }
 
 impl Record {
+    fn of(key: &ReplayKey) -> Self {
+        Self::new(key.issued_at().timestamp(), Arc::clone(key.payload.text()))
+    }
+
     fn new(issued_at: i64, text: Arc<str>) -> Self {
         let mut hasher = DefaultHasher::new();
         text.hash(&mut hasher);
@@ -180,7 +183,7 @@ impl Record {
 /// Records that expire together. Ordered by expiry.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 struct Batch {
-    keep_until: DateTime<Utc>,
+    link_expires_at: DateTime<Utc>,
     issued_at: i64,
 }
 
@@ -191,9 +194,9 @@ impl Records {
             || self.seen.contains(record)
     }
 
-    fn insert(&mut self, record: Record, keep_until: DateTime<Utc>) {
+    fn insert(&mut self, record: Record, link_expires_at: DateTime<Utc>) {
         let batch = Batch {
-            keep_until,
+            link_expires_at,
             issued_at: record.issued_at,
         };
         let texts = self.by_expiry.entry(batch).or_default();
@@ -220,7 +223,7 @@ impl Records {
     /// Takes the record that expired first out of `by_expiry`, if any has expired.
     fn take_expired(&mut self, now: DateTime<Utc>) -> Option<Record> {
         let mut earliest = self.by_expiry.first_entry()?;
-        if earliest.key().keep_until >= now {
+        if earliest.key().link_expires_at >= now {
             return None;
         }
         let record = Record::new(earliest.key().issued_at, earliest.get_mut().pop()?);

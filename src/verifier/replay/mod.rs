@@ -10,7 +10,7 @@ use chrono::{DateTime, Utc};
 
 use self::key::ReplayKey;
 
-/// A record of used links, for [`SignOn::redeem`](crate::SignOn::redeem).
+/// A record of used links, for [`Admitted::redeem`](crate::Admitted::redeem).
 ///
 /// Most services need not implement it:
 ///
@@ -20,7 +20,7 @@ use self::key::ReplayKey;
 /// A plain "insert unless it is there" is not enough for a store of your own. It accepts used links
 /// again after a restore or a failover. [`first_use`](Self::first_use) lists all that it must do.
 pub trait ReplayStore {
-    /// Why the store could not answer. It becomes the `source()` of case 7.
+    /// Why the store could not answer. It becomes case 7, whose messages leave it out.
     type Error: Into<Box<dyn Error + Send + Sync>>;
 
     /// Records `key`, and answers `true` only if it had never been recorded.
@@ -40,6 +40,15 @@ pub trait ReplayStore {
     /// When the use cannot be recorded. Never answer `true` then, and never make room by dropping a
     /// live record.
     fn first_use(&self, key: &ReplayKey, now: DateTime<Utc>) -> Result<bool, Self::Error>;
+
+    /// Whether the store holds a record of `key`. Default: `None`, for a store that does not say.
+    ///
+    /// It is asked only after [`first_use`](Self::first_use) has answered `false`, and decides only
+    /// the [reason](crate::ValidationError::reason): `store-forgot` for `Some(false)`, and otherwise
+    /// `already-used`.
+    fn has_record(&self, _key: &ReplayKey) -> Option<bool> {
+        None
+    }
 }
 
 impl<S: ReplayStore + ?Sized> ReplayStore for Arc<S> {
@@ -47,5 +56,9 @@ impl<S: ReplayStore + ?Sized> ReplayStore for Arc<S> {
 
     fn first_use(&self, key: &ReplayKey, now: DateTime<Utc>) -> Result<bool, S::Error> {
         S::first_use(self, key, now)
+    }
+
+    fn has_record(&self, key: &ReplayKey) -> Option<bool> {
+        S::has_record(self, key)
     }
 }

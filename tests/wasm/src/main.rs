@@ -18,7 +18,8 @@ fn main() -> Result<(), Box<dyn Error>> {
     assert!(link.ends_with(SIGNATURE));
 
     let school = School::new("some_university", key)?.require_signature();
-    let (schools, used_links) = (Schools::try_from_iter([school])?, MemoryReplayStore::new());
+    let schools = Schools::try_from_iter([school])?;
+    let used_links = MemoryReplayStore::starting_at(now);
     let mut students = MemoryDirectory::new();
     students.insert("some_university", "12345678", AwaitingSelection);
     let sign_on = |link: &str| {

@@ -118,7 +118,10 @@ impl Store {
         }
     }
 
-    pub async fn redeem(&self, sign_on: SignOn) -> Result<SignOn, ValidationError> {
+    pub async fn redeem(
+        &self,
+        sign_on: bankmobile_sso::Admitted,
+    ) -> Result<SignOn, ValidationError> {
         self.used_links.redeem(sign_on).await
     }
 

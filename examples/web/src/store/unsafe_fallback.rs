@@ -42,7 +42,10 @@ impl UnsafeFallback {
         fallback
     }
 
-    pub async fn redeem(&self, sign_on: SignOn) -> Result<SignOn, ValidationError> {
+    pub async fn redeem(
+        &self,
+        sign_on: bankmobile_sso::Admitted,
+    ) -> Result<SignOn, ValidationError> {
         if let Some(store) = self.store.get() {
             return store.redeem(sign_on).await;
         }
@@ -113,7 +116,7 @@ impl PlainInserts {
         };
         match self {
             Self::Postgres(postgres) => {
-                let keep_until = key.keep_until().to_string();
+                let keep_until = key.link_expires_at().to_string();
                 let is_stored = postgres.query(RECORD, &[key.as_str(), &keep_until]).await?;
                 Ok(is_stored.as_deref() == Some("true"))
             }

@@ -16,7 +16,7 @@ pub enum UsedLinks {
 impl UsedLinks {
     /// This blocks for up to a second, before anything is served.
     pub fn in_memory() -> Self {
-        let memory = MemoryReplayStore::new().starting_now();
+        let memory = MemoryReplayStore::starting_now();
         Self::Store(SharedReplayStore::in_memory(memory))
     }
 
@@ -38,7 +38,10 @@ impl UsedLinks {
         }
     }
 
-    pub async fn redeem(&self, sign_on: SignOn) -> Result<SignOn, ValidationError> {
+    pub async fn redeem(
+        &self,
+        sign_on: bankmobile_sso::Admitted,
+    ) -> Result<SignOn, ValidationError> {
         match self {
             Self::Store(store) => store.redeem(sign_on).await,
             Self::Fallback(fallback) => fallback.redeem(sign_on).await,

@@ -230,7 +230,7 @@ impl Traffic {
         });
         let own_time = self.world.now() + self.world.state().ahead[instance];
         let call = match &key {
-            Some(key) if own_time > key.keep_until() => return,
+            Some(key) if own_time > key.link_expires_at() => return,
             Some(key) => self.instances[instance].begin(key).map(Some),
             None => self.instances[instance].begin_tending().map(|_| None),
         };

@@ -68,7 +68,9 @@ impl Witness {
     pub(super) fn say_yes(&mut self, key: &ReplayKey, marker: Option<DateTime<Utc>>) {
         self.yeses.push(Yes {
             key: key.as_str().to_owned(),
-            live_until: key.keep_until().max(key.issued_at() + TimeDelta::hours(1)),
+            live_until: key
+                .link_expires_at()
+                .max(key.issued_at() + TimeDelta::hours(1)),
             is_under_the_last_marker: marker == self.last_marker,
         });
     }

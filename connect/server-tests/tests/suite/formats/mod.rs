@@ -64,6 +64,7 @@ async fn the_keys_of_version_2_count_and_new_ones_last_an_hour_and_ten_minutes()
     let instance = Instance::ready(&redis.url()).await;
     let [old, new] = ["1", "2"].map(|student_id| sign_on(student_id, 0));
     let [old_key, new_key] = [&old, &new].map(|link| {
+        let link = link.clone().allow_reuse();
         let dated = link.issued_at().format("%m/%d/%Y %H:%M:%S");
         format!("bankmobile-sso:used:u&{}&{dated}", link.student_id())
     });
@@ -72,7 +73,7 @@ async fn the_keys_of_version_2_count_and_new_ones_last_an_hour_and_ten_minutes()
     assert_eq!(instance.reason(&new).await, SIGNED_ON);
     assert_eq!(redis.run::<String>(&["GET", &new_key]), "1");
     let end = redis.run::<i64>(&["TTL", &new_key]) + Utc::now().timestamp();
-    assert!((4199..=4205).contains(&(end - new.issued_at().timestamp())));
+    assert!((4199..=4205).contains(&(end - new.replay_key().issued_at().timestamp())));
 }
 
 #[tokio::test]
@@ -103,7 +104,8 @@ async fn a_redis_that_does_not_tell_its_time_still_works() {
         std::future::ready(redis::cmd(name).arg(words).query(&mut client.clone()))
     });
     crate::support::sleep_until(store.tend().await.unwrap()).await;
-    let used = store.redeem(sign_on("1", 0)).await.unwrap();
+    let used = sign_on("1", 0);
+    assert!(store.redeem(used.clone()).await.is_ok());
     redis.run::<()>(&["FLUSHALL"]);
     crate::support::sleep_until(store.tend().await.unwrap()).await;
     assert_eq!(store.redeem(used).await.unwrap_err().reason(), FORGOT);

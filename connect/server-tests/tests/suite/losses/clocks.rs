@@ -8,7 +8,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use bankmobile_sso::{SignOn, chrono::Utc};
+use bankmobile_sso::{Admitted, chrono::Utc};
 use server_tests::plain::Instance;
 use test_servers::redis::Redis;
 use tokio::time::sleep;
@@ -51,7 +51,8 @@ impl Process {
         assert!(answer.starts_with("tended"), "{answer}");
     }
 
-    fn reason(&mut self, link: &SignOn) -> String {
+    fn reason(&mut self, link: &Admitted) -> String {
+        let link = link.clone().allow_reuse();
         let (dated, student_id) = (link.issued_at().timestamp(), link.student_id());
         self.ask(&format!("{dated} {student_id}"))
     }

@@ -1,6 +1,6 @@
 //! Losses that only Redis can have.
 
-use bankmobile_sso::SignOn;
+use bankmobile_sso::Admitted;
 use server_tests::plain::Instance;
 use test_servers::{proxy::Proxy, redis::Redis, wait_until};
 
@@ -8,7 +8,7 @@ use crate::support::{FORGOT, SIGNED_ON, sign_on};
 
 const MARKER: &str = "bankmobile-sso:remembers-since";
 
-async fn with_a_used_link(settings: &[&str]) -> (Redis, Instance, SignOn) {
+async fn with_a_used_link(settings: &[&str]) -> (Redis, Instance, Admitted) {
     let redis = Redis::with(settings);
     let instance = Instance::ready(&redis.url()).await;
     let used = instance.use_a_link("1").await;

@@ -52,7 +52,7 @@ async fn a_loss_after_a_harmless_event_revives_no_link_that_was_dated_ahead(
     let before = instance.store.tend().await.unwrap();
     server.spoil_only_the_marker().await;
     let after = instance.store.tend().await.unwrap();
-    assert!(before < after && after <= link.issued_at());
+    assert!(before < after && after <= link.replay_key().issued_at());
 
     sleep(Duration::from_secs(6)).await;
     server.delete_all_after(async {}).await;

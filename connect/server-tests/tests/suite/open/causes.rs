@@ -2,7 +2,7 @@
 
 use std::{error::Error, iter, time::Duration};
 
-use bankmobile_sso::SharedReplayStore;
+use bankmobile_sso::{SharedReplayStore, SharedStoreError, ValidationError};
 use test_servers::{
     certificate::Certificate,
     database::{Database, add_trigger},
@@ -169,7 +169,7 @@ async fn postgres_that_is_set_up_wrongly_gets_the_librarys_advice() {
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
-async fn what_postgres_said_of_a_wrong_set_up_is_among_the_sources() {
+async fn what_postgres_said_of_a_wrong_set_up_is_given_on_request() {
     let database = database().await;
     let store = open(&database.url_for("app")).await;
     for (change, words) in [
@@ -178,8 +178,11 @@ async fn what_postgres_said_of_a_wrong_set_up_is_among_the_sources() {
     ] {
         database.execute(&[change]).await;
         let error = store.redeem(new_link()).await.unwrap_err();
-        let mut sources = iter::successors(error.source(), |&cause| cause.source());
-        assert!(sources.any(|cause| cause.to_string().contains(words)), "{error:?}");
+        let ValidationError::ServiceUnavailable(outage) = &error else {
+            panic!("{error}")
+        };
+        let ours: &SharedStoreError = outage.get_ref().downcast_ref().unwrap();
+        assert!(ours.get_ref().unwrap().to_string().contains(words), "{error}");
     }
 }
 

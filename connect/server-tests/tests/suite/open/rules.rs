@@ -3,7 +3,7 @@
 use std::{convert::Infallible, time::Duration};
 
 use bankmobile_sso::{
-    ReplayKey, ReplayStore, SharedReplayStore, SharedStoreError, SignOn,
+    Admitted, ReplayKey, ReplayStore, SharedReplayStore, SharedStoreError,
     chrono::{DateTime, Utc},
     testing::{check_record_expiry, check_replay_store},
 };
@@ -52,7 +52,7 @@ impl Blocking {
         Self { store: runtime.block_on(open(url)), runtime }
     }
 
-    fn reason(&self, link: &SignOn) -> &'static str {
+    fn reason(&self, link: &Admitted) -> &'static str {
         self.runtime.block_on(reason(&self.store, link))
     }
 

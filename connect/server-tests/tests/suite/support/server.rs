@@ -166,7 +166,7 @@ impl Server {
         }
     }
 
-    pub async fn delete(&self, link: &bankmobile_sso::SignOn) {
+    pub async fn delete(&self, link: &bankmobile_sso::Admitted) {
         let key = link.replay_key().as_str().to_owned();
         let deleted = match self {
             Self::Postgres(database) => {

@@ -5,7 +5,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use bankmobile_sso::{SharedReplayStore, SignOn};
+use bankmobile_sso::{Admitted, SharedReplayStore};
 use futures_util::future::join_all;
 use server_tests::links::reason;
 use tokio::{sync::oneshot, task::JoinHandle, time::sleep_until};
@@ -71,7 +71,7 @@ async fn call(store: SharedReplayStore) -> Call {
 }
 
 /// Each is for another student, whose ID starts with `secret`.
-pub fn new_link() -> SignOn {
+pub fn new_link() -> Admitted {
     static STUDENTS: AtomicU64 = AtomicU64::new(0);
     sign_on(&format!("secret{}", STUDENTS.fetch_add(1, Relaxed)), 0)
 }

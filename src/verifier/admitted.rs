@@ -1,0 +1,184 @@
+//! A link that has passed every check but single use, and the only ways from there to a "yes".
+
+use std::error::Error;
+
+use super::{
+    claims::Claims,
+    error::{Outage, Service, TimeError, ValidationError},
+    replay::{ReplayStore, key::ReplayKey, memory::ReplayStoreFull},
+    sign_on::SignOn,
+    students::StudentStatus,
+};
+
+/// A good link for a student who may sign on. It may have been used, so it names no student yet.
+///
+/// It comes from [`validate`](crate::validate) or [`Claims::admit`]. [Redeem](Self::redeem) it to
+/// get the [`SignOn`]:
+///
+/// ```
+/// # use bankmobile_sso::*;
+/// fn sign_on(
+///     request: &SsoRequest,
+///     schools: &Schools,
+///     students: &MemoryDirectory,
+///     used_links: &MemoryReplayStore,
+/// ) -> Result<String, ValidationError> {
+///     let sign_on = validate(request, schools, students)?.redeem(used_links)?;
+///     Ok(sign_on.student_id().to_owned())
+/// }
+/// ```
+///
+/// Code that forgets to redeem does not compile:
+///
+/// ```compile_fail,E0599
+/// # use bankmobile_sso::*;
+/// fn sign_on(
+///     request: &SsoRequest,
+///     schools: &Schools,
+///     students: &MemoryDirectory,
+/// ) -> Result<String, ValidationError> {
+///     let sign_on = validate(request, schools, students)?;
+///     Ok(sign_on.student_id().to_owned())
+/// }
+/// ```
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[must_use = "no one is signed on until this is redeemed"]
+pub struct Admitted(Claims);
+
+impl Claims {
+    /// Decides on the student, given the result of your lookup.
+    ///
+    /// Look up both [`client_code`](Self::client_code) and [`student_id`](Self::student_id), and
+    /// pass the result as it is, failure included. [`Schools::verify`](crate::Schools::verify) has
+    /// an example.
+    ///
+    /// # Errors
+    ///
+    /// | `status` | [`ValidationError`] | case |
+    /// | --- | --- | --- |
+    /// | `Ok(None)` | `UnknownStudent` | 3 |
+    /// | `Ok(Some(ImproperState))` | `ImproperState` | 5 |
+    /// | `Ok(Some(Active))` | `AlreadyActive` | 6 |
+    /// | `Err(_)` | `ServiceUnavailable` | 7 |
+    pub fn admit<E>(
+        self,
+        status: Result<Option<StudentStatus>, E>,
+    ) -> Result<Admitted, ValidationError>
+    where
+        E: Into<Box<dyn Error + Send + Sync>>,
+    {
+        match status {
+            Ok(Some(StudentStatus::AwaitingSelection)) => Ok(Admitted(self)),
+            Ok(Some(StudentStatus::ImproperState)) => Err(ValidationError::ImproperState(self)),
+            Ok(Some(StudentStatus::Active)) => Err(ValidationError::AlreadyActive(self)),
+            Ok(None) => Err(ValidationError::UnknownStudent(self)),
+            Err(error) => {
+                let outage = Outage::new(Service::Directory, error.into());
+                Err(ValidationError::ServiceUnavailable(outage))
+            }
+        }
+    }
+}
+
+impl Admitted {
+    /// Uses the link up, so that it signs on only once.
+    ///
+    /// Call it last, just before opening the session. It reads no clock: the store is given the
+    /// time of verification. Several instances call
+    /// [`SharedReplayStore::redeem`](crate::SharedReplayStore::redeem) instead.
+    /// [The guide](crate::guide::single_use) says what single use costs.
+    ///
+    /// ```
+    /// use bankmobile_sso::{MemoryReplayStore, SsoRequest, validate};
+    /// # use bankmobile_sso::*;
+    /// # let key = SharedKey::from_bytes([7; 16]);
+    /// # let issuer = Issuer::new("u", key.clone())?;
+    /// # let schools = Schools::try_from_iter([School::new("u", key)?])?;
+    /// # let mut students = MemoryDirectory::new();
+    /// # students.insert("u", "12345678", StudentStatus::AwaitingSelection);
+    ///
+    /// // One for the whole process.
+    /// let used_links = MemoryReplayStore::starting_now();
+    ///
+    /// let request = SsoRequest::parse(&issuer.link("12345678")?)?;
+    /// let sign_on = validate(&request, &schools, &students)?.redeem(&used_links)?;
+    ///
+    /// let again = validate(&request, &schools, &students)?.redeem(&used_links);
+    /// assert_eq!(again.map_err(|error| error.case()), Err(4));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// [`ValidationError::Expired`] (case 4) if the link has been used, or the store cannot rule
+    /// that out, and [`ValidationError::ServiceUnavailable`] (case 7) if the store fails or is full.
+    pub fn redeem(self, store: &(impl ReplayStore + ?Sized)) -> Result<SignOn, ValidationError> {
+        let key = self.replay_key();
+        match store.first_use(&key, self.0.verified_at) {
+            Ok(false) => Err(self.refusal(store.has_record(&key))),
+            answer => self.redeem_with(answer),
+        }
+    }
+
+    /// Like [`redeem`](Self::redeem), given the answer of a store that you awaited yourself.
+    ///
+    /// `Ok(true)` means that this is the first use of [`replay_key`](Self::replay_key). The store
+    /// must keep the rules of [`ReplayStore::first_use`]. On PostgreSQL or Redis,
+    /// [`SharedReplayStore::redeem`](crate::SharedReplayStore::redeem) does all this for you.
+    ///
+    /// # Errors
+    ///
+    /// [`ValidationError::Expired`] (case 4) for `Ok(false)`, and
+    /// [`ValidationError::ServiceUnavailable`] (case 7) for `Err(_)`.
+    pub fn redeem_with<E>(self, first_use: Result<bool, E>) -> Result<SignOn, ValidationError>
+    where
+        E: Into<Box<dyn Error + Send + Sync>>,
+    {
+        match first_use.map_err(Into::into) {
+            Ok(true) => Ok(SignOn(self.0)),
+            Ok(false) => Err(self.refusal(None)),
+            Err(error) => {
+                let is_ours = error.is::<ReplayStoreFull>();
+                let outage = Outage::new(Service::ReplayStore, error).showing_its_cause(is_ours);
+                Err(ValidationError::ServiceUnavailable(outage))
+            }
+        }
+    }
+
+    /// Signs on without using the link up, as the specification's bare protocol does.
+    ///
+    /// The link then works for whoever holds it, again and again, until it expires.
+    pub fn allow_reuse(self) -> SignOn {
+        SignOn(self.0)
+    }
+
+    /// Whether the link is for this student of this school.
+    ///
+    /// The second post of a double click has a used link. Ask this before you redeem, so that you
+    /// can [keep that student's session](crate::guide::verifier#3-open-a-session).
+    #[must_use]
+    pub fn is_for(&self, client_code: &str, student_id: &str) -> bool {
+        self.0.client_code() == client_code && self.0.student_id() == student_id
+    }
+
+    /// What a store records for this link, and for how long.
+    #[must_use]
+    pub fn replay_key(&self) -> ReplayKey {
+        ReplayKey {
+            payload: self.0.payload.clone(),
+            link_expires_at: self.0.expires_at,
+        }
+    }
+
+    /// For a store that answered `false`, given what it says to [`ReplayStore::has_record`].
+    pub(crate) fn refusal(&self, has_record: Option<bool>) -> ValidationError {
+        let issued_at = self.0.issued_at();
+        if has_record == Some(false) {
+            return ValidationError::Expired(TimeError::Forgotten { issued_at });
+        }
+        ValidationError::Expired(TimeError::AlreadyUsed {
+            issued_at,
+            is_certain: has_record.is_some(),
+        })
+    }
+}
