@@ -1,7 +1,7 @@
 //! Loads the settings as a service would, and prints what it got. Run it before a deploy.
 //!
 //! ```text
-//! cargo run --features settings,signed --example check_settings -- SETTINGS_FILE [KEY_FOLDER]
+//! cargo run --features settings,signed --example check_settings -- [SETTINGS_FILE [KEY_FOLDER]]
 //! ```
 //!
 //! Leave `signed` out if your service lacks it. Exits with 0 if they load, 1 if they do not, and 2
@@ -16,41 +16,34 @@ use std::{
 
 use bankmobile_sso::settings::Sources;
 
-const USAGE: &str = "usage: check_settings SETTINGS_FILE [KEY_FOLDER]
+const USAGE: &str = "usage: check_settings [SETTINGS_FILE [KEY_FOLDER]]
 Files in KEY_FOLDER override SETTINGS_FILE, and SSO__ variables override both.";
 
 fn main() -> ExitCode {
     let arguments: Vec<_> = env::args_os().skip(1).collect();
-    let (status, messages) = match run(&arguments, env::vars_os(), &mut io::stdout()) {
-        Ok(warnings) => (0, warnings),
-        Err((status, error)) => (status, vec![error]),
+    let Err((status, error)) = run(&arguments, env::vars_os(), &mut io::stdout()) else {
+        return ExitCode::SUCCESS;
     };
-    for message in messages {
-        eprintln!("{message}");
-    }
+    eprintln!("{error}");
     ExitCode::from(status)
 }
 
-/// Gives the warnings, or else the exit status and the error.
+/// An error comes with the exit status.
 pub(crate) fn run(
     arguments: &[OsString],
     variables: impl IntoIterator<Item = (OsString, OsString)>,
     output: &mut impl Write,
-) -> Result<Vec<String>, (u8, String)> {
+) -> Result<(), (u8, String)> {
     let has_option = arguments
         .iter()
         .any(|word| word.as_encoded_bytes().starts_with(b"-"));
     let sources = match arguments {
+        [] => Sources::without_file(),
         [file] if !has_option => Sources::new(file),
         [file, folder] if !has_option => Sources::new(file).with_key_folder(folder),
         _ => return Err((2, USAGE.to_owned())),
     };
     let summary = sources.with_variables(variables).check();
     let summary = summary.map_err(|error| (1, error.to_string()))?;
-    write!(output, "{summary}").map_err(|error| (1, error.to_string()))?;
-    Ok(summary
-        .warnings()
-        .iter()
-        .map(|text| format!("warning: {text}"))
-        .collect())
+    write!(output, "{summary}").map_err(|error| (1, error.to_string()))
 }

@@ -102,7 +102,7 @@ fn over_64_kib_is_refused_before_any_copy_is_made() {
 #[cfg(feature = "serde")]
 fn the_allocations_of_loading_are_linear_in_the_number_of_schools() {
     let [few, many] = [800, 8000].map(|count| {
-        let school = |n| serde_json::json!({ "client_code": format!("school{n}"), "key": format!("{n:032X}") });
+        let school = |n| serde_json::json!({ "client_code": format!("school{n}"), "key": format!("{n:030X}AB") });
         let text = (0..count).map(school).collect::<serde_json::Value>().to_string();
         allocation_counter::measure(|| {
             assert_eq!(serde_json::from_str::<Schools>(&text).unwrap().len(), count);

@@ -1,7 +1,12 @@
 //! The fields of one school or issuer, and what can be wrong with them.
 
-use super::value::{Value, WrongType};
+use super::{
+    slips::{self, Slip},
+    value::{Value, WrongType},
+};
 use crate::{KeyError, LandingUrlError, PayloadError, SchoolConflict, format::redact};
+
+pub(crate) const KEY_FIELDS: &[&str] = &["key", "extra_keys"];
 
 pub(super) struct Fields<'a>(pub(super) &'a [(Value, Value)]);
 
@@ -35,6 +40,12 @@ impl Fields<'_> {
         };
         if values.next().is_some() {
             return Err(Fault::RepeatedField.in_field(name));
+        }
+        // A key may be pasted with its quotes and comments, and its own errors name the rest.
+        if let Ok(text) = value.as_text()
+            && !KEY_FIELDS.contains(&name)
+        {
+            slips::check(text).map_err(|slip| Fault::from(slip).in_field(name))?;
         }
         convert(value)
             .map(Some)
@@ -91,6 +102,20 @@ pub(crate) enum Fault {
     Unknown(#[from] UnknownField),
     #[error("this needs bankmobile-sso to be built with the feature \"signed\"")]
     NeedsSigned,
+    #[error(
+        "it is the specification's public sample key or another placeholder, so anyone can make its \
+         links: use the school's real key, or make one with new_key"
+    )]
+    PlaceholderKey,
+    #[error("it may be {0} at most, and the unit is seconds: lower it, or set it in code")]
+    TooLong(u64),
+    #[error(
+        "it has no #, so the token would go into the query, and so into servers' logs. A reader of \
+         .env files may have cut it there: restore the rest, or end it with ? if the query is meant"
+    )]
+    CutUrl,
+    #[error(transparent)]
+    Slip(#[from] Slip),
     #[error(transparent)]
     Type(#[from] WrongType),
     #[error(transparent)]

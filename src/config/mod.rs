@@ -1,8 +1,10 @@
 //! Schools, issuers and keys from a configuration file. The field names are a stored format.
 //!
 //! Everything is built through the public constructors, so a file can do nothing that code cannot.
+//! Some values that code may give are refused here, because in a file they are slips.
 
 mod fields;
+mod slips;
 mod value;
 
 use std::{collections::HashSet, time::Duration};
@@ -11,7 +13,7 @@ use serde::de::{Deserialize, Deserializer, Error};
 
 use self::fields::{Fields, quotable};
 #[cfg(feature = "settings")]
-pub(crate) use self::fields::{UnknownField, check_field_name};
+pub(crate) use self::fields::{KEY_FIELDS, UnknownField, check_field_name};
 pub(crate) use self::{fields::Fault, value::Value};
 use crate::{Issuer, School, Schools, SharedKey};
 
@@ -25,7 +27,11 @@ pub(crate) const SCHOOL_FIELDS: &[&str] = &[
 ];
 pub(crate) const ISSUER_FIELDS: &[&str] = &["client_code", "key", "landing_url", "signed"];
 
-/// From a string, as by [`SharedKey::from_hex`]. Needs the feature `serde`.
+const LONGEST_MAX_AGE_SECS: u64 = 4 * 60 * 60;
+const LONGEST_CLOCK_SKEW_SECS: u64 = 15 * 60;
+
+/// From a string, as by [`SharedKey::from_hex`], unless it is a
+/// [placeholder](crate::guide::configuration#what-stops-a-load). Needs the feature `serde`.
 ///
 /// There is no way back, so that a key cannot slip into a response:
 ///
@@ -50,9 +56,12 @@ impl<'de> Deserialize<'de> for School {
 /// From [a table or a list of schools](crate::guide::configuration), checked as by
 /// [`Schools::try_from_iter`]. Needs the feature `serde`.
 ///
-/// Our own errors quote no key, but another crate's may:
+/// Our own errors quote no key, and nor do those of [`settings`](crate::settings). Another crate's
+/// may:
 ///
-/// - `toml`, `config` and `figment` quote the line of a key that lacks its quotes.
+/// - The error of `toml::from_str` holds the whole file. After a slip on any line, its `Debug` shows
+///   every key, and `unwrap` or a `main` that returns the error prints that. Log only its `message`.
+/// - In `Display` too, `toml`, `config` and `figment` quote the line that is wrong.
 /// - serde quotes an unknown field of your own struct, and under `flatten` an unquoted `0x…` key.
 /// - `clap` prints a key that fails to parse, and its `--help` prints one from the environment
 ///   unless you set `hide_env_values`.
@@ -115,7 +124,11 @@ fn labelled_schools(value: &Value) -> Result<Vec<(String, School)>, Fault> {
 }
 
 fn key(value: &Value) -> Result<SharedKey, Fault> {
-    Ok(SharedKey::from_hex(value.as_text()?)?)
+    let key = SharedKey::from_hex(value.as_text()?)?;
+    if key.is_a_placeholder() {
+        return Err(Fault::PlaceholderKey);
+    }
+    Ok(key)
 }
 
 fn extra_keys(value: &Value) -> Result<Vec<SharedKey>, Fault> {
@@ -132,8 +145,22 @@ fn extra_keys(value: &Value) -> Result<Vec<SharedKey>, Fault> {
         .collect()
 }
 
-fn seconds(value: &Value) -> Result<Duration, Fault> {
-    Ok(Duration::from_secs(value.as_count()?))
+fn seconds_up_to(most: u64) -> impl Fn(&Value) -> Result<Duration, Fault> {
+    move |value| {
+        let seconds = value.as_count()?;
+        if seconds > most {
+            return Err(Fault::TooLong(most));
+        }
+        Ok(Duration::from_secs(seconds))
+    }
+}
+
+fn with_landing_url(issuer: Issuer, url: &str) -> Result<Issuer, Fault> {
+    let issuer = issuer.with_landing_url(url)?;
+    if !url.contains(['#', '?']) {
+        return Err(Fault::CutUrl);
+    }
+    Ok(issuer)
 }
 
 /// A setting that needs the feature `signed` is refused without it, never ignored.
@@ -153,10 +180,12 @@ fn school(fields: &Fields<'_>) -> Result<School, Fault> {
     if let Some(keys) = fields.optional("extra_keys", extra_keys)? {
         school = keys.into_iter().fold(school, School::with_extra_key);
     }
-    if let Some(max_age) = fields.optional("max_age_secs", seconds)? {
+    if let Some(max_age) = fields.optional("max_age_secs", seconds_up_to(LONGEST_MAX_AGE_SECS))? {
         school = school.with_max_age(max_age);
     }
-    if let Some(clock_skew) = fields.optional("clock_skew_secs", seconds)? {
+    if let Some(clock_skew) =
+        fields.optional("clock_skew_secs", seconds_up_to(LONGEST_CLOCK_SKEW_SECS))?
+    {
         school = school.with_clock_skew(clock_skew);
     }
     match fields.optional("require_signature", signing)? {
@@ -170,7 +199,7 @@ fn issuer(fields: &Fields<'_>) -> Result<Issuer, Fault> {
     fields.refuse_all_but(ISSUER_FIELDS)?;
     let key = fields.required("key", key)?;
     let issuer = fields.required("client_code", |code| Ok(Issuer::new(code.as_text()?, key)?))?;
-    let with_url = |url: &Value| Ok(issuer.clone().with_landing_url(url.as_text()?)?);
+    let with_url = |url: &Value| with_landing_url(issuer.clone(), url.as_text()?);
     let issuer = fields.optional("landing_url", with_url)?.unwrap_or(issuer);
     match fields.optional("signed", signing)? {
         #[cfg(feature = "signed")]

@@ -53,7 +53,7 @@ impl Value {
     }
 
     /// A string of decimal digits counts too, for the same reason.
-    pub(crate) fn as_count(&self) -> Result<u64, WrongType> {
+    pub(super) fn as_count(&self) -> Result<u64, WrongType> {
         const EXPECTED: &str = "a whole number from 0 up";
         let text = match self {
             Self::Count(count) => return Ok(*count),

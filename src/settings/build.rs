@@ -7,7 +7,6 @@ use super::{
     error::{ALL_SETTINGS, Error, Fault},
     origins::Origins,
     overrides::SCHOOLS,
-    slips,
 };
 use crate::{Issuer, Schools, config};
 
@@ -23,7 +22,7 @@ pub(super) fn settings(
 ) -> Result<Settings, Error> {
     let Some(table) = tables.get(SCHOOLS) else {
         let Some(entry) = entries.first() else {
-            return Err(Fault::Missing("school and no issuer").at(&origins.file.place));
+            return Err(Fault::Empty.at(&origins.file.place));
         };
         let issuer = config::read_issuer(&value_of(entry.table));
         return issuer
@@ -54,8 +53,6 @@ fn error_in(entry: &Entry<'_>, fault: &config::Fault, origins: &Origins<'_>) -> 
     let mut place = origins.file.line_at(entry.table.span().start);
     if let Some(field) = fault.field() {
         place = origins.place_of(entry, field);
-        let slips = slips::in_field(entry, field);
-        sentences.extend(slips.iter().map(|words| format!("It {words}")));
         if field == "key" && entry.field(field).is_none() {
             let searched = origins.places_for_the_key(entry);
             sentences.push(format!("The key was looked for only in {searched}"));

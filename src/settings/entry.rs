@@ -1,17 +1,12 @@
 //! One school or the issuer, as the merged tables have it.
 
-use std::fmt;
-
 use serde::Deserialize;
 use toml::{
     Spanned,
     de::{DeTable, DeValue, ValueDeserializer},
 };
 
-use super::{
-    error::quote,
-    overrides::{ISSUER, SCHOOLS},
-};
+use super::overrides::{ISSUER, SCHOOLS};
 use crate::config::Value;
 
 pub(super) type Item<'a> = Spanned<DeValue<'a>>;
@@ -25,8 +20,7 @@ pub(super) struct Entry<'a> {
 pub(super) enum Name<'a> {
     Issuer,
     Label(&'a str),
-    /// In a list, counting from 1.
-    Position(usize),
+    InAList,
 }
 
 impl<'a> Entry<'a> {
@@ -40,9 +34,9 @@ impl<'a> Entry<'a> {
                 .iter()
                 .map(|(label, school)| entry(Name::Label(label.get_ref()), school))
                 .collect(),
-            Some(DeValue::Array(schools)) => (1..)
-                .zip(schools.iter())
-                .map(|(position, school)| entry(Name::Position(position), school))
+            Some(DeValue::Array(schools)) => schools
+                .iter()
+                .map(|school| entry(Name::InAList, school))
                 .collect(),
             _ => Vec::new(),
         }
@@ -52,22 +46,12 @@ impl<'a> Entry<'a> {
     pub(super) fn label(&self) -> Option<&'a str> {
         match self.name {
             Name::Label(label) => Some(label),
-            Name::Issuer | Name::Position(_) => None,
+            Name::Issuer | Name::InAList => None,
         }
     }
 
     pub(super) fn field(&self, name: &str) -> Option<&'a Item<'a>> {
         self.table.get_ref().as_table()?.get(name)
-    }
-}
-
-impl fmt::Display for Name<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Issuer => f.write_str("the issuer"),
-            Self::Label(label) => write!(f, "school {}", quote(label)),
-            Self::Position(position) => write!(f, "school {position}"),
-        }
     }
 }
 

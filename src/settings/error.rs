@@ -80,8 +80,35 @@ pub(super) enum Fault {
          [[schools]] list or another value there"
     )]
     NotATable,
-    #[error("the settings have no {0}")]
+    #[error("there is no {0}")]
     Missing(&'static str),
+    #[error(
+        "there is no school and no issuer: add a table such as [schools.east] or [issuer], or set \
+         variables such as SSO__ISSUER__CLIENT_CODE and SSO__ISSUER__KEY"
+    )]
+    Empty,
+    #[error(
+        "it is not read: only {0}, in the key folder itself, would be. Move it there if it should \
+         be in use, or else out of the folder"
+    )]
+    UnreadFile(String),
+    #[error("not read under that spelling: write {0} instead, or unset what is not meant for us")]
+    UnreadVariables(String),
+    #[error("it holds a key that is not used, because {0} overrides it: remove the stale one")]
+    OverriddenKey(String),
+    #[error(
+        "the labels {0} and {1} read alike, but are two schools, and neither has the other's \
+         settings: spell them the same if they are one school, or else rename one"
+    )]
+    LabelsAlike(String, String),
+    #[error("a reload may not drop the school {0}: put it back, or restart to remove it")]
+    DropsSchool(String),
+    #[cfg(feature = "signed")]
+    #[error(
+        "a reload may not drop require_signature of the school {0}: put it back, or restart to \
+         allow unsigned links"
+    )]
+    DropsSignature(String),
     /// From our own `Deserialize`, which quotes no key.
     #[error("{0}")]
     Invalid(String),
@@ -127,4 +154,13 @@ pub(super) fn quote_path(path: &Path) -> String {
 pub(super) fn quote_name(name: &str) -> String {
     let parts = name.replace("__", ".");
     redact::notice_for(&parts).map_or_else(|| format!("{name:?}"), str::to_owned)
+}
+
+/// Such as "a, b and c".
+pub(super) fn listed(items: &[String]) -> String {
+    match items {
+        [] => String::new(),
+        [only] => only.clone(),
+        [others @ .., last] => format!("{} and {last}", others.join(", ")),
+    }
 }

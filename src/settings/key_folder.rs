@@ -2,15 +2,17 @@
 
 use std::{ffi::OsStr, path::Path};
 
+use toml::de::DeTable;
+
 use super::{
     error::{Error, Fault, place_of_key_file, quote_name},
     listing, near_miss,
     overrides::{Override, Target},
-    reading::Contents,
+    reading::{self, Contents},
     spelling::Labels,
     text::Text,
 };
-use crate::SharedKey;
+use crate::{SharedKey, config::KEY_FIELDS};
 
 pub(super) fn overrides(files: &Contents) -> Result<Vec<Override>, Error> {
     let mut overrides = Vec::new();
@@ -64,18 +66,28 @@ fn fault_in(name: &str, files: &Contents, labels: &Labels) -> Option<Fault> {
     None
 }
 
-/// A warning for each name that is nearly one of ours. It is no error, as the file may belong to
-/// another service.
-pub(super) fn unread_files(folder: &Path, labels: &Labels) -> Vec<String> {
-    let mut warnings = Vec::new();
-    for name in listing::nested_names(folder) {
-        if let Some(target) = near_miss::of_file(&name, labels) {
-            warnings.push(format!(
-                "{} is not read: only {}, in the key folder itself, would be",
-                place_of_key_file(&name),
-                quote_name(&target.file_name()),
-            ));
+/// A file whose name is nearly one of ours may be another program's, or the target of a link that
+/// is ours. So it counts only if it could set the field, and to another value than the field has.
+pub(super) fn refuse_near_misses(
+    folder: &Path,
+    labels: &Labels,
+    tables: &DeTable<'_>,
+) -> Result<(), Error> {
+    for (name, path) in listing::nested_files(folder) {
+        let Some(target) = near_miss::of_file(&name, labels) else {
+            continue;
+        };
+        let Text { text, .. } = Text::decode(&reading::small_file(&path).unwrap_or_default());
+        let in_force = target.text_in(tables).unwrap_or_default();
+        let would_change_it = if KEY_FIELDS.contains(&target.field.as_str()) {
+            SharedKey::from_hex(&*text).is_ok_and(|key| !key.is_spelled_by(in_force))
+        } else {
+            in_force.is_empty() || text.trim() != in_force
+        };
+        if would_change_it {
+            let fault = Fault::UnreadFile(quote_name(&target.file_name()));
+            return Err(fault.at(&place_of_key_file(&name)));
         }
     }
-    warnings
+    Ok(())
 }

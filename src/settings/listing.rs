@@ -50,16 +50,16 @@ pub(super) fn leave_out(file: &Path, paths: &mut BTreeMap<OsString, PathBuf>) {
     }
 }
 
-/// The names in the folder and its subfolders, with `/` between their parts. It leaves out what is
-/// hidden or cannot be listed.
+/// The files in the folder and its subfolders: each name, with `/` between its parts, and its path.
+/// It leaves out what is hidden or cannot be listed.
 ///
 /// Links could multiply the work. So it lists each folder once, and stops once it has seen
 /// [`MOST_FILES`], hidden ones too.
-pub(super) fn nested_names(folder: &Path) -> Vec<String> {
-    nested_names_up_to(MOST_FILES, folder)
+pub(super) fn nested_files(folder: &Path) -> Vec<(String, PathBuf)> {
+    nested_files_up_to(MOST_FILES, folder)
 }
 
-fn nested_names_up_to(most: usize, folder: &Path) -> Vec<String> {
+fn nested_files_up_to(most: usize, folder: &Path) -> Vec<(String, PathBuf)> {
     let (mut found, mut seen, mut listed) = (Vec::new(), 0, HashSet::new());
     let mut waiting = VecDeque::from([(folder.to_owned(), String::new(), 1)]);
     while let Some((folder, prefix, level)) = waiting.pop_front()
@@ -78,10 +78,11 @@ fn nested_names_up_to(most: usize, folder: &Path) -> Vec<String> {
             if name.starts_with('.') {
                 continue;
             }
-            if level < LEVELS && path.is_dir() {
+            if !path.is_dir() {
+                found.push((format!("{prefix}{name}"), path));
+            } else if level < LEVELS {
                 waiting.push_back((path, format!("{prefix}{name}/"), level + 1));
             }
-            found.push(format!("{prefix}{name}"));
         }
     }
     found
@@ -131,9 +132,9 @@ mod tests {
         for name in [".hidden", "a/b"] {
             fs::write(folder.join(name), "")?;
         }
-        let found = [2, 3].map(|most| nested_names_up_to(most, &folder));
-        fs::remove_dir_all(folder)?;
-        assert_eq!(found, [vec!["a"], vec!["a", "a/b"]]);
+        let found = [2, 3].map(|most| nested_files_up_to(most, &folder));
+        fs::remove_dir_all(&folder)?;
+        assert_eq!(found, [vec![], vec![("a/b".into(), folder.join("a/b"))]]);
         Ok(())
     }
 

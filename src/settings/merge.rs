@@ -1,5 +1,7 @@
 //! Puts the overrides into the file's tables.
 
+use std::collections::HashMap;
+
 use toml::{
     Spanned,
     de::{DeTable, DeValue},
@@ -9,11 +11,25 @@ use super::{
     error::{Error, Fault},
     overrides::{ISSUER, Override, SCHOOLS},
 };
-use crate::config::check_field_name;
+use crate::{SharedKey, config::check_field_name};
 
 pub(super) fn merge<'a>(overrides: &'a [Override], tables: &mut DeTable<'a>) -> Result<(), Error> {
     for setting in overrides {
         apply(setting, tables).map_err(|fault| fault.at(&setting.place))?;
+    }
+    Ok(())
+}
+
+/// One of the two keys is stale, and it may be the one that wins.
+pub(super) fn refuse_overridden_keys(overrides: &[Override]) -> Result<(), Error> {
+    let mut by_target = HashMap::new();
+    for later in overrides {
+        if let Some(earlier) = by_target.insert(&later.target, later)
+            && let Ok(key) = SharedKey::from_hex(&*earlier.value)
+            && !key.is_spelled_by(&later.value)
+        {
+            return Err(Fault::OverriddenKey(later.place.clone()).at(&earlier.place));
+        }
     }
     Ok(())
 }

@@ -4,19 +4,27 @@
 //! ```no_run
 //! use bankmobile_sso::settings::Sources;
 //!
-//! let sources = Sources::new("sso.toml")
+//! let schools = Sources::new("sso.toml")
 //!     .with_key_folder("/run/secrets/sso")
-//!     .with_variables(std::env::vars_os());
-//! for warning in sources.check()?.warnings() {
-//!     eprintln!("warning: {warning}");
-//! }
-//! let schools = sources.load_schools()?;
+//!     .with_variables(std::env::vars_os())
+//!     .load_schools()?;
 //! # Ok::<(), bankmobile_sso::settings::Error>(())
 //! ```
 //!
 //! [The guide](crate::guide::configuration) has the fields, the names of key files and variables,
-//! and the limits. The same inputs always give the same result, message included, so a rehearsal
+//! and what stops a load. The same inputs always give the same result, message included, so a rehearsal
 //! shows what a deploy will do. This is the only part of the crate that reads files.
+//!
+//! # Limits
+//!
+//! These keep a wrong path from using up memory or time. Past any of them, you get an error.
+//!
+//! - The settings file may have 32 MiB, and so may all key files together. That is room for 40,000
+//!   schools or more.
+//! - The settings file may be nested 8 deep, and the key folder may have 250,000 files.
+//!
+//! Two levels of subfolders are searched for a misplaced key file. A file may be a pipe. One with no
+//! writer makes the load wait, and each load uses a pipe up.
 
 mod build;
 mod entry;
@@ -30,7 +38,6 @@ mod near_miss;
 mod origins;
 mod overrides;
 mod reading;
-mod slips;
 mod spelling;
 mod summary;
 mod text;
@@ -41,10 +48,10 @@ use std::{ffi::OsString, fmt, path::PathBuf};
 use self::{
     build::Settings,
     entry::Entry,
-    error::{Fault, place_of_file, quote_path},
+    error::{Fault, place_of_file, quote, quote_path},
     file::SettingsFile,
     origins::Origins,
-    overrides::{ISSUER, Override},
+    overrides::ISSUER,
     spelling::Labels,
     variables::Variables,
 };
@@ -59,13 +66,6 @@ pub struct Sources {
     file: Option<PathBuf>,
     key_folder: Option<PathBuf>,
     variables: Option<Variables>,
-}
-
-struct Loaded {
-    settings: Settings,
-    overrides: Vec<Override>,
-    labels: Labels,
-    slips: Vec<String>,
 }
 
 impl Sources {
@@ -85,9 +85,6 @@ impl Sources {
     ///
     /// // From SSO__ISSUER__CLIENT_CODE and SSO__ISSUER__KEY.
     /// let sources = Sources::without_file().with_variables(std::env::vars_os());
-    /// for warning in sources.check()?.warnings() {
-    ///     eprintln!("warning: {warning}");
-    /// }
     /// let issuer = sources.load_issuer()?;
     /// # Ok::<(), bankmobile_sso::settings::Error>(())
     /// ```
@@ -126,15 +123,39 @@ impl Sources {
     ///
     /// # Errors
     ///
-    /// If a source cannot be read, a setting is wrong, or there is no school. Also if the key
-    /// folder has over 250,000 files, or the settings file is nested more than 8 deep.
+    /// If a source cannot be read, a setting is wrong, or there is no school.
     pub fn load_schools(&self) -> Result<Schools, Error> {
-        match self.load()?.settings {
+        match self.load()? {
             Settings::Schools(schools) => Ok(schools),
             Settings::Issuer(_) => {
                 Err(Fault::Missing("school").at(&place_of_file(self.file.as_deref())))
             }
         }
+    }
+
+    /// As [`load_schools`](Self::load_schools), for a service that is running on `current`.
+    ///
+    /// A file that is half written can still be valid TOML, with schools missing or back at their
+    /// defaults. So dropping a school, or its `require_signature`, takes a restart.
+    /// [The guide](crate::guide::configuration#reloading) has an example.
+    ///
+    /// # Errors
+    ///
+    /// As for `load_schools`, or if the settings drop either of those.
+    pub fn reload_schools(&self, current: &Schools) -> Result<Schools, Error> {
+        let schools = self.load_schools()?;
+        for old in current {
+            let fault = match schools.get(old.client_code()) {
+                None => Fault::DropsSchool,
+                #[cfg(feature = "signed")]
+                Some(new) if old.requires_signature() && !new.requires_signature() => {
+                    Fault::DropsSignature
+                }
+                Some(_) => continue,
+            };
+            return Err(fault(quote(old.client_code())).at(&place_of_file(self.file.as_deref())));
+        }
+        Ok(schools)
     }
 
     /// Loads the issuer of a school's portal.
@@ -143,7 +164,7 @@ impl Sources {
     ///
     /// If a source cannot be read, a setting is wrong, or there is no issuer.
     pub fn load_issuer(&self) -> Result<Issuer, Error> {
-        match self.load()?.settings {
+        match self.load()? {
             Settings::Issuer(issuer) => Ok(issuer),
             Settings::Schools(_) => {
                 Err(Fault::Missing(ISSUER).at(&place_of_file(self.file.as_deref())))
@@ -153,26 +174,14 @@ impl Sources {
 
     /// Loads whichever of the two the settings hold, and describes it.
     ///
-    /// It is a load of its own, so it uses up a pipe.
-    ///
     /// # Errors
     ///
     /// As for loading.
     pub fn check(&self) -> Result<Summary, Error> {
-        let loaded = self.load()?;
-        let mut warnings = Vec::new();
-        if let Some(folder) = &self.key_folder {
-            warnings.extend(key_folder::unread_files(folder, &loaded.labels));
-        }
-        if let Some(variables) = &self.variables {
-            warnings.extend(variables.unread(&loaded.labels));
-        }
-        warnings.extend(loaded.labels.alike());
-        warnings.extend(loaded.slips);
-        Ok(Summary::of(&loaded.settings, &loaded.overrides, warnings))
+        Ok(Summary::of(&self.load()?))
     }
 
-    fn load(&self) -> Result<Loaded, Error> {
+    fn load(&self) -> Result<Settings, Error> {
         let path = self.file.as_deref();
         let files = reading::read_until_settled(path, self.key_folder.as_deref())?;
         let file = SettingsFile::new(path, &files.settings)?;
@@ -184,7 +193,11 @@ impl Sources {
         };
 
         let labels = Labels::of(&tables, overrides.iter().chain(&variables));
+        labels.refuse_alike()?;
         key_folder::refuse_misspelled_names(&files, &labels)?;
+        if let Some(variables) = &self.variables {
+            variables.refuse_near_misses(&labels)?;
+        }
         variables::refuse_missed_labels(&variables, &labels)?;
 
         overrides.extend(variables);
@@ -192,18 +205,16 @@ impl Sources {
         let origins = Origins {
             file: &file,
             overrides: &overrides,
-            in_force: overrides.iter().map(|one| (&one.target, one)).collect(),
             has_file: self.file.is_some(),
             has_key_folder: self.key_folder.is_some(),
             has_variables: self.variables.is_some(),
         };
-        let entries = Entry::all_in(&tables);
-        Ok(Loaded {
-            settings: build::settings(&tables, &entries, &origins)?,
-            slips: slips::warnings(&entries, &origins),
-            overrides,
-            labels,
-        })
+        let settings = build::settings(&tables, &Entry::all_in(&tables), &origins)?;
+        merge::refuse_overridden_keys(&overrides)?;
+        if let Some(folder) = &self.key_folder {
+            key_folder::refuse_near_misses(folder, &labels, &tables)?;
+        }
+        Ok(settings)
     }
 }
 

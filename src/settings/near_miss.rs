@@ -1,5 +1,5 @@
 //! Names that are not read, but were probably meant for us. They may be another program's, so they
-//! get a warning, and only if they fit these settings.
+//! count only if they fit these settings.
 
 use super::{
     overrides::{ISSUER, SCHOOLS, Target},
@@ -12,6 +12,9 @@ const MOST_WORDS: usize = 16;
 
 pub(super) fn of_variable(name: &str, labels: &Labels) -> Option<Target> {
     let target = labels.meant_by(name)?;
+    if labels.are_absent() {
+        return Some(target);
+    }
     let is_ours = match &target.label {
         // `SSO_SCHOOLS_API_KEY` is an everyday name.
         Some(label) => {

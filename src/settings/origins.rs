@@ -1,10 +1,8 @@
 //! Says where a value was set, and where a key was looked for.
 
-use std::collections::HashMap;
-
 use super::{
     entry::{Entry, Name},
-    error::{place_of_key_file, place_of_variable},
+    error::{listed, place_of_key_file, place_of_variable},
     file::SettingsFile,
     overrides::{Override, Target},
 };
@@ -13,29 +11,20 @@ use super::{
 pub(super) struct Origins<'a> {
     pub(super) file: &'a SettingsFile,
     pub(super) overrides: &'a [Override],
-    /// Of several for one field, the last.
-    pub(super) in_force: HashMap<&'a Target, &'a Override>,
     pub(super) has_file: bool,
     pub(super) has_key_folder: bool,
     pub(super) has_variables: bool,
 }
 
 impl Origins<'_> {
-    /// It names no line. Counting lines for each of many schools would be slow.
-    pub(super) fn source_of(&self, entry: &Entry<'_>, field: &str) -> &str {
-        match self.in_force.get(&Target::new(entry.label(), field)) {
-            Some(setting) => &setting.place,
-            None => &self.file.place,
-        }
-    }
-
     /// For a field that is missing, that is each place that sets some other part of the entry.
     pub(super) fn place_of(&self, entry: &Entry<'_>, field: &str) -> String {
         let Some(value) = entry.field(field) else {
             return self.places_of(entry);
         };
-        if value.span().is_empty() {
-            return self.source_of(entry, field).to_owned();
+        let target = Target::new(entry.label(), field);
+        if let Some(in_force) = self.overrides.iter().rfind(|one| one.target == target) {
+            return in_force.place.clone();
         }
         let (start, table) = (value.span().start, entry.table.span().start);
         let place = self.file.line_at(start);
@@ -64,7 +53,7 @@ impl Origins<'_> {
         if self.has_file {
             places.push("the settings file".to_owned());
         }
-        if matches!(entry.name, Name::Position(_)) {
+        if matches!(entry.name, Name::InAList) {
             return listed(&places);
         }
         let target = Target::new(entry.label(), "key");
@@ -77,14 +66,5 @@ impl Origins<'_> {
             places.push(place_of_variable(&variable));
         }
         listed(&places)
-    }
-}
-
-/// Such as "a, b and c".
-fn listed(items: &[String]) -> String {
-    match items {
-        [] => String::new(),
-        [only] => only.clone(),
-        [others @ .., last] => format!("{} and {last}", others.join(", ")),
     }
 }

@@ -1,5 +1,6 @@
 //! One field's value, from a key file or a variable.
 
+use toml::de::DeTable;
 use zeroize::Zeroizing;
 
 use crate::{
@@ -75,6 +76,15 @@ impl Target {
             Some(label) => vec![SCHOOLS, label],
             None => vec![ISSUER],
         }
+    }
+
+    /// The field's value, if it is a string.
+    pub(super) fn text_in<'a>(&self, tables: &'a DeTable<'a>) -> Option<&'a str> {
+        let mut table = tables;
+        for name in self.entry() {
+            table = table.get(name)?.get_ref().as_table()?;
+        }
+        table.get(self.field.as_str())?.get_ref().as_str()
     }
 
     /// The fields that its entry can have.

@@ -19,6 +19,7 @@ use super::{
     listing::{self, GENERATION},
     overrides::Target,
 };
+use crate::SharedKey;
 
 /// One rotation disturbs at most four.
 const MOST_READINGS: usize = 10;
@@ -53,6 +54,17 @@ pub(super) fn read_until_settled(
         place = format!("{place} or {}", place_of_folder(folder));
     }
     Err(Fault::KeepsChanging(MOST_READINGS).at(&place))
+}
+
+/// The start of a file that may be another program's. `None` for a pipe, which might never end.
+pub(super) fn small_file(path: &Path) -> Option<Bytes> {
+    if !path.is_file() {
+        return None;
+    }
+    let mut bytes = Zeroizing::new(Vec::with_capacity(SharedKey::MAX_TEXT_LEN));
+    let mut start = File::open(path).ok()?.take(SharedKey::MAX_TEXT_LEN as u64);
+    start.read_to_end(&mut bytes).ok()?;
+    Some(bytes)
 }
 
 struct Reading {

@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use toml::de::{DeTable, DeValue};
 
 use super::{
-    error::quote,
+    error::{ALL_SETTINGS, Error, Fault, quote},
     overrides::{ISSUER, Override, SCHOOLS, Target},
 };
 use crate::config::{ISSUER_FIELDS, SCHOOL_FIELDS};
@@ -58,10 +58,9 @@ impl Labels {
         alike.insert(label.to_owned());
     }
 
-    /// The school's label that has the letters of `label`. That is `label` itself, if it is one.
+    /// The school's label that has the letters of `label`.
     pub(super) fn like(&self, label: &str) -> Option<&String> {
-        let alike = self.by_letters.get(&letters(label))?;
-        alike.get(label).or(alike.first())
+        self.by_letters.get(&letters(label))?.first()
     }
 
     /// Whether an override could set `target`. A portal has no schools, a verifier has no issuer,
@@ -76,17 +75,20 @@ impl Labels {
         }
     }
 
-    /// A warning for each set of labels that have the same letters.
-    pub(super) fn alike(&self) -> Vec<String> {
-        let warning = |labels: &BTreeSet<String>| {
+    /// Whether the settings have neither a school nor an issuer.
+    pub(super) fn are_absent(&self) -> bool {
+        self.by_letters.is_empty() && !self.are_unknown && !self.has_issuer
+    }
+
+    /// A variable or a key file could reach only one of two labels that have the same letters.
+    pub(super) fn refuse_alike(&self) -> Result<(), Error> {
+        for labels in self.by_letters.values() {
             let mut quoted = labels.iter().map(|label| quote(label));
-            let (one, other) = (quoted.next()?, quoted.next()?);
-            Some(format!(
-                "the labels {one} and {other} read alike, but are two schools, and neither has the \
-                 other's settings"
-            ))
-        };
-        self.by_letters.values().filter_map(warning).collect()
+            if let (Some(one), Some(other)) = (quoted.next(), quoted.next()) {
+                return Err(Fault::LabelsAlike(one, other).at(ALL_SETTINGS));
+            }
+        }
+        Ok(())
     }
 
     /// The field whose name has the letters of `name`, with or without the variables' prefix.

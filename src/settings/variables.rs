@@ -8,11 +8,13 @@ use std::{
 use zeroize::Zeroizing;
 
 use super::{
-    error::{Error, Fault, place_of_variable, quote, quote_name},
+    error::{Error, Fault, listed, place_of_variable, quote, quote_name},
     near_miss,
     overrides::{Override, Target, VARIABLE_PREFIX},
     spelling::{Labels, letters},
 };
+
+const MOST_NAMED: usize = 8;
 
 /// Sorted, so that the first error is always the same one.
 #[derive(Clone, Default)]
@@ -39,15 +41,21 @@ impl Variables {
         kept
     }
 
-    pub(super) fn unread(&self, labels: &Labels) -> Vec<String> {
-        let warning = |name: &String| {
-            let right = quote_name(&near_miss::of_variable(name, labels)?.variable_name());
-            Some(format!(
-                "{} is not read: only {right} would be",
-                place_of_variable(name)
-            ))
-        };
-        self.names_like_ours.iter().filter_map(warning).collect()
+    /// It names several at once, as a slip in one name is often in all.
+    pub(super) fn refuse_near_misses(&self, labels: &Labels) -> Result<(), Error> {
+        let (mut places, mut right_names) = (Vec::new(), Vec::new());
+        for name in &self.names_like_ours {
+            if let Some(target) = near_miss::of_variable(name, labels)
+                && places.len() < MOST_NAMED
+            {
+                places.push(place_of_variable(name));
+                right_names.push(quote_name(&target.variable_name()));
+            }
+        }
+        if places.is_empty() {
+            return Ok(());
+        }
+        Err(Fault::UnreadVariables(listed(&right_names)).at(&listed(&places)))
     }
 
     pub(super) fn overrides(&self) -> Result<Vec<Override>, Error> {

@@ -23,6 +23,8 @@ pub const STUDENT_ID: &str = "12345678";
 pub const TOKEN: &str = "DC5600B3BA919476E1434D7ED658E6285A2EA1F1F28C443863056AB29802742B\
                          4671AE54A71DB35340FCAFCFE35E1003";
 pub const OTHER_KEY: &str = "CD6C1F7D1DC6717D6371D2647910CA71";
+/// For settings, which refuse the public `KEY`.
+pub const REAL_KEY: &str = "9F3C71A4E85B02D6C4197EAB30F8D562";
 
 /// In seconds.
 pub const DAY: i64 = 86_400;
@@ -110,6 +112,11 @@ pub fn text<'a>(row: &'a Value, field: &str) -> &'a str {
 pub fn says(message: &str, words: &str) -> bool {
     let (message, words) = (message.to_lowercase(), words.to_lowercase());
     words.split('|').any(|word| message.contains(word))
+}
+
+pub fn is_in_quotes(text: &str) -> bool {
+    const QUOTES: [char; 3] = ['"', '\'', '`'];
+    text.len() > 1 && text.starts_with(QUOTES) && text.ends_with(QUOTES)
 }
 
 /// The strings in an array that may be absent.

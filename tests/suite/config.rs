@@ -2,8 +2,8 @@
 
 use std::{collections::HashMap, fmt::Debug, time::Duration};
 
-use crate::common::{KEY, OTHER_KEY, STUDENT_ID, TOKEN, case, issued_at, quotes, request};
-use bankmobile_sso::{Issuer, School, Schools, SharedKey};
+use crate::common::{OTHER_KEY, REAL_KEY as KEY, STUDENT_ID, case, issued_at, quotes};
+use bankmobile_sso::{Issuer, School, Schools, SharedKey, SsoRequest};
 use serde::{
     Deserialize,
     de::{DeserializeOwned, IntoDeserializer, value},
@@ -11,7 +11,14 @@ use serde::{
 use serde_json::{Value, json};
 
 // By `openssl enc`, for `KEY` and `OTHER_KEY`.
-const CHECK_VALUES: [&str; 2] = ["79ABC5", "2541C7"];
+const CHECK_VALUES: [&str; 2] = ["BEDC83", "2541C7"];
+// Likewise, the payload of the worked example under `KEY`.
+const TOKEN: &str = "5BFF4BFD1AE082714E7EDCAF27D00BF00EFA824353D77FCB9A4DE8DB85FD1C5F\
+                     62A4C3038E84F0E3FC9986658A88F58C";
+
+fn request() -> SsoRequest {
+    SsoRequest::new(TOKEN, "some_university")
+}
 
 fn as_toml(value: &Value) -> String {
     match value {
@@ -372,7 +379,7 @@ fn a_repeated_code_or_shared_key_names_both_entries() {
     let other = |code: &str, key: &str| json!({ "client_code": code, "key": key });
     let list = |last| json!([other("east", KEY), other("west", OTHER_KEY), last]);
     assert!(
-        refusal::<Schools>(&list(other("east", &"7".repeat(32))))
+        refusal::<Schools>(&list(other("east", &format!("{:032X}", 7))))
             .starts_with(r#"school 1 ("east") and school 3 ("east") have the same client_code"#)
     );
     assert!(
@@ -449,4 +456,44 @@ fn no_error_quotes_a_key_that_a_format_took_for_something_else() {
             assert!(!quotes(&error.unwrap_err(), &unquoted));
         }
     }
+}
+
+#[test]
+fn the_rules_for_values_hold_under_serde_too() {
+    let zeros = "0".repeat(32);
+    for (field, value, words) in [
+        ("key", json!(crate::common::KEY), "placeholder"),
+        ("extra_keys", json!([OTHER_KEY, zeros]), "item 2: it is the"),
+        (
+            "max_age_secs",
+            json!(300_000),
+            "14400 at most, and the unit is seconds",
+        ),
+        (
+            "clock_skew_secs",
+            json!("60000"),
+            "900 at most, and the unit is seconds",
+        ),
+        ("client_code", json!("${CODE}"), "template"),
+        ("client_code", json!("'lake'"), "quotes"),
+        ("client_code", json!("lake # prod"), "comment"),
+    ] {
+        let message = refusal::<Schools>(&json!([with(field, value)]));
+        assert!(
+            message.contains(field) && message.contains(words),
+            "{message}"
+        );
+    }
+    assert!(refusal::<SharedKey>(&json!(zeros)).contains("placeholder"));
+    assert!(
+        refusal::<Issuer>(&with("landing_url", json!("https://bank.example/"))).contains("no #")
+    );
+}
+
+/// The reference for `Schools` says so.
+#[test]
+fn the_debug_of_the_toml_crates_error_shows_a_key_from_another_line() {
+    let text = format!("client_code = 'a'\nkey = '{KEY}'\nmax_age_secs = soon");
+    let error = toml::from_str::<School>(&text).unwrap_err();
+    assert!(format!("{error:?}").contains(KEY) && !quotes(error.message(), KEY));
 }

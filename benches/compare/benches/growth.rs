@@ -150,7 +150,7 @@ fn loading(watch: &mut Stopwatch, count: usize) -> f64 {
         text += &format!("[schools.s{n}]\nclient_code = 'university{n}'\n");
         fs::write(
             folder.join(format!("schools.s{n}.key")),
-            format!("{n:032X}\n"),
+            format!("{n:030X}AB\n"),
         )
         .unwrap();
     }

@@ -1,12 +1,9 @@
 //! A school's portal and a landing service, on one loopback port. README.md lists the settings.
 
-use std::{env, error::Error, net::Ipv4Addr, path::Path, process::ExitCode};
+use std::{env, error::Error, net::Ipv4Addr, process::ExitCode};
 
 use axum::{Router, response::Redirect, routing::get};
-use bankmobile_sso::{
-    Schools,
-    settings::{self, Sources},
-};
+use bankmobile_sso::settings::Sources;
 use bankmobile_sso_web::{
     landing, log, origin::PublicOrigin, pages, portal, samples, server, store::Store,
 };
@@ -40,7 +37,8 @@ async fn serve() -> Result<(), Box<dyn Error>> {
         );
     }
     let schools = match setting("SCHOOLS_FILE")? {
-        Some(file) => load_schools(file.as_ref())
+        Some(file) => Sources::new(file)
+            .load_schools()
             .map_err(|error| format!("cannot use SCHOOLS_FILE: {error}"))?,
         None => samples::schools()?,
     };
@@ -55,25 +53,13 @@ async fn serve() -> Result<(), Box<dyn Error>> {
     let app = Router::new()
         .route("/", get(Redirect::to("/portal")))
         .merge(portal::routes(
-            samples::students(&origin.landing_url())?,
+            samples::students(&origin.landing_url(), &schools)?,
             origin.is_https(),
         ))
         .merge(landing::routes(schools, store, &origin));
 
     println!("Open {address}/portal");
     server::run(listener, pages::finish(app)).await
-}
-
-fn load_schools(file: &Path) -> Result<Schools, settings::Error> {
-    let sources = Sources::new(file);
-    let schools = sources.load_schools()?;
-    // A pipe has nothing left to check.
-    if file.is_file() {
-        for warning in sources.check()?.warnings() {
-            tracing::warn!("{warning}");
-        }
-    }
-    Ok(schools)
 }
 
 fn setting(name: &str) -> Result<Option<String>, Box<dyn Error>> {

@@ -19,11 +19,17 @@ pub struct Student {
     pub clock_lag: TimeDelta,
 }
 
-pub fn students(landing_url: &str) -> Result<Vec<Student>, Box<dyn Error>> {
+/// The portal has the key that `schools` has for the sample school, and signs if that is required.
+pub fn students(landing_url: &str, schools: &Schools) -> Result<Vec<Student>, Box<dyn Error>> {
     let issuer = |client_code, key| -> Result<_, Box<dyn Error>> {
         Ok(Issuer::new(client_code, key)?.with_landing_url(landing_url)?)
     };
-    let correct = issuer(CLIENT_CODE, KEY.parse()?)?;
+    let school = schools.get(CLIENT_CODE);
+    let key = school.and_then(|school| school.keys().next().cloned());
+    let mut correct = issuer(CLIENT_CODE, key.unwrap_or(KEY.parse()?))?;
+    if school.is_some_and(School::requires_signature) {
+        correct = correct.signed();
+    }
     let student = |id, outcome| Student {
         id,
         outcome,

@@ -39,7 +39,7 @@ pub struct SharedKey(Arc<Expanded>);
 
 struct Expanded {
     cipher: Aes128,
-    #[cfg(feature = "diagnose")]
+    #[cfg(any(feature = "diagnose", feature = "serde"))]
     bytes: Zeroizing<[u8; 16]>,
     #[cfg(feature = "signed")]
     signing_key: SigningKey,
@@ -53,7 +53,7 @@ const _: () = {
 
 impl SharedKey {
     /// The most bytes that [`from_hex`](Self::from_hex) reads: 64 KiB.
-    const MAX_TEXT_LEN: usize = 64 * 1024;
+    pub(crate) const MAX_TEXT_LEN: usize = 64 * 1024;
 
     /// Reads a key of 32 hex digits, from a string or from the bytes of a key file.
     ///
@@ -123,15 +123,25 @@ impl SharedKey {
     }
 
     /// Whether it is the specification's sample, which anyone can read.
-    #[cfg(any(feature = "diagnose", feature = "settings"))]
+    #[cfg(any(feature = "diagnose", feature = "serde"))]
     pub(crate) fn is_the_public_sample(&self) -> bool {
-        self.is_spelled_by("0123456789ABCDEF0123456789ABCDEF")
+        *self.bytes() == 0x0123_4567_89AB_CDEF_0123_4567_89AB_CDEF_u128.to_be_bytes()
+    }
+
+    /// Whether anyone could guess it: the public sample, or bytes that rise by a fixed step.
+    #[cfg(feature = "serde")]
+    pub(crate) fn is_a_placeholder(&self) -> bool {
+        let bytes = self.bytes();
+        let step = bytes[1].wrapping_sub(bytes[0]);
+        let mut neighbours = bytes.iter().zip(bytes.iter().skip(1));
+        neighbours.all(|(byte, next)| byte.wrapping_add(step) == *next)
+            || self.is_the_public_sample()
     }
 
     fn expand(bytes: &[u8; 16]) -> Self {
         Self(Arc::new(Expanded {
             cipher: Aes128::new(bytes.into()),
-            #[cfg(feature = "diagnose")]
+            #[cfg(any(feature = "diagnose", feature = "serde"))]
             bytes: Zeroizing::new(*bytes),
             #[cfg(feature = "signed")]
             signing_key: SigningKey::derive(bytes),
@@ -142,7 +152,7 @@ impl SharedKey {
         &self.0.cipher
     }
 
-    #[cfg(feature = "diagnose")]
+    #[cfg(any(feature = "diagnose", feature = "serde"))]
     pub(crate) fn bytes(&self) -> &[u8; 16] {
         &self.0.bytes
     }

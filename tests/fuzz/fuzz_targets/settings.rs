@@ -20,7 +20,7 @@ const KEY: &str = "CD6C1F7D1DC6717D6371D2647910CA71";
 
 fn printed(sources: &Sources) -> String {
     match sources.check() {
-        Ok(summary) => format!("{summary}{}", summary.warnings().concat()).replace('\n', " "),
+        Ok(summary) => summary.to_string().replace('\n', " "),
         Err(error) => {
             assert!(error.to_string().len() < 8000, "{error}");
             error.to_string()

@@ -5,7 +5,7 @@ use std::{fs::File, thread};
 use proptest::{collection::vec, prelude::*, sample::select};
 
 use super::{Deployment, THIRD_KEY};
-use crate::common::{KEY, seeded};
+use crate::common::{REAL_KEY as KEY, seeded};
 
 const EAST: &str = "[schools.east]\nclient_code = 'east'\n";
 

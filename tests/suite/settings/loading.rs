@@ -1,7 +1,7 @@
 use bankmobile_sso::settings::Sources;
 
 use super::{Deployment, THIRD_KEY, program};
-use crate::common::{KEY, OTHER_KEY, quotes, rows, text, vectors};
+use crate::common::{OTHER_KEY, REAL_KEY as KEY, quotes, rows, text, vectors};
 
 pub(super) const SETTINGS: &str = "[schools.east]
 client_code = 'east_college'
@@ -14,7 +14,7 @@ max_age_secs = 120
 /// The check values are by `openssl enc`.
 pub(super) const LOADED: &str = "school \"00123\": key=2541C7 extra_keys=[] max_age_secs=120 \
     clock_skew_secs=60 require_signature=false\n\
-    school \"east_college\": key=79ABC5 extra_keys=[] max_age_secs=300 clock_skew_secs=60 \
+    school \"east_college\": key=BEDC83 extra_keys=[] max_age_secs=300 clock_skew_secs=60 \
     require_signature=false\n";
 
 pub(super) fn with_keys(settings: impl AsRef<[u8]>) -> Deployment {
@@ -71,7 +71,7 @@ fn the_folder_overrides_the_file_and_a_variable_overrides_both() {
         .file("schools.west.clock_skew_secs", "30")
         .file("schools.west.extra_keys", THIRD_KEY)
         .variable("sso__schools__west__clock_skew_secs", "10");
-    let west = "key=2541C7 extra_keys=[66E94B] max_age_secs=90 clock_skew_secs=10 ";
+    let west = "key=2541C7 extra_keys=[FC4AAF] max_age_secs=90 clock_skew_secs=10 ";
     assert!(deployment.run().unwrap().contains(west));
 }
 
@@ -82,7 +82,7 @@ fn a_list_of_schools_in_one_file_loads_but_nothing_is_merged_into_it() {
         list()
             .run()
             .unwrap()
-            .starts_with("school \"east\": key=79ABC5")
+            .starts_with("school \"east\": key=BEDC83")
     );
     list()
         .variable("SSO__SCHOOLS__X__CLIENT_CODE", "east")
@@ -96,7 +96,7 @@ fn a_list_of_schools_in_one_file_loads_but_nothing_is_merged_into_it() {
 #[test]
 fn an_issuer_loads_in_the_same_way() {
     let portal = || Deployment::new("[issuer]\nclient_code = 'east'").file("issuer.key", KEY);
-    let start = "issuer \"east\": key=79ABC5 landing_url=";
+    let start = "issuer \"east\": key=BEDC83 landing_url=";
     assert_eq!(
         portal().run().unwrap(),
         format!("{start}\"https://www.refundselection.com/#!/landing\" signed=false\n")
@@ -127,13 +127,19 @@ fn files_are_read_as_people_save_them() {
 }
 
 #[test]
-fn a_key_file_loads_exactly_if_the_library_reads_its_bytes() {
-    for (file, check_value) in [("keys.json", "79ABC5"), ("key_texts.json", "73282A")] {
+fn a_key_file_is_read_exactly_if_the_library_reads_its_bytes() {
+    for (file, sign) in [("keys.json", "placeholder"), ("key_texts.json", "73282A")] {
         for row in rows(&vectors(file)["cases"]) {
             let bytes = hex::decode(text(row, "bytes_hex")).unwrap();
             let portal = Deployment::new("issuer.client_code = 'east'").file("issuer.key", bytes);
-            let loads = portal.run().is_ok_and(|line| line.contains(check_value));
-            assert_eq!(loads, row["valid"] == true, "{}", row["name"]);
+            // The first file's key is the public one, which is known only once it has been read.
+            let (Ok(printed) | Err((_, printed))) = portal.run();
+            assert_eq!(
+                printed.contains(sign),
+                row["valid"] == true,
+                "{}",
+                row["name"]
+            );
         }
     }
 }
@@ -159,7 +165,7 @@ fn a_blank_value_is_an_error_except_for_extra_keys() {
 
 #[test]
 fn an_error_in_a_long_file_has_its_line() {
-    let school = |n| format!("[schools.s{n}]\nclient_code = 'c{n}'\nkey = '{n:032X}'\n\n");
+    let school = |n| format!("[schools.s{n}]\nclient_code = 'c{n}'\nkey = '{n:030X}AB'\n\n");
     let settings: String = (0..800).map(school).collect();
     assert_eq!(
         Deployment::new(&settings).run().unwrap().lines().count(),
@@ -211,19 +217,16 @@ fn a_wrong_call_is_status_2_and_a_missing_path_is_status_1() {
         let arguments: Vec<_> = arguments.iter().map(Into::into).collect();
         program::run(&arguments, Vec::new(), &mut Vec::new())
     };
-    for arguments in [&[][..], &["--help"], &["a", "-v"], &["a", "b", "c"]] {
+    for arguments in [&["--help"][..], &["a", "-v"], &["a", "b", "c"]] {
         assert!(run(arguments).is_err_and(|(status, text)| status == 2 && text.contains("usage")));
     }
     let deployment = Deployment::new(format!("[issuer]\nclient_code = 'a'\nkey = '{KEY}'"));
     let file = deployment.folder.join("sso.toml");
     let file = file.to_str().unwrap();
-    let warnings = run(&[file]).unwrap();
-    assert!(
-        warnings[0].starts_with("warning: issuer \"a\""),
-        "{warnings:?}"
-    );
+    run(&[file]).unwrap();
     for (arguments, words) in [
-        (&["none.toml"][..], "file \"none.toml\": cannot read"),
+        (&[][..], "no school and no issuer: add"),
+        (&["none.toml"], "file \"none.toml\": cannot read"),
         (&[file, "none"], "folder \"none\": cannot read"),
         (&[file, KEY], "folder [withheld"),
         #[cfg(unix)]
@@ -320,4 +323,44 @@ fn debug_shows_the_paths_unless_one_could_be_a_key() {
         format!("{sources:?}"),
         "Sources { file: \"sso.toml\", key_folder: [withheld: could be a key], .. }"
     );
+}
+
+#[test]
+fn check_settings_needs_no_file() {
+    let variables = [
+        ("SSO__ISSUER__CLIENT_CODE", "lake"),
+        ("SSO__ISSUER__KEY", OTHER_KEY),
+    ];
+    let mut output = Vec::new();
+    program::run(
+        &[],
+        variables.map(|(name, value)| (name.into(), value.into())),
+        &mut output,
+    )
+    .unwrap();
+    assert!(output.starts_with(b"issuer \"lake\": key=2541C7"));
+}
+
+#[test]
+#[cfg(feature = "signed")]
+fn the_guides_settings_load_and_give_the_lines_that_it_shows() {
+    let guide = include_str!("../../../docs/configuration.md");
+    let blocks = guide
+        .split("```")
+        .filter_map(|block| block.strip_prefix("toml\n"));
+    let [verifier, portal] = blocks.collect::<Vec<_>>()[..] else {
+        panic!("{guide}")
+    };
+    assert!(guide.contains(&with_keys(verifier).run().unwrap()));
+    Deployment::new(portal)
+        .file("issuer.key", KEY)
+        .assert_loads();
+}
+
+#[test]
+fn neither_end_takes_the_others_settings() {
+    let error = super::east().sources().load_issuer().unwrap_err();
+    assert!(error.to_string().ends_with("no issuer"), "{error}");
+    let error = super::portal().sources().load_schools().unwrap_err();
+    assert!(error.to_string().ends_with("no school"), "{error}");
 }

@@ -1,17 +1,17 @@
-//! The module `settings`, its example and the recipes in docs/configuration.md, on real files.
+//! The module `settings`, its example and the settings in docs/configuration.md, on real files.
 
+mod keys;
 mod limits;
 mod loading;
 mod names;
 #[allow(dead_code, reason = "its `main` reads the real arguments")]
 #[path = "../../../examples/check_settings.rs"]
 mod program;
-#[cfg(all(feature = "generate", feature = "signed"))]
-mod recipes;
+#[cfg(feature = "signed")]
+mod reloading;
 mod slips;
 #[cfg(unix)]
 mod updates;
-mod warnings;
 
 use std::{
     ffi::OsString,
@@ -22,7 +22,9 @@ use std::{
 
 use bankmobile_sso::settings::Sources;
 
-const THIRD_KEY: &str = "00000000000000000000000000000000";
+use crate::common::OTHER_KEY;
+
+const THIRD_KEY: &str = "5B1E8C07D2F4A96340BD7E19C8A2F653";
 
 /// A settings file, a key folder and variables.
 struct Deployment {
@@ -72,8 +74,23 @@ impl Deployment {
         let (status, message) = self.run().unwrap_err();
         assert!(parts.iter().all(|part| message.contains(part)), "{message}");
         assert_eq!(status, 1);
+        // A service that never calls `check` is stopped too.
+        assert!(self.sources().load_schools().is_err() && self.sources().load_issuer().is_err());
         message
     }
+
+    #[track_caller]
+    fn assert_loads(&self) {
+        self.run().unwrap();
+    }
+}
+
+fn east() -> Deployment {
+    Deployment::new("[schools.east]\nclient_code = 'east'").file("schools.east.key", OTHER_KEY)
+}
+
+fn portal() -> Deployment {
+    Deployment::new("issuer.client_code = 'east'").file("issuer.key", OTHER_KEY)
 }
 
 impl Drop for Deployment {

@@ -8,7 +8,7 @@ use super::{
     Deployment, THIRD_KEY,
     loading::{LOADED, SETTINGS, usual},
 };
-use crate::common::KEY;
+use crate::common::REAL_KEY as KEY;
 
 #[test]
 fn a_file_or_variable_that_sets_no_field_is_named_and_always_in_the_same_words() {
@@ -107,8 +107,8 @@ fn a_key_file_in_another_spelling_is_an_error_that_gives_the_right_one() {
 
 #[test]
 fn a_school_may_be_in_the_folder_or_the_variables_alone_whatever_its_label() {
-    let deployment = || usual().file("schools.EAST.key", THIRD_KEY);
-    let from_files = deployment().file("schools.EAST.client_code", "third");
+    let deployment = || usual().file("schools.NORTH.key", THIRD_KEY);
+    let from_files = deployment().file("schools.NORTH.client_code", "third");
     assert_eq!(from_files.run().unwrap().lines().count(), 3);
 
     let from_variables = || usual().variable("SSO__SCHOOLS__THIRD__CLIENT_CODE", "third");
@@ -192,8 +192,4 @@ fn a_variable_that_misses_its_label_is_named_with_the_reason() {
             .variable(variable, KEY)
             .assert_refused(&[variable, &format!("does not reach \"{label}\""), why]);
     }
-    let both =
-        format!("[schools]\neast.client_code = 'a'\nEast = {{ client_code = 'b', key = '{KEY}' }}");
-    let deployment = Deployment::new(both).variable("SSO__SCHOOLS__EAST__KEY", THIRD_KEY);
-    assert_eq!(deployment.run().unwrap().lines().count(), 2);
 }

@@ -1,26 +1,9 @@
-//! Values and names that load, but not as they were meant to.
+//! Values and names that would load, but not as they were meant to.
 
 use bankmobile_sso::settings::Sources;
 
-use super::{
-    Deployment, THIRD_KEY,
-    warnings::{east, portal, warnings},
-};
+use super::{Deployment, THIRD_KEY, east, portal};
 use crate::common::OTHER_KEY;
-
-#[track_caller]
-fn assert_one_warning(deployment: &Deployment, parts: &[&str]) {
-    let warnings = warnings(deployment);
-    let [warning] = &warnings[..] else {
-        panic!("{parts:?}: {warnings:?}")
-    };
-    assert!(parts.iter().all(|part| warning.contains(part)), "{warning}");
-}
-
-#[track_caller]
-fn assert_no_warning(deployment: &Deployment) {
-    assert_eq!(warnings(deployment), [""; 0]);
-}
 
 #[test]
 fn a_variable_is_trimmed_as_a_key_file_is() {
@@ -41,7 +24,7 @@ fn a_variable_is_trimmed_as_a_key_file_is() {
 }
 
 #[test]
-fn an_odd_client_code_gets_a_warning_with_its_place_wherever_it_is_set() {
+fn an_odd_client_code_is_refused_with_its_place_wherever_it_is_set() {
     for (value, words) in [
         ("\"lake\"", "quotes"),
         ("'lake'", "quotes"),
@@ -66,19 +49,16 @@ fn an_odd_client_code_gets_a_warning_with_its_place_wherever_it_is_set() {
         ("__CODE__", "template"),
     ] {
         let variable = portal().variable("SSO__ISSUER__CLIENT_CODE", value);
-        assert_one_warning(
-            &variable,
-            &["SSO__ISSUER__CLIENT_CODE", "client_code", words],
-        );
+        variable.assert_refused(&["SSO__ISSUER__CLIENT_CODE", "client_code", words]);
         let file = east().file("schools.east.client_code", value);
-        assert_one_warning(&file, &["key file \"schools.east.client_code\"", words]);
+        file.assert_refused(&["key file \"schools.east.client_code\"", words]);
         let list = format!("[[schools]]\nclient_code = {value:?}\nkey = '{OTHER_KEY}'");
-        assert_one_warning(&Deployment::new(list), &["sso.toml", "school 1", words]);
+        Deployment::new(list).assert_refused(&["sso.toml", "school 1", words]);
     }
 }
 
 #[test]
-fn a_client_code_with_honest_punctuation_gets_none_and_nor_does_one_that_is_overridden() {
+fn a_client_code_with_honest_punctuation_loads_and_so_does_one_that_is_overridden() {
     for value in [
         "St. Mary's",
         "Saints'",
@@ -90,10 +70,14 @@ fn a_client_code_with_honest_punctuation_gets_none_and_nor_does_one_that_is_over
         "a_(b)",
         "a;b",
     ] {
-        assert_no_warning(&portal().variable("SSO__ISSUER__CLIENT_CODE", value));
+        portal()
+            .variable("SSO__ISSUER__CLIENT_CODE", value)
+            .assert_loads();
     }
     let filled_in = Deployment::new(format!("[issuer]\nclient_code = '$A'\nkey = '{OTHER_KEY}'"));
-    assert_no_warning(&filled_in.variable("SSO__ISSUER__CLIENT_CODE", "lake"));
+    filled_in
+        .variable("SSO__ISSUER__CLIENT_CODE", "lake")
+        .assert_loads();
 }
 
 #[test]
@@ -119,23 +103,18 @@ fn the_same_slips_are_named_in_a_value_that_does_not_load() {
 }
 
 #[test]
-fn a_landing_url_that_was_cut_or_not_filled_in_gets_a_warning() {
+fn a_landing_url_that_was_cut_or_not_filled_in_is_refused() {
     let with = |url| portal().variable("SSO__ISSUER__LANDING_URL", url);
-    assert_one_warning(
-        &with("https://a.example/"),
-        &["landing_url", "no #", "logs"],
-    );
-    assert_one_warning(
-        &with("https://a.example/$PATH#b"),
-        &["landing_url", "template"],
-    );
-    assert_no_warning(&with("https://a.example/%C3%A9%2Fa%20#!/landing"));
+    with("https://a.example/").assert_refused(&["landing_url", "no #", "logs"]);
+    with("https://a.example/$PATH#b").assert_refused(&["landing_url", "template"]);
+    with("https://a.example/?").assert_loads();
+    with("https://a.example/%C3%A9%2Fa%20#!/landing").assert_loads();
 }
 
 #[test]
-fn a_limit_that_looks_like_milliseconds_gets_a_warning() {
+fn a_limit_that_looks_like_milliseconds_is_refused() {
     for (field, fine, too_long) in [
-        ("max_age_secs", [900, 3600], [3601, 300_000]),
+        ("max_age_secs", [900, 14_400], [14_401, 300_000]),
         ("clock_skew_secs", [120, 900], [901, 60_000]),
     ] {
         let in_the_file = |seconds| {
@@ -143,21 +122,18 @@ fn a_limit_that_looks_like_milliseconds_gets_a_warning() {
             Deployment::new(table).file("schools.east.key", OTHER_KEY)
         };
         for seconds in fine {
-            assert_no_warning(&in_the_file(seconds));
+            in_the_file(seconds).assert_loads();
         }
         for seconds in too_long {
-            assert_one_warning(
-                &in_the_file(seconds),
-                &[field, "\"east\"", "unit is seconds"],
-            );
+            in_the_file(seconds).assert_refused(&[field, "\"east\"", "unit is seconds"]);
             let file = east().file(&format!("schools.east.{field}"), seconds.to_string());
-            assert_one_warning(&file, &["key file", "unit is seconds"]);
+            file.assert_refused(&["key file", "unit is seconds"]);
         }
     }
 }
 
 #[test]
-fn a_key_file_whose_start_is_missing_or_mistyped_gets_a_warning_with_the_right_name() {
+fn a_key_file_whose_start_is_missing_or_mistyped_is_refused_with_the_right_name() {
     for (deployment, name, right) in [
         (east(), "school.east.extra_keys", "schools.east.extra_keys"),
         (east(), "east.extra_keys", "schools.east.extra_keys"),
@@ -176,11 +152,10 @@ fn a_key_file_whose_start_is_missing_or_mistyped_gets_a_warning_with_the_right_n
         (portal(), "issuers.signed", "issuer.signed"),
         (portal(), "landing_url", "issuer.landing_url"),
     ] {
-        let parts = [&format!("{name:?} is not read"), &format!("{right:?}")];
-        assert_one_warning(
-            &deployment.file(name, THIRD_KEY),
-            &parts.map(String::as_str),
-        );
+        let parts = [&format!("{name:?}: it is not read"), &format!("{right:?}")];
+        deployment
+            .file(name, THIRD_KEY)
+            .assert_refused(&parts.map(String::as_str));
     }
     for name in [
         "tls.key",
@@ -193,13 +168,13 @@ fn a_key_file_whose_start_is_missing_or_mistyped_gets_a_warning_with_the_right_n
         "school_api_key",
         "west.key",
     ] {
-        assert_no_warning(&east().file(name, ""));
-        assert_no_warning(&portal().file(name, ""));
+        east().file(name, THIRD_KEY).assert_loads();
+        portal().file(name, THIRD_KEY).assert_loads();
     }
 }
 
 #[test]
-fn a_variable_with_a_slip_in_its_name_gets_a_warning_with_the_right_one() {
+fn a_variable_with_a_slip_in_its_name_is_refused_with_the_right_one() {
     for (deployment, name, right) in [
         (
             portal(),
@@ -222,7 +197,7 @@ fn a_variable_with_a_slip_in_its_name_gets_a_warning_with_the_right_one() {
         (east(), "SSO_SCHOOLS__NEW__KEY", "SSO__SCHOOLS__NEW__KEY"),
     ] {
         let deployment = deployment.variable(name, THIRD_KEY);
-        assert_one_warning(&deployment, &[&format!("{name:?}"), &format!("{right:?}")]);
+        deployment.assert_refused(&[&format!("{name:?}"), &format!("{right:?}")]);
     }
     for name in [
         "SSO_PORT",
@@ -232,19 +207,19 @@ fn a_variable_with_a_slip_in_its_name_gets_a_warning_with_the_right_one() {
         "SSO_SCHOOLS_API_KEY",
         "ISSUER_KEY",
     ] {
-        assert_no_warning(&east().variable(name, "a"));
-        assert_no_warning(&portal().variable(name, "a"));
+        east().variable(name, "a").assert_loads();
+        portal().variable(name, "a").assert_loads();
     }
-    assert_no_warning(&east().variable("SSO_ISSUER_KEY", "a"));
+    east().variable("SSO_ISSUER_KEY", "a").assert_loads();
 }
 
 #[test]
-fn two_labels_that_read_alike_get_a_warning() {
+fn two_labels_that_read_alike_are_refused() {
     let deployment = Deployment::new("[schools.East]\nclient_code = 'a'")
         .file("schools.East.key", OTHER_KEY)
         .variable("SSO__SCHOOLS__EAST__CLIENT_CODE", "b")
         .variable("SSO__SCHOOLS__EAST__KEY", THIRD_KEY);
-    assert_one_warning(&deployment, &["\"East\" and \"east\" read alike"]);
+    deployment.assert_refused(&["\"East\" and \"east\" read alike"]);
 }
 
 #[test]
@@ -259,7 +234,6 @@ fn the_settings_file_may_lie_in_the_key_folder_under_any_name() {
         let folder = deployment.folder.join("keys");
         let sources = Sources::new(folder.join(name)).with_key_folder(folder.join("."));
         assert!(sources.load_schools().unwrap().get("lake").is_some());
-        assert_eq!(sources.check().unwrap().warnings(), [""; 0]);
     }
     // Its namesake is another file.
     let deployment = east().file("schools.toml", "").file("a/schools.toml", "");
@@ -365,5 +339,20 @@ fn a_folder_that_links_to_itself_is_searched_once() {
         let link = deployment.folder.join(format!("keys/link{number}"));
         std::os::unix::fs::symlink(".", link).unwrap();
     }
-    assert_one_warning(&deployment, &["\"z/schools.east.key\""]);
+    deployment.assert_refused(&["\"z/schools.east.key\""]);
+}
+
+#[test]
+fn if_every_variable_is_misspelt_the_right_names_are_given() {
+    for (start, right) in [
+        ("SSO_ISSUER", "SSO__ISSUER"),
+        ("SSO_SCHOOLS_EAST", "SSO__SCHOOLS__EAST"),
+    ] {
+        Deployment::new("")
+            .variable(&format!("{start}_CLIENT_CODE"), "lake")
+            .variable(&format!("{start}_KEY"), OTHER_KEY)
+            .assert_refused(&[&format!(
+                "write \"{right}__CLIENT_CODE\" and \"{right}__KEY\""
+            )]);
+    }
 }

@@ -13,7 +13,7 @@ use std::{
 use bankmobile_sso::settings::Sources;
 
 use super::{Deployment, THIRD_KEY};
-use crate::common::{KEY, OTHER_KEY};
+use crate::common::{OTHER_KEY, REAL_KEY as KEY};
 
 type Files<'a> = [(&'a str, &'a str)];
 
@@ -89,7 +89,7 @@ const SWAPPED: [&Files<'_>; 2] = [
 #[track_caller]
 fn assert_each_school_has_its_own_key(loaded: &str) {
     assert!(
-        loaded.contains("\"east\": key=79ABC5") && loaded.contains("\"west\": key=2541C7"),
+        loaded.contains("\"east\": key=BEDC83") && loaded.contains("\"west\": key=2541C7"),
         "{loaded}"
     );
 }
@@ -147,7 +147,7 @@ fn a_file_counts_from_the_swap_and_not_from_when_it_is_linked() {
         ("schools.a.key", THIRD_KEY),
         ("schools.a.extra_keys", KEY),
     ]);
-    assert!(volume.loaded().contains("key=66E94B extra_keys=[79ABC5]"));
+    assert!(volume.loaded().contains("key=FC4AAF extra_keys=[BEDC83]"));
 }
 
 #[test]
@@ -155,7 +155,7 @@ fn a_file_is_gone_from_the_swap_and_not_from_when_it_is_unlinked() {
     let key = ("schools.a.key", THIRD_KEY);
     let mut volume = Volume::with(&[EAST, key, ("schools.a.extra_keys", KEY)]);
     volume.swap(&[EAST, key]);
-    assert!(volume.loaded().contains("key=66E94B extra_keys=[]"));
+    assert!(volume.loaded().contains("key=FC4AAF extra_keys=[]"));
 }
 
 #[test]
@@ -164,7 +164,7 @@ fn a_file_of_the_folders_own_comes_first_and_any_other_broken_link_is_an_error()
     let key = volume.folder.join("schools.a.key");
     fs::remove_file(&key).unwrap();
     fs::write(&key, THIRD_KEY).unwrap();
-    assert!(volume.loaded().contains("key=66E94B"));
+    assert!(volume.loaded().contains("key=FC4AAF"));
 
     symlink("..data/old", volume.folder.join("schools.a.extra_keys")).unwrap();
     let error = volume.sources().check().unwrap_err().to_string();
@@ -201,7 +201,7 @@ fn a_rotation_during_a_load_keeps_the_old_key_and_a_pipe_is_read_once() {
     });
     let loaded = deployment.run().unwrap();
     assert!(
-        loaded.contains("key=66E94B extra_keys=[79ABC5] max_age_secs=9 "),
+        loaded.contains("key=FC4AAF extra_keys=[BEDC83] max_age_secs=9 "),
         "{loaded}"
     );
 }

@@ -317,10 +317,24 @@ async fn each_page_of_the_bank_has_a_title_of_its_own() {
     }
 }
 
-#[test]
-fn a_schools_file_with_the_public_key_gets_a_warning() {
-    let file = concat!(env!("CARGO_MANIFEST_DIR"), "/schools.toml");
-    let log = App::start(&[("SCHOOLS_FILE", file)]).log();
+#[tokio::test]
+async fn the_portal_takes_its_key_from_the_schools_file_which_may_not_hold_the_public_one() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let start = |text: &str| {
+        std::fs::write(&file, text).unwrap();
+        App::try_start(&[("SCHOOLS_FILE", file.path().to_str().unwrap())])
+    };
+    let text = include_str!("../../schools.toml");
+    for more in ["", "require_signature = true"] {
+        let app = start(&format!("{text}{more}")).unwrap();
+        assert_eq!(app.present(&link_dated_ahead(0)).await.status(), 400);
+        assert_eq!(
+            app.present(&app.link_for(SIGNS_ON).await).await.status(),
+            303
+        );
+    }
+    let public = "[[schools]]\nclient_code = 'a'\nkey = '0123456789ABCDEF0123456789ABCDEF'";
+    let log = start(public).err().unwrap();
     assert!(log.contains("anyone can make its links"), "{log}");
 }
 
@@ -362,7 +376,7 @@ fn a_schools_file_is_read_as_the_loader_reads_it_and_no_variable_overrides_it() 
     let path = file.path().to_str().unwrap();
     assert!(App::try_start(&[("SCHOOLS_FILE", path), ("SSO__ISSUER__KEY", "x")]).is_ok());
 
-    let school = |n| format!("[[schools]]\nclient_code = 'school{n}'\nkey = '{n:032X}'\n");
+    let school = |n| format!("[[schools]]\nclient_code = 'school{n}'\nkey = '{n:030X}AB'\n");
     assert!(start((0..10_000).map(school).collect::<String>().as_bytes()).is_ok());
 }
 

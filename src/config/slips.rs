@@ -1,0 +1,63 @@
+//! Text that a shell, a reader of .env files or a template left as it should not have.
+
+use crate::format::quotes::has_quotes;
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Slip {
+    #[error("it has quotes round it, which are read as part of the value: remove them")]
+    Quotes,
+    #[error("it seems to have a comment, which is read as part of the value: remove that")]
+    Comment,
+    #[error("it looks like a template that was not filled in: put the value itself there")]
+    Template,
+}
+
+pub(super) fn check(text: &str) -> Result<(), Slip> {
+    if has_quotes(text) {
+        return Err(Slip::Quotes);
+    }
+    if has_a_comment(text) {
+        return Err(Slip::Comment);
+    }
+    if has_a_placeholder(text) {
+        return Err(Slip::Template);
+    }
+    Ok(())
+}
+
+/// Its mark starts a word. But `#2` is a number, and `#{` starts a placeholder.
+fn has_a_comment(text: &str) -> bool {
+    text.split_whitespace()
+        .any(|word| match word.strip_prefix('#') {
+            Some(rest) => rest.parse::<u32>().is_err() && !rest.starts_with('{'),
+            None => word.starts_with(';') || word.starts_with("//"),
+        })
+}
+
+fn has_a_placeholder(text: &str) -> bool {
+    const ANYWHERE: [&str; 7] = ["${", "$(", "{{", "{%", "#{", "<%", "%("];
+    const ROUND_THE_WHOLE: [(&str, &str); 6] = [
+        ("{", "}"),
+        ("<", ">"),
+        ("%", "%"),
+        ("@", "@"),
+        ("__", "__"),
+        ("((", "))"),
+    ];
+    let is_round_it = |(open, close)| {
+        text.strip_prefix(open)
+            .is_some_and(|rest| rest.ends_with(close))
+    };
+    ANYWHERE.iter().any(|opening| text.contains(opening))
+        || ROUND_THE_WHOLE.into_iter().any(is_round_it)
+        || has_a_shell_variable(text)
+}
+
+/// A `$` that starts a word, and has a letter after it.
+fn has_a_shell_variable(text: &str) -> bool {
+    let mut words = text.split(|c: char| !c.is_alphanumeric() && c != '$');
+    words.any(|word| {
+        word.strip_prefix('$')
+            .is_some_and(|name| name.starts_with(char::is_alphabetic))
+    })
+}

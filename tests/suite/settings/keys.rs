@@ -1,0 +1,165 @@
+//! Keys that would load, but are not the ones that should be in use.
+
+use super::{Deployment, THIRD_KEY, east, portal};
+use crate::common::{KEY, OTHER_KEY, quotes};
+
+const PEM: &str =
+    "-----BEGIN PRIVATE KEY-----\nMC4CAQAwBQYDK2VwBCIEIA==\n-----END PRIVATE KEY-----\n";
+
+#[test]
+fn a_key_file_that_a_variable_overrides_with_another_key_or_none_is_refused() {
+    east()
+        .variable("SSO__SCHOOLS__EAST__KEY", THIRD_KEY)
+        .assert_refused(&[
+            "the key file \"schools.east.key\": it holds a key that is not used",
+            "\"SSO__SCHOOLS__EAST__KEY\" overrides it: remove",
+        ]);
+    east()
+        .file("schools.east.extra_keys", THIRD_KEY)
+        .variable("SSO__SCHOOLS__EAST__EXTRA_KEYS", "")
+        .assert_refused(&["not used"]);
+}
+
+#[test]
+fn the_same_key_or_another_field_may_be_overridden() {
+    east()
+        .variable("SSO__SCHOOLS__EAST__KEY", &OTHER_KEY.to_lowercase())
+        .file("schools.east.max_age_secs", "1")
+        .variable("SSO__SCHOOLS__EAST__MAX_AGE_SECS", "2")
+        .assert_loads();
+}
+
+#[test]
+fn a_placeholder_is_refused_wherever_it_is() {
+    for key in [
+        KEY,
+        "00000000000000000000000000000000",
+        "ffffffffffffffffffffffffffffffff",
+        "00112233445566778899AABBCCDDEEFF",
+        "000102030405060708090A0B0C0D0E0F",
+        "F8F9FAFBFCFDFEFF0001020304050607",
+    ] {
+        for (deployment, name) in [
+            (east(), "schools.east.key"),
+            (east(), "schools.east.extra_keys"),
+            (portal(), "issuer.key"),
+        ] {
+            let error =
+                deployment
+                    .file(name, key)
+                    .assert_refused(&[name, "placeholder", "new_key"]);
+            assert!(!quotes(&error, key), "{error}");
+        }
+    }
+    for key in [
+        "000102030405060708090A0B0C0D0E00",
+        "01000000000000000000000000000000",
+    ] {
+        portal().file("issuer.key", key).assert_loads();
+    }
+}
+
+#[test]
+fn a_name_of_ours_behind_a_prefix_or_in_a_subfolder_is_refused() {
+    let in_one_file = format!("[issuer]\nclient_code = 'east'\nkey = '{OTHER_KEY}'");
+    for (deployment, name, right) in [
+        (
+            east(),
+            "keys_schools.east.require_signature",
+            "schools.east.require_signature",
+        ),
+        (east(), "keys_schools.new.key", "schools.new.key"),
+        (east(), "PROD_SCHOOLS_EAST_KEY", "schools.east.key"),
+        (east(), "schools_schools.east.key", "schools.east.key"),
+        (east(), "schools/east/key", "schools.east.key"),
+        (east(), "east/schools.east.key", "schools.east.key"),
+        (portal(), "keys_issuer.signed", "issuer.signed"),
+        (portal(), "issuer/key", "issuer.key"),
+        (Deployment::new(in_one_file), "issuer/key", "issuer.key"),
+    ] {
+        deployment.file(name, THIRD_KEY).assert_refused(&[&format!(
+            "the key file {name:?}: it is not read: only {right:?}, in the key folder itself"
+        )]);
+    }
+}
+
+#[test]
+fn a_name_that_is_near_a_keys_counts_only_if_its_file_holds_another_key() {
+    for text in [PEM, "", "hunter2", OTHER_KEY] {
+        east()
+            .file("east.key", text)
+            .file("old/schools.east.key", text)
+            .assert_loads();
+    }
+    let in_utf_16: Vec<_> = THIRD_KEY
+        .encode_utf16()
+        .flat_map(u16::to_le_bytes)
+        .collect();
+    east()
+        .file("east.key", in_utf_16)
+        .assert_refused(&["\"east.key\""]);
+    east().file("east/key/another", THIRD_KEY).assert_loads();
+}
+
+#[test]
+fn a_name_that_is_near_another_fields_counts_unless_it_repeats_the_value() {
+    let deployment = || east().file("schools.east.max_age_secs", "90");
+    deployment()
+        .file("v2/schools.east.max_age_secs", "90\n")
+        .assert_loads();
+    deployment()
+        .file("v2/schools.east.max_age_secs", "60")
+        .assert_refused(&["v2/"]);
+    east()
+        .file("v2/schools.east.require_signature", "")
+        .assert_refused(&["v2/"]);
+}
+
+#[test]
+#[cfg(unix)]
+fn another_programs_pipe_is_not_opened() {
+    let deployment = east();
+    let pipe = deployment.folder.join("keys/east.key");
+    assert!(
+        std::process::Command::new("mkfifo")
+            .arg(pipe)
+            .status()
+            .unwrap()
+            .success()
+    );
+    deployment.assert_loads();
+}
+
+#[test]
+fn other_programs_secrets_load_even_if_they_hold_a_key() {
+    for name in [
+        "schools_db_password",
+        "schools_api_key",
+        "prod_schools_api_key",
+        "schools/api/key",
+        "jwt_issuer_key",
+        "preissuer.key",
+        "kubernetes.io/serviceaccount/token",
+        ".keys_schools.east.key",
+        "..2026_01_01/schools.east.key",
+    ] {
+        for deployment in [east(), portal()] {
+            deployment.file(name, THIRD_KEY).assert_loads();
+        }
+    }
+    east().file("cert-issuer.key", THIRD_KEY).assert_loads();
+    portal()
+        .file("bank/schools.a.key", THIRD_KEY)
+        .assert_loads();
+}
+
+/// A key folder may be the root of a large tree, or hold a link to itself.
+#[test]
+fn only_two_levels_of_subfolders_are_searched() {
+    east()
+        .file("a/b/schools.east.key", THIRD_KEY)
+        .assert_refused(&["a/b/"]);
+    east()
+        .file("a/b/c/schools.east.key", THIRD_KEY)
+        .assert_loads();
+}
