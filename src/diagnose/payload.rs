@@ -11,6 +11,7 @@ use crate::format::{
     encoding::{BYTE_ORDER_MARK, Encoding, is_invisible},
     link::unescape,
     payload::check_field,
+    quotes::inside_quotes,
 };
 
 const PAYLOAD_ENCODING: Mistake = Mistake {
@@ -25,6 +26,10 @@ const STRAY_CHARACTERS: Mistake = Mistake {
     code: "stray-characters",
     fix: "Trim each value before joining them, and add no line break at the end. Retype a pasted \
           value, as it may hold characters that do not show.",
+};
+const STRAY_QUOTES: Mistake = Mistake {
+    code: STRAY_CHARACTERS.code,
+    fix: "Use the value itself, without the quotes that JSON, CSV or a settings file put round it.",
 };
 const PAYLOAD_FIELDS: Mistake = Mistake {
     code: "payload-fields",
@@ -205,7 +210,11 @@ fn clean(name: &str, field: &str, report: &mut Report) -> Option<String> {
             ),
         );
     }
-    let field = field.replace(is_stray_anywhere, "").trim().to_owned();
+    let mut field = field.replace(is_stray_anywhere, "").trim().to_owned();
+    if let Some(inside) = inside_quotes(&field) {
+        report.add(STRAY_QUOTES, format!("The {name} has quotes round it."));
+        field = inside.to_owned();
+    }
     if let Err(fault) = check_field(&field) {
         report.add(PAYLOAD_FIELDS, format!("The {name} {fault}."));
         return None;

@@ -39,6 +39,12 @@ impl Report {
         &self.findings.0
     }
 
+    /// A sentence that quotes the payload's fields, if they could be read. `Display` has it too.
+    #[must_use]
+    pub fn payload(&self) -> Option<&str> {
+        self.payload.as_deref()
+    }
+
     pub(super) fn new(key: &SharedKey) -> Self {
         let mut about_key = format!(
             "This check cannot tell whether the verifier holds the same key. This one has the \

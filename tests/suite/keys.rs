@@ -129,3 +129,22 @@ fn generated_keys_use_every_digit_in_every_place() {
     }
     assert_eq!(format!("{:?}", keys[0]), "KeyText { .. }");
 }
+
+#[cfg(feature = "generate")]
+#[allow(dead_code, reason = "its `main` writes to the real output")]
+#[path = "../../examples/new_key.rs"]
+mod new_key;
+
+#[test]
+#[cfg(feature = "generate")]
+fn new_key_writes_only_the_digits_and_its_earlier_files_still_load() {
+    let mut file = Vec::new();
+    let check_value = new_key::write_a_key(&mut file).unwrap();
+    let key = SharedKey::from_bytes(hex::decode(file).unwrap().try_into().unwrap());
+    assert_eq!(key.check_value(), check_value);
+    let earlier = "# check value 2541C7\nCD6C1F7D1DC6717D6371D2647910CA71\n";
+    assert_eq!(
+        SharedKey::from_hex(earlier).unwrap().check_value(),
+        "2541C7"
+    );
+}

@@ -118,9 +118,10 @@ proptest! {
         let token = encrypt_token(&key(), &payload);
         let report = bankmobile_sso::diagnose::diagnose_at(&key(), &token, now);
         let verifies = school().verify_at(&SsoRequest::new(token, CLIENT_CODE), now).is_ok();
-        // A verifier accepts an invisible character, though no student's ID has one.
+        // A verifier accepts invisible characters and quotes, though no student's ID has them.
         let is_invisible = |c: char| !c.is_ascii() && !c.is_alphanumeric() && !c.is_whitespace();
-        if verifies && payload.contains(is_invisible) && !report.findings().is_empty() {
+        let is_odd = payload.contains(is_invisible) || payload.split('&').any(crate::common::is_in_quotes);
+        if verifies && is_odd && !report.findings().is_empty() {
             prop_assert_eq!(report.findings()[0].code(), "stray-characters");
         } else {
             prop_assert_eq!(report.findings().is_empty(), verifies);

@@ -72,6 +72,7 @@ const OF_THE_BYTES: &[Misreading] = &[
     derived("with zeros added", |key| [key, &[0; 16]].concat(), &[24, 32]),
     derived("as the seed of Java's SHA1PRNG", sha1_prng, &[16]),
     derived("taken as Latin-1 text and written as UTF-8", latin1_to_utf8, &[16]),
+    derived("in the order of .NET's Guid.ToByteArray", as_a_guid, &[16]),
 ];
 
 fn hash<H: Digest>(key: &[u8]) -> Vec<u8> {
@@ -107,6 +108,15 @@ fn latin1_to_utf8(key: &[u8]) -> Vec<u8> {
     let mut text = String::with_capacity(2 * key.len());
     text.extend(key.iter().copied().map(char::from));
     text.into_bytes()
+}
+
+/// A `Guid` starts with three numbers, which it stores with their low bytes first.
+fn as_a_guid(key: &[u8]) -> Vec<u8> {
+    let mut bytes = key.to_vec();
+    for number in [0..4, 4..6, 6..8] {
+        bytes.get_mut(number).unwrap_or_default().reverse();
+    }
+    bytes
 }
 
 type Decrypt = Box<dyn Fn(&mut [Block])>;

@@ -32,6 +32,10 @@ const WRONG_DATE: Mistake = Mistake {
           Calendar.MONTH. For the day use getUTCDate and not getUTCDay, DAY_OF_MONTH, and dd and \
           not DD.",
 };
+const REPEATED_FIELD: Mistake = Mistake {
+    code: WRONG_DATE.code,
+    fix: "Write the month and then the day, once each: MM/dd/yyyy.",
+};
 
 /// The offsets in civil use, summer time included, that are not whole hours. In minutes.
 const PART_HOUR_OFFSETS: [i64; 13] = [
@@ -118,6 +122,16 @@ const SLIPS: &[Slip] = &[
         inference: "it has the day of the year in place of the day of the month",
         undo: |w, clock| (w.day == clock.ordinal()).then_some(Written { day: clock.day(), ..w }),
     },
+    Slip {
+        mistake: REPEATED_FIELD,
+        inference: "it has the month in place of the day",
+        undo: |w, clock| (w.day == clock.month()).then_some(Written { day: clock.day(), ..w }),
+    },
+    Slip {
+        mistake: REPEATED_FIELD,
+        inference: "it has the day in place of the month",
+        undo: |w, clock| (w.month == clock.day()).then_some(Written { month: clock.month(), ..w }),
+    },
     OTHER_YEAR,
 ];
 
@@ -179,7 +193,7 @@ fn explain(written: Written, time: DateTime<Utc>, offset_minutes: i64) -> Option
     let slips = undo_all(written, clock)?;
 
     // An old link has a wrong date too. Only a time of day that is right tells them apart.
-    let is_about_the_date = |slip: &Slip| slip.mistake == WRONG_DATE;
+    let is_about_the_date = |slip: &Slip| slip.mistake.code == WRONG_DATE.code;
     let time_is_right = offset_minutes == 0 && slips.iter().all(is_about_the_date);
     if slips.iter().any(is_about_the_date) && !time_is_right {
         return None;

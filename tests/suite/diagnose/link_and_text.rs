@@ -115,6 +115,7 @@ proptest! {
         client_code in "[!-%'-~]{1,20}|x[é学 a]{0,3}x",
         end in "(/[a-z]{0,5})?(\\?colour=%23fff)?(#!?/?landing(%23)?)?",
     ) {
+        prop_assume!(!crate::common::is_in_quotes(&client_code));
         let issuer = Issuer::new(&client_code, SharedKey::from_bytes(s.key))?;
         let issuer = issuer.with_landing_url(&format!("https://bank.example{end}"))?;
         #[cfg(feature = "signed")]

@@ -317,3 +317,57 @@ fn a_payload_that_was_read_is_shown_with_or_without_findings() {
     }
     assert!(report_on_payload("east&amp;41827365&amp;01/09/2017 17:14:15").contains("41827365"));
 }
+
+#[test]
+fn quotes_a_repeated_month_and_a_guid_are_named() {
+    let key = crate::common::REAL_KEY.parse().unwrap();
+    let report = |token: &str| {
+        bankmobile_sso::diagnose::diagnose_at(&key, token, "2026-10-14T15:42:10Z".parse().unwrap())
+    };
+    let holding = |payload| bankmobile_sso::encrypt_token(&key, payload);
+    for (token, code, words) in [
+        (
+            "3B0A6C71B7213BAEF307A46D874BA2BEC79A64607AB4573C22892F51ED3491B4\
+             BCF45596C36E04361CA24B61AB0DEC04",
+            "stray-characters",
+            "student ID has quotes",
+        ),
+        (
+            &holding("'lake_college'&1&10/14/2026 15:42:10"),
+            "stray-characters",
+            "client code has quotes",
+        ),
+        (
+            "63118A60B7383BE7ECAA75DE7872BA9839F8915ABAA3EAA08A87E994112083AE\
+             31BE42BE2895B598B8FA5F49BA21278F",
+            "wrong-date",
+            "month in place of the day",
+        ),
+        (
+            &holding("lake_college&1&14/14/2026 15:42:10"),
+            "wrong-date",
+            "day in place of the month",
+        ),
+        (
+            "79F98836BCA329FAC8E05208A91F6E26D2EE45492D13774367AE17AC0E99C252\
+             9B5CF25E646FE5EF06A4B33B9876F7BE",
+            "key-derived",
+            "Guid",
+        ),
+    ] {
+        let report = report(token);
+        let [finding] = report.findings() else {
+            panic!("{report}")
+        };
+        assert!(
+            finding.code() == code && finding.evidence().contains(words),
+            "{report}"
+        );
+    }
+    for payload in [
+        "lake&o'brien&10/14/2026 15:42:10",
+        "lake&jones'&10/14/2026 15:42:10",
+    ] {
+        assert_eq!(report(&holding(payload)).findings(), []);
+    }
+}

@@ -5,7 +5,7 @@ use std::{ffi::OsString, fs, path::Path, time::Duration};
 use bankmobile_sso::{Issuer, School, Schools, SharedKey, chrono::TimeDelta};
 
 use super::example::program::{read_schools, verdict};
-use crate::common::{KEY, OTHER_KEY, time};
+use crate::common::{OTHER_KEY, REAL_KEY as KEY, time};
 
 const NOW: &str = "2026-09-15T14:37:22Z";
 
@@ -54,7 +54,51 @@ fn a_link_is_accepted_under_any_of_its_schools_keys_and_its_own_limits() {
         link(&issuer("patient", 3), 800),
         link(&issuer("patient", 4).signed(), 800),
     ] {
-        assert!(!assert_says(&link, true, &[]).contains("finding"));
+        let text = assert_says(&link, true, &["the student ID \"1\""]);
+        assert!(!text.contains("finding"), "{text}");
+    }
+}
+
+#[test]
+fn the_key_that_opened_it_is_named_with_its_school() {
+    let opens_with = |byte| {
+        format!(
+            "opens with the key whose check value is {}",
+            key(byte).check_value()
+        )
+    };
+    let old_key = link(&issuer("patient", 4), 0);
+    assert_says(&old_key, true, &[&opens_with(4), "of that school"]);
+    let anothers = link(&issuer("brief", 3), 0);
+    let parts = [
+        &opens_with(3),
+        "another school: School { client_code: \"patient\"",
+        "student ID",
+    ];
+    assert!(!assert_says(&anothers, false, &parts).contains("wrong-key"));
+    let two_fields = bankmobile_sso::encrypt_token(&key(4), "patient&09/15/2026 14:37:22");
+    let link = format!("?token={two_fields}&clientcode=patient");
+    assert_says(&link, false, &[&opens_with(4), "payload-fields"]);
+    let in_the_clear = hex::encode("brief&1&09/15/2026 14:37:22");
+    assert_says(
+        &in_the_clear,
+        false,
+        &["No school's key opens it", "not-encrypted"],
+    );
+}
+
+#[test]
+fn a_bare_token_is_judged_by_its_school_and_lacks_no_parameter() {
+    for (issuer, seconds_old, is_accepted, words) in [
+        (issuer("strict", 1), 0, true, "student ID \"1\""),
+        (issuer("patient", 4), 800, true, "\"patient\""),
+        (issuer("brief", 2), 61, false, "case 4"),
+        (issuer("new", 9), 0, false, "No school's key opens it"),
+    ] {
+        let link = link(&issuer, seconds_old);
+        let token = link.split(['=', '&']).nth(1).unwrap();
+        let text = assert_says(token, is_accepted, &["bare token", words]);
+        assert!(!text.contains("missing"), "{text}");
     }
 }
 
@@ -65,7 +109,7 @@ fn a_link_that_is_sound_under_its_key_alone_is_refused_with_the_verifiers_reason
     assert_says(
         &link(&issuer("new", 9), 0),
         false,
-        &["case 2", "no school's key opens it"],
+        &["case 2", "No school's key opens it"],
     );
     assert_says(
         &link(&issuer("Brief", 2), 0),
