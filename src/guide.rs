@@ -19,7 +19,7 @@ macro_rules! page {
         ///
         /// [configuration]: crate::guide::configuration
         /// [protocol]: crate::guide::protocol
-        /// [recipes]: crate::guide::recipes
+        /// [migration]: crate::guide::migration
         /// [school]: crate::guide::school
         /// [security]: crate::guide::security
         /// [single-use]: crate::guide::single_use
@@ -61,10 +61,10 @@ page! {
     single_use, "single-use.md"
 }
 page! {
-    /// The shared store's migration, and how to run it on a driver of your own.
+    /// The shared store's tables and role in PostgreSQL.
     ///
     /// Reference: [`SharedReplayStore`].
-    recipes, "recipes.md"
+    migration, "migration.md"
 }
 page! {
     /// What the protocol does not protect, and how to sign links and rotate keys.
@@ -88,9 +88,6 @@ page! {
     /// What each operation costs, beside its peers and as a service grows.
     performance, "performance.md"
 }
-
-/// The settings loader is [`settings::Sources`], which [`configuration`] explains.
-pub mod loader {}
 
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]

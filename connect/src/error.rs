@@ -6,7 +6,7 @@ use bankmobile_sso::SharedStoreError;
 
 use crate::url;
 
-/// Why [`open`](crate::open) failed.
+/// Why [`open`](crate::open) or [`open_lazy`](crate::open_lazy) failed.
 ///
 /// `Display` names the cause, and `Debug` says the same. Neither shows a password. There is no
 /// `source()`, because a driver's own error may quote one.
@@ -29,16 +29,6 @@ pub(crate) enum Cause {
 impl From<Cause> for Error {
     fn from(cause: Cause) -> Self {
         Self(cause)
-    }
-}
-
-impl Error {
-    #[cfg(all(feature = "postgres", feature = "redis"))]
-    pub(crate) fn failure_of_the_request(&self) -> Option<&(dyn std::error::Error + 'static)> {
-        match &self.0 {
-            Cause::Server(error) => Some(error.get_ref()?),
-            _ => None,
-        }
     }
 }
 

@@ -1,42 +1,30 @@
 #![doc = include_str!("../README.md")]
 #![forbid(unsafe_code)]
-#![allow(
-    missing_debug_implementations,
-    unnameable_types,
-    unreachable_pub,
-    reason = "what is `pub` in a hidden module is only for `internal`, and may hold a password"
-)]
 #![cfg_attr(
     not(all(feature = "postgres", feature = "redis")),
-    allow(
-        unused,
-        reason = "some of the shared code serves one server, or `internal`"
-    )
+    allow(unused, reason = "some of the shared code serves only one server")
 )]
 
 mod error;
+mod failure;
 mod limits;
 mod log;
-#[doc(hidden)]
 mod network;
 #[cfg(feature = "postgres")]
-#[doc(hidden)]
 mod postgres;
 #[cfg(feature = "redis")]
-#[doc(hidden)]
 mod redis;
 mod server;
 mod tending;
 mod thread;
-#[doc(hidden)]
 mod tls;
-#[doc(hidden)]
 mod url;
 
 use bankmobile_sso::SharedReplayStore;
+use tokio::sync::oneshot;
 
+use self::error::Cause;
 pub use self::error::Error;
-use self::{server::Address, thread::Start};
 
 /// Opens the store of used links at `url`, and returns once new links work.
 ///
@@ -53,12 +41,22 @@ use self::{server::Address, thread::Start};
 /// # Errors
 ///
 /// If the URL asks for something that cannot be done, or the server cannot be reached or is set up
-/// wrongly. It tries once, so a service that must start during an outage should call it again.
+/// wrongly. It tries once. A service that must start during an outage calls [`open_lazy`] instead.
 pub async fn open(url: &str) -> Result<SharedReplayStore, Error> {
-    thread::start(Address::parse(url)?, Start::OnceLinksWork).await
+    let (opened, outcome) = oneshot::channel();
+    let store = thread::start(url, Some(opened))?;
+    outcome.await.map_err(|_| Cause::ThreadStopped)??;
+    Ok(store)
 }
 
-/// For the repository's web example. **No part of the API**: any release may change or remove it.
-#[doc(hidden)]
-#[cfg(all(feature = "postgres", feature = "redis"))]
-pub mod internal;
+/// As [`open`], but it returns at once, and connects in the background.
+///
+/// Links are case 7 until it has connected, and the log says why.
+/// [`is_ready`](SharedReplayStore::is_ready) tells when new links work.
+///
+/// # Errors
+///
+/// If the URL asks for something that cannot be done.
+pub fn open_lazy(url: &str) -> Result<SharedReplayStore, Error> {
+    Ok(thread::start(url, None)?)
+}

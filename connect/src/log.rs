@@ -2,7 +2,6 @@
 
 use std::{
     sync::{Mutex, MutexGuard, PoisonError},
-    thread::{self, ThreadId},
     time::{Duration, Instant},
 };
 
@@ -13,21 +12,12 @@ const REPEAT_AFTER: Duration = Duration::from_secs(10);
 /// Some requests may work while others fail. So an outage lasts until none has failed for this long.
 const QUIET: Duration = Duration::from_secs(2);
 
+#[derive(Default)]
 pub(crate) struct OutageLog {
     outage: Mutex<Option<Outage>>,
-    /// A request from any other thread is a caller's.
-    tending_thread: ThreadId,
 }
 
 impl OutageLog {
-    /// For a store that the current thread tends.
-    pub(crate) fn new() -> Self {
-        Self {
-            outage: Mutex::default(),
-            tending_thread: thread::current().id(),
-        }
-    }
-
     pub(crate) fn failed(&self, error: &SharedStoreError) {
         let (cause, now) = (error.to_string(), Instant::now());
         let is_news = (self.lock().get_or_insert_with(|| Outage::new(now))).add(&cause, now);
@@ -40,10 +30,8 @@ impl OutageLog {
         tracing::error!(detail, "the replay store is unavailable: {cause}");
     }
 
-    pub(crate) fn worked(&self) {
-        if let Some(outage) = &mut *self.lock()
-            && thread::current().id() != self.tending_thread
-        {
+    pub(crate) fn served_a_caller(&self) {
+        if let Some(outage) = &mut *self.lock() {
             outage.has_served_a_caller_since = true;
         }
     }

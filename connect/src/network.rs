@@ -7,7 +7,7 @@ use tokio::{task::JoinError, time::error::Elapsed};
 use crate::tls;
 
 #[derive(Clone, Debug, thiserror::Error)]
-pub enum Error {
+pub(crate) enum Error {
     #[error("nothing listens at the address in the URL")]
     NothingListens,
     #[error("it did not answer in time")]

@@ -3,22 +3,24 @@
 use std::{error::Error as StdError, sync::Arc};
 
 use bankmobile_sso::{SharedReplayStore, SharedStoreError};
+use tokio::runtime::Handle;
 
 #[cfg(feature = "postgres")]
 use crate::postgres::{self, Postgres};
 #[cfg(feature = "redis")]
 use crate::redis::{self, Redis};
-use crate::{error::Cause, log::OutageLog, url::Kind};
+use crate::{error::Cause, failure::Failure, log::OutageLog, tending::Purpose, url::Kind};
 
-pub(crate) enum Address {
+pub(crate) enum Server {
     #[cfg(feature = "postgres")]
-    Postgres(Box<postgres::url::Address>),
+    Postgres(Postgres),
     #[cfg(feature = "redis")]
-    Redis(Box<redis::url::Address>),
+    Redis(Redis),
 }
 
-impl Address {
-    pub(crate) fn parse(url: &str) -> Result<Self, Cause> {
+impl Server {
+    /// It sends nothing. Its requests will run on `runtime`, wherever they are awaited.
+    pub(crate) fn new(url: &str, runtime: Handle) -> Result<Self, Cause> {
         let log = |warnings: &[&str]| {
             for warning in warnings {
                 tracing::warn!("the replay store: {warning}");
@@ -29,39 +31,20 @@ impl Address {
             Kind::Postgres => {
                 let address = postgres::url::Address::parse(url)?;
                 log(&address.warnings);
-                Ok(Self::Postgres(address.into()))
+                Ok(Self::Postgres(
+                    Postgres::new(address, runtime).map_err(shown)?,
+                ))
             }
             #[cfg(feature = "redis")]
             Kind::Redis => {
                 let address = redis::url::Address::parse(url)?;
                 log(&address.warnings);
-                Ok(Self::Redis(address.into()))
+                Ok(Self::Redis(Redis::new(address, runtime).map_err(shown)?))
             }
             #[cfg(not(feature = "postgres"))]
             Kind::Postgres => Err(crate::url::Error::FeatureIsOff("postgres").into()),
             #[cfg(not(feature = "redis"))]
             Kind::Redis => Err(crate::url::Error::FeatureIsOff("redis").into()),
-        }
-    }
-}
-
-pub(crate) enum Server {
-    #[cfg(feature = "postgres")]
-    Postgres(Postgres),
-    #[cfg(feature = "redis")]
-    Redis(Redis),
-}
-
-impl Server {
-    /// Its requests will run on the current runtime.
-    pub(crate) fn new(address: Address) -> Result<Self, SharedStoreError> {
-        match address {
-            #[cfg(feature = "postgres")]
-            Address::Postgres(address) => {
-                Postgres::new(*address).map(Self::Postgres).map_err(shown)
-            }
-            #[cfg(feature = "redis")]
-            Address::Redis(address) => Redis::new(*address).map(Self::Redis).map_err(shown),
         }
     }
 
@@ -82,7 +65,7 @@ impl Server {
                 let postgres = postgres.clone();
                 SharedReplayStore::postgres(move |sql, argument| {
                     let (postgres, log) = (postgres.clone(), log.clone());
-                    async move { report(postgres.query(sql, &[&argument]).await, &log) }
+                    async move { report(postgres.query(sql, argument).await, &log) }
                 })
             }
             #[cfg(feature = "redis")]
@@ -90,17 +73,11 @@ impl Server {
                 let redis = redis.clone();
                 SharedReplayStore::redis(move |name, arguments| {
                     let (redis, log) = (redis.clone(), log.clone());
-                    async move { report(redis.run(name, &arguments).await, &log) }
+                    async move { report(redis.run(name, arguments).await, &log) }
                 })
             }
         }
     }
-}
-
-/// Why a request failed, in words that hold no password and no student ID.
-pub(crate) trait Failure: StdError + Send + Sync + 'static {
-    /// If so, the library can say more, once it has asked the server about its set-up.
-    fn may_be_the_set_up(&self) -> bool;
 }
 
 fn shown(failure: impl Failure) -> SharedStoreError {
@@ -108,14 +85,15 @@ fn shown(failure: impl Failure) -> SharedStoreError {
 }
 
 fn report(
-    outcome: Result<Option<String>, impl Failure>,
+    outcome: Result<String, impl Failure>,
     log: &OutageLog,
 ) -> Result<String, Box<dyn StdError + Send + Sync>> {
     let failure = match outcome {
         Ok(reply) => {
-            log.worked();
-            // The library refuses an empty reply.
-            return Ok(reply.unwrap_or_default());
+            if Purpose::of_this_request() == Purpose::Caller {
+                log.served_a_caller();
+            }
+            return Ok(reply);
         }
         Err(failure) => failure,
     };

@@ -13,39 +13,70 @@ use crate::log::OutageLog;
 
 const TEND_EVERY: Duration = Duration::from_secs(1);
 
-/// Gives the time from which the store remembers, once that time has come.
-pub(crate) async fn until_links_work(
-    store: &SharedReplayStore,
-) -> Result<DateTime<Utc>, SharedStoreError> {
-    let remembers_from = store.tend().await?;
-    if let Ok(wait) = (remembers_from - Utc::now()).to_std() {
-        tracing::info!(
-            "the replay store is new, may have lost records, or was marked by a fast clock: links \
-             dated before now are refused"
-        );
-        sleep(wait).await;
-    }
-    Ok(remembers_from)
+tokio::task_local! {
+    static TENDING: ();
 }
 
-pub(crate) async fn for_ever(
-    store: &SharedReplayStore,
-    mut remembers_from: Option<DateTime<Utc>>,
-    log: &OutageLog,
-) {
-    loop {
-        sleep(TEND_EVERY).await;
-        match store.tend().await {
-            Ok(time) => {
-                log.tending_worked();
-                if Some(time) > remembers_from {
-                    tracing::warn!(
-                        "the replay store may have lost records: it remembers from {time}"
-                    );
-                }
-                remembers_from = Some(time);
-            }
-            Err(error) => log.tending_failed(&error),
+/// Who a request is sent for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Purpose {
+    Tending,
+    Caller,
+}
+
+impl Purpose {
+    pub(crate) fn of_this_request() -> Self {
+        TENDING.try_with(|()| Self::Tending).unwrap_or(Self::Caller)
+    }
+}
+
+pub(crate) struct Tender<'a> {
+    store: &'a SharedReplayStore,
+    log: &'a OutageLog,
+    remembers_from: Option<DateTime<Utc>>,
+}
+
+impl<'a> Tender<'a> {
+    pub(crate) fn new(store: &'a SharedReplayStore, log: &'a OutageLog) -> Self {
+        Self {
+            store,
+            log,
+            remembers_from: None,
         }
+    }
+
+    pub(crate) async fn until_links_work(&mut self) -> Result<(), SharedStoreError> {
+        let remembers_from = self.tend().await?;
+        sleep((remembers_from - Utc::now()).to_std().unwrap_or_default()).await;
+        Ok(())
+    }
+
+    pub(crate) async fn for_ever(mut self) {
+        if self.remembers_from.is_some() {
+            sleep(TEND_EVERY).await;
+        }
+        loop {
+            match self.tend().await {
+                Ok(_) => self.log.tending_worked(),
+                Err(error) => self.log.tending_failed(&error),
+            }
+            sleep(TEND_EVERY).await;
+        }
+    }
+
+    async fn tend(&mut self) -> Result<DateTime<Utc>, SharedStoreError> {
+        let time = TENDING.scope((), self.store.tend()).await?;
+        match self.remembers_from.replace(time) {
+            None if time > Utc::now() => {
+                tracing::info!(
+                    "the replay store starts afresh: links dated before {time} are refused"
+                );
+            }
+            Some(earlier) if time > earlier => {
+                tracing::warn!("the replay store may have lost records: it remembers from {time}");
+            }
+            _ => {}
+        }
+        Ok(time)
     }
 }

@@ -1,73 +1,88 @@
 //! The store's own thread and runtime. They keep its time limits for a caller with any executor or
 //! none, and see a request to its end even if the caller has gone.
 
-use std::{sync::Arc, thread, time::Duration};
-
-use bankmobile_sso::{SharedReplayStore, SharedStoreError};
-use tokio::{runtime, sync::oneshot, time::sleep};
-
-use crate::{
-    error::{Cause, Error},
-    log::OutageLog,
-    server::{Address, Server},
-    tending,
+use std::{
+    io,
+    pin::Pin,
+    sync::{Arc, mpsc},
+    thread,
+    time::Duration,
 };
+
+use bankmobile_sso::SharedReplayStore;
+use tokio::{
+    runtime::{self, Handle},
+    sync::oneshot,
+    time::sleep,
+};
+
+use crate::{error::Cause, log::OutageLog, server::Server, tending::Tender};
 
 const LOOK_FOR_CLONES_EVERY: Duration = Duration::from_millis(250);
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Start {
-    OnceLinksWork,
-    AtOnce,
+/// Tells `open` that links work, or why not.
+type Opened = oneshot::Sender<Result<(), Cause>>;
+
+/// With nobody waiting for it to be `opened`, the thread keeps trying after a failure.
+pub(crate) fn start(url: &str, opened: Option<Opened>) -> Result<SharedReplayStore, Cause> {
+    let (handle, work) = spawn().map_err(Cause::NoThread)?;
+    let (server, log) = (Server::new(url, handle)?, Arc::new(OutageLog::default()));
+    let store = server.store(log.clone());
+    let tended = store.clone();
+    let sent = work.send(Box::pin(async move {
+        tokio::select! {
+            () = open_and_tend(&server, &tended, opened, &log) => {}
+            () = until_unused(&tended) => {}
+        }
+    }));
+    sent.map_err(|_| Cause::ThreadStopped)?;
+    Ok(store)
 }
 
-type Opened = oneshot::Sender<Result<SharedReplayStore, Cause>>;
+type Work = Pin<Box<dyn Future<Output = ()> + Send>>;
 
-pub(crate) async fn start(address: Address, start: Start) -> Result<SharedReplayStore, Error> {
-    let (opened, outcome) = oneshot::channel();
-    thread::Builder::new()
-        .name("bankmobile-sso".into())
-        .spawn(move || run(address, start, opened))
-        .map_err(Cause::NoThread)?;
-    Ok(outcome.await.map_err(|_| Cause::ThreadStopped)??)
-}
-
-fn run(address: Address, start: Start, opened: Opened) {
-    match runtime::Builder::new_current_thread().enable_all().build() {
+/// The thread ends with its work, or at once if it is given none. It makes and drops its runtime
+/// itself, because dropping one inside a caller's would panic.
+fn spawn() -> io::Result<(Handle, oneshot::Sender<Work>)> {
+    let (work, given) = oneshot::channel::<Work>();
+    let (made, handle) = mpsc::channel();
+    let run = move || match runtime::Builder::new_current_thread().enable_all().build() {
         Ok(runtime) => {
-            runtime.block_on(open_and_tend(address, start, opened));
+            drop(made.send(Ok(runtime.handle().clone())));
+            if let Ok(work) = given.blocking_recv() {
+                runtime.block_on(work);
+            }
             // This closes every connection, and does not wait for a lookup of a host's name.
             runtime.shutdown_background();
         }
-        Err(error) => drop(opened.send(Err(Cause::NoThread(error)))),
-    }
+        Err(error) => drop(made.send(Err(error))),
+    };
+    thread::Builder::new()
+        .name("bankmobile-sso".into())
+        .spawn(run)?;
+    Ok((handle.recv().map_err(io::Error::other)??, work))
 }
 
-async fn open_and_tend(address: Address, start: Start, mut opened: Opened) {
-    let log = Arc::new(OutageLog::new());
-    let opening = async {
-        let server = Server::new(address)?;
-        let store = server.store(log.clone());
-        if start == Start::AtOnce {
-            return Ok((store, None));
+async fn open_and_tend(
+    server: &Server,
+    store: &SharedReplayStore,
+    opened: Option<Opened>,
+    log: &OutageLog,
+) {
+    let mut tender = Tender::new(store, log);
+    if let Some(opened) = opened {
+        let opening = async {
+            server.connect().await?;
+            tender.until_links_work().await
+        };
+        let outcome = opening.await;
+        let has_failed = outcome.is_err();
+        drop(opened.send(outcome.map_err(Cause::from)));
+        if has_failed {
+            return;
         }
-        server.connect().await?;
-        let remembers_from = tending::until_links_work(&store).await?;
-        Ok::<_, SharedStoreError>((store, Some(remembers_from)))
-    };
-    let outcome = tokio::select! {
-        outcome = opening => outcome,
-        () = opened.closed() => return,
-    };
-    let (store, remembers_from) = match outcome {
-        Ok(open) => open,
-        Err(error) => return drop(opened.send(Err(error.into()))),
-    };
-    drop(opened.send(Ok(store.clone())));
-    tokio::select! {
-        () = tending::for_ever(&store, remembers_from, &log) => {}
-        () = until_unused(&store) => {}
     }
+    tender.for_ever().await;
 }
 
 async fn until_unused(store: &SharedReplayStore) {

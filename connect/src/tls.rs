@@ -33,7 +33,7 @@ fn trusted_roots() -> Result<RootCertStore, Error> {
 }
 
 #[derive(Clone, Debug, thiserror::Error)]
-pub enum Error {
+pub(crate) enum Error {
     #[error(
         "found no certificate of an authority to trust: name a PEM file of them in SSL_CERT_FILE, \
          or unset it to use those of the system"

@@ -7,7 +7,7 @@ pub(crate) const NO_TLS: &str =
     "the URL has no TLS, so student IDs may cross the network in the clear";
 
 #[derive(Debug, thiserror::Error)]
-pub enum Error {
+pub(crate) enum Error {
     #[error("the URL is empty")]
     Empty,
     #[error(
@@ -15,6 +15,7 @@ pub enum Error {
          that it has no quotes round it"
     )]
     UnknownScheme,
+    #[cfg(not(all(feature = "postgres", feature = "redis")))]
     #[error("the URL needs the feature `{0}` of bankmobile-sso-connect, which is off")]
     FeatureIsOff(&'static str),
     #[error("cannot do what {name} in {place} asks for: {}", advice_on(name))]

@@ -49,3 +49,9 @@ fn a_url_of_another_kind_is_refused() {
         "{error}"
     );
 }
+
+#[test]
+fn a_wrong_url_is_an_error_at_once_even_if_the_store_is_lazy() {
+    let error = bankmobile_sso_connect::open_lazy("mysql://localhost").unwrap_err();
+    assert!(error.to_string().contains("postgres://"), "{error}");
+}

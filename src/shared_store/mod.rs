@@ -76,13 +76,31 @@ use crate::{
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 ///
-/// The store only writes requests and reads replies, so it also works on
-/// [a driver of your own](crate::guide::recipes). [The guide](crate::guide::single_use) says which
-/// losses cannot be noticed.
+/// [The guide](crate::guide::single_use) says which losses cannot be noticed.
 ///
 /// Make one for the whole process, and clone it. Clones share what they have seen, which is how the
 /// store notices some losses. It reads the system clock, spawns nothing and never sleeps. Any of
 /// its futures may be dropped half way, though that can use a link up.
+///
+/// # A driver of your own
+///
+/// If you need what `bankmobile-sso-connect` lacks, such as a client certificate, give
+/// [`postgres`](Self::postgres) or [`redis`](Self::redis) a function that sends one request, and call
+/// [`tend`](Self::tend) about once a second. The function must:
+///
+/// - commit before it replies, or a link can work twice;
+/// - never log its argument, which holds student IDs (some drivers do so at the level `debug`);
+/// - have a time limit, as the store has none;
+/// - never reuse a connection that broke or timed out, as it may lead to a former primary.
+///
+/// On PostgreSQL, also give the role these settings:
+///
+/// | setting | why |
+/// | --- | --- |
+/// | `statement_timeout = '2s'` | The server gives up on a statement before you do. |
+/// | `enable_seqscan = off` | A plan that was made while `used_links` was empty would scan it, however large it grew. |
+/// | `jit = off` | With scans off, the marker's small table looks so costly that JIT would start. |
+/// | `default_transaction_isolation = 'read committed'` | Under a stricter level, the loser of a race gets case 7. |
 #[derive(Clone)]
 pub struct SharedReplayStore(Arc<Kind>);
 
@@ -102,9 +120,9 @@ impl SharedReplayStore {
 
     /// A store in PostgreSQL 12 or later. Nothing is sent yet.
     ///
-    /// `run` gets one statement and its one text parameter. It must run the statement, **commit
-    /// it**, and give the one text value that comes back, in the column `reply`. Give it a
-    /// time-out, as the store has none.
+    /// `run` gets one statement and its one text parameter. It must run the statement, commit it,
+    /// and give the one text value that comes back, in the column `reply`. It must keep
+    /// [the rules for a driver](Self#a-driver-of-your-own).
     #[must_use]
     pub fn postgres<F, Reply, E>(run: F) -> Self
     where
@@ -118,7 +136,8 @@ impl SharedReplayStore {
     /// A store in Redis. Nothing is sent yet.
     ///
     /// `run` gets the name of one command and its arguments. It must send the command, and give the
-    /// reply, which is always a string. Give it a time-out, as the store has none.
+    /// reply, which is always a string. It must keep
+    /// [the rules for a driver](Self#a-driver-of-your-own).
     #[must_use]
     pub fn redis<F, Reply, E>(run: F) -> Self
     where
@@ -196,8 +215,8 @@ impl SharedReplayStore {
     /// Checks the server's set-up, notices a loss of records, and deletes expired ones.
     ///
     /// `bankmobile-sso-connect` calls it for you. On a driver of your own, call it at start-up, and
-    /// then about once a second. It serves as a readiness check too. The store is safe without it,
-    /// but a loss then costs the next student their link, and PostgreSQL's table grows for ever.
+    /// then about once a second. Without it, a loss costs the next student their link, and
+    /// PostgreSQL's table grows for ever.
     ///
     /// A call sends one command to Redis, or two to PostgreSQL. It deletes up to 100,000 rows, 5,000
     /// at a time.
@@ -213,6 +232,19 @@ impl SharedReplayStore {
         match &*self.0 {
             Kind::OnAServer(rule) => rule.tend().await,
             Kind::InMemory(memory) => Ok(memory.start()),
+        }
+    }
+
+    /// Whether the last tending worked, and a link made now would be accepted. It sends nothing, so
+    /// it suits a readiness probe.
+    ///
+    /// A tending that has waited four seconds for the server counts as failed. Tending adds no
+    /// record, so this cannot see a fault that only a new record meets, such as a full disk.
+    #[must_use]
+    pub fn is_ready(&self) -> bool {
+        match &*self.0 {
+            Kind::OnAServer(rule) => rule.is_ready(),
+            Kind::InMemory(memory) => memory.takes_a_link_made_at(Utc::now()),
         }
     }
 

@@ -20,6 +20,8 @@ use crate::{ReplayKey, verifier::replay::key::ASKABLE_AFTER_EXPIRY};
 const SHORTEST_LIFETIME: TimeDelta = TimeDelta::hours(1);
 /// One to notice a loss, one to read the new marker, and two for races with other calls.
 const MOST_CHECKS: usize = 4;
+/// With a second between tendings, an outage then shows within six seconds.
+const LONGEST_TENDING: TimeDelta = TimeDelta::seconds(4);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Answer {
@@ -32,6 +34,13 @@ pub(super) struct Rule {
     server: Box<dyn Server>,
     clock: Box<dyn Fn() -> DateTime<Utc> + Send + Sync>,
     seen: Mutex<Seen>,
+    tending: Mutex<Tending>,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Tending {
+    has_worked: bool,
+    waits_since: Option<DateTime<Utc>>,
 }
 
 /// What a check found once the marker was sound.
@@ -50,6 +59,7 @@ impl Rule {
             server: Box::new(server),
             clock: Box::new(clock),
             seen: Mutex::default(),
+            tending: Mutex::default(),
         }
     }
 
@@ -76,7 +86,28 @@ impl Rule {
     }
 
     pub(super) async fn tend(&self) -> Result<DateTime<Utc>, SharedStoreError> {
+        lock(&self.tending).waits_since.get_or_insert(self.now());
+        let outcome = self.check_and_sweep().await;
+        *lock(&self.tending) = Tending {
+            has_worked: outcome.is_ok(),
+            waits_since: None,
+        };
+        outcome
+    }
+
+    pub(super) fn is_ready(&self) -> bool {
+        let (now, tending) = (self.now(), *lock(&self.tending));
+        let is_overdue = tending
+            .waits_since
+            .is_some_and(|since| now - since >= LONGEST_TENDING);
+        let remembers_from = self.seen().remembers_from();
+        tending.has_worked && !is_overdue && remembers_from.is_some_and(|time| time <= now)
+    }
+
+    async fn check_and_sweep(&self) -> Result<DateTime<Utc>, SharedStoreError> {
         let settled = self.settle(None).await?.ok_or(Fault::MarkerDoesNotStay)?;
+        // A long backlog is no outage.
+        lock(&self.tending).waits_since = None;
         self.server.sweep(self.now()).await?;
         Ok(settled.remembers_from)
     }
@@ -115,8 +146,12 @@ impl Rule {
     }
 
     fn seen(&self) -> MutexGuard<'_, Seen> {
-        self.seen.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.seen)
     }
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// `None` if the link is so old that its record may be gone.

@@ -34,6 +34,7 @@ struct Trusted {
     first_seen: Clocks,
     /// It was still in place at this time.
     last_seen: DateTime<Utc>,
+    remembers_from: DateTime<Utc>,
 }
 
 /// What to ask the server, and what was known at the time.
@@ -99,8 +100,17 @@ impl Seen {
         trusted.first_seen = trusted.first_seen.earliest(clocks);
         // A fast clock may have dated the marker ahead, but the loss came before we saw it.
         let after_the_loss = second_after(clocks.time_of(trusted.first_seen));
+        trusted.remembers_from = trusted.date.min(after_the_loss);
         Verdict::Sound {
-            remembers_from: trusted.date.min(after_the_loss),
+            remembers_from: trusted.remembers_from,
+        }
+    }
+
+    /// `None` while no marker is trusted.
+    pub(super) fn remembers_from(&self) -> Option<DateTime<Utc>> {
+        match &self.marker {
+            Marker::Trusted(trusted) => Some(trusted.remembers_from),
+            Marker::Unseen | Marker::Lost(_) => None,
         }
     }
 
@@ -118,6 +128,7 @@ impl Seen {
                 date,
                 first_seen: clocks,
                 last_seen: DateTime::<Utc>::MIN_UTC,
+                remembers_from: date,
             }));
         }
         let is_a_new_loss = match &self.marker {

@@ -1,49 +1,19 @@
 //! What the doctests cannot show about the docs.
 
-const README: &str = include_str!("../../README.md");
-
-/// `text` without its line breaks and the markup of its links, which differ between the two pages.
-fn words(text: &str) -> String {
-    let mut parts = text.split("](");
-    let mut plain = parts.next().unwrap().to_owned();
-    plain.extend(parts.map(|part| part.split_once(')').unwrap().1));
-    let plain = plain.replace(['[', ']'], "");
-    plain.split_whitespace().collect::<Vec<_>>().join(" ")
-}
-
+/// The README's copy is what people paste, and the front page's is what they see on docs.rs.
 #[test]
-fn the_readme_has_every_paragraph_of_the_front_page() {
-    let lines = include_str!("../../src/lib.rs").lines();
-    let lines: Vec<_> = lines
-        .filter_map(|line| line.strip_prefix("//!"))
-        .map(str::trim)
-        .collect();
-    let (front_page, readme) = (lines.join("\n"), words(README));
-    let paragraphs: Vec<_> = front_page.split("\n\n").map(words).collect();
-    let only_on_the_front_page: Vec<_> = paragraphs
-        .iter()
-        .filter(|text| !readme.contains(*text))
-        .collect();
-    let [summary, heading, list] = only_on_the_front_page[..] else {
-        panic!("{only_on_the_front_page:#?}");
+fn the_readme_and_the_front_page_have_the_same_program() {
+    let program = |page: &str| {
+        let block = page.split("```").find(|block| block.starts_with("rust\n"));
+        block.unwrap().to_owned()
     };
-    assert!(summary.starts_with("Both ends") && list.starts_with("- The school's guide"));
-    assert_eq!(heading, "# Where to read on");
-    assert!(front_page.contains("never been run against BankMobile's service"));
-}
-
-#[test]
-fn the_readmes_example_is_a_whole_program_that_hides_nothing() {
-    let example = README
-        .split("```")
-        .find(|block| block.starts_with("rust\n"))
-        .unwrap();
-    // A `main` that returns its error prints the `Debug`, and not our message.
-    assert!(example.contains("\nfn main() {") && example.contains("eprintln!(\"{error}\")"));
-    for line in example.lines() {
-        assert!(!line.trim_start().starts_with('#'), "{line}");
-        assert!(!line.contains("sleep"), "{line}");
-    }
+    let front_page = include_str!("../../src/lib.rs")
+        .replace("//! ", "")
+        .replace("//!", "");
+    assert_eq!(
+        program(include_str!("../../README.md")),
+        program(&front_page)
+    );
 }
 
 #[test]

@@ -60,3 +60,19 @@ fn a_link_from_before_its_start_is_forgotten_and_tend_gives_the_start() {
     let error = finish(store.redeem(admitted(&school(), "1", -1, 0))).unwrap_err();
     assert_eq!(error.reason(), "store-forgot");
 }
+
+#[test]
+fn it_is_ready_once_it_has_started_unless_it_is_full_of_live_links() {
+    let starting_in = |seconds| {
+        let start = bankmobile_sso::chrono::Utc::now() + TimeDelta::seconds(seconds);
+        SharedReplayStore::in_memory(MemoryReplayStore::starting_at(start))
+    };
+    assert!(starting_in(-1).is_ready() && !starting_in(60).is_ready());
+
+    let endless = school().with_max_age(std::time::Duration::MAX);
+    for (school, is_ready) in [(school(), true), (endless, false)] {
+        let store = SharedReplayStore::in_memory(memory_store().with_capacity(1));
+        assert!(finish(store.redeem(admitted(&school, "1", 0, 0))).is_ok());
+        assert_eq!(store.is_ready(), is_ready);
+    }
+}

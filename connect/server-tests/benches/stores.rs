@@ -1,4 +1,4 @@
-//! New links a second through `open` and the recipe, beside a bare write. It starts its own servers.
+//! New links a second through `open`, beside a bare write. It starts its own servers.
 
 use std::{
     collections::BTreeMap,
@@ -10,10 +10,7 @@ use bankmobile_sso::{Admitted, SharedReplayStore, chrono::Utc};
 use bankmobile_sso_connect::open;
 use deadpool_postgres::{Manager, Pool, tokio_postgres::NoTls};
 use futures_util::future::join_all;
-use server_tests::{
-    links::{sign_on_at, sleep_until},
-    recipe,
-};
+use server_tests::links::{sign_on_at, sleep_until};
 use test_servers::{database::Database, redis::Redis};
 
 const CLIENTS: usize = 8;
@@ -37,7 +34,6 @@ async fn main() {
     let (on_small, on_large) =
         (open(&small_url).await.unwrap(), open(&large_url).await.unwrap());
     let on_redis = open(&server.url()).await.unwrap();
-    let the_recipe = recipe::open(manager(&small_url)).await.unwrap();
 
     let insert = async |pool: &Pool, key: &str| {
         let client = pool.get().await.unwrap();
@@ -64,7 +60,6 @@ async fn main() {
                 "postgres, a million rows",
                 [redeeming(&on_large).await, writing(bare_large).await],
             ),
-            ("the recipe", [redeeming(&the_recipe).await, writing(bare_small).await]),
             ("redis", [redeeming(&on_redis).await, writing(bare_redis).await]),
         ] {
             rounds.entry(name).or_default().push(rates);

@@ -2,5 +2,3 @@
 
 pub mod links;
 pub mod plain;
-/// The block of docs/recipes.md.
-pub mod recipe;

@@ -42,10 +42,10 @@ const CANCEL_BY_NAME: &str = "SELECT pg_cancel_backend(pid)::text FROM pg_stat_a
 const IS_DIRECT: &str = "SELECT FROM pg_settings
     WHERE name = 'application_name' AND source = 'client' AND setting = $1";
 
-pub(super) enum Request {
-    /// It gives at most one row, of one text.
-    Statement(&'static str, Vec<Text>),
-    Batch(String),
+/// A statement that gives one row, of one text.
+pub(super) struct Request {
+    pub(super) sql: &'static str,
+    pub(super) argument: Text,
 }
 
 pub(super) struct Connector {
@@ -129,7 +129,7 @@ impl Connection {
     }
 
     /// Runs `request` in a new transaction, and leaves that open.
-    pub(super) async fn begin(&mut self, request: &Request) -> Result<Option<String>, Error> {
+    pub(super) async fn begin(&mut self, request: &Request) -> Result<String, Error> {
         let client = &self.client;
         // Each pair is sent together and in order, which saves a round trip.
         match &mut self.route {
@@ -171,28 +171,19 @@ async fn run(
     client: &Client,
     request: &Request,
     prepared: Option<&mut HashMap<&'static str, Statement>>,
-) -> Result<Option<String>, tokio_postgres::Error> {
-    let (sql, texts) = match request {
-        Request::Statement(sql, texts) => (*sql, texts),
-        Request::Batch(statements) => return client.batch_execute(statements).await.map(|()| None),
+) -> Result<String, tokio_postgres::Error> {
+    let Request { sql, argument } = request;
+    let Some(prepared) = prepared else {
+        let row = client
+            .query_typed_one(sql, &[(argument, Type::TEXT)])
+            .await?;
+        return row.try_get(0);
     };
-    let values = texts.iter().map(|text| text as &(dyn ToSql + Sync));
-    let row = if let Some(prepared) = prepared {
-        let statement = match prepared.entry(sql) {
-            Entry::Occupied(known) => known.into_mut(),
-            Entry::Vacant(new) => {
-                let types = vec![Type::TEXT; texts.len()];
-                new.insert(client.prepare_typed(sql, &types).await?)
-            }
-        };
-        client
-            .query_opt(&*statement, &values.collect::<Vec<_>>())
-            .await?
-    } else {
-        let typed: Vec<_> = values.map(|value| (value, Type::TEXT)).collect();
-        client.query_typed_opt(sql, &typed).await?
+    let statement = match prepared.entry(sql) {
+        Entry::Occupied(known) => known.into_mut(),
+        Entry::Vacant(new) => new.insert(client.prepare_typed(sql, &[Type::TEXT]).await?),
     };
-    row.map(|row| row.try_get(0)).transpose()
+    client.query_one(&*statement, &[argument]).await?.try_get(0)
 }
 
 /// A statement's parameter. It may hold a student ID, and the driver logs each one's `Debug`.

@@ -4,10 +4,10 @@ use std::error::Error as _;
 
 use tokio_postgres::error::{DbError, SqlState};
 
-use crate::{network, server::Failure};
+use crate::{failure::Failure, network};
 
 #[derive(Clone, Debug, thiserror::Error)]
-pub enum Error {
+pub(crate) enum Error {
     #[error("cannot reach PostgreSQL: {0}")]
     Network(network::Error),
     #[error("PostgreSQL needs a password, and the URL has none")]
@@ -22,8 +22,7 @@ pub enum Error {
 }
 
 impl Error {
-    #[must_use]
-    pub fn sqlstate(&self) -> Option<&str> {
+    fn sqlstate(&self) -> Option<&str> {
         match self {
             Self::Refused { state, .. } => Some(state.code()),
             _ => None,

@@ -21,16 +21,15 @@ use self::{
 use crate::{limits, network};
 
 #[derive(Clone)]
-pub struct Postgres {
+pub(crate) struct Postgres {
     runtime: Handle,
     pool: Arc<Pool>,
 }
 
 impl Postgres {
-    /// Its requests will run on the current runtime, wherever they are awaited.
-    pub fn new(address: Address) -> Result<Self, Error> {
+    pub(crate) fn new(address: Address, runtime: Handle) -> Result<Self, Error> {
         Ok(Self {
-            runtime: Handle::current(),
+            runtime,
             pool: Arc::new(Pool::new(address)?),
         })
     }
@@ -40,19 +39,12 @@ impl Postgres {
         Ok(())
     }
 
-    /// Runs one statement and commits it. It must give one text, or no row.
-    pub async fn query(&self, sql: &'static str, values: &[&str]) -> Result<Option<String>, Error> {
-        let texts = values.iter().map(|&value| Text(value.to_owned()));
-        self.send(Request::Statement(sql, texts.collect())).await
-    }
-
-    /// Runs several statements and commits them.
-    pub async fn run(&self, statements: String) -> Result<(), Error> {
-        self.send(Request::Batch(statements)).await?;
-        Ok(())
-    }
-
-    async fn send(&self, request: Request) -> Result<Option<String>, Error> {
+    /// Runs one statement and commits it.
+    pub(crate) async fn query(&self, sql: &'static str, argument: String) -> Result<String, Error> {
+        let request = Request {
+            sql,
+            argument: Text(argument),
+        };
         let is_waiting = Arc::new(());
         let caller = Caller(Arc::downgrade(&is_waiting));
         self.runtime
@@ -69,11 +61,7 @@ impl Caller {
     }
 }
 
-async fn transact(
-    pool: Arc<Pool>,
-    request: Request,
-    caller: Caller,
-) -> Result<Option<String>, Error> {
+async fn transact(pool: Arc<Pool>, request: Request, caller: Caller) -> Result<String, Error> {
     let end_of_the_wait = Instant::now() + limits::WAIT;
     let mut may_try_again = true;
     let (lease, reply, deadline) = loop {

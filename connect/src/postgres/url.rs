@@ -23,14 +23,14 @@ const HARMLESS_VARIABLES: &str = "PGSSLMODE=disable PGSSLMODE=allow PGSSLMODE=pr
     PGSSLCOMPRESSION=0 PGSSLNEGOTIATION=postgres PGSSLCERTMODE=allow PGSSLCERTMODE=disable \
     PGSSLMINPROTOCOLVERSION=TLSv1.2 PGREQUIRESSL=0 PGCHANNELBINDING=prefer";
 
-pub struct Address {
+pub(crate) struct Address {
     pub(super) config: Config,
     pub(super) connection_limit: NonZeroU16,
-    pub warnings: Vec<&'static str>,
+    pub(crate) warnings: Vec<&'static str>,
 }
 
 impl Address {
-    pub fn parse(url: &str) -> Result<Self, Error> {
+    pub(crate) fn parse(url: &str) -> Result<Self, Error> {
         let (url, connection_limit) = for_the_driver(trimmed(url)?)?;
         let mut config = parse(&url)?;
         let mut warnings = apply_variables(&mut config)?;

@@ -2,10 +2,10 @@
 
 use redis::{ErrorKind, RedisError};
 
-use crate::{network, server::Failure};
+use crate::{failure::Failure, network};
 
 #[derive(Clone, Debug, thiserror::Error)]
-pub enum Error {
+pub(crate) enum Error {
     #[error("cannot reach Redis: {0}")]
     Network(network::Error),
     #[error("the URL leads to a Sentinel: give the address of the primary")]
@@ -39,14 +39,6 @@ fn meaning(code: &str) -> &'static str {
         "CLUSTERDOWN" => ": the cluster is down",
         "MASTERDOWN" => ": it is a replica that has lost its primary",
         _ => "",
-    }
-}
-
-impl Error {
-    /// A server that is full or still loading may recover.
-    #[must_use]
-    pub fn may_pass(&self) -> bool {
-        matches!(self, Self::Refused(_))
     }
 }
 

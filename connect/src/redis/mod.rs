@@ -24,7 +24,7 @@ use crate::{limits, network};
 type Attempt = Arc<SetOnce<Result<Connection, Error>>>;
 
 #[derive(Clone)]
-pub struct Redis(Arc<Shared>);
+pub(crate) struct Redis(Arc<Shared>);
 
 struct Shared {
     runtime: Handle,
@@ -33,10 +33,9 @@ struct Shared {
 }
 
 impl Redis {
-    /// Its requests will run on the current runtime, wherever they are awaited.
-    pub fn new(address: Address) -> Result<Self, Error> {
+    pub(crate) fn new(address: Address, runtime: Handle) -> Result<Self, Error> {
         Ok(Self(Arc::new(Shared {
-            runtime: Handle::current(),
+            runtime,
             connector: Connector::new(address.info)?,
             current: Mutex::default(),
         })))
@@ -48,20 +47,13 @@ impl Redis {
         Ok(())
     }
 
-    /// Sends one command, and gives its reply unless that is nil.
-    pub async fn run(
-        &self,
-        name: &str,
-        arguments: &[impl AsRef<str> + Sync],
-    ) -> Result<Option<String>, Error> {
+    pub(crate) async fn run(&self, name: &str, arguments: Vec<String>) -> Result<String, Error> {
         let mut command = redis::cmd(name);
-        for argument in arguments {
-            command.arg(argument.as_ref());
-        }
+        command.arg(arguments);
         self.0.runtime.spawn(self.clone().send(command)).await?
     }
 
-    async fn send(self, command: Cmd) -> Result<Option<String>, Error> {
+    async fn send(self, command: Cmd) -> Result<String, Error> {
         let deadline = Instant::now() + limits::WAIT;
         match self.try_once(&command, deadline).await {
             // Redis closes idle connections. If the first try did land, the second says that the
@@ -73,7 +65,7 @@ impl Redis {
         }
     }
 
-    async fn try_once(&self, command: &Cmd, deadline: Instant) -> Result<Option<String>, Error> {
+    async fn try_once(&self, command: &Cmd, deadline: Instant) -> Result<String, Error> {
         let attempt = self.attempt();
         let connection = timeout_at(deadline, attempt.wait()).await?;
         let mut requests = connection.as_ref().map_err(Error::clone)?.requests.clone();

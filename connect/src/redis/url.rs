@@ -4,13 +4,13 @@ use redis::{ConnectionAddr, ConnectionInfo, IntoConnectionInfo};
 
 use crate::url::{Error, NO_TLS, is_in, is_remote, is_safe_to_name, trimmed};
 
-pub struct Address {
+pub(crate) struct Address {
     pub(super) info: ConnectionInfo,
-    pub warnings: Vec<&'static str>,
+    pub(crate) warnings: Vec<&'static str>,
 }
 
 impl Address {
-    pub fn parse(text: &str) -> Result<Self, Error> {
+    pub(crate) fn parse(text: &str) -> Result<Self, Error> {
         let text = trimmed(text)?;
         let url = redis::parse_redis_url(text).ok_or(Error::NotRedis)?;
         let info = text.into_connection_info().map_err(|_| Error::NotRedis)?;

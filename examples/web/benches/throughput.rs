@@ -1,92 +1,80 @@
 //! New links a second on each store, with 32 clients on loopback. It starts its own servers.
-//!
-//! `cargo bench` measures this build. After `--`, give the paths of other builds of the service to
-//! measure them beside it.
-
-#[path = "../tests/suite/support/app.rs"]
-#[allow(dead_code, reason = "the tests use the rest")]
-mod app;
 
 use std::{
     cell::Cell,
-    env, fs,
     time::{Duration, Instant},
 };
 
-use bankmobile_sso::chrono::{TimeDelta, Utc};
+use bankmobile_sso::{
+    Issuer, School, Schools, SharedKey,
+    chrono::{TimeDelta, Utc},
+};
+use bankmobile_sso_web::{landing, origin::PublicOrigin, pages, samples, server, store::Store};
 use futures_util::future::join_all;
-use tempfile::NamedTempFile;
+use reqwest::{Client, redirect::Policy};
 use test_servers::{database::Database, redis::Redis};
-
-use self::app::{App, PROGRAM, issuer};
+use tokio::net::TcpListener;
 
 const CLIENTS: usize = 32;
-const ROUNDS: usize = 11;
+const ROUNDS: usize = 5;
 const ROUND: Duration = Duration::from_secs(2);
+const CLIENT_CODE: &str = "some_university";
 
-#[derive(Clone, Copy, Debug)]
-enum Store {
-    Memory,
-    Redis,
-    PostgreSql,
-}
-
-#[tokio::main(flavor = "current_thread")]
+#[tokio::main]
 async fn main() {
-    let mut programs = vec![PROGRAM.to_owned()];
-    programs.extend(env::args().skip(1).filter(|word| !word.starts_with('-')));
-    for store in [Store::Memory, Store::Redis, Store::PostgreSql] {
-        let mut rates = vec![Vec::new(); programs.len()];
-        // The builds take turns, so that a busy machine slows them alike.
-        for _ in 0..ROUNDS {
-            for (program, rates) in programs.iter().zip(&mut rates) {
-                rates.push(measure_on(store, program).await);
-            }
-        }
-        for (program, mut rates) in programs.iter().zip(rates) {
-            rates.sort_by(f64::total_cmp);
-            println!(
-                "{store:?}: {:.0} links a second, {program}",
-                rates[ROUNDS / 2]
-            );
-        }
+    let (redis, database) = (Redis::with(&[]), Database::create());
+    for (name, database_url, redis_url) in [
+        ("memory", None, None),
+        ("Redis", None, Some(redis.url())),
+        ("PostgreSQL", Some(database.url()), None),
+    ] {
+        let students = samples::bank_records();
+        let store = Store::open(database_url.as_deref(), redis_url.as_deref(), students).await;
+        println!(
+            "{name}: {:.0} links a second",
+            median_rate(store.unwrap()).await
+        );
     }
 }
 
-async fn measure_on(store: Store, program: &str) -> f64 {
-    match store {
-        Store::Memory => measure(program, &[]).await,
-        Store::Redis => {
-            let redis = Redis::with(&[]);
-            measure(program, &[("REDIS_URL", &redis.url())]).await
-        }
-        Store::PostgreSql => {
-            let database = Database::create();
-            measure(program, &[("DATABASE_URL", &database.url())]).await
-        }
-    }
-}
-
-async fn measure(program: &str, store: &[(&str, &str)]) -> f64 {
+async fn median_rate(store: Store) -> f64 {
     // One student has only one link a second, so each is dated a second later than the last.
-    let schools = NamedTempFile::new().unwrap();
-    let school = include_str!("../schools.toml");
-    fs::write(&schools, format!("{school}clock_skew_secs = 10_000_000")).unwrap();
-    let settings = [&[("SCHOOLS_FILE", schools.path().to_str().unwrap())], store].concat();
-    let app = App::try_start_program(program, &settings).unwrap();
+    let key = SharedKey::from_bytes([7; 16]);
+    let school = School::new(CLIENT_CODE, key.clone())
+        .unwrap()
+        .with_clock_skew(Duration::MAX);
+    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let origin = PublicOrigin(format!("http://{}", listener.local_addr().unwrap()));
+    let routes = landing::routes(Schools::try_from_iter([school]).unwrap(), store, &origin);
+    tokio::spawn(async { server::run(listener, pages::finish(routes)).await });
 
-    let (issuer, first_date, posted) = (issuer(), Utc::now(), Cell::new(0_u32));
-    let start = Instant::now();
-    let client = async || {
-        while start.elapsed() < ROUND {
-            posted.set(posted.get() + 1);
-            let date = first_date + TimeDelta::seconds(posted.get().into());
-            let reply = app
-                .present(&issuer.link_at("12345678", date).unwrap())
-                .await;
-            assert_eq!(reply.status(), 303);
-        }
-    };
-    join_all((0..CLIENTS).map(|_| client())).await;
-    f64::from(posted.get()) / start.elapsed().as_secs_f64()
+    let http = Client::builder()
+        .no_proxy()
+        .redirect(Policy::none())
+        .build()
+        .unwrap();
+    let (issuer, first_date, posted) = (
+        Issuer::new(CLIENT_CODE, key).unwrap(),
+        Utc::now(),
+        Cell::new(0_u32),
+    );
+    let mut rates = Vec::new();
+    for _ in 0..ROUNDS {
+        let (before, start) = (posted.get(), Instant::now());
+        let client = async || {
+            while start.elapsed() < ROUND {
+                posted.set(posted.get() + 1);
+                let date = first_date + TimeDelta::seconds(posted.get().into());
+                let link = issuer.link_at("12345678", date).unwrap();
+                let post = http
+                    .post(format!("{}/bank/sign-on", origin.0))
+                    .form(&[("link", link)]);
+                assert_eq!(post.send().await.unwrap().status(), 303);
+            }
+        };
+        join_all((0..CLIENTS).map(|_| client())).await;
+        rates.push(f64::from(posted.get() - before) / start.elapsed().as_secs_f64());
+    }
+    rates.sort_by(f64::total_cmp);
+    rates[ROUNDS / 2]
 }

@@ -14,7 +14,7 @@ use bankmobile_sso::{Prompt, Schools, SignOn, SsoRequest, TimeError, ValidationE
 use serde::Deserialize;
 
 use crate::{
-    log::{self, with_causes},
+    log,
     origin::PublicOrigin,
     pages::render,
     prompts::{self, refuse},
@@ -182,7 +182,7 @@ impl Landing {
     async fn end_session(&self, headers: &HeaderMap) -> Option<SetCookie> {
         for id in self.cookie.ids(headers) {
             if let Err(error) = self.store.end_session(id).await {
-                tracing::error!("cannot end a session: {}", with_causes(&error));
+                tracing::error!("cannot end a session: {error}");
             }
         }
         self.cookie.clear(headers)
@@ -190,7 +190,7 @@ impl Landing {
 }
 
 fn sessions_unavailable(error: &StoreError) -> Response {
-    tracing::error!("sessions unavailable: {}", with_causes(error));
+    tracing::error!("sessions unavailable: {error}");
     refuse(Prompt::TryLater)
 }
 

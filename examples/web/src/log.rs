@@ -1,6 +1,6 @@
 //! What goes to standard error. No line may hold a token or a student ID.
 
-use std::{error::Error, io};
+use std::io;
 
 use bankmobile_sso::{School, SchoolError, Schools, SignOn, SsoRequest, ValidationError};
 
@@ -44,17 +44,4 @@ pub fn refused(error: &ValidationError, link: &str, schools: &Schools) {
         "refused, case {}: {cause}",
         error.case(),
     );
-}
-
-/// One line for the log. Causes are escaped, because a database's messages can span lines.
-pub fn with_causes(error: &dyn Error) -> String {
-    let causes = std::iter::successors(error.source(), |&cause| cause.source());
-    let mut line = error.to_string();
-    for cause in causes.map(ToString::to_string) {
-        // Case 7 already quotes the shared store.
-        if !line.ends_with(&cause) {
-            line = format!("{line}: {}", cause.escape_debug());
-        }
-    }
-    line
 }

@@ -15,7 +15,7 @@ async fn main() -> ExitCode {
     match serve().await {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
-            eprintln!("{}", log::with_causes(&*error));
+            eprintln!("{error}");
             ExitCode::FAILURE
         }
     }
@@ -30,10 +30,9 @@ async fn serve() -> Result<(), Box<dyn Error>> {
     let address = format!("http://{}", listener.local_addr()?);
     let origin = PublicOrigin(setting("PUBLIC_ORIGIN")?.unwrap_or_else(|| address.clone()));
     if origin.has_path() {
-        tracing::warn!(
-            "PUBLIC_ORIGIN has a path, but the pages look for /landing.js and /bank at the root of \
-             that host. Unless a proxy serves them there, no one signs on, and live tokens stay in \
-             the address bar"
+        // The script would not load, and live tokens would stay in the address bar.
+        return Err(
+            "PUBLIC_ORIGIN has a path, but the pages are served from the root: remove it".into(),
         );
     }
     let schools = match setting("SCHOOLS_FILE")? {

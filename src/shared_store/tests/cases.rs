@@ -328,3 +328,39 @@ fn a_lost_record_that_is_dated_ahead_moves_the_marker_once() {
     }
     assert_eq!(world.state().markers_written, 2);
 }
+
+#[test]
+fn it_is_ready_only_once_it_has_tended_and_a_new_link_would_work() {
+    let world = World::new();
+    let instance = world.start(0);
+    assert!(!instance.is_ready());
+    for student in 0..2 {
+        instance.tend();
+        assert!(!instance.is_ready());
+        world.wait(next_second(&world) - world.now());
+        assert!(instance.is_ready());
+        assert_eq!(instance.answer(&link(&world, student, 0)), FirstUse);
+
+        world.state().data = Data::default();
+        drop(instance.begin(&link(&world, 9, 0)).after_steps(3));
+        assert!(!instance.is_ready());
+    }
+}
+
+#[test]
+fn it_is_not_ready_after_a_tending_that_failed_or_has_waited_four_seconds() {
+    let (world, [instance, _], _) = running();
+    world.state().fails_once = true;
+    instance.begin_tending().finish().unwrap_err();
+    assert!(!instance.is_ready());
+    instance.tend();
+
+    let waiting = instance.begin_tending().after_steps(1);
+    world.wait(seconds(3));
+    assert!(instance.is_ready());
+    world.wait(seconds(1));
+    assert!(!instance.is_ready());
+    let _sweeping = waiting.after_steps(2);
+    world.wait(seconds(60));
+    assert!(instance.is_ready());
+}

@@ -280,6 +280,10 @@ impl Instance {
         Call::new(async move { rule.tend().await })
     }
 
+    pub(super) fn is_ready(&self) -> bool {
+        self.0.is_ready()
+    }
+
     pub(super) fn answer(&self, key: &ReplayKey) -> Answer {
         self.begin(key).finish().unwrap()
     }

@@ -100,6 +100,17 @@ impl MemoryReplayStore {
     pub(crate) fn start(&self) -> DateTime<Utc> {
         self.start
     }
+
+    #[cfg(feature = "shared-store")]
+    pub(crate) fn takes_a_link_made_at(&self, now: DateTime<Utc>) -> bool {
+        let records = self.records();
+        let mut batches = records.by_expiry.keys();
+        let can_make_room = batches
+            .next()
+            .is_some_and(|first| first.link_expires_at < now);
+        let dated = chrono::SubsecRound::trunc_subsecs(now, 0);
+        dated >= self.start && (records.seen.len() < self.capacity || can_make_room)
+    }
 }
 
 impl ReplayStore for MemoryReplayStore {

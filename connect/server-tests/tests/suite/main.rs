@@ -1,4 +1,4 @@
-//! The library's SQL and Lua, `open`, and the manual's recipe, on real servers.
+//! The library's SQL and Lua, and `open`, on real servers.
 
 mod formats;
 mod losses;

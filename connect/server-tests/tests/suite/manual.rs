@@ -14,7 +14,7 @@ use crate::{
     },
 };
 
-const RECIPES: &str = include_str!("../../../../docs/recipes.md");
+const MIGRATION: &str = include_str!("../../../../docs/migration.md");
 
 fn blocks(page: &'static str, language: &str) -> Vec<&'static str> {
     let blocks = page.split("```");
@@ -23,29 +23,45 @@ fn blocks(page: &'static str, language: &str) -> Vec<&'static str> {
 
 /// It ends with the role `sso_store`.
 pub fn migration() -> Vec<&'static str> {
-    blocks(RECIPES, "sql")
+    blocks(MIGRATION, "sql")
 }
 
+/// The library's own doctests cannot use the second crate.
 #[test]
-fn the_one_line_is_from_a_doctest_of_the_crates_own_page() {
-    let doctest = blocks(include_str!("../../../README.md"), "rust,no_run")[0];
-    let readme = include_str!("../../../../README.md");
-    for page in [readme, include_str!("../../../../docs/verifier.md")] {
-        let [line] = blocks(page, "rust,ignore")[..] else { panic!("{page}") };
-        assert!(line.contains("::open(") && doctest.contains(line), "{line}");
+fn each_block_that_the_library_cannot_compile_is_in_a_doctest_of_the_second_crate() {
+    let doctests = blocks(include_str!("../../../README.md"), "rust,no_run").concat();
+    let pages = [
+        include_str!("../../../../README.md"),
+        include_str!("../../../../docs/verifier.md"),
+    ];
+    let ignored: Vec<_> =
+        pages.iter().flat_map(|page| blocks(page, "rust,ignore")).collect();
+    assert!(!ignored.is_empty());
+    for block in ignored {
+        assert!(doctests.contains(block), "{block}");
     }
 }
 
-#[test]
-fn the_manual_has_this_recipe_and_it_is_short() {
-    let recipe = include_str!("../../src/recipe.rs");
-    assert_eq!(blocks(RECIPES, "rust,ignore"), [recipe]);
-    assert!(recipe.lines().count() <= 60);
-}
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn the_migration_makes_the_librarys_tables_however_often_and_in_whatever_pieces_it_is_run()
+ {
+    let database = Database::create();
+    let [migration] = migration()[..] else { panic!("{MIGRATION}") };
+    for paragraph in migration.split("\n\n").chain([migration]) {
+        database.execute(&[paragraph]).await;
+    }
+    let client = database.connect().await;
+    assert_eq!(count(&client, "pg_tables WHERE schemaname = 'public'").await, 0);
 
-#[test]
-fn the_migration_has_the_librarys_schema() {
-    assert!(migration().concat().contains(SharedReplayStore::POSTGRES_SCHEMA));
+    database.execute(&[SharedReplayStore::POSTGRES_SCHEMA]).await;
+    let shape = "SELECT array_agg(concat_ws(' ', relname, relpersistence, attname, atttypid, attnotnull)
+            ORDER BY relname, attnum)
+        FROM pg_class JOIN pg_attribute ON attrelid = oid WHERE relnamespace::regnamespace::text = $1";
+    let shape_of = async |schema: &str| -> Vec<String> {
+        client.query_one(shape, &[&schema]).await.unwrap().get(0)
+    };
+    assert_eq!(shape_of("sso").await, shape_of("public").await);
 }
 
 #[tokio::test]

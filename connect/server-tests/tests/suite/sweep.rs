@@ -99,3 +99,17 @@ async fn while_one_sweep_waits_no_other_does() {
     instance.assert_signs_on("1").await;
     assert_eq!(count(&client, WAITING).await, 1);
 }
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn a_backlog_that_one_statement_could_not_delete_in_time_is_cleared() {
+    let database = database().await;
+    let client = database.connect().await;
+    database.execute(&[&EXPIRED_ROWS.replace("12000", "60000")]).await;
+    // These rows take three seconds to delete, as millions would.
+    let deletes =
+        "AFTER DELETE ON used_links REFERENCING OLD TABLE AS gone FOR EACH STATEMENT";
+    add_trigger(&client, deletes, "PERFORM pg_sleep(count(*) / 20000.0) FROM gone").await;
+    crate::open::open(&database.url_for("app")).await;
+    assert_eq!(count(&client, "used_links").await, 0);
+}

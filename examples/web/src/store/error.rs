@@ -1,12 +1,10 @@
-//! Why the store could not start, or answer.
+//! Why the store could not start, or answer. No message quotes a password or a student ID.
 
-use std::fmt::Display;
-
-use bankmobile_sso_connect::internal::{PostgresError, RedisError};
+use std::{error::Error, fmt::Display};
 
 #[derive(Debug, thiserror::Error)]
 pub enum StoreError {
-    #[error("cannot use {variable}: {}", naming(variable, cause))]
+    #[error("cannot use {variable}: {cause}")]
     Start {
         variable: &'static str,
         cause: String,
@@ -16,18 +14,31 @@ pub enum StoreError {
          give the service a schema of its own, as its README says"
     )]
     ForeignTable(&'static str),
-    #[error("cannot create the tables: {0}")]
-    Schema(PostgresError),
+    #[error(
+        "some of its tables are missing, and it cannot create them: start it once as their owner, \
+         and then grant this role the rights in its README. {0}"
+    )]
+    Schema(Box<Self>),
+    #[error("PostgreSQL refused with SQLSTATE {0}")]
+    Refused(String),
+    #[error("cannot reach PostgreSQL: {0}")]
+    Unreachable(String),
+    #[error("PostgreSQL did not answer in time")]
+    TimedOut,
     #[error("the student record has an unknown status")]
     UnknownStatus,
     #[error("no randomness for a session ID: {0}")]
     Randomness(getrandom::Error),
-    #[error("Redis has maxmemory-policy {0}, which can drop used links: set it to noeviction")]
-    Evicts(String),
-    #[error(transparent)]
-    Postgres(#[from] PostgresError),
-    #[error(transparent)]
-    Redis(#[from] RedisError),
+}
+
+impl From<tokio_postgres::Error> for StoreError {
+    fn from(error: tokio_postgres::Error) -> Self {
+        // The server's own message may quote a row.
+        if let Some(state) = error.code() {
+            return Self::Refused(state.code().to_owned());
+        }
+        Self::Unreachable(error.source().unwrap_or(&error).to_string())
+    }
 }
 
 /// For `map_err`, on whatever stops the start.
@@ -36,9 +47,4 @@ pub fn in_setting<E: Display>(variable: &'static str) -> impl Fn(E) -> StoreErro
         variable,
         cause: error.to_string(),
     }
-}
-
-/// We have two URLs, so a message must say which.
-pub fn naming(variable: &str, message: &str) -> String {
-    message.replace("the URL", variable)
 }

@@ -1,21 +1,17 @@
-//! The landing service's students, used links and sessions. For single use, read `used_links`.
+//! The landing service's students, used links and sessions.
 
+mod address;
+mod database;
 mod error;
 mod schema;
 mod tables;
-mod unsafe_fallback;
-mod used_links;
 
-use bankmobile_sso::{SignOn, StudentStatus, ValidationError};
-use bankmobile_sso_connect::internal::{PostgresAddress, RedisAddress, may_pass_on_redis};
+use bankmobile_sso::{
+    Admitted, MemoryReplayStore, SharedReplayStore, SignOn, StudentStatus, ValidationError,
+};
 
 pub use self::error::StoreError;
-use self::{
-    error::{in_setting, naming},
-    tables::PostgresTables,
-    unsafe_fallback::PlainInserts,
-    used_links::UsedLinks,
-};
+use self::{address::Address, database::Database, error::in_setting, tables::PostgresTables};
 use crate::sessions::{self, MemorySessions};
 
 const DATABASE_URL: &str = "DATABASE_URL";
@@ -23,7 +19,7 @@ const REDIS_URL: &str = "REDIS_URL";
 
 pub struct Store {
     tables: Tables,
-    used_links: UsedLinks,
+    used_links: SharedReplayStore,
 }
 
 /// Students and sessions.
@@ -57,16 +53,17 @@ impl Store {
         redis_url: Option<&str>,
         students: Vec<Record>,
     ) -> Result<Self, StoreError> {
-        // Both URLs are checked before anything is sent.
-        let database = database_url.map(PostgresAddress::parse).transpose();
-        let database = database.map_err(in_setting(DATABASE_URL))?;
-        let redis = redis_url.map(RedisAddress::parse).transpose();
-        let redis = redis.map_err(in_setting(REDIS_URL))?;
-
-        let tables = match database {
+        let address = database_url.map(Address::parse).transpose();
+        let address = address.map_err(in_setting(DATABASE_URL))?;
+        let mut used_links = None;
+        if let Some(url) = redis_url {
+            let store = bankmobile_sso_connect::open(url).await;
+            used_links = Some(store.map_err(in_setting(REDIS_URL))?);
+        }
+        let tables = match address {
             Some(address) => {
-                warn_of(DATABASE_URL, &address.warnings);
-                let tables = PostgresTables::open(address, &students).await;
+                let database = Database::new(address);
+                let tables = PostgresTables::open(database, &students, redis_url.is_none()).await;
                 Tables::Postgres(tables.map_err(in_setting(DATABASE_URL))?)
             }
             None => Tables::Memory(Memory {
@@ -74,20 +71,14 @@ impl Store {
                 sessions: MemorySessions::default(),
             }),
         };
-        let used_links = if let (Some(url), Some(address)) = (redis_url, redis) {
-            warn_of(REDIS_URL, &address.warnings);
-            let fallback = PlainInserts::if_redis_needs_them(address).await;
-            let fallback = fallback.map_err(in_setting(REDIS_URL))?;
-            let used_links = UsedLinks::open(url, fallback, may_pass_on_redis).await;
-            used_links.map_err(in_setting(REDIS_URL))?
-        } else if let (Some(url), Tables::Postgres(tables)) = (database_url, &tables) {
-            let fallback = PlainInserts::if_postgres_needs_them(&tables.0).await?;
-            tokio::spawn(schema::keep_the_markers_table(tables.0.clone()));
-            // A fault in the tables may be mended while we run.
-            let used_links = UsedLinks::open(url, fallback, |_| true).await;
-            used_links.map_err(in_setting(DATABASE_URL))?
-        } else {
-            UsedLinks::in_memory()
+        let used_links = match (used_links, database_url) {
+            (Some(on_redis), _) => on_redis,
+            // This has to wait for its tables.
+            (None, Some(url)) => bankmobile_sso_connect::open(url)
+                .await
+                .map_err(in_setting(DATABASE_URL))?,
+            // This blocks for up to a second, before anything is served.
+            (None, None) => SharedReplayStore::in_memory(MemoryReplayStore::starting_now()),
         };
         Ok(Self { tables, used_links })
     }
@@ -118,11 +109,8 @@ impl Store {
         }
     }
 
-    pub async fn redeem(
-        &self,
-        sign_on: bankmobile_sso::Admitted,
-    ) -> Result<SignOn, ValidationError> {
-        self.used_links.redeem(sign_on).await
+    pub async fn redeem(&self, admitted: Admitted) -> Result<SignOn, ValidationError> {
+        self.used_links.redeem(admitted).await
     }
 
     /// Returns the new session's ID. It takes a `SignOn`, so no unchecked student can have one.
@@ -150,13 +138,7 @@ impl Store {
     pub async fn session(&self, id: &str) -> Result<Option<Profile>, StoreError> {
         match &self.tables {
             Tables::Memory(memory) => Ok(memory.sessions.get(id)),
-            Tables::Postgres(postgres) => Ok(postgres.session(id).await?),
+            Tables::Postgres(postgres) => postgres.session(id).await,
         }
-    }
-}
-
-fn warn_of(variable: &str, warnings: &[&str]) {
-    for warning in warnings {
-        tracing::warn!("{}", naming(variable, warning));
     }
 }

@@ -3,10 +3,9 @@
 use std::time::Duration;
 
 use bankmobile_sso::chrono::Utc;
-use bankmobile_sso_connect::internal::{Postgres, PostgresAddress, PostgresError as Error};
 use tokio::time::sleep;
 
-use super::{Profile, Record, StoreError, schema};
+use super::{Profile, Record, StoreError, database::Database, schema};
 use crate::sessions;
 
 const SWEEP_EVERY: Duration = Duration::from_secs(60);
@@ -18,33 +17,37 @@ const SWEEP: &str = "WITH gone AS (DELETE FROM sessions WHERE id_hash = ANY (ARR
     LIMIT 5000 FOR UPDATE SKIP LOCKED
 )) RETURNING true) SELECT '' FROM gone LIMIT 1";
 
-pub struct PostgresTables(pub Postgres);
+pub struct PostgresTables(Database);
 
 impl PostgresTables {
     /// Creates the tables, adds any of `students` that are missing, and starts sweeping.
-    pub async fn open(address: PostgresAddress, students: &[Record]) -> Result<Self, StoreError> {
-        let postgres = Postgres::new(address)?;
-        schema::check_and_create(&postgres).await?;
+    pub async fn open(
+        database: Database,
+        students: &[Record],
+        has_used_links: bool,
+    ) -> Result<Self, StoreError> {
+        schema::check_and_create(&database, has_used_links).await?;
         for record in students {
             let sql = "INSERT INTO students (client_code, student_id, status) VALUES ($1, $2, $3)
                        ON CONFLICT DO NOTHING";
             let values = [record.client_code, record.student_id, record.status];
-            postgres.query(sql, &values).await?;
+            database.query(sql, &values).await?;
         }
-        tokio::spawn(sweep(postgres.clone()));
-        Ok(Self(postgres))
+        tokio::spawn(sweep(database.clone()));
+        Ok(Self(database))
     }
 
     pub async fn status(
         &self,
         client_code: &str,
         student_id: &str,
-    ) -> Result<Option<String>, Error> {
+    ) -> Result<Option<String>, StoreError> {
         let sql = "SELECT status FROM students WHERE client_code = $1 AND student_id = $2";
-        self.0.query(sql, &[client_code, student_id]).await
+        let row = self.0.query(sql, &[client_code, student_id]).await?;
+        Ok(row.map(|row| row.try_get(0)).transpose()?)
     }
 
-    pub async fn open_session(&self, id: &str, profile: &Profile) -> Result<(), Error> {
+    pub async fn open_session(&self, id: &str, profile: &Profile) -> Result<(), StoreError> {
         let sql = "INSERT INTO sessions (id_hash, client_code, student_id, expires_at)
                    VALUES (sha256(decode($1, 'hex')), $2, $3, now() + $4::interval)";
         let (id, lifetime) = (
@@ -56,28 +59,28 @@ impl PostgresTables {
         Ok(())
     }
 
-    pub async fn session(&self, id: &str) -> Result<Option<Profile>, Error> {
-        // Neither may hold an `&`, which parts them in a token too.
-        let sql = "SELECT client_code || '&' || student_id FROM sessions
+    pub async fn session(&self, id: &str) -> Result<Option<Profile>, StoreError> {
+        let sql = "SELECT client_code, student_id FROM sessions
                    WHERE id_hash = sha256(decode($1, 'hex')) AND expires_at > now()";
-        let row = self.0.query(sql, &[&hex::encode(id)]).await?;
-        let parts = row.as_deref().and_then(|row| row.split_once('&'));
-        Ok(parts.map(|(client_code, student_id)| Profile {
-            client_code: client_code.to_owned(),
-            student_id: student_id.to_owned(),
+        let Some(row) = self.0.query(sql, &[&hex::encode(id)]).await? else {
+            return Ok(None);
+        };
+        Ok(Some(Profile {
+            client_code: row.try_get(0)?,
+            student_id: row.try_get(1)?,
         }))
     }
 
-    pub async fn end_session(&self, id: &str) -> Result<(), Error> {
+    pub async fn end_session(&self, id: &str) -> Result<(), StoreError> {
         let sql = "DELETE FROM sessions WHERE id_hash = sha256(decode($1, 'hex'))";
         self.0.query(sql, &[&hex::encode(id)]).await?;
         Ok(())
     }
 }
 
-async fn sweep(postgres: Postgres) {
+async fn sweep(database: Database) {
     loop {
-        match postgres.query(SWEEP, &[&Utc::now().to_string()]).await {
+        match database.query(SWEEP, &[&Utc::now().to_string()]).await {
             Ok(Some(_)) => continue,
             Ok(None) => {}
             Err(error) => tracing::error!("cannot remove old sessions: {error}"),

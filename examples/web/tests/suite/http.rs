@@ -443,18 +443,15 @@ async fn of_two_live_sessions_in_one_browser_neither_is_shown_and_both_are_ended
 }
 
 #[test]
-fn a_public_origin_with_a_path_gets_a_warning() {
-    for (origin, has_path) in [
-        ("https://bank.example/refunds", true),
-        ("https://bank.example/refunds/", true),
-        ("https://bank.example:8443/", false),
-        ("https://bank.example", false),
+fn a_public_origin_with_a_path_stops_it() {
+    for origin in [
+        "https://bank.example/refunds",
+        "https://bank.example/refunds/",
     ] {
-        let log = App::start(&[("PUBLIC_ORIGIN", origin)]).log();
-        assert_eq!(
-            log.contains("PUBLIC_ORIGIN has a path"),
-            has_path,
-            "{origin}"
-        );
+        let log = App::try_start(&[("PUBLIC_ORIGIN", origin)]).err().unwrap();
+        assert!(log.contains("PUBLIC_ORIGIN has a path"), "{log}");
+    }
+    for origin in ["https://bank.example:8443/", "https://bank.example"] {
+        assert!(App::try_start(&[("PUBLIC_ORIGIN", origin)]).is_ok());
     }
 }

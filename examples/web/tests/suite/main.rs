@@ -3,7 +3,6 @@
 mod browser;
 mod http;
 mod last_release;
-mod losses;
 mod postgres;
 mod redis;
 mod settings;

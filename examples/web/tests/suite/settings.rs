@@ -34,32 +34,29 @@ const URL: &str = "postgres://demo:hunter@HOST:PORT/db";
 
 #[test]
 fn what_cannot_be_honoured_is_named_with_its_variable_before_any_server_is_touched() {
-    let postgres = format!("{URL}?sslrootcert=ca.pem");
-    assert_refused(
-        &[("DATABASE_URL", &postgres)],
-        &["sslrootcert in DATABASE_URL"],
-    );
+    for (option, words) in [
+        ("sslrootcert=missing.pem", "sslrootcert"),
+        ("sslmode=verify-ca", "README"),
+        ("host=elsewhere", "a host twice"),
+    ] {
+        assert_refused(
+            &[("DATABASE_URL", &format!("{URL}?{option}"))],
+            &["DATABASE_URL", words],
+        );
+    }
     let redis = ("REDIS_URL", "redis://:hunter@HOST:PORT?ssl=true");
-    assert_refused(&[("DATABASE_URL", URL), redis], &["ssl in REDIS_URL"]);
-    assert_refused(
-        &[("REDIS_URL", URL)],
-        &["REDIS_URL is not a valid redis://"],
-    );
+    assert_refused(&[("DATABASE_URL", URL), redis], &["REDIS_URL", "ssl"]);
     assert_refused(
         &[("DATABASE_URL", redis.1)],
-        &["DATABASE_URL is not a PostgreSQL"],
+        &["DATABASE_URL", "not a PostgreSQL"],
     );
-
-    let for_libpq = ("PGSSLROOTCERT", "ca.pem");
-    assert_refused(&[("DATABASE_URL", URL), for_libpq], &["PGSSLROOTCERT"]);
-    assert!(App::try_start(&[for_libpq]).is_ok());
 }
 
 #[test]
 fn an_empty_url_is_called_empty() {
     for name in ["DATABASE_URL", "REDIS_URL"] {
         for value in ["", " \n"] {
-            assert_refused(&[(name, value)], &[&format!("{name} is empty")]);
+            assert_refused(&[(name, value)], &[name, "is empty"]);
         }
     }
 }
@@ -87,15 +84,6 @@ async fn settings_that_ask_for_what_is_done_start_without_a_warning() {
 }
 
 #[tokio::test]
-#[ignore = "needs PostgreSQL"]
-async fn postgres_on_another_machine_without_tls_gets_a_warning() {
-    let database = Database::create();
-    // The first host answers, so the second is never looked up.
-    let url = format!("{} host=db.invalid", database.url());
-    App::start(&[("DATABASE_URL", &url)]).assert_logged("DATABASE_URL has no TLS");
-}
-
-#[tokio::test]
 #[ignore = "needs PostgreSQL and Redis"]
 async fn both_servers_are_reached_over_tls_and_their_certificates_are_verified() {
     let [certificate, stranger] = [(); 2].map(|()| Certificate::for_name("127.0.0.1"));
@@ -112,23 +100,10 @@ async fn both_servers_are_reached_over_tls_and_their_certificates_are_verified()
         let log = App::try_start_trusting(&stranger, (name, &url))
             .err()
             .unwrap();
-        assert!(
-            log.contains(name) && log.contains("trusted authority"),
-            "{log}"
-        );
+        assert!(log.contains(name) && log.contains("certificate"), "{log}");
         let app = App::try_start_trusting(&certificate, (name, &url)).unwrap();
         app.use_a_link().await;
     }
-}
-
-#[tokio::test]
-#[ignore = "needs Redis"]
-async fn redis_sentinel_is_named() {
-    let sentinel = Redis::sentinel();
-    let log = App::try_start(&[("REDIS_URL", &sentinel.url())])
-        .err()
-        .unwrap();
-    assert!(log.contains("Sentinel") && !log.contains("WARN"), "{log}");
 }
 
 #[tokio::test]

@@ -1,6 +1,9 @@
 //! What earlier releases stored still counts, and what this one stores has the same form.
 
-use bankmobile_sso::{SharedReplayStore, chrono::Utc};
+use bankmobile_sso::{
+    SharedReplayStore,
+    chrono::{DateTime, Utc},
+};
 use futures_util::future::join_all;
 use server_tests::plain::Instance;
 use test_servers::{
@@ -8,10 +11,44 @@ use test_servers::{
     redis::Redis,
 };
 
-use crate::support::{FORGOT, SIGNED_ON, USED, database, database_with, sign_on};
+use crate::support::{
+    FORGOT, SIGNED_ON, USED, database, database_with, sign_on, sign_on_at,
+};
 
 const SCHEMA: &str = SharedReplayStore::POSTGRES_SCHEMA;
 const MARKER: &str = "bankmobile-sso:remembers-since";
+
+const VERSION_1: &str = include_str!("version_1.sql");
+const VERSION_4: &str = include_str!("version_4.sql");
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn the_rows_of_version_1_count_once_todays_schema_has_added_the_marker() {
+    let database = database_with(&[VERSION_1, SCHEMA].concat()).await;
+    let sql = "SELECT extract(epoch FROM keep_until - interval '5 minutes')::bigint FROM used_links";
+    let dated = database.connect().await.query_one(sql, &[]).await.unwrap().get(0);
+    let stored =
+        sign_on_at("stored-student", DateTime::from_timestamp_secs(dated).unwrap());
+    let instance = Instance::ready(&database.url_for("app")).await;
+    assert_eq!(instance.reason(&stored).await, USED);
+    instance.assert_signs_on("1").await;
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn the_marker_of_version_4_works_and_misleads_no_instance_if_it_is_made_again_after_a_loss()
+ {
+    let database = database_with(&[VERSION_1, VERSION_4].concat()).await;
+    let instance = Instance::ready(&database.url_for("demo")).await;
+    let used = instance.use_a_link("1").await;
+    assert_eq!(instance.reason(&used).await, USED);
+    database
+        .execute(&[&format!(
+            "TRUNCATE used_links; DROP TABLE used_links_marker; {VERSION_4}"
+        )])
+        .await;
+    instance.assert_survives_the_loss(&used).await;
+}
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]

@@ -308,3 +308,14 @@ async fn redis_that_quotes_the_password_in_its_error() {
     assert_open_says(&url, "password").await;
     assert_open_says(&format!("{url}?protocol=resp3"), "Redis").await;
 }
+
+#[tokio::test]
+#[ignore = "needs Redis"]
+async fn redis_that_is_a_cluster_of_several_shards() {
+    let shards = [Redis::shard("0", "8191"), Redis::shard("8192", "16383")];
+    shards[0].run::<()>(&["CLUSTER", "MEET", "127.0.0.1", &shards[1].port.to_string()]);
+    for shard in &shards {
+        shard.wait_for_the_cluster().await;
+        assert_open_says(&shard.url(), "several shards").await;
+    }
+}

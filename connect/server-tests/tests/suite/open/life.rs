@@ -10,7 +10,7 @@ use test_servers::{
 };
 use tokio::time::{sleep, timeout};
 
-use super::{FAIL_AT_COMMIT, open, open_the_recipe};
+use super::{FAIL_AT_COMMIT, open};
 use crate::support::{
     CASE_7, SIGNED_ON, USED, database,
     server::{Server, on_both_servers},
@@ -59,7 +59,7 @@ async fn it_shares_a_store_with_a_function_of_the_users_own(server: Server) {
 async fn only_the_last_clone_closes_the_connections_and_that_is_safe_in_a_runtime() {
     let database = database().await;
     let (url, client) = (database.url_for("app"), database.connect().await);
-    for store in [open(&url).await, open_the_recipe(&url).await] {
+    for store in [open(&url).await, bankmobile_sso_connect::open_lazy(&url).unwrap()] {
         let clone = store.clone();
         drop(store);
         sleep(Duration::from_millis(1500)).await;

@@ -10,21 +10,18 @@ use server_tests::links::reason;
 use test_servers::{proxy::Proxy, redis::Redis, wait_until};
 use tokio::time::{sleep, timeout};
 
-use super::{Opener, on_both_servers_and_the_recipe, open};
+use super::open;
 use crate::support::{
     CASE_7, SIGNED_ON, USED, database,
     server::{Server, on_both_servers},
     traffic::{Traffic, assert_many_sign_on, new_link},
 };
 
-on_both_servers_and_the_recipe! {
+on_both_servers! {
+    "needs PostgreSQL and Redis":
     a_freeze_with_slow_handshakes,
     silent_connections_whose_callers_have_gone,
     a_switch_over,
-}
-
-on_both_servers! {
-    "needs PostgreSQL and Redis":
     silent_connections_are_closed,
     a_handshake_that_takes_longer_than_a_caller_waits,
     a_freeze_holds_no_blocking_worker_for_long,
@@ -33,7 +30,7 @@ on_both_servers! {
     connections_that_are_found_closed_only_by_a_request_cost_no_link,
 }
 
-async fn a_freeze_with_slow_handshakes(server: Server, open: impl Opener) {
+async fn a_freeze_with_slow_handshakes(server: Server) {
     let address = Proxy::to(server.port());
     address.delay_handshakes(Duration::from_millis(300));
     let store = open(&server.url_through(&address)).await;
@@ -45,7 +42,7 @@ async fn a_freeze_with_slow_handshakes(server: Server, open: impl Opener) {
     traffic.assert_works_within(5).await;
 }
 
-async fn silent_connections_whose_callers_have_gone(server: Server, open: impl Opener) {
+async fn silent_connections_whose_callers_have_gone(server: Server) {
     let address = Proxy::to(server.port());
     let store = open(&server.url_through(&address)).await;
     assert_many_sign_on(&store).await;
@@ -67,7 +64,7 @@ async fn silent_connections_are_closed(server: Server) {
 }
 
 /// The old primary stays up, and keeps its connections.
-async fn a_switch_over(old: Server, open: impl Opener) {
+async fn a_switch_over(old: Server) {
     let (new, address) = (old.another().await, Proxy::to(old.port()));
     let store = open(&old.url_through(&address)).await;
     assert_many_sign_on(&store).await;

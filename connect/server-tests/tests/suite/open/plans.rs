@@ -2,32 +2,28 @@
 
 use server_tests::links::reason;
 use test_servers::{
-    database::{Database, add_trigger, count},
+    database::{add_trigger, count},
     wait_until,
 };
 
-use super::{Opener, open, open_the_recipe};
-use crate::{
-    manual,
-    support::{
-        SIGNED_ON, database,
-        traffic::{assert_many_sign_on, new_link},
-    },
+use super::open;
+use crate::support::{
+    SIGNED_ON, database,
+    traffic::{assert_many_sign_on, new_link},
 };
 
 const ROWS: i64 = 20_000;
 
-async fn assert_scans_nothing(
-    database: &Database,
-    table: &str,
-    role: &str,
-    open: impl Opener,
-) {
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs PostgreSQL"]
+async fn a_role_that_has_no_settings_scans_nothing() {
+    let (database, table, role) = (database().await, "used_links", "app");
     let client = database.connect().await;
     let quiet_night = format!("ALTER TABLE {table} SET (autovacuum_enabled = off)");
     database.execute(&[&quiet_night, &format!("VACUUM ANALYZE {table}")]).await;
     // With scans off, a JIT compiler that was left on would take far longer than a scan.
-    let forbid_jit = "IF current_setting('jit')::boolean AND NOT current_setting('enable_seqscan')::boolean
+    let forbid_jit =
+        "IF current_setting('jit')::boolean AND NOT current_setting('enable_seqscan')::boolean
         THEN RAISE 'JIT is on'; END IF";
     add_trigger(&client, &format!("AFTER INSERT ON {table} FOR EACH ROW"), forbid_jit)
         .await;
@@ -53,18 +49,4 @@ async fn assert_scans_nothing(
                WHERE relname = 'used_links'";
     let rows_read: i64 = client.query_one(sql, &[]).await.unwrap().get(0);
     assert!((1..ROWS).contains(&rows_read), "{rows_read}");
-}
-
-#[tokio::test(flavor = "multi_thread")]
-#[ignore = "needs PostgreSQL"]
-async fn with_open_and_a_role_that_has_no_settings() {
-    assert_scans_nothing(&database().await, "used_links", "app", open).await;
-}
-
-#[tokio::test(flavor = "multi_thread")]
-#[ignore = "needs PostgreSQL"]
-async fn with_the_recipe_and_the_role_of_the_manual() {
-    let database = Database::create();
-    database.execute(&manual::migration()).await;
-    assert_scans_nothing(&database, "sso.used_links", "sso_store", open_the_recipe).await;
 }

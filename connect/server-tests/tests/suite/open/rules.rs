@@ -9,10 +9,14 @@ use bankmobile_sso::{
 };
 use futures_util::future::join_all;
 use server_tests::links::reason;
-use test_servers::{database::Database, pgbouncer::PgBouncer, redis::Redis};
+use test_servers::{
+    database::{Database, add_trigger},
+    pgbouncer::PgBouncer,
+    redis::Redis,
+};
 use tokio::runtime::Runtime;
 
-use super::{FAIL_AT_COMMIT, Opener, open, open_the_recipe};
+use super::{FAIL_AT_COMMIT, open};
 use crate::support::{
     CASE_7, FORGOT, SIGNED_ON, USED, database, database_that_is_serializable, sign_on,
 };
@@ -47,7 +51,7 @@ impl ReplayStore for Blocking {
 }
 
 impl Blocking {
-    fn open(open: impl Opener, url: &str) -> Self {
+    fn open(url: &str) -> Self {
         let runtime = Runtime::new().unwrap();
         Self { store: runtime.block_on(open(url)), runtime }
     }
@@ -109,15 +113,7 @@ fn run<T>(future: impl Future<Output = T>) -> T {
 #[ignore = "needs PostgreSQL"]
 fn on_postgres() {
     let database = run(database());
-    Blocking::open(open, &database.url_for("app")).check_on(&database);
-}
-
-#[test]
-#[ignore = "needs PostgreSQL"]
-fn with_the_recipe() {
-    let database = run(database());
-    run(database.execute(&["ALTER ROLE app SET statement_timeout = '2s'"]));
-    Blocking::open(open_the_recipe, &database.url_for("app")).check_on(&database);
+    Blocking::open(&database.url_for("app")).check_on(&database);
 }
 
 #[test]
@@ -126,7 +122,7 @@ fn behind_pgbouncer() {
     for pool_mode in ["session", "transaction"] {
         let database = run(database());
         let pgbouncer = run(PgBouncer::start(&database, pool_mode));
-        Blocking::open(open, &pgbouncer.url).check_on(&database);
+        Blocking::open(&pgbouncer.url).check_on(&database);
     }
 }
 
@@ -138,7 +134,7 @@ fn on_redis() {
         let seconds: f64 = redis.run(&["TTL", &format!("bankmobile-sso:used:{key}")]);
         seconds.max(0.0)
     };
-    Blocking::open(open, &redis.url()).check(time_left, || redis.run(&["FLUSHALL"]));
+    Blocking::open(&redis.url()).check(time_left, || redis.run(&["FLUSHALL"]));
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -163,4 +159,38 @@ async fn a_caller_who_leaves_before_the_commit_keeps_the_link() {
     impatient.await.unwrap_err();
     client.batch_execute("ROLLBACK").await.unwrap();
     assert_eq!(reason(&store, &link).await, SIGNED_ON);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs PostgreSQL"]
+async fn a_slow_postgres_uses_up_no_link_that_it_answers_with_case_7() {
+    let database = database().await;
+    let (store, client) =
+        (open(&database.url_for("app")).await, database.connect().await);
+    add_trigger(
+        &client,
+        "BEFORE INSERT ON used_links FOR EACH ROW",
+        "PERFORM pg_sleep(1.9)",
+    )
+    .await;
+    let links: Vec<_> = (0..32).map(|student| sign_on(&student.to_string(), 0)).collect();
+    let reasons = join_all(links.iter().map(|link| reason(&store, link))).await;
+    assert!(reasons.contains(&SIGNED_ON) && reasons.contains(&CASE_7));
+    // This waits for every insert that is still running.
+    database.execute(&["DROP TRIGGER hook ON used_links"]).await;
+    for (link, first) in links.iter().zip(reasons) {
+        let both = [first, reason(&store, link).await];
+        assert!(matches!(both, [SIGNED_ON, USED] | [CASE_7, SIGNED_ON]), "{both:?}");
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs Redis"]
+async fn a_time_out_on_redis_can_use_the_link_up() {
+    let redis = Redis::with(&[]);
+    let (store, link) = (open(&redis.url()).await, sign_on("1", 0));
+    redis.freeze();
+    assert_eq!(reason(&store, &link).await, CASE_7);
+    redis.thaw();
+    assert_eq!(reason(&store, &link).await, USED);
 }

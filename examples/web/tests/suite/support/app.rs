@@ -141,13 +141,6 @@ impl App {
         wait_until("the loss is logged", async || logged() >= count).await;
     }
 
-    /// Just after a loss. No link is posted until it is logged, and the first one then works.
-    pub async fn assert_notices_the_loss_by_itself(&self) {
-        self.wait_for_losses(1).await;
-        tokio::time::sleep(Duration::from_secs(1)).await;
-        self.use_a_link().await;
-    }
-
     pub async fn get(&self, path: &str, cookie: &str) -> Response {
         self.client
             .get(format!("{}{path}", self.origin))

@@ -1,1 +1,0 @@
-CREATE UNLOGGED TABLE IF NOT EXISTS used_links_marker (files text, written_by bigint PRIMARY KEY, since timestamptz);
