@@ -4,7 +4,7 @@ use std::{fmt, io};
 
 use bankmobile_sso::SharedStoreError;
 
-use crate::url;
+use crate::{tls, url};
 
 /// Why [`open`](crate::open) or [`open_lazy`](crate::open_lazy) failed.
 ///
@@ -18,6 +18,8 @@ pub struct Error(Cause);
 pub(crate) enum Cause {
     #[error(transparent)]
     Url(#[from] url::Error),
+    #[error(transparent)]
+    Tls(#[from] tls::Error),
     #[error(transparent)]
     Server(#[from] SharedStoreError),
     #[error("cannot start its thread: {0}")]

@@ -10,3 +10,5 @@ pub(crate) const REPLY: Duration = Duration::from_secs(3);
 /// A handshake outlives the request that began it, or a long queue would cancel every one. The
 /// limit frees the place of one that has gone silent.
 pub(crate) const HANDSHAKE: Duration = Duration::from_secs(6);
+/// Of several hosts, one that is frozen must leave a caller time for the next.
+pub(crate) const HANDSHAKE_AMONG_HOSTS: Duration = Duration::from_secs(2);

@@ -21,25 +21,18 @@ pub(crate) enum Server {
 impl Server {
     /// It sends nothing. Its requests will run on `runtime`, wherever they are awaited.
     pub(crate) fn new(url: &str, runtime: Handle) -> Result<Self, Cause> {
-        let log = |warnings: &[&str]| {
-            for warning in warnings {
-                tracing::warn!("the replay store: {warning}");
-            }
-        };
+        // A secret file ends in a newline.
+        let url = url.trim_end();
         match Kind::of(url)? {
             #[cfg(feature = "postgres")]
             Kind::Postgres => {
                 let address = postgres::url::Address::parse(url)?;
-                log(&address.warnings);
-                Ok(Self::Postgres(
-                    Postgres::new(address, runtime).map_err(shown)?,
-                ))
+                Ok(Self::Postgres(Postgres::new(address, runtime)?))
             }
             #[cfg(feature = "redis")]
             Kind::Redis => {
                 let address = redis::url::Address::parse(url)?;
-                log(&address.warnings);
-                Ok(Self::Redis(Redis::new(address, runtime).map_err(shown)?))
+                Ok(Self::Redis(Redis::new(address, runtime)?))
             }
             #[cfg(not(feature = "postgres"))]
             Kind::Postgres => Err(crate::url::Error::FeatureIsOff("postgres").into()),

@@ -1,15 +1,25 @@
 //! What the URLs of both servers have in common. Whatever one asks for is either done, or refused
-//! by name before anything is sent. No message quotes a URL, as it may hold a password.
+//! before anything is sent. No message quotes a URL, as any part of it may be part of a password.
 
-use std::net::IpAddr;
+const MOST_KIB: usize = 8;
 
-pub(crate) const NO_TLS: &str =
-    "the URL has no TLS, so student IDs may cross the network in the clear";
+/// The options of libpq, of Redis's clients, and those that hosts and frameworks add.
+const KNOWN_NAMES: &str = "application_name channel_binding client_encoding connect_timeout \
+    connection_limit currentSchema db dbname fallback_application_name gssdelegation gssencmode \
+    gsslib health_check_interval host hostaddr keepalives keepalives_count keepalives_idle \
+    keepalives_interval keepalives_retries krbsrvname load_balance_hosts options pass passfile \
+    password pgbouncer pool_timeout port protocol replication require_auth requirepeer requiressl \
+    schema search_path service socket_timeout ssl ssl_ca_certs ssl_cert_reqs \
+    ssl_max_protocol_version ssl_min_protocol_version sslaccept sslcert sslcertmode sslcompression \
+    sslcrl sslcrldir sslidentity sslkey sslmode sslnegotiation sslpassword sslrootcert sslsni \
+    statement_cache_size supa target_session_attrs tcp_user_timeout timeout tls user username";
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum Error {
     #[error("the URL is empty")]
     Empty,
+    #[error("the URL is over {MOST_KIB} KiB: check that it is the right setting")]
+    TooLong,
     #[error(
         "the URL does not start with postgres://, redis:// or rediss://: check its scheme, and \
          that it has no quotes round it"
@@ -18,17 +28,29 @@ pub(crate) enum Error {
     #[cfg(not(all(feature = "postgres", feature = "redis")))]
     #[error("the URL needs the feature `{0}` of bankmobile-sso-connect, which is off")]
     FeatureIsOff(&'static str),
-    #[error("cannot do what {name} in {place} asks for: {}", advice_on(name))]
-    Unmet { place: &'static str, name: String },
+    #[error("cannot do what {name} in {place} asks for: {advice}")]
+    Unmet {
+        place: &'static str,
+        name: String,
+        advice: &'static str,
+    },
+    #[error(
+        "the URL has an unknown option, which may be the end of a password that needs quotes or \
+         percent-encoding. Also check its scheme, and that it has no quotes round it"
+    )]
+    UnknownOption,
     #[error(
         "the URL is not a PostgreSQL connection string: check its scheme and its options, and that \
          it has no quotes round it. A password may need quotes or percent-encoding"
     )]
     NotPostgres,
-    #[error("the URL has a stray =, and the options after it would be ignored")]
+    #[error("the URL has a stray =")]
     StrayEquals,
-    #[error("the URL has an @ among its options: write it as %40")]
-    AtInOptions,
+    #[error(
+        "the URL has an @ that cannot end its user and password. In those, @ and / must be \
+         percent-encoded, as %40 and %2F, and so must an @ in an option"
+    )]
+    BareAt,
     #[error(
         "the URL is not a valid redis:// or rediss:// URL: check that it has no quotes round it. \
          In a password, / ? and # must be percent-encoded, as %2F, %3F and %23"
@@ -37,20 +59,45 @@ pub(crate) enum Error {
 }
 
 impl Error {
+    /// It names the option only if that is a known one.
     pub(crate) fn unmet(name: &str) -> Self {
-        let (place, name) = ("the URL", name.to_owned());
-        Self::Unmet { place, name }
+        let Some(name) = known_names().find(|known| known.eq_ignore_ascii_case(name)) else {
+            return Self::UnknownOption;
+        };
+        Self::because(name, advice_on(name))
+    }
+
+    pub(crate) fn because(name: &'static str, advice: &'static str) -> Self {
+        Self::Unmet {
+            place: "the URL",
+            name: name.to_owned(),
+            advice,
+        }
     }
 }
 
-fn advice_on(name: &str) -> &'static str {
-    match name.to_lowercase().as_str() {
-        "sslrootcert" | "pgsslrootcert" => "name that file in SSL_CERT_FILE instead",
-        "sslmode" | "pgsslmode" => "use verify-full, or disable for no TLS",
-        "channel_binding" => "it needs sslmode=verify-full",
-        "ssl" | "tls" | "pgrequiressl" => "for TLS, use rediss:// or sslmode=verify-full instead",
+pub(crate) fn known_names() -> impl Iterator<Item = &'static str> {
+    KNOWN_NAMES.split(' ')
+}
+
+pub(crate) fn advice_on(name: &str) -> &'static str {
+    match name {
+        "sslmode" => {
+            "use verify-full, or verify-ca with a file in sslrootcert. For no TLS, use \
+             sslmode=disable on PostgreSQL, and tls=false on Redis"
+        }
+        "channel_binding" => {
+            "it takes require, prefer or disable, and require needs an sslmode with TLS"
+        }
+        "ssl" | "tls" | "requiressl" => "for TLS, use rediss:// or sslmode=verify-full instead",
         "pgbouncer" => "remove it, as PgBouncer needs no option here",
+        "schema" | "currentSchema" | "search_path" => "remove it, and set the role's search_path",
         "connection_limit" => "it takes a number from 1 to 65535, and only on PostgreSQL",
+        "connect_timeout" => "it takes a number of seconds from 1 to 65535, and only on PostgreSQL",
+        "tcp_user_timeout" => "its unit is milliseconds, so it takes 0, or 1000 or more",
+        "host" => "name a server or the folder of a socket, and leave no item of a list empty",
+        "port" => "give one number, or one for each host. In a password, / must be percent-encoded",
+        "hostaddr" => "give one IP address for each host",
         _ => "remove it, or check its value",
     }
 }
@@ -62,11 +109,13 @@ pub(crate) enum Kind {
 
 impl Kind {
     pub(crate) fn of(url: &str) -> Result<Self, Error> {
-        let start = trimmed(url)?
-            .trim_start()
-            .split(':')
-            .next()
-            .unwrap_or_default();
+        if url.len() > MOST_KIB * 1024 {
+            return Err(Error::TooLong);
+        }
+        if url.is_empty() {
+            return Err(Error::Empty);
+        }
+        let start = url.trim_start().split(':').next().unwrap_or_default();
         // PostgreSQL also has the form `host=db user=sso`.
         if start.starts_with("postgres") || start.contains('=') {
             return Ok(Self::Postgres);
@@ -77,35 +126,4 @@ impl Kind {
         }
         Err(Error::UnknownScheme)
     }
-}
-
-/// A secret file ends in a newline.
-pub(crate) fn trimmed(url: &str) -> Result<&str, Error> {
-    match url.trim_end() {
-        "" => Err(Error::Empty),
-        url => Ok(url),
-    }
-}
-
-/// What looks like an option may be the end of a password that was not quoted or escaped.
-pub(crate) fn is_safe_to_name(name: &str, url: &str) -> bool {
-    if !name.chars().all(|c| c.is_ascii_alphabetic() || c == '_') {
-        return false;
-    }
-    if name.starts_with("ssl") || name == "pgbouncer" {
-        return true;
-    }
-    let (before, after) = url.split_once(name).unwrap_or_default();
-    let before = before.replace(" =", "=").replace("= ", "=");
-    let previous = before.split([' ', '&', '?']).rfind(|word| !word.is_empty());
-    !after.contains('@') && !previous.is_some_and(|option| option.starts_with("pass"))
-}
-
-pub(crate) fn is_in(words: &str, word: &str) -> bool {
-    words.split(' ').any(|known| known == word)
-}
-
-pub(crate) fn is_remote(host: &str) -> bool {
-    let is_loopback = host.parse().is_ok_and(|ip: IpAddr| ip.is_loopback());
-    !is_loopback && host != "localhost"
 }

@@ -55,3 +55,32 @@ fn a_wrong_url_is_an_error_at_once_even_if_the_store_is_lazy() {
     let error = bankmobile_sso_connect::open_lazy("mysql://localhost").unwrap_err();
     assert!(error.to_string().contains("postgres://"), "{error}");
 }
+
+/// rustls panics here unless the whole build has exactly one provider.
+#[test]
+#[cfg(any(
+    all(feature = "aws-lc-rs", not(feature = "ring")),
+    all(feature = "ring", not(feature = "aws-lc-rs"))
+))]
+#[allow(deprecated, reason = "it is what users' programs call")]
+fn rustls_still_has_a_default_for_the_rest_of_the_program() {
+    let builder = rustls::ClientConfig::builder();
+    assert!(!builder.crypto_provider().cipher_suites.is_empty());
+}
+
+#[test]
+#[cfg(feature = "redis")]
+fn a_users_own_redis_client_gets_no_tls_from_us() {
+    assert!(redis::Client::open("rediss://localhost").is_err());
+}
+
+#[test]
+#[cfg(feature = "redis")]
+fn tls_with_no_provider_names_the_features() {
+    let error = error_for("rediss://localhost?sslrootcert=/no/such/file").to_string();
+    let has_one = cfg!(any(feature = "aws-lc-rs", feature = "ring"));
+    assert!(
+        error.contains(if has_one { "sslrootcert" } else { "`ring`" }),
+        "{error}"
+    );
+}

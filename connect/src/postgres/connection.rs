@@ -13,14 +13,14 @@ use std::{
 use bytes::BytesMut;
 use tokio::{task::AbortHandle, time::timeout};
 use tokio_postgres::{
-    Client, Config, SimpleQueryMessage, Statement,
-    config::SslMode,
+    Client, Config, NoTls, SimpleQueryMessage, Socket, Statement,
+    tls::MakeTlsConnect,
     types::{IsNull, ToSql, Type, to_sql_checked},
 };
 use tokio_postgres_rustls::MakeRustlsConnect;
 
 use super::error::Error;
-use crate::{limits, tls};
+use crate::limits;
 
 const BEGIN: &str = concat!(
     // Under a stricter level, the loser of a race gets an error in place of "used".
@@ -38,74 +38,15 @@ const NAME_OF_THE_TRANSACTION: &str =
 const CANCEL_BY_NAME: &str = "SELECT pg_cancel_backend(pid)::text FROM pg_stat_activity
     WHERE concat(pid, ' ', extract(epoch FROM xact_start)) = $1";
 
-/// Returns a row if the server got our `application_name` as we connected. A pooler sets it later.
-const IS_DIRECT: &str = "SELECT FROM pg_settings
-    WHERE name = 'application_name' AND source = 'client' AND setting = $1";
+/// Whether the server refuses writes, and whether it got our `application_name` as we connected. A
+/// pooler sets that later.
+const GREETING: &str = "SELECT current_setting('transaction_read_only')::boolean,
+    EXISTS (SELECT FROM pg_settings WHERE name = 'application_name' AND source = 'client' AND setting = $1)";
 
 /// A statement that gives one row, of one text.
 pub(super) struct Request {
     pub(super) sql: &'static str,
     pub(super) argument: Text,
-}
-
-pub(super) struct Connector {
-    config: Config,
-    tls: MakeRustlsConnect,
-}
-
-impl Connector {
-    pub(super) fn new(config: Config) -> Result<Self, Error> {
-        let tls = MakeRustlsConnect::new(tls::client(config.get_ssl_mode() == SslMode::Require)?);
-        Ok(Self { config, tls })
-    }
-
-    pub(super) async fn connect(&self) -> Result<Connection, Error> {
-        timeout(limits::HANDSHAKE, self.shake_hands()).await?
-    }
-
-    async fn shake_hands(&self) -> Result<Connection, Error> {
-        let (client, mut driver) = self.config.connect(self.tls.clone()).await?;
-        // If it were simply awaited, it would log the server's notices, which may quote a row.
-        let driver =
-            async move { while let Some(Ok(_)) = poll_fn(|cx| driver.poll_message(cx)).await {} };
-        let mut connection = Connection {
-            client,
-            driver: tokio::spawn(driver).abort_handle(),
-            route: Route::Pooled { transaction: None },
-        };
-        let name = self.config.get_application_name().unwrap_or_default();
-        let client = &connection.client;
-        if client
-            .query_typed_opt(IS_DIRECT, &[(&name, Type::TEXT)])
-            .await?
-            .is_some()
-        {
-            let prepared = HashMap::new();
-            connection.route = Route::Direct { prepared };
-        }
-        Ok(connection)
-    }
-
-    /// No time-out of the server's covers a commit that waits for a standby, and closing the
-    /// connection does not end it either.
-    pub(super) async fn cancel_the_commit(&self, stuck: Connection) -> Result<(), Error> {
-        let Route::Pooled { transaction } = &stuck.route else {
-            // This works even where the role may have no more connections.
-            let token = stuck.client.cancel_token();
-            return Ok(timeout(limits::REPLY, token.cancel_query(self.tls.clone())).await??);
-        };
-        // That way can crash PgBouncer 1.18.
-        let name = Text(transaction.clone().unwrap_or_default());
-        drop(stuck);
-        let connection = self.connect().await?;
-        let values = [(&name as _, Type::TEXT)];
-        timeout(
-            limits::REPLY,
-            connection.client.query_typed(CANCEL_BY_NAME, &values),
-        )
-        .await??;
-        Ok(())
-    }
 }
 
 /// It is closed when it is dropped, which rolls its transaction back.
@@ -124,6 +65,72 @@ enum Route {
 }
 
 impl Connection {
+    /// Only to a server that takes writes. Of several hosts, the first may be a standby by now.
+    pub(super) async fn open(
+        config: &Config,
+        tls: Option<&MakeRustlsConnect>,
+    ) -> Result<Self, Error> {
+        let mut connection = match tls {
+            Some(tls) => Self::start(config, tls.clone()).await?,
+            None => Self::start(config, NoTls).await?,
+        };
+        let name = config.get_application_name().unwrap_or_default();
+        let row = connection
+            .client
+            .query_typed_one(GREETING, &[(&name, Type::TEXT)])
+            .await?;
+        if row.try_get(0)? {
+            return Err(Error::ReadOnly);
+        }
+        if row.try_get(1)? {
+            let prepared = HashMap::new();
+            connection.route = Route::Direct { prepared };
+        }
+        Ok(connection)
+    }
+
+    async fn start<T>(config: &Config, tls: T) -> Result<Self, Error>
+    where
+        T: MakeTlsConnect<Socket, Stream: Send + 'static>,
+    {
+        let (client, mut driver) = config.connect(tls).await?;
+        // If it were simply awaited, it would log the server's notices, which may quote a row.
+        let driver =
+            async move { while let Some(Ok(_)) = poll_fn(|cx| driver.poll_message(cx)).await {} };
+        Ok(Self {
+            client,
+            driver: tokio::spawn(driver).abort_handle(),
+            route: Route::Pooled { transaction: None },
+        })
+    }
+
+    /// No time-out of the server's covers a commit that waits for a standby, and closing the
+    /// connection does not end it either. It awaits `another` connection only if it needs one.
+    pub(super) async fn cancel_the_commit(
+        self,
+        tls: Option<&MakeRustlsConnect>,
+        another: impl Future<Output = Result<Self, Error>>,
+    ) -> Result<(), Error> {
+        let Route::Pooled { transaction } = &self.route else {
+            // This works even where the role may have no more connections.
+            let token = self.client.cancel_token();
+            return Ok(match tls {
+                Some(tls) => timeout(limits::REPLY, token.cancel_query(tls.clone())).await,
+                None => timeout(limits::REPLY, token.cancel_query(NoTls)).await,
+            }??);
+        };
+        // That way can crash PgBouncer 1.18.
+        let name = Text(transaction.clone().unwrap_or_default());
+        drop(self);
+        let (another, values) = (another.await?, [(&name as _, Type::TEXT)]);
+        timeout(
+            limits::REPLY,
+            another.client.query_typed(CANCEL_BY_NAME, &values),
+        )
+        .await??;
+        Ok(())
+    }
+
     pub(super) fn is_closed(&self) -> bool {
         self.client.is_closed()
     }

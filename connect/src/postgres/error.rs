@@ -10,6 +10,13 @@ use crate::{failure::Failure, network};
 pub(crate) enum Error {
     #[error("cannot reach PostgreSQL: {0}")]
     Network(network::Error),
+    #[error(
+        "cannot reach PostgreSQL: {0}. It is on another machine, so it must have TLS that passes \
+         sslmode=verify-full, unless you add sslmode=disable to send student IDs in the clear"
+    )]
+    NeedsTls(network::Error),
+    #[error("{}", in_turn(.0))]
+    EveryHost(Vec<Self>),
     #[error("PostgreSQL needs a password, and the URL has none")]
     NoPassword,
     #[error("PostgreSQL is a standby, or for another reason does not allow writes")]
@@ -21,7 +28,21 @@ pub(crate) enum Error {
     },
 }
 
+fn in_turn(failures: &[Error]) -> String {
+    let numbered = (1..)
+        .zip(failures)
+        .map(|(n, failure)| format!("host {n}: {failure}"));
+    numbered.collect::<Vec<_>>().join("; ")
+}
+
 impl Error {
+    pub(super) fn of_each_host(failures: Vec<Self>) -> Self {
+        match <[Self; 1]>::try_from(failures) {
+            Ok([only]) => only,
+            Err(several) => Self::EveryHost(several),
+        }
+    }
+
     fn sqlstate(&self) -> Option<&str> {
         match self {
             Self::Refused { state, .. } => Some(state.code()),
@@ -56,6 +77,12 @@ fn meaning(refusal: &DbError) -> &'static str {
         SqlState::PROTOCOL_VIOLATION if says("authentication failed") => WRONG_PASSWORD,
         SqlState::PROTOCOL_VIOLATION if says("no such database") => NO_DATABASE,
         SqlState::PROTOCOL_VIOLATION if says("no more connections") => TOO_MANY,
+        SqlState::PROTOCOL_VIOLATION if says("SSL required") => {
+            ": the pooler demands TLS, so add sslmode=verify-full"
+        }
+        SqlState::PROTOCOL_VIOLATION if says("unsupported startup parameter") => {
+            ": the pooler does not take the URL's options, so set them on the role"
+        }
         SqlState::INVALID_PASSWORD => WRONG_PASSWORD,
         SqlState::INVALID_CATALOG_NAME => NO_DATABASE,
         SqlState::TOO_MANY_CONNECTIONS => TOO_MANY,
@@ -96,10 +123,9 @@ impl From<tokio_postgres::Error> for Error {
         if error.is_closed() {
             return network::Error::Closed.into();
         }
-        // The driver has only words for these.
+        // The driver has only words for this.
         match error.source().map(ToString::to_string).as_deref() {
             Some("password missing") => Self::NoPassword,
-            Some("database does not allow writes") => Self::ReadOnly,
             _ => network::Error::from_driver(&error).into(),
         }
     }

@@ -1,7 +1,9 @@
 //! Requests to PostgreSQL, each from the wait for a connection to the commit.
 
 mod connection;
+mod connector;
 pub(crate) mod error;
+mod options;
 mod pool;
 pub(crate) mod url;
 
@@ -18,7 +20,7 @@ use self::{
     pool::Pool,
     url::Address,
 };
-use crate::{limits, network};
+use crate::{limits, network, tls};
 
 #[derive(Clone)]
 pub(crate) struct Postgres {
@@ -27,7 +29,7 @@ pub(crate) struct Postgres {
 }
 
 impl Postgres {
-    pub(crate) fn new(address: Address, runtime: Handle) -> Result<Self, Error> {
+    pub(crate) fn new(address: Address, runtime: Handle) -> Result<Self, tls::Error> {
         Ok(Self {
             runtime,
             pool: Arc::new(Pool::new(address)?),

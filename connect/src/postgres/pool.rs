@@ -11,12 +11,8 @@ use tokio::{
     time::{Instant, sleep_until, timeout_at},
 };
 
-use super::{
-    connection::{Connection, Connector},
-    error::Error,
-    url::Address,
-};
-use crate::network;
+use super::{connection::Connection, connector::Connector, error::Error, url::Address};
+use crate::{network, tls};
 
 /// The server counts a closed connection against the role's limit until its process has ended.
 const TIME_TO_CLOSE: Duration = Duration::from_millis(200);
@@ -41,10 +37,10 @@ pub(super) struct Lease {
 }
 
 impl Pool {
-    pub(super) fn new(address: Address) -> Result<Self, Error> {
+    pub(super) fn new(address: Address) -> Result<Self, tls::Error> {
         Ok(Self {
-            connector: Connector::new(address.config)?,
-            places: Arc::new(Semaphore::new(address.connection_limit.get().into())),
+            places: Arc::new(Semaphore::new(address.connection_limit.into())),
+            connector: Connector::new(address)?,
             state: Mutex::new(State {
                 idle: VecDeque::new(),
                 connect_from: Instant::now(),

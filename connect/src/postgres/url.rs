@@ -1,284 +1,370 @@
-//! Reads a connection string of PostgreSQL, and the variables that ask for TLS.
+//! What the options of a connection string, and libpq's variables for TLS, ask of a connection.
 
-use std::{
-    env, error::Error as _, ffi::OsStr, net::IpAddr, num::NonZeroU16, ops::Range, path::Path,
-    time::Duration,
-};
+use std::{env, ffi::OsString, net::IpAddr, num::NonZeroU16, str::FromStr, time::Duration};
 
 use tokio_postgres::{
     Config,
-    config::{ChannelBinding, Host, SslMode, SslNegotiation, TargetSessionAttrs},
+    config::{ChannelBinding, SslMode},
 };
 
-use crate::url::{Error, NO_TLS, is_in, is_remote, is_safe_to_name, trimmed};
+use super::options::{self, Options};
+use crate::{
+    limits,
+    tls::{Trust, Use},
+    url::{Error, advice_on, known_names},
+};
 
-/// Our own option, which the driver does not know.
-const LIMIT: &str = "connection_limit";
-const DEFAULT_LIMIT: NonZeroU16 = NonZeroU16::new(8).unwrap();
-/// Short enough that a host which is down leaves time for the next one.
-const TIME_FOR_EACH_HOST: Duration = Duration::from_secs(2);
+const DEFAULT_PORT: u16 = 5432;
+const DEFAULT_CONNECTION_LIMIT: u16 = 8;
 
-/// Those of libpq's variables for TLS that ask for no more than we do anyway.
-const HARMLESS_VARIABLES: &str = "PGSSLMODE=disable PGSSLMODE=allow PGSSLMODE=prefer PGSSLSNI=1 \
-    PGSSLCOMPRESSION=0 PGSSLNEGOTIATION=postgres PGSSLCERTMODE=allow PGSSLCERTMODE=disable \
-    PGSSLMINPROTOCOLVERSION=TLSv1.2 PGREQUIRESSL=0 PGCHANNELBINDING=prefer";
+/// Options that ask for no more than we do anyway.
+const ALREADY_SO: &[(&str, &[&str])] = &[
+    ("load_balance_hosts", &["disable"]),
+    ("requiressl", &["0"]),
+    ("ssl_min_protocol_version", &["TLSv1.2"]),
+    ("sslcertmode", &["allow", "disable"]),
+    ("sslcompression", &["0"]),
+    ("sslnegotiation", &["postgres"]),
+    ("sslsni", &["1"]),
+    ("target_session_attrs", &["any", "read-write"]),
+];
 
 pub(crate) struct Address {
+    pub(super) hosts: Vec<Host>,
+    pub(super) trust: Trust,
+    pub(super) time_for_a_handshake: Duration,
+    pub(super) connection_limit: u16,
+}
+
+pub(super) struct Host {
+    /// It has this host and no other.
     pub(super) config: Config,
-    pub(super) connection_limit: NonZeroU16,
-    pub(crate) warnings: Vec<&'static str>,
+    pub(super) tls: Use,
 }
 
 impl Address {
     pub(crate) fn parse(url: &str) -> Result<Self, Error> {
-        let (url, connection_limit) = for_the_driver(trimmed(url)?)?;
-        let mut config = parse(&url)?;
-        let mut warnings = apply_variables(&mut config)?;
-        let has_tls = config.get_ssl_mode() == SslMode::Require;
-        if config.get_ssl_negotiation() == SslNegotiation::Direct {
-            return Err(Error::unmet("sslnegotiation"));
-        }
-        if config.get_channel_binding() == ChannelBinding::Require && !has_tls {
-            return Err(Error::unmet("channel_binding"));
-        }
-        if config.get_target_session_attrs() == TargetSessionAttrs::ReadOnly {
-            return Err(Error::unmet("target_session_attrs"));
-        }
-        if !has_tls {
-            // Under `prefer`, the driver would try TLS and give up at a self-signed certificate.
-            config.ssl_mode(SslMode::Disable);
-            if hosts(&config)
-                .iter()
-                .any(|host| matches!(host, Host::Tcp(name) if is_remote(name)))
-            {
-                warnings.push(NO_TLS);
-            }
-        }
-        add_our_defaults(&mut config);
+        Self::parse_with(url, env::vars_os())
+    }
+
+    fn parse_with(
+        url: &str,
+        variables: impl Iterator<Item = (OsString, OsString)>,
+    ) -> Result<Self, Error> {
+        let mut options = Unread(options::read(url)?);
+        options.add_defaults_from(variables)?;
+        let mut config = options.for_every_host()?;
+        let (is_tls_asked_for, trust) = options.for_tls(&mut config)?;
+        let seconds = options.parsed::<NonZeroU16>("connect_timeout")?;
+        let connection_limit = options.parsed("connection_limit")?;
+        let lists = ["host", "hostaddr", "port"].map(|name| options.take(name).unwrap_or_default());
+        options.refuse_the_rest()?;
+
+        let hosts = hosts(&lists, &config, is_tls_asked_for)?;
+        let time_for_a_handshake = match seconds {
+            Some(seconds) => Duration::from_secs(seconds.get().into()),
+            None if hosts.len() > 1 => limits::HANDSHAKE_AMONG_HOSTS,
+            None => limits::HANDSHAKE,
+        };
         Ok(Self {
-            config,
-            connection_limit,
-            warnings,
+            hosts,
+            trust,
+            time_for_a_handshake,
+            connection_limit: connection_limit.map_or(DEFAULT_CONNECTION_LIMIT, NonZeroU16::get),
         })
     }
 }
 
-fn add_our_defaults(config: &mut Config) {
-    // Of several hosts, the first may be a standby by now, or be down.
-    config.target_session_attrs(TargetSessionAttrs::ReadWrite);
-    if hosts(config).len() > 1 && config.get_connect_timeout().is_none() {
-        config.connect_timeout(TIME_FOR_EACH_HOST);
-    }
-    let options = config.get_options().unwrap_or_default();
-    if config.get_application_name().is_none() && !options.contains("application_name") {
-        config.application_name(name_for(&env::current_exe().unwrap_or_default()));
-    }
-}
+/// Each option is taken out as it is dealt with, so that none can be ignored.
+struct Unread(Options);
 
-/// The program's own, as in libpq. One that the server would alter could not be used to tell a
-/// pooler from a direct connection.
-fn name_for(program: &Path) -> &str {
-    let name = program.file_stem().and_then(OsStr::to_str);
-    let stays_whole = |name: &&str| name.len() < 64 && name.chars().all(|c| c.is_ascii_graphic());
-    name.filter(stays_whole).unwrap_or(env!("CARGO_PKG_NAME"))
-}
-
-fn hosts(config: &Config) -> Vec<Host> {
-    if config.get_hostaddrs().is_empty() {
-        return config.get_hosts().to_vec();
+impl Unread {
+    fn take(&mut self, name: &str) -> Option<String> {
+        self.0.remove(name).filter(|value| !value.is_empty())
     }
-    let addresses = config.get_hostaddrs().iter().map(IpAddr::to_string);
-    addresses.map(Host::Tcp).collect()
-}
 
-/// Rewrites the two options that we know and the driver does not. A password may hold the same
-/// text, so the right place is the one where a change alters the driver's complaint.
-fn for_the_driver(url: &str) -> Result<(String, NonZeroU16), Error> {
-    let (mut url, mut limit) = (url.to_owned(), DEFAULT_LIMIT);
-    loop {
-        match refused_option(&url).as_deref() {
-            Some("sslmode") => {
-                // Our `require` is the same.
-                let mode = place_of("verify-full", "require", "sslmode", &url)?;
-                url.replace_range(mode, "require");
+    fn parsed<T: FromStr>(&mut self, name: &str) -> Result<Option<T>, Error> {
+        let value = self.take(name).map(|value| value.parse());
+        value.transpose().map_err(|_| Error::unmet(name))
+    }
+
+    fn add_defaults_from(
+        &mut self,
+        variables: impl Iterator<Item = (OsString, OsString)>,
+    ) -> Result<(), Error> {
+        for (variable, value) in variables {
+            let (variable, value) = (variable.to_string_lossy(), value.to_string_lossy());
+            let is_for_tls = variable.starts_with("PGSSL")
+                || variable == "PGREQUIRESSL"
+                || variable == "PGCHANNELBINDING";
+            let value = value.trim();
+            if !is_for_tls || value.is_empty() {
+                continue;
             }
-            Some(LIMIT) => {
-                let name = place_of(LIMIT, "another_option", LIMIT, &url)?;
-                let (value, rest) = split_off_the_value(&url[name.end..], is_a_uri(&url));
-                limit = value.parse().map_err(|_| Error::unmet(LIMIT))?;
-                url = [&url[..name.start], rest].concat();
+            let is_its_option = |name: &&str| variable[2..] == name.replace('_', "").to_uppercase();
+            match (known_names().find(is_its_option).unwrap_or_default(), value) {
+                // Only the URL can turn TLS off.
+                ("sslmode", "disable" | "allow" | "prefer") => {}
+                (name @ "sslmode", "require" | "verify-ca" | "verify-full")
+                | (name @ "channel_binding", "disable" | "prefer" | "require")
+                | (name @ "sslrootcert", _) => {
+                    let own = self.0.entry(name.to_owned()).or_default();
+                    if own.is_empty()
+                        || (name == "sslmode" && matches!(own.as_str(), "allow" | "prefer"))
+                    {
+                        value.clone_into(own);
+                    }
+                }
+                (name, value) if is_already_so(name, value) => {}
+                (name, _) => {
+                    return Err(Error::Unmet {
+                        place: "the environment",
+                        name: variable.escape_debug().to_string(),
+                        advice: advice_on(name),
+                    });
+                }
             }
-            _ => return Ok((url, limit)),
         }
+        Ok(())
     }
-}
 
-/// Where `text` must become `other` for the driver to stop refusing `option`.
-fn place_of(text: &str, other: &str, option: &str, url: &str) -> Result<Range<usize>, Error> {
-    let mut places = url.match_indices(text).map(|(at, _)| at..at + text.len());
-    let place = places.find(|place| {
-        let changed = [&url[..place.start], other, &url[place.end..]].concat();
-        refused_option(&changed).as_deref() != Some(option)
-    });
-    place.ok_or_else(|| Error::unmet(option))
-}
-
-/// `text` follows an option's name. Gives its value, and the options after it.
-fn split_off_the_value(text: &str, is_a_uri: bool) -> (&str, &str) {
-    let text = text.trim_start().trim_start_matches('=').trim_start();
-    let is_the_end = |c: char| {
-        if is_a_uri {
-            c == '&'
-        } else {
-            c.is_whitespace()
+    fn for_every_host(&mut self) -> Result<Config, Error> {
+        let mut config = Config::new();
+        if let Some(user) = self.take("user") {
+            config.user(user);
         }
-    };
-    let (value, rest) = text.split_once(is_the_end).unwrap_or((text, ""));
-    (value.trim_matches('\''), rest)
-}
-
-/// As opposed to the form `host=db user=sso`.
-fn is_a_uri(url: &str) -> bool {
-    url.starts_with("postgres")
-}
-
-fn parse(url: &str) -> Result<Config, Error> {
-    let Ok(config) = url.parse() else {
-        let name = refused_option(url).filter(|name| is_safe_to_name(name, url));
-        return Err(name.map_or(Error::NotPostgres, |name| Error::unmet(&name)));
-    };
-    if is_a_uri(url) {
-        // The driver takes all before the first @ for a user and a password, even options.
-        let before_at = url.split_once('@').map_or("", |(before, _)| before);
-        let options = before_at.split_once('?').map(|(_, options)| options);
-        if options.is_some_and(|text| !text.is_empty() && is_valid(&format!("postgres://?{text}")))
+        if let Some(password) = self.take("password") {
+            config.password(password);
+        }
+        if let Some(dbname) = self.take("dbname") {
+            config.dbname(dbname);
+        }
+        if let Some(options) = self.take("options") {
+            config.options(options);
+        }
+        if let Some(name) = self.take("application_name") {
+            config.application_name(name);
+        } else if !config
+            .get_options()
+            .unwrap_or_default()
+            .contains("application_name")
         {
-            return Err(Error::AtInOptions);
+            let program = env::current_exe().unwrap_or_default();
+            config.application_name(program.file_stem().unwrap_or_default().to_string_lossy());
         }
-    } else if is_valid(&format!("{url}  junk")) {
-        // So the driver stopped reading before the end.
-        return Err(Error::StrayEquals);
+        self.for_tcp(&mut config)?;
+        Ok(config)
     }
-    Ok(config)
-}
 
-fn is_valid(url: &str) -> bool {
-    url.parse::<Config>().is_ok()
-}
-
-/// The option that the driver does not know, or whose value it does not.
-fn refused_option(url: &str) -> Option<String> {
-    let cause = url.parse::<Config>().err()?.source()?.to_string();
-    let (_, name) = cause.split_once("option `")?;
-    name.strip_suffix('`').map(str::to_owned)
-}
-
-/// Gives warnings.
-fn apply_variables(config: &mut Config) -> Result<Vec<&'static str>, Error> {
-    let mut warnings = Vec::new();
-    for (name, value) in env::vars_os() {
-        let (name, value) = (name.to_string_lossy(), value.to_string_lossy());
-        let is_for_tls =
-            name.starts_with("PGSSL") || name == "PGREQUIRESSL" || name == "PGCHANNELBINDING";
-        let setting = format!("{name}={}", value.trim());
-        if !is_for_tls || value.trim().is_empty() || is_in(HARMLESS_VARIABLES, &setting) {
-            continue;
+    /// For each of these, 0 means the system's default.
+    fn for_tcp(&mut self, config: &mut Config) -> Result<(), Error> {
+        config.keepalives(self.parsed::<u32>("keepalives")? != Some(0));
+        let mut positive = |name| Ok::<_, Error>(self.parsed::<u32>(name)?.filter(|&n| n > 0));
+        if let Some(seconds) = positive("keepalives_idle")? {
+            config.keepalives_idle(Duration::from_secs(seconds.into()));
         }
-        if !is_in("PGSSLMODE=require PGSSLMODE=verify-full", &setting) {
-            let (place, name) = ("the environment", name.escape_debug().to_string());
-            return Err(Error::Unmet { place, name });
+        if let Some(seconds) = positive("keepalives_interval")? {
+            config.keepalives_interval(Duration::from_secs(seconds.into()));
         }
-        // As in `psql`, the variable is only a default.
-        if config.get_ssl_mode() == SslMode::Disable {
-            warnings.push("sslmode=disable in the URL overrides PGSSLMODE");
-            continue;
+        if let Some(count) = positive("keepalives_count")? {
+            config.keepalives_retries(count);
         }
-        config.ssl_mode(SslMode::Require);
+        if let Some(milliseconds) = positive("tcp_user_timeout")? {
+            // Some drivers take seconds here.
+            if milliseconds < 1000 {
+                return Err(Error::unmet("tcp_user_timeout"));
+            }
+            config.tcp_user_timeout(Duration::from_millis(milliseconds.into()));
+        }
+        Ok(())
     }
-    Ok(warnings)
+
+    /// Gives `None` if the options leave it open whether to use TLS.
+    fn for_tls(&mut self, config: &mut Config) -> Result<(Option<bool>, Trust), Error> {
+        let (mode, roots) = (self.take("sslmode"), self.take("sslrootcert"));
+        let binding = match self.take("channel_binding").as_deref() {
+            None | Some("prefer") => ChannelBinding::Prefer,
+            Some("disable") => ChannelBinding::Disable,
+            Some("require") if mode.as_deref() != Some("disable") => ChannelBinding::Require,
+            Some(_) => return Err(Error::unmet("channel_binding")),
+        };
+        config.channel_binding(binding);
+        let needs_tls = roots.is_some() || binding == ChannelBinding::Require;
+        match mode.as_deref() {
+            Some("disable") => Ok((Some(false), Trust::default())),
+            None | Some("allow" | "prefer") => {
+                Ok((needs_tls.then_some(true), Trust::new(None, roots)?))
+            }
+            Some(mode) => Ok((Some(true), Trust::new(Some(mode), roots)?)),
+        }
+    }
+
+    fn refuse_the_rest(self) -> Result<(), Error> {
+        match self
+            .0
+            .iter()
+            .find(|(name, value)| !is_already_so(name, value))
+        {
+            Some((name, _)) => Err(Error::unmet(name)),
+            None => Ok(()),
+        }
+    }
+}
+
+fn is_already_so(name: &str, value: &str) -> bool {
+    ALREADY_SO
+        .iter()
+        .any(|(known, values)| *known == name && values.contains(&value))
+}
+
+/// Each of the three is a list with commas, or empty.
+fn hosts(
+    [names, addresses, ports]: &[String; 3],
+    shared: &Config,
+    is_tls_asked_for: Option<bool>,
+) -> Result<Vec<Host>, Error> {
+    // A certificate may list an address too.
+    let names: Vec<_> = if names.is_empty() { addresses } else { names }
+        .split(',')
+        .collect();
+    let (addresses, ports): (Vec<_>, Vec<_>) =
+        (addresses.split(',').collect(), ports.split(',').collect());
+    if addresses != [""] && addresses.len() != names.len() {
+        return Err(Error::unmet("hostaddr"));
+    }
+    if ports.len() != 1 && ports.len() != names.len() {
+        return Err(Error::unmet("port"));
+    }
+
+    let mut hosts = Vec::new();
+    let others = addresses.into_iter().cycle().zip(ports.into_iter().cycle());
+    for (name, (address, port)) in names.into_iter().zip(others) {
+        if name.is_empty() {
+            return Err(Error::unmet("host"));
+        }
+        let mut config = shared.clone();
+        config.host(name).port(match port {
+            "" => DEFAULT_PORT,
+            port => port.parse().map_err(|_| Error::unmet("port"))?,
+        });
+        let tls = if !address.is_empty() {
+            config.hostaddr(
+                address
+                    .parse::<IpAddr>()
+                    .map_err(|_| Error::unmet("hostaddr"))?,
+            );
+            Use::for_host(address, is_tls_asked_for)
+        } else if name.starts_with('/') {
+            // As in libpq, whatever the `sslmode`.
+            Use::Off
+        } else {
+            Use::for_host(name, is_tls_asked_for)
+        };
+        config.ssl_mode(if tls == Use::Off {
+            SslMode::Disable
+        } else {
+            SslMode::Require
+        });
+        hosts.push(Host { config, tls });
+    }
+    Ok(hosts)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
+    fn parse(url: &str, variables: &[(&str, &str)]) -> Address {
+        let variables = variables
+            .iter()
+            .map(|(name, value)| (name.into(), value.into()));
+        Address::parse_with(url, variables).unwrap()
+    }
+
     #[test]
     fn our_defaults_give_way_to_the_url() {
         let program = env::current_exe().unwrap();
         let ours = program.file_stem().unwrap().to_str();
-        for (url, seconds, name) in [
-            ("host=a", None, ours),
-            ("host=a,b,c", Some(2), ours),
+        for (url, seconds, limit, name) in [
+            ("host=a", 6, 8, ours),
+            ("host=a,b,c connection_limit = '3'", 2, 3, ours),
             (
-                "host=a,b connect_timeout=9 application_name=b",
-                Some(9),
+                "host=a,b connect_timeout=30 application_name=b",
+                30,
+                8,
                 Some("b"),
             ),
-            ("host=a options='-c application_name=b'", None, None),
+            ("host=a options='-c application_name=b'", 6, 8, None),
         ] {
-            let config = Address::parse(url).unwrap().config;
-            assert_eq!(config.get_connect_timeout().map(Duration::as_secs), seconds);
-            assert_eq!(config.get_application_name(), name, "{url}");
+            let address = parse(url, &[]);
+            assert_eq!(address.time_for_a_handshake.as_secs(), seconds, "{url}");
+            assert_eq!(address.connection_limit, limit, "{url}");
             assert_eq!(
-                config.get_target_session_attrs(),
-                TargetSessionAttrs::ReadWrite
+                address.hosts[0].config.get_application_name(),
+                name,
+                "{url}"
             );
         }
     }
 
     #[test]
-    fn connections_have_the_programs_name_unless_the_server_would_alter_it() {
-        let longest = "a".repeat(63);
-        assert_eq!(name_for(Path::new("/opt/refunds.exe")), "refunds");
-        assert_eq!(name_for(Path::new(&longest)), longest);
-        for program in ["", "réunion", &"a".repeat(64)] {
-            assert_eq!(name_for(Path::new(program)), "bankmobile-sso-connect");
-        }
+    fn the_options_for_tcp_have_libpqs_units() {
+        let url = "host=a keepalives_idle=7 keepalives_interval=8 keepalives_count=9 tcp_user_timeout=1000";
+        let config = &parse(url, &[]).hosts[0].config;
+        assert!(config.get_keepalives() && config.get_keepalives_retries() == Some(9));
+        let times = [
+            Some(config.get_keepalives_idle()),
+            config.get_keepalives_interval(),
+            config.get_tcp_user_timeout().copied(),
+        ];
+        assert_eq!(times, [7, 8, 1].map(Duration::from_secs).map(Some));
+        let config = &parse("host=a keepalives=0 tcp_user_timeout=0", &[]).hosts[0].config;
+        assert!(!config.get_keepalives() && config.get_tcp_user_timeout().is_none());
     }
 
     #[test]
-    fn only_another_machine_without_tls_gets_a_warning() {
-        for (url, count) in [
-            ("host=db", 1),
-            ("host=localhost hostaddr=192.0.2.1", 1),
-            ("host=db hostaddr=127.0.0.1", 0),
-            ("host=db sslmode=require", 0),
-        ] {
-            assert_eq!(Address::parse(url).unwrap().warnings.len(), count, "{url}");
-        }
-    }
-
-    #[test]
-    fn a_question_mark_in_a_password_is_not_taken_for_the_start_of_options() {
-        for password in ["why?", "why?not"] {
-            let address = Address::parse(&format!("postgres://sso:{password}@db/links")).unwrap();
-            assert_eq!(address.config.get_password(), Some(password.as_bytes()));
-        }
-    }
-
-    #[test]
-    fn our_options_are_read_in_either_form_and_a_password_that_holds_them_is_left_alone() {
-        let password = "connection_limit=9sslmode=verify-full";
-        let uri = format!("postgres://sso:{password}@db/links");
-        let pairs = format!("host=db password={password} user=sso");
-        for (url, limit) in [
-            (format!("{uri}?sslmode=verify-full"), 8),
-            (format!("{uri}?connection_limit=2&sslmode=verify-full"), 2),
+    fn each_other_machine_gets_tls_unless_the_url_itself_says_otherwise() {
+        use Use::{AskedFor, ByDefault, Off};
+        let [off, on] = [("PGSSLMODE", "disable"), ("PGSSLMODE", "require")];
+        for (url, variables, expected) in [
             (
-                format!("{uri}?sslmode=verify-full&connection_limit=300"),
-                300,
+                "host=db,LocalHost,/run,::1,127.0.0.2",
+                &[][..],
+                &[ByDefault, Off, Off, Off, Off][..],
             ),
-            (format!("{pairs} connection_limit=1 sslmode=verify-full"), 1),
             (
-                format!("connection_limit = '3' {pairs} sslmode = 'verify-full'"),
-                3,
+                "host=localhost,db hostaddr=192.0.2.1,::ffff:127.0.0.1",
+                &[],
+                &[ByDefault, Off],
+            ),
+            ("host=db sslmode=prefer", &[], &[ByDefault]),
+            ("host=db sslmode=allow", &[off], &[ByDefault]),
+            ("host=db", &[off], &[ByDefault]),
+            ("host=db sslmode=disable", &[on], &[Off]),
+            (
+                "host=localhost,/run sslmode=require",
+                &[off],
+                &[AskedFor, Off],
+            ),
+            ("host=localhost sslmode=prefer", &[on], &[AskedFor]),
+            ("host=localhost sslrootcert=system", &[], &[AskedFor]),
+            (
+                "host=localhost",
+                &[("PGCHANNELBINDING", "require")],
+                &[AskedFor],
+            ),
+            (
+                "host=localhost channel_binding=prefer",
+                &[("PGCHANNELBINDING", "require")],
+                &[Off],
             ),
         ] {
-            let address = Address::parse(&url).unwrap();
-            assert_eq!(address.connection_limit.get(), limit, "{url}");
-            assert_eq!(address.config.get_password(), Some(password.as_bytes()));
-            assert_eq!(address.config.get_user(), Some("sso"));
-            assert_eq!(address.config.get_ssl_mode(), SslMode::Require);
+            let uses: Vec<_> = parse(url, variables)
+                .hosts
+                .iter()
+                .map(|host| host.tls)
+                .collect();
+            assert_eq!(uses, expected, "{url}");
         }
     }
 }

@@ -8,14 +8,31 @@ use crate::{failure::Failure, network};
 pub(crate) enum Error {
     #[error("cannot reach Redis: {0}")]
     Network(network::Error),
+    #[error(
+        "cannot reach Redis: {0}. It is on another machine, so it must have TLS, as for rediss://, \
+         unless you add tls=false to send student IDs and the password in the clear"
+    )]
+    NeedsTls(network::Error),
+    #[error("cannot reach Redis: {0}. As a guess, its port has no TLS, and needs redis://")]
+    PerhapsPlain(network::Error),
+    #[error("cannot reach Redis: {0}. As a guess, its port is for TLS, and needs rediss://")]
+    PerhapsTls(network::Error),
+    #[error(
+        "Redis is in protected mode, and takes no other machine: give its default user a password"
+    )]
+    ProtectedMode,
     #[error("the URL leads to a Sentinel: give the address of the primary")]
     Sentinel,
-    #[error("Redis needs a password, did not accept this one, or wants none ({0})")]
+    #[error("Redis did not accept the user or the password, or needs one, or wants none ({0})")]
     Password(String),
     #[error("Redis has too many connections: raise its maxclients")]
     TooManyConnections,
-    #[error("Redis refused the database number: it has no such database, or needs a password")]
+    #[error("Redis refused the database number: it has no such database")]
     NoSuchDatabase,
+    #[error(
+        "Redis does not allow SELECT, which a database other than 0 needs: give the user +select"
+    )]
+    MayNotSelect,
     #[error("Redis is a replica, and single use needs the primary (READONLY)")]
     Replica,
     #[error(
@@ -76,7 +93,6 @@ impl From<RedisError> for Error {
             "MOVED" | "ASK" => Self::Sharded,
             "NOPERM" => Self::Denied(code),
             _ if error.kind() == ErrorKind::AuthenticationFailed => Self::Password(code),
-            _ if error.to_string().contains("refused to switch database") => Self::NoSuchDatabase,
             _ if detail.starts_with("unknown command") => Self::Denied(code),
             _ if error.code().is_none() => Self::Driver(code),
             _ => Self::Refused(code),

@@ -1,21 +1,24 @@
 //! Opens one connection to Redis.
 //!
-//! The driver could do it, but takes TLS's cryptography from a default for the whole process, and
-//! panics where a build has two to choose from.
+//! The driver could do it, but its TLS is a feature that would change a user's own Redis client.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
-use redis::{AsyncConnectionConfig, ConnectionAddr, ConnectionInfo, aio::MultiplexedConnection};
+use redis::{AsyncConnectionConfig, ConnectionAddr, aio::MultiplexedConnection};
 use rustls::pki_types::ServerName;
 use tokio::{
     io::{AsyncBufReadExt, AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, BufReader},
     net::TcpStream,
     task::AbortHandle,
+    time::timeout,
 };
 use tokio_rustls::TlsConnector;
 
-use super::error::Error;
-use crate::{network, tls};
+use super::{error::Error, url::Address};
+use crate::{
+    limits, network,
+    tls::{self, Use},
+};
 
 const LONGEST_GREETING: u64 = 4096;
 
@@ -32,39 +35,63 @@ impl Drop for Connection {
 }
 
 pub(super) struct Connector {
-    info: ConnectionInfo,
-    tls: TlsConnector,
+    address: Address,
+    tls: Option<TlsConnector>,
+    has_connected: OnceLock<()>,
 }
 
 impl Connector {
-    pub(super) fn new(info: ConnectionInfo) -> Result<Self, Error> {
-        let has_tls = matches!(info.addr(), ConnectionAddr::TcpTls { .. });
-        let tls = Arc::new(tls::client(has_tls)?).into();
-        Ok(Self { info, tls })
+    pub(super) fn new(address: Address) -> Result<Self, tls::Error> {
+        let client = (address.tls != Use::Off).then(|| address.trust.client());
+        Ok(Self {
+            address,
+            tls: client.transpose()?.map(|client| Arc::new(client).into()),
+            has_connected: OnceLock::new(),
+        })
     }
 
     pub(super) async fn connect(&self) -> Result<Connection, Error> {
-        let connection = match self.info.addr() {
-            ConnectionAddr::Tcp(host, port) => self.log_in(tcp(host, *port).await?).await?,
-            ConnectionAddr::TcpTls { host, port, .. } => {
+        let outcome = timeout(limits::HANDSHAKE, self.shake_hands()).await;
+        match outcome.unwrap_or_else(|elapsed| Err(elapsed.into())) {
+            Ok(connection) => {
+                self.has_connected.get_or_init(|| ());
+                Ok(connection)
+            }
+            // Once it has worked, the URL is not what is wrong.
+            Err(Error::Network(cause)) if self.has_connected.get().is_none() => {
+                Err(self.with_a_guess(cause))
+            }
+            Err(error) => Err(error),
+        }
+    }
+
+    /// Redis answers neither TLS at a plain port, nor plain text at a port for TLS.
+    fn with_a_guess(&self, cause: network::Error) -> Error {
+        use network::Error::{Closed, Other, TimedOut};
+        let is_tcp = matches!(self.address.place, ConnectionAddr::Tcp(..));
+        match (self.address.tls, &cause) {
+            (Use::ByDefault, _) => Error::NeedsTls(cause),
+            (Use::AskedFor, Closed | TimedOut | Other(_)) => Error::PerhapsPlain(cause),
+            (Use::Off, Closed) if is_tcp => Error::PerhapsTls(cause),
+            _ => cause.into(),
+        }
+    }
+
+    async fn shake_hands(&self) -> Result<Connection, Error> {
+        match (&self.address.place, &self.tls) {
+            (ConnectionAddr::Tcp(host, port), None) => self.log_in(tcp(host, *port).await?).await,
+            (ConnectionAddr::Tcp(host, port), Some(tls)) => {
                 let name = ServerName::try_from(host.clone());
                 let name = name.map_err(|error| network::Error::from_driver(&error))?;
-                let stream = self.tls.connect(name, tcp(host, *port).await?).await?;
-                self.log_in(stream).await?
+                self.log_in(tls.connect(name, tcp(host, *port).await?).await?)
+                    .await
             }
             #[cfg(unix)]
-            ConnectionAddr::Unix(path) => {
-                let stream = tokio::net::UnixStream::connect(path).await?;
-                self.log_in(stream).await?
+            (ConnectionAddr::Unix(path), _) => {
+                self.log_in(tokio::net::UnixStream::connect(path).await?)
+                    .await
             }
-            _ => return Err(Error::Driver("this system has no such address".into())),
-        };
-        let (mut ask, mut requests) = (redis::cmd("INFO"), connection.requests.clone());
-        let info = ask.arg("server").query_async::<String>(&mut requests).await;
-        match info.map_err(Error::from) {
-            Ok(info) if info.contains("_mode:sentinel") => Err(Error::Sentinel),
-            Ok(_) | Err(Error::Denied(_) | Error::Refused(_)) => Ok(connection),
-            Err(error) => Err(error),
+            _ => Err(Error::Driver("this system has no such address".into())),
         }
     }
 
@@ -72,19 +99,50 @@ impl Connector {
         &self,
         mut stream: impl AsyncRead + AsyncWrite + Send + Unpin + 'static,
     ) -> Result<Connection, Error> {
-        check_for_room(&mut stream).await?;
+        check_the_welcome(&mut stream).await?;
         // The driver's own limit would come before ours.
         let config = AsyncConnectionConfig::new().set_response_timeout(None);
-        let (requests, driver) =
-            MultiplexedConnection::new_with_config(self.info.redis_settings(), stream, config)
-                .await?;
-        let driver = tokio::spawn(driver).abort_handle();
-        Ok(Connection { requests, driver })
+        // It would also lose the code of a refusal to `SELECT`.
+        let (login, database) = (
+            self.address.login.clone().set_db(0),
+            self.address.login.db(),
+        );
+        let (mut requests, driver) =
+            MultiplexedConnection::new_with_config(&login, stream, config).await?;
+        let connection = Connection {
+            requests: requests.clone(),
+            driver: tokio::spawn(driver).abort_handle(),
+        };
+
+        let info = redis::cmd("INFO")
+            .arg("server")
+            .query_async::<String>(&mut requests)
+            .await;
+        match info.map_err(Error::from) {
+            Ok(info) if info.contains("_mode:sentinel") => return Err(Error::Sentinel),
+            Ok(_) | Err(Error::Denied(_) | Error::Refused(_)) => {}
+            Err(error) => return Err(error),
+        }
+        if database != 0 {
+            let selected = redis::cmd("SELECT")
+                .arg(database)
+                .exec_async(&mut requests)
+                .await;
+            selected.map_err(|error| match Error::from(error) {
+                Error::Denied(_) => Error::MayNotSelect,
+                Error::Refused(code) if code == "ERR" => Error::NoSuchDatabase,
+                other => other,
+            })?;
+        }
+        Ok(connection)
     }
 }
 
-/// A full server says so unasked, and hangs up. The driver would report only the hanging up.
-async fn check_for_room(stream: &mut (impl AsyncRead + AsyncWrite + Unpin)) -> Result<(), Error> {
+/// A server that will not have us says so unasked, and hangs up. The driver would report only the
+/// hanging up.
+async fn check_the_welcome(
+    stream: &mut (impl AsyncRead + AsyncWrite + Unpin),
+) -> Result<(), Error> {
     let sent = async {
         stream.write_all(b"*1\r\n$4\r\nPING\r\n").await?;
         stream.flush().await
@@ -94,6 +152,12 @@ async fn check_for_room(stream: &mut (impl AsyncRead + AsyncWrite + Unpin)) -> R
     start.read_until(b'\n', &mut reply).await?;
     if reply.starts_with(b"-ERR max number of clients") {
         return Err(Error::TooManyConnections);
+    }
+    if reply.starts_with(b"-DENIED") {
+        return Err(Error::ProtectedMode);
+    }
+    if !reply.ends_with(b"\n") {
+        return Err(network::Error::Closed.into());
     }
     Ok(sent?)
 }

@@ -18,7 +18,7 @@ use self::{
     handshake::{Connection, Connector},
     url::Address,
 };
-use crate::{limits, network};
+use crate::{limits, network, tls};
 
 /// The outcome of a handshake, which any number of requests may wait for.
 type Attempt = Arc<SetOnce<Result<Connection, Error>>>;
@@ -33,10 +33,10 @@ struct Shared {
 }
 
 impl Redis {
-    pub(crate) fn new(address: Address, runtime: Handle) -> Result<Self, Error> {
+    pub(crate) fn new(address: Address, runtime: Handle) -> Result<Self, tls::Error> {
         Ok(Self(Arc::new(Shared {
             runtime,
-            connector: Connector::new(address.info)?,
+            connector: Connector::new(address)?,
             current: Mutex::default(),
         })))
     }
@@ -95,8 +95,7 @@ impl Redis {
     }
 
     async fn shake_hands(self, attempt: Attempt) {
-        let outcome = timeout(limits::HANDSHAKE, self.0.connector.connect()).await;
-        let outcome = outcome.unwrap_or_else(|elapsed| Err(elapsed.into()));
+        let outcome = self.0.connector.connect().await;
         if outcome.is_err() {
             self.forget(&attempt);
         }

@@ -1,45 +1,85 @@
 //! Reads a URL of Redis.
 
-use redis::{ConnectionAddr, ConnectionInfo, IntoConnectionInfo};
+use redis::{ConnectionAddr, IntoConnectionInfo, RedisConnectionInfo};
 
-use crate::url::{Error, NO_TLS, is_in, is_remote, is_safe_to_name, trimmed};
+use crate::{
+    tls::{Trust, Use},
+    url::Error,
+};
 
 pub(crate) struct Address {
-    pub(super) info: ConnectionInfo,
-    pub(crate) warnings: Vec<&'static str>,
+    /// It never says TLS, which is ours to add.
+    pub(super) place: ConnectionAddr,
+    pub(super) login: RedisConnectionInfo,
+    pub(super) tls: Use,
+    pub(super) trust: Trust,
 }
 
 impl Address {
     pub(crate) fn parse(text: &str) -> Result<Self, Error> {
-        let text = trimmed(text)?;
-        let url = redis::parse_redis_url(text).ok_or(Error::NotRedis)?;
-        let info = text.into_connection_info().map_err(|_| Error::NotRedis)?;
-        // The driver ignores all but a few options, so the others may only repeat what it does.
-        let done = match info.addr() {
-            ConnectionAddr::TcpTls { insecure: true, .. } => return Err(Error::unmet("#insecure")),
-            ConnectionAddr::TcpTls { .. } => {
-                "protocol ssl=true tls=true ssl=1 tls=1 \
-                 ssl_cert_reqs=required ssl_cert_reqs=cert_required"
-            }
-            ConnectionAddr::Unix(_) => "protocol db user pass",
-            _ => "protocol ssl=false tls=false ssl=0 tls=0",
+        let mut url = redis::parse_redis_url(text).ok_or(Error::NotRedis)?;
+        match url.fragment() {
+            Some("insecure") => return Err(Error::because("#insecure", "use sslrootcert instead")),
+            Some(_) => return Err(Error::NotRedis),
+            None => {}
+        }
+        let has_tls_scheme = matches!(url.scheme(), "rediss" | "valkeys");
+        if has_tls_scheme {
+            url.set_scheme("redis").map_err(|()| Error::NotRedis)?;
+        }
+        let info = url
+            .clone()
+            .into_connection_info()
+            .map_err(|_| Error::NotRedis)?;
+        let mut login = info.redis_settings().clone();
+        // Without a password, the driver would not log in, and so be the user `default`.
+        if login.username().is_some() && login.password().is_none() {
+            login = login.set_password("");
+        }
+        let host = match info.addr() {
+            ConnectionAddr::Tcp(host, _) => Some(host),
+            _ => None,
         };
-        let done = format!("{done} db={}", info.redis_settings().db());
+        if host.is_none() && !url.username().is_empty() {
+            return Err(Error::because("user", "for a socket, give it as ?user="));
+        }
+
+        let mut is_tls_asked_for = has_tls_scheme.then_some(true);
+        let (mut mode, mut roots) = (None, None);
         for (name, value) in url.query_pairs() {
-            let option = format!("{name}={value}").to_lowercase();
-            if is_in(&done, &name) || is_in(&done, &option) {
-                continue;
+            match (&*name, value.to_lowercase().as_str()) {
+                // The driver has read these.
+                ("protocol", _) => {}
+                ("db" | "user" | "pass", _) if host.is_none() => {}
+                ("db", number) if number == login.db().to_string() => {}
+                ("ssl" | "tls", "false" | "0") if !has_tls_scheme => is_tls_asked_for = Some(false),
+                ("ssl" | "tls", "true" | "1") | ("ssl_cert_reqs", "required" | "cert_required")
+                    if has_tls_scheme => {}
+                ("sslmode", _) => mode = Some(value),
+                ("sslrootcert", _) => roots = Some(value.into_owned()),
+                _ => return Err(Error::unmet(&name)),
             }
-            if !is_safe_to_name(&name, text) {
-                return Err(Error::NotRedis);
+        }
+        if mode.is_some() || roots.is_some() {
+            if host.is_none() || is_tls_asked_for == Some(false) {
+                let name = if mode.is_some() {
+                    "sslmode"
+                } else {
+                    "sslrootcert"
+                };
+                return Err(Error::because(
+                    name,
+                    "it needs TLS, which the rest of the URL rules out",
+                ));
             }
-            return Err(Error::unmet(&name));
+            is_tls_asked_for = Some(true);
         }
-        let mut warnings = Vec::new();
-        if matches!(info.addr(), ConnectionAddr::Tcp(host, _) if is_remote(host)) {
-            warnings.push(NO_TLS);
-        }
-        Ok(Self { info, warnings })
+        Ok(Self {
+            place: info.addr().clone(),
+            login,
+            tls: host.map_or(Use::Off, |host| Use::for_host(host, is_tls_asked_for)),
+            trust: Trust::new(mode.as_deref(), roots)?,
+        })
     }
 }
 
@@ -48,13 +88,17 @@ mod tests {
     use super::*;
 
     #[test]
-    fn only_another_machine_without_tls_gets_a_warning() {
-        for (url, count) in [
-            ("redis://cache", 1),
-            ("redis://localhost", 0),
-            ("rediss://cache", 0),
+    fn another_machine_gets_tls_unless_the_url_says_otherwise() {
+        for (url, expected) in [
+            ("redis://cache", Use::ByDefault),
+            ("redis://cache?tls=false", Use::Off),
+            ("redis://localhost", Use::Off),
+            ("redis://[::1]", Use::Off),
+            ("rediss://localhost", Use::AskedFor),
+            ("redis://localhost?sslrootcert=system", Use::AskedFor),
+            ("valkeys://cache", Use::AskedFor),
         ] {
-            assert_eq!(Address::parse(url).unwrap().warnings.len(), count, "{url}");
+            assert_eq!(Address::parse(url).unwrap().tls, expected, "{url}");
         }
     }
 }

@@ -14,7 +14,7 @@ use rustix::process::{Pid, Signal, geteuid, kill_process};
 use tempfile::TempDir;
 use tokio_postgres::{Client, NoTls};
 
-use super::{certificate::Certificate, free_port};
+use super::{certificate::Certificate, free_port, network};
 
 /// With this port, a server listens only on its socket file.
 const SOCKET_ONLY: u16 = 5432;
@@ -61,7 +61,7 @@ impl Database {
             chown(data.join(to), database.user_id, None).unwrap();
             fs::set_permissions(data.join(to), PermissionsExt::from_mode(0o600)).unwrap();
         }
-        let rules = format!("local all all trust\n{connections} all all 127.0.0.1/32 md5\n");
+        let rules = format!("local all all trust\n{connections} all all all md5\n");
         fs::write(data.join("pg_hba.conf"), rules).unwrap();
         fs::write(data.join("postgresql.auto.conf"), "ssl = on\n").unwrap();
         database.port = free_port();
@@ -104,7 +104,7 @@ impl Database {
         let address = if port == SOCKET_ONLY {
             "''"
         } else {
-            "127.0.0.1"
+            &network::addresses().join(",")
         };
         let options = format!("-h {address} -p {port} -k '{folder}' -c fsync=off");
         self.pg_ctl(&["start", "-l", "server.log", "-o", &options]);

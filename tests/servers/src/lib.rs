@@ -3,6 +3,7 @@
 
 pub mod certificate;
 pub mod database;
+pub mod network;
 pub mod pgbouncer;
 pub mod proxy;
 pub mod redis;

@@ -9,7 +9,7 @@ use redis::FromRedisValue;
 use rustix::process::{Pid, Signal, kill_process};
 use tempfile::TempDir;
 
-use super::{certificate::Certificate, free_port, wait_until};
+use super::{certificate::Certificate, free_port, network, wait_until};
 
 pub struct Redis {
     folder: TempDir,
@@ -79,7 +79,8 @@ impl Redis {
     pub fn start(&mut self) -> bool {
         let process = Command::new("redis-server")
             .args(&self.settings)
-            .args(["--bind", "127.0.0.1"])
+            .arg("--bind")
+            .args(network::addresses())
             .args(["--repl-diskless-sync-delay", "0"])
             .current_dir(&self.folder)
             .stdout(Stdio::piped())

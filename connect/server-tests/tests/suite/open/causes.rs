@@ -113,10 +113,8 @@ async fn pgbouncer_that_refuses_the_connection() {
     assert_open_says(&format!("{}hunter2", pgbouncer.url), "no such database").await;
     let stranger = pgbouncer.url.replace("demo@", "hunter2@");
     assert_open_says(&stranger, "the role or its password is wrong").await;
-    // It has the same code for a refusal that is none of those that we name.
-    let unknown_option = format!("{}?options=-cwork_mem%3D1MB", pgbouncer.url);
-    let error = bankmobile_sso_connect::open(&unknown_option).await.unwrap_err();
-    assert!(error.to_string().ends_with("SQLSTATE 08P01"), "{error}");
+    let with_options = format!("{}?options=-cwork_mem%3D1MB", pgbouncer.url);
+    assert_open_says(&with_options, "does not take the URL's options").await;
 }
 
 #[tokio::test]
@@ -297,6 +295,8 @@ async fn redis_that_is_set_up_wrongly() {
     let (sentinel, redis) = (Redis::sentinel(), Redis::with(&[]));
     assert_open_says(&sentinel.url(), "Sentinel").await;
     assert_open_says(&format!("{}/99", redis.url()), "database number").await;
+    redis.run::<()>(&["ACL", "SETUSER", "default", "-select"]);
+    assert_open_says(&format!("{}/1", redis.url()), "+select").await;
 }
 
 #[tokio::test]

@@ -7,6 +7,8 @@ mod life;
 mod logs;
 mod outages;
 mod plans;
+mod psql;
+mod remote;
 mod rules;
 mod tls;
 mod urls;

@@ -137,7 +137,7 @@ async fn postgres_takes_its_mode_from_pgsslmode_unless_the_url_has_one() {
     {
         assert_works(start(mode, options));
     }
-    assert_refused(start("require", "?sslmode=disable"), "overrides PGSSLMODE");
+    assert_refused(start("require", "?sslmode=disable"), "may not connect this way");
 }
 
 #[tokio::test]
@@ -152,5 +152,79 @@ async fn certificates_that_psql_takes_are_refused_with_the_cause() {
         for url in [postgres_url(&database, "?sslmode=require"), redis_url(&redis)] {
             assert_refused(Service::try_start_trusting(&certificate, &url), cause);
         }
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL and Redis"]
+async fn sslrootcert_is_trusted_alone_and_verify_ca_checks_all_but_the_name() {
+    let [named, nameless] =
+        [Certificate::for_name("127.0.0.1"), Certificate::for_common_name("instance")];
+    for (certificate, stranger, has_the_name) in
+        [(&named, &nameless, true), (&nameless, &named, false)]
+    {
+        let database = database(certificate, "hostssl").await;
+        let redis = Redis::with_tls(certificate, PASSWORD);
+        let [right, wrong] = [certificate, stranger].map(|one| one.path("authority.pem"));
+        for url in [postgres_url(&database, ""), redis_url(&redis)] {
+            let start = |options: &str, system| {
+                Service::try_start_trusting(system, &format!("{url}?{options}"))
+            };
+            assert_works(start(
+                &format!("sslmode=verify-ca&sslrootcert={right}"),
+                stranger,
+            ));
+            for mode in ["verify-ca", "verify-full"] {
+                let options = format!("sslmode={mode}&sslrootcert={wrong}");
+                assert_refused(start(&options, certificate), "trusted authority");
+            }
+            for service in [
+                start(&format!("sslrootcert={right}"), stranger),
+                start("sslrootcert=system", certificate),
+            ] {
+                if has_the_name {
+                    assert_works(service);
+                } else {
+                    assert_refused(service, "verify-ca");
+                }
+            }
+        }
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn postgres_takes_its_authority_and_channel_binding_from_libpqs_variables() {
+    let certificate = Certificate::for_name("127.0.0.1");
+    let database = database(&certificate, "hostssl").await;
+    let authority = certificate.path("authority.pem");
+    let as_windows_saves_it =
+        std::fs::read_to_string(&authority).unwrap().replace('\n', "\r\n");
+    std::fs::write(&authority, format!("\u{FEFF}{as_windows_saves_it}")).unwrap();
+    let variables =
+        [("PGSSLROOTCERT", authority.as_str()), ("PGCHANNELBINDING", "require")];
+    let start = || Service::try_start(&postgres_url(&database, ""), &variables);
+    assert_works(start());
+
+    let weaker =
+        format!("SET password_encryption = md5; ALTER ROLE demo PASSWORD '{PASSWORD}'");
+    database.execute(&[&weaker]).await;
+    assert_refused(start(), "channel binding");
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL, PgBouncer and Redis"]
+async fn a_port_of_the_other_kind_is_named_or_guessed() {
+    let certificate = Certificate::for_name("127.0.0.1");
+    let (plain, with_tls) = (Redis::with(&[]), Redis::with_tls(&certificate, PASSWORD));
+    let database = crate::support::database().await;
+    let pgbouncer =
+        test_servers::pgbouncer::PgBouncer::with_tls(&database, &certificate).await;
+    for (url, cause) in [
+        (redis_url(&plain), "As a guess, its port has no TLS"),
+        (with_tls.url(), "As a guess, its port is for TLS"),
+        (pgbouncer.url.replace("?sslmode=require", ""), "the pooler demands TLS"),
+    ] {
+        assert_refused(Service::try_start_trusting(&certificate, &url), cause);
     }
 }

@@ -26,7 +26,15 @@ const PAIRS: &str = "host=HOST port=PORT user=demo password=hunter";
 #[test]
 fn a_postgres_option_that_cannot_be_honoured_is_named() {
     for (option, words) in [
-        ("sslrootcert=ca.pem", &["sslrootcert", "SSL_CERT_FILE"][..]),
+        ("sslrootcert=ca.pem", &["sslrootcert", "not found"][..]),
+        ("sslrootcert=/dev/null", &["sslrootcert", "PEM"]),
+        ("supa=base-pooler.x", &["supa"]),
+        ("connect_timeout=0", &["connect_timeout"]),
+        ("tcp_user_timeout=999", &["tcp_user_timeout", "milliseconds"]),
+        ("load_balance_hosts=random", &["load_balance_hosts"]),
+        ("hostaddr=127.0.0.1,127.0.0.1", &["hostaddr"]),
+        ("port=1,2", &["port"]),
+        ("host=", &["host"]),
         ("sslmode=verify-ca", &["sslmode", "verify-full"]),
         ("sslcert=client.pem", &["sslcert"]),
         ("connection_limit=0", &["connection_limit", "from 1"]),
@@ -34,7 +42,6 @@ fn a_postgres_option_that_cannot_be_honoured_is_named() {
         ("connection_limit=99999999999999999999", &["connection_limit"]),
         ("pgbouncer=true", &["pgbouncer", "needs no option"]),
         ("sslnegotiation=direct", &["sslnegotiation"]),
-        ("channel_binding=require", &["channel_binding", "sslmode"]),
         ("target_session_attrs=read-only", &["target_session_attrs"]),
     ] {
         assert_refused(&format!("{URL}?{option}"), &[], words);
@@ -44,12 +51,19 @@ fn a_postgres_option_that_cannot_be_honoured_is_named() {
         (format!("{URL}?sslmode=verify-full&schema=public"), "schema"),
         (format!("{URL}?sslmode=require&sslnegotiation=direct"), "sslnegotiation"),
         (format!("{URL}?connect_timeout=soon"), "connect_timeout"),
+        (format!("{URL}?sslmode=verify-ca&sslrootcert=system"), "sslmode"),
+        (format!("{URL}?sslmode=disable&channel_binding=require"), "channel_binding"),
+        (format!("{URL}?application_name={}", "a".repeat(8192)), "8 KiB"),
+        (URL.replace("hunter", "hunter@hunter"), "percent-encoded"),
+        (URL.replace("hunter", "1/hunter"), "percent-encoded"),
         (format!("{PAIRS} dbname=db service=sso"), "service"),
         (format!("{PAIRS} = sslmode=require"), "stray ="),
         (format!("{PAIRS} dbname='db'= sslmode=require"), "stray ="),
         ("postgres://HOST:PORT/db?sslmode=require&user=me@HOST:PORT".into(), "%40"),
         // These would be named, but they may be part of the password.
         (format!("{PAIRS} hunter=2"), "password"),
+        (format!("{PAIRS}\nhunter=2"), "password"),
+        (format!("{PAIRS} sslhunter=2"), "password"),
         ("postgres://demo:a@HOST?hunter=2@HOST:PORT/db".into(), "password"),
     ] {
         assert_refused(&url, &[], &["the URL", word]);
@@ -59,13 +73,12 @@ fn a_postgres_option_that_cannot_be_honoured_is_named() {
 #[test]
 fn a_tls_variable_that_cannot_be_honoured_is_named() {
     for (name, value, advice) in [
-        ("PGSSLMODE", "verify-ca", "verify-full"),
         ("PGSSLMODE", "yes", "verify-full"),
-        ("PGSSLROOTCERT", "ca.pem", "SSL_CERT_FILE"),
+        ("PGSSLCRL", "crl.pem", "remove"),
         ("PGSSLPASSWORD", "hunter", "remove"),
         ("PGSSLNEGOTIATION", "direct", "remove"),
         ("PGREQUIRESSL", "1", "verify-full"),
-        ("PGCHANNELBINDING", "require", "remove"),
+        ("PGCHANNELBINDING", "yes", "require"),
     ] {
         assert_refused(URL, &[(name, value)], &[name, advice]);
     }
@@ -75,7 +88,7 @@ fn a_tls_variable_that_cannot_be_honoured_is_named() {
 fn a_redis_option_that_cannot_be_honoured_is_named() {
     for (url, words) in [
         ("redis://:hunter@HOST:PORT?ssl=true", &["ssl", "rediss://"][..]),
-        ("redis://:hunter@HOST:PORT/0?protocol=3&TLS=1", &["TLS", "rediss://"]),
+        ("redis://:hunter@HOST:PORT/0?protocol=3&TLS=1", &["tls", "rediss://"]),
         ("rediss://HOST:PORT?ssl_cert_reqs=none", &["ssl_cert_reqs"]),
         ("rediss://HOST:PORT#insecure", &["#insecure"]),
         ("redis://HOST:PORT?password=hunter", &["password"]),
@@ -85,6 +98,10 @@ fn a_redis_option_that_cannot_be_honoured_is_named() {
         ("redis://HOST:PORT?protocol=hunter", &["redis://"]),
         ("redis://HOST:PORT/1?db=2", &["db"]),
         ("redis://HOST:PORT?hunter=2@HOST", &["password"]),
+        ("redis://HOST:PORT?sslmode=disable", &["sslmode", "tls=false"]),
+        ("redis://HOST:PORT?tls=false&sslrootcert=system", &["sslrootcert"]),
+        ("rediss://HOST:PORT?tls=false", &["tls"]),
+        ("rediss://HOST:PORT?sslmode=verify-ca", &["sslmode", "sslrootcert"]),
         ("redis+sentinel://HOST:PORT", &["redis://"]),
     ] {
         assert_refused(url, &[], words);
@@ -119,7 +136,7 @@ async fn one_that_asks_for_what_is_done_opens_without_a_warning() {
     for url in [
         format!("postgres://app@?host={folder}&port={port}&dbname=postgres\r\n"),
         format!("postgresql://app@localhost:{port}/postgres?connection_limit=1"),
-        format!("{} application_name=mine", database.url()),
+        format!("{} application_name=mine sslmode=require", database.url()),
         format!("{} options='-c application_name=mine'", database.url()),
         format!("{}/2?db=2&ssl=false&protocol=resp3\n", redis.url()),
         format!("redis+unix://{socket}?db=1"),
@@ -131,10 +148,26 @@ async fn one_that_asks_for_what_is_done_opens_without_a_warning() {
 }
 
 #[tokio::test]
+#[ignore = "needs Redis"]
+async fn a_redis_user_with_no_password_is_not_the_default_user() {
+    let redis = Redis::with(&["--user", "sso_store", "on", "nopass", "~*", "+@all"]);
+    for user in ["sso_store@", "sso_store:@"] {
+        let _store = super::open(&redis.url().replace("//", &format!("//{user}"))).await;
+        assert!(redis.run::<String>(&["CLIENT", "LIST"]).contains("user=sso_store"));
+        redis.run::<()>(&["CLIENT", "KILL", "USER", "sso_store"]);
+    }
+    let log =
+        Service::try_start(&redis.url().replace("//", "//nobody@"), &[]).unwrap_err();
+    assert!(log.contains("the user or the password"), "{log}");
+}
+
+#[tokio::test]
 #[ignore = "needs PostgreSQL"]
-async fn another_machine_without_tls_gets_a_warning() {
+async fn connect_timeout_may_be_longer_than_our_own_limit() {
     let database = database().await;
-    // The first host answers, so the second is never looked up.
-    let service = Service::start(&format!("{} host=db.invalid", database.url()));
-    assert!(service.log()[0].contains("the URL has no TLS"), "{:?}", service.log());
+    let address = test_servers::proxy::Proxy::to(database.port);
+    address.delay_handshakes(std::time::Duration::from_secs(7));
+    let url =
+        format!("{}&connect_timeout=30&connection_limit=1", address.postgres_url("app"));
+    assert_eq!(Service::start(&url).reasons(1), [SIGNED_ON]);
 }

@@ -1,54 +1,34 @@
-//! Whom the connections to both servers trust, and why a server was not trusted.
+//! Why TLS could not be set up, or a server was not trusted.
 
 use std::{error::Error as StdError, io, sync::Arc};
 
-use rustls::{CertificateError, ClientConfig, RootCertStore, crypto::ring};
-
-/// It always verifies the certificate and the name. With TLS off, it trusts no one.
-pub(crate) fn client(is_on: bool) -> Result<ClientConfig, Error> {
-    let roots = if is_on {
-        trusted_roots()?
-    } else {
-        RootCertStore::empty()
-    };
-    #[allow(
-        deprecated,
-        reason = "ring has no post-quantum key exchange, but is quick to build"
-    )]
-    let provider = ring::default_provider();
-    let client = ClientConfig::builder_with_provider(provider.into())
-        .with_safe_default_protocol_versions()?
-        .with_root_certificates(roots);
-    Ok(client.with_no_client_auth())
-}
-
-/// The authorities in `SSL_CERT_FILE` or `SSL_CERT_DIR` if either is set, or else the system's.
-fn trusted_roots() -> Result<RootCertStore, Error> {
-    let mut roots = RootCertStore::empty();
-    roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
-    if roots.is_empty() {
-        return Err(Error::NoRoots);
-    }
-    Ok(roots)
-}
+use rustls::CertificateError;
 
 #[derive(Clone, Debug, thiserror::Error)]
 pub(crate) enum Error {
     #[error(
-        "found no certificate of an authority to trust: name a PEM file of them in SSL_CERT_FILE, \
-         or unset it to use those of the system"
+        "TLS needs the feature `aws-lc-rs` or `ring` of bankmobile-sso-connect, and both are off"
+    )]
+    NoProvider,
+    #[error(
+        "found no authority to trust, on the system or in SSL_CERT_FILE: name a PEM file of them in \
+         the URL's sslrootcert"
     )]
     NoRoots,
+    #[error("cannot read the file in sslrootcert: {0}")]
+    UnreadableRoots(io::ErrorKind),
+    #[error("the file in sslrootcert has no certificate in PEM form")]
+    NoRootsInFile,
     #[error(
         "the certificate of the server is not from a trusted authority: if that authority is the \
-         right one, name its PEM file in SSL_CERT_FILE"
+         right one, name its PEM file in the URL's sslrootcert"
     )]
     UnknownAuthority,
     #[error("the certificate of the server is for another name than the host in the URL")]
     WrongName,
     #[error(
         "the certificate of the server has no subject alternative name, and a common name is not \
-         enough here: issue one that lists the host"
+         enough here: issue one that lists the host, or use sslmode=verify-ca"
     )]
     NoAlternativeName,
     #[error(

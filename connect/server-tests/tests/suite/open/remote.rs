@@ -1,0 +1,70 @@
+//! A server on another machine is reached by verified TLS, unless the URL says otherwise.
+
+use bankmobile_sso::SharedReplayStore;
+use test_servers::{
+    certificate::Certificate,
+    database::{Database, count},
+    network::{ELSEWHERE, has_its_own_network},
+    redis::Redis,
+};
+
+use crate::support::{CASE_7, SIGNED_ON, service::Service};
+
+#[track_caller]
+fn assert_names(refusal: Result<Service, String>, words: [&str; 2]) {
+    let log = refusal.expect_err("it should not start");
+    assert!(words.iter().all(|word| log.contains(word)), "{log}");
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL, and root or sudo"]
+async fn on_postgres() {
+    if !has_its_own_network() {
+        return;
+    }
+    let certificate = Certificate::for_name(ELSEWHERE);
+    let database = Database::with_tls(&certificate, "host", "pw").await;
+    database.execute(&[SharedReplayStore::POSTGRES_SCHEMA]).await;
+    let url = format!("postgres://demo:pw@{ELSEWHERE}:{}/postgres", database.port);
+    let start =
+        |options| Service::try_start_trusting(&certificate, &format!("{url}{options}"));
+    let ways_out = ["sslmode=verify-full", "sslmode=disable"];
+
+    let mut services = ["", "?sslmode=prefer"].map(|options| start(options).unwrap());
+    let (client, ours) = (
+        database.connect().await,
+        "pg_stat_ssl JOIN pg_stat_activity USING (pid) WHERE client_addr IS NOT NULL",
+    );
+    assert!(count(&client, &format!("{ours} AND ssl")).await >= 2);
+    assert_eq!(count(&client, &format!("{ours} AND NOT ssl")).await, 0);
+    assert_names(Service::try_start(&url, &[]), ways_out);
+
+    database.execute(&["ALTER SYSTEM SET ssl = off"]).await;
+    database.stop();
+    database.start();
+    assert_eq!(services[0].reasons(1), [CASE_7]);
+    services[0].wait_for_the_log("does not support TLS").await;
+    assert!(!services[0].log().concat().contains("disable"));
+    assert_names(start(""), ways_out);
+    assert_eq!(start("?sslmode=disable").unwrap().reasons(1), [SIGNED_ON]);
+}
+
+#[test]
+#[ignore = "needs Redis, and root or sudo"]
+fn on_redis() {
+    if !has_its_own_network() {
+        return;
+    }
+    let certificate = Certificate::for_name(ELSEWHERE);
+    let start = |redis: &Redis, options| {
+        let url = format!("redis://:pw@{ELSEWHERE}:{}{options}", redis.port);
+        Service::try_start_trusting(&certificate, &url)
+    };
+    let with_tls = Redis::with_tls(&certificate, "pw");
+    assert_eq!(start(&with_tls, "").unwrap().reasons(1), [SIGNED_ON]);
+
+    let plain = Redis::with(&["--requirepass", "pw"]);
+    assert_names(start(&plain, ""), ["rediss://", "tls=false"]);
+    assert_eq!(start(&plain, "?tls=false").unwrap().reasons(1), [SIGNED_ON]);
+    assert_names(start(&Redis::with(&[]), "?tls=false"), ["protected mode", "password"]);
+}

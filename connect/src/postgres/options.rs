@@ -1,0 +1,134 @@
+//! Reads the options in a connection string, by libpq's rules for both of its forms.
+
+use std::collections::BTreeMap;
+
+use percent_encoding::percent_decode_str;
+
+use crate::url::{Error, known_names};
+
+/// Of several values for one name, the last counts.
+pub(crate) type Options = BTreeMap<String, String>;
+
+pub(crate) fn read(url: &str) -> Result<Options, Error> {
+    if url.contains('\0') {
+        return Err(Error::NotPostgres);
+    }
+    match url
+        .strip_prefix("postgres://")
+        .or(url.strip_prefix("postgresql://"))
+    {
+        Some(rest) => read_uri(rest),
+        None => read_pairs(url),
+    }
+}
+
+/// `[user[:password]@][host[:port],...][/dbname][?name=value&...]`
+fn read_uri(text: &str) -> Result<Options, Error> {
+    let (credentials, rest) = text.split_once('@').unwrap_or(("", text));
+    let (user, password) = credentials.split_once(':').unwrap_or((credentials, ""));
+    let (location, query) = rest.split_once('?').unwrap_or((rest, ""));
+    // libpq would take part of such a password for the host, or the options for a password.
+    if credentials.contains('/') || has_an_option(credentials) || location.contains('@') {
+        return Err(Error::BareAt);
+    }
+    let (servers, dbname) = location.split_once('/').unwrap_or((location, ""));
+    let servers = servers.split(',').map(host_and_port);
+    let (hosts, ports): (Vec<_>, Vec<_>) = servers.collect::<Result<_, _>>()?;
+
+    let mut options = Options::new();
+    for (name, value) in [
+        ("user", user),
+        ("password", password),
+        ("host", &hosts.join(",")),
+        ("port", &ports.join(",")),
+        ("dbname", dbname),
+    ] {
+        if !value.is_empty() {
+            options.insert(name.to_owned(), decode(value)?);
+        }
+    }
+    for option in query.split_terminator('&') {
+        let [name, value] = option.split('=').collect::<Vec<_>>()[..] else {
+            return Err(Error::NotPostgres);
+        };
+        options.insert(decode(name)?, decode(value)?);
+    }
+    Ok(options)
+}
+
+fn has_an_option(text: &str) -> bool {
+    let option = text
+        .split_once('?')
+        .and_then(|(_, query)| query.split_once('='));
+    option.is_some_and(|(name, _)| known_names().any(|known| known == name))
+}
+
+fn host_and_port(server: &str) -> Result<(&str, &str), Error> {
+    let Some(ipv6) = server.strip_prefix('[') else {
+        return Ok(server.split_once(':').unwrap_or((server, "")));
+    };
+    let both = ipv6
+        .split_once("]:")
+        .or(ipv6.strip_suffix(']').zip(Some("")));
+    both.ok_or(Error::NotPostgres)
+}
+
+fn decode(text: &str) -> Result<String, Error> {
+    let is_an_escape = |after: &str| {
+        let digits = after.get(..2).unwrap_or("00");
+        digits != "00" && digits.chars().all(|c| c.is_ascii_hexdigit())
+    };
+    if !text.split('%').skip(1).all(is_an_escape) {
+        return Err(Error::NotPostgres);
+    }
+    let decoded = percent_decode_str(text).decode_utf8();
+    Ok(decoded.map_err(|_| Error::NotPostgres)?.into_owned())
+}
+
+/// `name=value name = 'a value'`
+fn read_pairs(text: &str) -> Result<Options, Error> {
+    let (mut options, mut rest) = (Options::new(), text.trim_start_matches(is_space));
+    while !rest.is_empty() {
+        let (name, after) = rest.split_once('=').ok_or(Error::NotPostgres)?;
+        let name = name.trim_end_matches(is_space);
+        if name.is_empty() {
+            return Err(Error::StrayEquals);
+        }
+        let (value, after) = read_value(after.trim_start_matches(is_space))?;
+        options.insert(name.to_owned(), value);
+        rest = after.trim_start_matches(is_space);
+    }
+    Ok(options)
+}
+
+/// Gives the value that `text` starts with, and the text after it.
+fn read_value(text: &str) -> Result<(String, &str), Error> {
+    let quoted = text.strip_prefix('\'');
+    let ends_it = |c| {
+        if quoted.is_some() {
+            c == '\''
+        } else {
+            is_space(c)
+        }
+    };
+    let (mut value, mut characters) = (String::new(), quoted.unwrap_or(text).chars());
+    while let Some(c) = characters.next() {
+        if ends_it(c) {
+            return Ok((value, characters.as_str()));
+        }
+        value.extend(if c == '\\' {
+            characters.next()
+        } else {
+            Some(c)
+        });
+    }
+    if quoted.is_some() {
+        return Err(Error::NotPostgres);
+    }
+    Ok((value, ""))
+}
+
+/// As in C, which counts the vertical tab.
+fn is_space(c: char) -> bool {
+    c.is_ascii_whitespace() || c == '\x0B'
+}
