@@ -48,6 +48,12 @@ impl Clocks {
     }
 }
 
+/// For a request that was sent at `own` and run at `server`. No later loss is dated before this.
+pub(super) fn earliest_reading(own: DateTime<Utc>, server: Option<DateTime<Utc>>) -> DateTime<Utc> {
+    let slowest = own.checked_sub_signed(MOST_CLOCK_ERROR).unwrap_or(own);
+    server.map_or(slowest, |server| server.clamp(slowest, own))
+}
+
 /// Links and markers are dated in whole seconds.
 pub(super) fn second_after(time: DateTime<Utc>) -> DateTime<Utc> {
     let next = time

@@ -73,6 +73,13 @@ pub(super) enum Fault {
          statement and always reaches the same server, and that nothing keeps emptying the store"
     )]
     MarkerDoesNotStay,
+    #[error(
+        "this instance holds a million used links whose date has yet to come, and has no room for \
+         another: check the schools' clocks, and their clock_skew_secs"
+    )]
+    TooManyAhead,
+    #[error("the call's requests did not finish in time together: the server may be overloaded")]
+    OutOfTime,
 
     #[error(
         "PostgreSQL has no table used_links or no table used_links_marker on this role's search \

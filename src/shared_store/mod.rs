@@ -1,8 +1,9 @@
 //! Single use across instances, on the user's own connection to PostgreSQL or Redis.
 //!
-//! `rule` decides, by what `seen` remembers with the help of `clocks` and `watch`. `postgres` and
-//! `redis` only write requests and read replies.
+//! `rule` decides, by what `seen` remembers with the help of `clocks`, `watch` and `ahead`.
+//! `postgres` and `redis` only write requests and read replies.
 
+mod ahead;
 mod clocks;
 pub(crate) mod error;
 mod function;
@@ -16,17 +17,17 @@ mod server;
 mod tests;
 mod watch;
 
-use std::{error::Error, fmt, sync::Arc};
+use std::{error::Error, fmt, future::poll_fn, pin::pin, sync::Arc, task::Poll};
 
 use chrono::{DateTime, Utc};
 
 use self::{
-    error::SharedStoreError,
+    error::{Fault, SharedStoreError},
     function::UserFunction,
     postgres::Postgres,
     redis::Redis,
     rule::{Answer, Rule},
-    server::Server,
+    server::{Boxed, Server},
 };
 use crate::{
     Admitted, MemoryReplayStore, Outage, ReplayKey, ReplayStore, SignOn, ValidationError,
@@ -102,7 +103,12 @@ use crate::{
 /// | `jit = off` | With scans off, the marker's small table looks so costly that JIT would start. |
 /// | `default_transaction_isolation = 'read committed'` | Under a stricter level, the loser of a race gets case 7. |
 #[derive(Clone)]
-pub struct SharedReplayStore(Arc<Kind>);
+pub struct SharedReplayStore {
+    kind: Arc<Kind>,
+    timer: Option<Arc<Timer>>,
+}
+
+type Timer = dyn Fn() -> Boxed<'static, ()> + Send + Sync;
 
 enum Kind {
     OnAServer(Rule),
@@ -154,11 +160,32 @@ impl SharedReplayStore {
     /// [`tend`](Self::tend) gives the start of `store`.
     #[must_use]
     pub fn in_memory(store: MemoryReplayStore) -> Self {
-        Self(Arc::new(Kind::InMemory(store)))
+        Self::of(Kind::InMemory(store))
     }
 
     fn on(server: impl Server + 'static) -> Self {
-        Self(Arc::new(Kind::OnAServer(Rule::new(server, Utc::now))))
+        Self::of(Kind::OnAServer(Rule::new(server, Utc::now)))
+    }
+
+    fn of(kind: Kind) -> Self {
+        Self {
+            kind: Arc::new(kind),
+            timer: None,
+        }
+    }
+
+    /// Ends a call for a link as case 7 once the future from `timer` is ready. Default: no limit.
+    ///
+    /// A call that meets a loss sends several requests, so a limit on each is none on the call.
+    /// `bankmobile-sso-connect` sets this to six seconds.
+    #[must_use]
+    pub fn with_time_limit<F, Sleep>(mut self, timer: F) -> Self
+    where
+        F: Fn() -> Sleep + Send + Sync + 'static,
+        Sleep: Future<Output = ()> + Send + 'static,
+    {
+        self.timer = Some(Arc::new(move || Box::pin(timer())));
+        self
     }
 
     /// Uses the link up, so that it signs on only once, on any instance.
@@ -176,11 +203,11 @@ impl SharedReplayStore {
     ///
     /// In case 7, `Display` names the cause, and [`Outage::get_ref`] is the [`SharedStoreError`].
     pub async fn redeem(&self, admitted: Admitted) -> Result<SignOn, ValidationError> {
-        let rule = match &*self.0 {
+        let rule = match &*self.kind {
             Kind::OnAServer(rule) => rule,
             Kind::InMemory(memory) => return admitted.redeem(memory),
         };
-        match rule.answer(&admitted.replay_key()).await {
+        match self.ask(rule, &admitted.replay_key()).await {
             Ok(Answer::FirstUse) => admitted.redeem_with(Ok::<_, SharedStoreError>(true)),
             Ok(refusal) => Err(admitted.refusal(Some(refusal == Answer::Used))),
             Err(error) => {
@@ -201,8 +228,8 @@ impl SharedReplayStore {
     ///
     /// When the server failed, or is set up wrongly.
     pub async fn first_use(&self, key: &ReplayKey) -> Result<bool, SharedStoreError> {
-        match &*self.0 {
-            Kind::OnAServer(rule) => Ok(rule.answer(key).await? == Answer::FirstUse),
+        match &*self.kind {
+            Kind::OnAServer(rule) => Ok(self.ask(rule, key).await? == Answer::FirstUse),
             Kind::InMemory(memory) => {
                 // The key does not say when it was verified. Its own date keeps an old test's
                 // records live.
@@ -216,7 +243,8 @@ impl SharedReplayStore {
     ///
     /// `bankmobile-sso-connect` calls it for you. On a driver of your own, call it at start-up, and
     /// then about once a second. Without it, a loss costs the next student their link, and
-    /// PostgreSQL's table grows for ever.
+    /// PostgreSQL's table grows for ever. After a loss, it also writes again the records of links that
+    /// were dated ahead, one request each, which would otherwise work again on other instances.
     ///
     /// A call sends one command to Redis, or two to PostgreSQL. It deletes up to 100,000 rows, 5,000
     /// at a time.
@@ -229,7 +257,7 @@ impl SharedReplayStore {
     ///
     /// When the server failed, or is set up wrongly.
     pub async fn tend(&self) -> Result<DateTime<Utc>, SharedStoreError> {
-        match &*self.0 {
+        match &*self.kind {
             Kind::OnAServer(rule) => rule.tend().await,
             Kind::InMemory(memory) => Ok(memory.start()),
         }
@@ -242,7 +270,7 @@ impl SharedReplayStore {
     /// record, so this cannot see a fault that only a new record meets, such as a full disk.
     #[must_use]
     pub fn is_ready(&self) -> bool {
-        match &*self.0 {
+        match &*self.kind {
             Kind::OnAServer(rule) => rule.is_ready(),
             Kind::InMemory(memory) => memory.takes_a_link_made_at(Utc::now()),
         }
@@ -261,7 +289,24 @@ impl SharedReplayStore {
     /// ```
     #[must_use]
     pub fn is_last_clone(&self) -> bool {
-        Arc::strong_count(&self.0) == 1
+        Arc::strong_count(&self.kind) == 1
+    }
+
+    async fn ask(&self, rule: &Rule, key: &ReplayKey) -> Result<Answer, SharedStoreError> {
+        let Some(timer) = &self.timer else {
+            return rule.answer(key).await;
+        };
+        let (mut answer, mut limit) = (pin!(rule.answer(key)), timer());
+        poll_fn(|context| {
+            if let Poll::Ready(answer) = answer.as_mut().poll(context) {
+                return Poll::Ready(answer);
+            }
+            limit
+                .as_mut()
+                .poll(context)
+                .map(|()| Err(Fault::OutOfTime.into()))
+        })
+        .await
     }
 }
 

@@ -9,6 +9,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use chrono::{DateTime, TimeDelta, Utc};
 
 use super::{
+    ahead::Generation,
     error::{Fault, SharedStoreError},
     seen::{Seen, Verdict},
     server::{Record, Server},
@@ -46,6 +47,7 @@ struct Tending {
 /// What a check found once the marker was sound.
 struct Settled {
     remembers_from: DateTime<Utc>,
+    generation: Generation,
     was_added: bool,
     met_a_loss: bool,
 }
@@ -67,6 +69,9 @@ impl Rule {
         let Some(record) = record_of(key, self.now()) else {
             return Ok(Answer::Forgotten);
         };
+        if key.issued_at() > record.made_at && self.seen().ahead.is_full() {
+            return Err(Fault::TooManyAhead.into());
+        }
         let Some(settled) = self.settle(Some(&record)).await? else {
             return Ok(Answer::Forgotten);
         };
@@ -81,7 +86,13 @@ impl Rule {
         if key.time_to_live_at(self.now()).is_none() {
             return Ok(Answer::Forgotten);
         }
-        self.seen().watch(record.key);
+        let mut seen = self.seen();
+        // Its record was lost, and tending has yet to write it again.
+        if seen.ahead.holds(key) {
+            return Ok(Answer::Used);
+        }
+        seen.watch.add(record.key.clone());
+        seen.ahead.hold(record.key, settled.generation);
         Ok(Answer::FirstUse)
     }
 
@@ -108,8 +119,28 @@ impl Rule {
         let settled = self.settle(None).await?.ok_or(Fault::MarkerDoesNotStay)?;
         // A long backlog is no outage.
         lock(&self.tending).waits_since = None;
+        let perhaps_lost = self.seen().ahead.written_before(settled.generation);
+        for key in perhaps_lost {
+            self.write_again(&key).await?;
+        }
         self.server.sweep(self.now()).await?;
         Ok(settled.remembers_from)
+    }
+
+    async fn write_again(&self, key: &ReplayKey) -> Result<(), SharedStoreError> {
+        let Some(record) = record_of(key, self.now()) else {
+            return Ok(());
+        };
+        let settled = self
+            .settle(Some(&record))
+            .await?
+            .ok_or(Fault::MarkerDoesNotStay)?;
+        let mut seen = self.seen();
+        seen.ahead.renew(key, settled.generation);
+        if settled.was_added {
+            seen.watch.add(record.key);
+        }
+        Ok(())
     }
 
     /// Checks the server, and raises its marker, until the marker is sound. `None` if it never is.
@@ -122,9 +153,13 @@ impl Rule {
             let found = self.server.check_and_add(watched, record).await?;
             let verdict = self.seen().learn(&question, &found, self.now());
             match verdict {
-                Verdict::Sound { remembers_from } => {
+                Verdict::Sound {
+                    remembers_from,
+                    generation,
+                } => {
                     return Ok(Some(Settled {
                         remembers_from,
+                        generation,
                         was_added: found.was_added,
                         met_a_loss,
                     }));

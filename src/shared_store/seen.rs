@@ -3,20 +3,21 @@
 use chrono::{DateTime, Utc};
 
 use super::{
-    clocks::{Clocks, second_after},
+    ahead::{Ahead, Generation},
+    clocks::{Clocks, earliest_reading, second_after},
     server::{Found, NewMarker, Watched},
     watch::Watch,
 };
-use crate::ReplayKey;
 
 #[derive(Default)]
 pub(super) struct Seen {
     marker: Marker,
     /// How often `marker` has been replaced. Replies come in any order, and this shows which ones
     /// are out of date.
-    changes: u64,
+    generation: Generation,
     /// It outlasts a marker, because a fast school's link may be dated after the next one.
-    watch: Watch,
+    pub(super) watch: Watch,
+    pub(super) ahead: Ahead,
 }
 
 #[derive(Default)]
@@ -41,12 +42,13 @@ struct Trusted {
 pub(super) struct Question {
     pub(super) watched: Option<Watched>,
     asked_at: DateTime<Utc>,
-    changes: u64,
+    generation: Generation,
 }
 
 pub(super) enum Verdict {
     Sound {
         remembers_from: DateTime<Utc>,
+        generation: Generation,
     },
     /// With the marker to write, unless another call has found a new one meanwhile.
     Loss(Option<NewMarker>),
@@ -60,7 +62,7 @@ impl Seen {
         Question {
             watched: self.watch.ends(),
             asked_at: own_time,
-            changes: self.changes,
+            generation: self.generation,
         }
     }
 
@@ -73,11 +75,11 @@ impl Seen {
         let clocks = Clocks::new(own_time, found.server_time);
         // By our clock, the server may have read the marker as soon as we had asked.
         let read_at = Clocks::new(question.asked_at, found.server_time).now();
-        if question.changes == self.changes
+        if question.generation == self.generation
             && let Some(marker) = self.change_in(found, question, clocks)
         {
             self.marker = marker;
-            self.changes += 1;
+            self.generation += 1;
             // Or the same missing record would move the marker again and again.
             if misses_a_live_record(found, question, clocks) {
                 self.watch = Watch::default();
@@ -101,8 +103,11 @@ impl Seen {
         // A fast clock may have dated the marker ahead, but the loss came before we saw it.
         let after_the_loss = second_after(clocks.time_of(trusted.first_seen));
         trusted.remembers_from = trusted.date.min(after_the_loss);
+        let sound_at = earliest_reading(question.asked_at, found.server_time);
+        self.ahead.found_sound(self.generation, sound_at);
         Verdict::Sound {
             remembers_from: trusted.remembers_from,
+            generation: self.generation,
         }
     }
 
@@ -112,11 +117,6 @@ impl Seen {
             Marker::Trusted(trusted) => Some(trusted.remembers_from),
             Marker::Unseen | Marker::Lost(_) => None,
         }
-    }
-
-    /// For the record of a link that got a "yes".
-    pub(super) fn watch(&mut self, record: ReplayKey) {
-        self.watch.add(record);
     }
 
     /// What to think of the marker now, or `None` for the same as before.

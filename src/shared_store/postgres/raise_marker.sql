@@ -9,7 +9,7 @@ given AS (
 -- Two writers may each add a row, and neither deletes the other's. So the marker only rises.
 written AS (
     INSERT INTO used_links_marker (files, written_by, since)
-    SELECT files, txid_current(),
+    SELECT files, (run << 32) + txid_current() % 4294967296,
            greatest(earliest, to_timestamp(floor(date_part('epoch', clock_timestamp()) + lag) + 1))
     FROM marker, given
     WHERE since IS NULL OR since < earliest

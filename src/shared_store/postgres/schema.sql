@@ -11,7 +11,7 @@ CREATE INDEX IF NOT EXISTS used_links_keep_until ON used_links (keep_until);
 CREATE UNLOGGED TABLE IF NOT EXISTS used_links_marker (
     -- Where used_links is on the disk. A TRUNCATE or a restore changes that.
     files      text,
-    -- The transaction that wrote this row. A copy from a dump has another.
+    -- The run of the server, and the transaction, that wrote this row.
     written_by bigint PRIMARY KEY,
     since      timestamptz
 );

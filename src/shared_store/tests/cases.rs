@@ -364,3 +364,44 @@ fn it_is_not_ready_after_a_tending_that_failed_or_has_waited_four_seconds() {
     world.wait(seconds(60));
     assert!(instance.is_ready());
 }
+
+#[test]
+fn a_link_that_was_dated_ahead_is_written_again_once_however_late_its_instance_tends() {
+    for pause in [0, 3, 100] {
+        let (world, [first, second], _) = running();
+        let ahead = link(&world, 1, 8);
+        assert_eq!(first.answer(&ahead), FirstUse);
+        world.state().data = Data::default();
+        second.tend();
+        world.wait(seconds(pause));
+        first.tend();
+        assert_eq!(second.answer(&ahead), Used);
+
+        let before = world.state().requests;
+        first.tend();
+        assert_eq!(world.state().requests, before + 2);
+    }
+}
+
+#[test]
+fn its_own_instance_refuses_such_a_link_even_before_it_tends() {
+    let (world, [first, second], _) = running();
+    let ahead = link(&world, 1, 8);
+    assert_eq!(first.answer(&ahead), FirstUse);
+    world.state().data = Data::default();
+    second.tend();
+    assert_eq!(first.answer(&ahead), Used);
+}
+
+#[test]
+fn a_record_that_was_written_again_is_watched() {
+    let (world, [first, second], _) = running();
+    let ahead = link(&world, 1, 8);
+    assert_eq!(first.answer(&ahead), FirstUse);
+    for pause in [0, 20] {
+        world.wait(seconds(pause));
+        world.state().data.records.clear();
+        first.tend();
+    }
+    assert_eq!(second.answer(&ahead), Forgotten);
+}

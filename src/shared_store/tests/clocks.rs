@@ -140,3 +140,19 @@ fn a_marker_with_the_date_of_an_earlier_one_hides_a_loss_from_an_idle_instance()
     busy.tend();
     assert_eq!(idle.answer(&used), FirstUse);
 }
+
+#[test]
+fn an_instance_that_is_as_fast_as_the_school_still_holds_its_link() {
+    for tells_its_time in [true, false] {
+        let (world, [fast, other], _) = running();
+        world.state().ahead[0] = seconds(100);
+        world.state().tells_its_time = tells_its_time;
+        let used = link(&world, 1, 100);
+        assert_eq!(fast.answer(&used), FirstUse);
+        fast.tend();
+        world.state().data = Data::default();
+        other.tend();
+        fast.tend();
+        assert_ne!(other.answer(&used), FirstUse);
+    }
+}

@@ -175,6 +175,19 @@ fn a_cause_that_the_function_names_is_shown_on_one_line_and_nothing_more_is_aske
 }
 
 #[test]
+fn a_call_ends_as_case_7_once_its_timer_is_ready_unless_it_has_its_answer() {
+    let silent = SharedReplayStore::postgres(|_, _| std::future::pending::<io::Result<String>>());
+    let error = redeem_new(&silent.with_time_limit(|| ready(()))).unwrap_err();
+    assert!(
+        error.case() == 7 && error.to_string().contains("in time"),
+        "{error}"
+    );
+    for (store, _) in stores(&["found none 1 true true"]) {
+        assert!(redeem_new(&store.with_time_limit(|| ready(()))).is_ok());
+    }
+}
+
+#[test]
 fn the_last_clone_knows_that_it_is() {
     for (store, _) in stores(&["raised"]) {
         let clone = store.clone();

@@ -107,8 +107,11 @@ pub(super) struct State {
     pub(super) markers_written: usize,
     pub(super) sweeps: usize,
     rows_added: usize,
-    /// Set by each check, to whether it added a record.
-    pub(super) has_just_checked: Option<bool>,
+    pub(super) last_check: Option<Check>,
+}
+
+pub(super) struct Check {
+    pub(super) added: Option<ReplayKey>,
 }
 
 impl State {
@@ -143,7 +146,8 @@ impl State {
             };
             records.insert(key.as_str().to_owned(), row);
         }
-        self.has_just_checked = Some(new.is_some());
+        let added = new.map(|record| record.key.clone());
+        self.last_check = Some(Check { added });
         Found {
             marker: *marker,
             server_time: self.tells_its_time.then_some(now + self.server_ahead),
@@ -196,7 +200,7 @@ impl World {
             markers_written: 0,
             sweeps: 0,
             rows_added: 0,
-            has_just_checked: None,
+            last_check: None,
         })))
     }
 

@@ -22,6 +22,8 @@ const SOCKET_ONLY: u16 = 5432;
 pub struct Database {
     folder: TempDir,
     pub port: u16,
+    /// For its next start, the seconds by which `faketime` moves its clock.
+    pub clock: Option<&'static str>,
     /// PostgreSQL refuses to run as root, so root runs it as the user `postgres`.
     user_id: Option<u32>,
 }
@@ -93,6 +95,7 @@ impl Database {
         let database = Self {
             folder: TempDir::new().unwrap(),
             port,
+            clock: None,
             user_id,
         };
         chown(&database.folder, user_id, None).unwrap();
@@ -107,7 +110,20 @@ impl Database {
             &network::addresses().join(",")
         };
         let options = format!("-h {address} -p {port} -k '{folder}' -c fsync=off");
-        self.pg_ctl(&["start", "-l", "server.log", "-o", &options]);
+        let start = ["-D", "data", "start", "-l", "server.log", "-o", &options];
+        let Some(offset) = self.clock else {
+            return self.run("pg_ctl", &start);
+        };
+        // `faketime` itself would wait for the server to end, so this takes only its library.
+        let library = Command::new("faketime")
+            .args(["-f", offset, "printenv", "LD_PRELOAD"])
+            .output();
+        let library = String::from_utf8(library.expect("faketime on the PATH").stdout).unwrap();
+        let mut pg_ctl = self.command(&find("pg_ctl"));
+        pg_ctl
+            .env("LD_PRELOAD", library.trim())
+            .env("FAKETIME", offset);
+        assert!(pg_ctl.args(start).output().unwrap().status.success());
     }
 
     pub fn stop(&self) {

@@ -3,7 +3,11 @@
 use std::time::Duration;
 
 use bankmobile_sso::SharedReplayStore;
-use test_servers::{certificate::Certificate, database::Database, wait_until};
+use test_servers::{
+    certificate::Certificate,
+    database::{Database, add_trigger},
+    wait_until,
+};
 
 use crate::support::{CASE_7, SIGNED_ON, service::Service};
 
@@ -15,12 +19,9 @@ async fn start() -> (Database, Service) {
     database.execute(&[SharedReplayStore::POSTGRES_SCHEMA]).await;
     let url = format!("postgres://demo:hunter2@127.0.0.1:{}/postgres", database.port);
     let service = Service::start(&url);
+    service.wait_for_the_log("starts afresh").await;
+    assert!(!service.whole_log().contains("lost records"));
     (database, service)
-}
-
-/// Leaves out the line for a new store, which also speaks of lost records.
-fn warnings(service: &Service) -> String {
-    service.log().into_iter().filter(|line| !line.starts_with("INFO")).collect()
 }
 
 async fn assert_logs_the_row(service: &Service, event: &str) {
@@ -28,7 +29,7 @@ async fn assert_logs_the_row(service: &Service, event: &str) {
     let cell = row.unwrap().split('|').nth(2).unwrap();
     assert!(cell.contains('`'), "{cell}");
     for words in cell.split('`').skip(1).step_by(2) {
-        wait_until(words, async || warnings(service).contains(words)).await;
+        wait_until(words, async || service.log().concat().contains(words)).await;
     }
 }
 
@@ -37,11 +38,12 @@ async fn assert_logs_the_row(service: &Service, event: &str) {
 async fn a_clean_restart() {
     let (database, mut service) = start().await;
     database.stop();
-    assert_logs_the_row(&service, "Clean restart").await;
+    assert_eq!(service.reasons(1), [CASE_7]);
     database.start();
+    assert_logs_the_row(&service, "Restart").await;
+    tokio::time::sleep(Duration::from_secs(1)).await;
     assert_eq!(service.reasons(1), [SIGNED_ON]);
     service.wait_for_the_log("has recovered").await;
-    assert!(!warnings(&service).contains("lost records"));
 }
 
 #[tokio::test]
@@ -51,7 +53,7 @@ async fn a_crash() {
     database.crash();
     assert_eq!(service.reasons(1), [CASE_7]);
     database.start();
-    assert_logs_the_row(&service, "Crash").await;
+    assert_logs_the_row(&service, "Restart").await;
 }
 
 #[tokio::test]
@@ -64,12 +66,13 @@ async fn a_frozen_server() {
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
-async fn a_wrong_password() {
+async fn a_changed_password() {
     let (database, mut service) = start().await;
     database.execute(&["ALTER ROLE demo PASSWORD 'another'"]).await;
-    database.stop();
-    database.start();
-    assert_logs_the_row(&service, "Wrong password").await;
+    assert_eq!(service.reasons(40), [SIGNED_ON; 40]);
+    let end_connections = "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE client_addr IS NOT NULL";
+    database.execute(&[end_connections]).await;
+    assert_logs_the_row(&service, "Changed password").await;
     database.execute(&["ALTER ROLE demo PASSWORD 'hunter2'"]).await;
     tokio::time::sleep(Duration::from_secs(1)).await;
     assert_eq!(service.reasons(1), [SIGNED_ON]);
@@ -78,9 +81,19 @@ async fn a_wrong_password() {
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
 async fn a_restore() {
-    let (database, mut service) = start().await;
+    let (database, service) = start().await;
     database.take_a_cold_backup();
-    assert_eq!(service.reasons(1), [SIGNED_ON]);
     database.restore_the_backup();
     assert_logs_the_row(&service, "Restore").await;
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn overload() {
+    let (database, mut service) = start().await;
+    let each_row = "BEFORE INSERT ON used_links FOR EACH ROW";
+    add_trigger(&database.connect().await, each_row, "PERFORM pg_sleep(0.5)").await;
+    assert!(service.reasons(100).contains(&CASE_7.to_owned()));
+    assert_logs_the_row(&service, "Overload").await;
+    assert_eq!(service.reasons(1), [SIGNED_ON]);
 }

@@ -20,7 +20,15 @@ impl Faults {
             // A crash, a failover or a flush.
             0..3 => change(traffic, |data| *data = Data::default()),
             3..5 => self.backup = traffic.world.state().data.clone(),
-            5..7 => change(traffic, |data| *data = self.backup.clone()),
+            // A return to an earlier server that kept running.
+            5 => change(traffic, |data| *data = self.backup.clone()),
+            // A restore, which takes a restart.
+            6 => change(traffic, |data| {
+                *data = Data {
+                    marker: None,
+                    ..self.backup.clone()
+                }
+            }),
             7 => move_to_another_server(traffic),
             8..12 => self.being_deleted = oldest_first(traffic),
             12..15 => {

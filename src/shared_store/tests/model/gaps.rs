@@ -40,6 +40,16 @@ fn history_of(gap: Gap) -> Traffic {
         Gap::FastSchool => {
             used = use_a_link(&mut traffic, 0, seconds(30));
             flush(&mut traffic);
+            traffic.restart(0);
+            all_tend(&mut traffic);
+        }
+        Gap::ClockSetBack => {
+            traffic.set_the_clock_of(0, seconds(30));
+            traffic.set_the_servers_clock(seconds(30));
+            used = use_a_link(&mut traffic, 0, seconds(30));
+            traffic.set_the_servers_clock(seconds(0));
+            traffic.set_the_clock_of(0, seconds(0));
+            flush(&mut traffic);
             all_tend(&mut traffic);
         }
         Gap::MarkerStays => {

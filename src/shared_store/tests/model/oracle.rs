@@ -1,13 +1,13 @@
 //! Watches the server and the answers, and forgives a second "yes" only in a gap of the manual.
 
-use std::{collections::HashMap, mem};
+use std::collections::HashMap;
 
 use chrono::{DateTime, Utc};
 
 use super::{
     super::{
         super::rule::Answer,
-        world::{Data, State},
+        world::{Check, Data, State},
     },
     witness::{ClockErrors, Witness},
 };
@@ -19,22 +19,27 @@ pub(super) enum Gap {
     MarkerStays,
     OlderMarker,
     SameDate,
+    ClockSetBack,
 }
 
 impl Gap {
-    pub(super) const ALL: [Self; 4] = [
+    pub(super) const ALL: [Self; 5] = [
         Self::FastSchool,
         Self::MarkerStays,
         Self::OlderMarker,
         Self::SameDate,
+        Self::ClockSetBack,
     ];
 
     pub(super) fn heading(self) -> &'static str {
         match self {
-            Self::FastSchool => "A school's clock was ahead of yours.",
+            Self::FastSchool => {
+                "A fast school's link was lost, and its instance has not tended since."
+            }
             Self::MarkerStays => "Records were lost, but the marker stayed.",
-            Self::OlderMarker => "An older marker came back.",
+            Self::OlderMarker => "You went back to an earlier server that kept running.",
             Self::SameDate => "Two markers had one date.",
+            Self::ClockSetBack => "A clock was set back.",
         }
     }
 }
@@ -54,6 +59,7 @@ struct Marker {
 pub(super) struct Request {
     pub(super) instance: usize,
     pub(super) key: Option<ReplayKey>,
+    began: Tick,
     began_at: DateTime<Utc>,
     /// How many "yes" its instance had given by then.
     earlier_yeses: usize,
@@ -61,12 +67,24 @@ pub(super) struct Request {
     /// The marker that it must replace before it ends, because it has seen a loss.
     must_replace: Option<Turn>,
     added: Option<Addition>,
+    /// By a tending, which has yet to read the reply.
+    written_again: Option<ReplayKey>,
+}
+
+/// One that worked.
+struct Tending {
+    instance: usize,
+    began: Tick,
+    ended: Tick,
+    last_look: Option<Turn>,
 }
 
 /// A record went into the store.
 #[derive(Clone, Copy)]
 struct Addition {
+    instance: usize,
     tick: Tick,
+    answered: Tick,
     marker: Turn,
     /// When its instance first saw a marker of that date.
     date_known_since: DateTime<Utc>,
@@ -97,6 +115,9 @@ pub(super) struct Oracle {
     markers: Vec<Marker>,
     links: HashMap<String, Link>,
     witnesses: HashMap<usize, Witness>,
+    tendings: Vec<Tending>,
+    restarts: Vec<(usize, Tick)>,
+    clocks_set_back: Vec<Tick>,
     pub(super) lost_links_refused: usize,
     pub(super) losses_noticed: usize,
     pub(super) gaps_met: Vec<Gap>,
@@ -118,6 +139,11 @@ impl Oracle {
 
     pub(super) fn note_a_restart(&mut self, instance: usize) {
         self.witnesses.remove(&instance);
+        self.restarts.push((instance, self.tick));
+    }
+
+    pub(super) fn note_a_clock_set_back(&mut self) {
+        self.clocks_set_back.push(self.tick);
     }
 
     pub(super) fn note_a_loss(&mut self, before: &Data, state: &State) {
@@ -145,11 +171,13 @@ impl Oracle {
         Request {
             instance,
             key,
+            began: self.next_tick(),
             began_at: state.now(),
             earlier_yeses: self.witnesses.entry(instance).or_default().yeses(),
             last_look: None,
             must_replace: None,
             added: None,
+            written_again: None,
         }
     }
 
@@ -158,13 +186,16 @@ impl Oracle {
             self.note_a_loss(&state.data, state);
         }
         self.follow_the_marker(state);
-        let Some(was_added) = mem::take(&mut state.has_just_checked) else {
+        let (tick, marker) = (self.next_tick(), self.turn());
+        let witness = self.witnesses.entry(request.instance).or_default();
+        if let Some(key) = request.written_again.take() {
+            witness.write_again(&key);
+        }
+        let Some(Check { added }) = state.last_check.take() else {
             return;
         };
-        let (tick, marker) = (self.next_tick(), self.turn());
-        let added = request.key.as_ref().filter(|_| was_added);
-        let witness = self.witnesses.entry(request.instance).or_default();
-        let must_notice = witness.must_notice(request.earlier_yeses, added, state, &self.clocks);
+        let must_notice =
+            witness.must_notice(request.earlier_yeses, added.as_ref(), state, &self.clocks);
         match request.last_look.replace(marker) {
             None if must_notice => request.must_replace = Some(marker),
             // It asked again, as one record had just expired, and a replay has put the other back.
@@ -172,9 +203,13 @@ impl Oracle {
             _ => {}
         }
         let date_known_since = witness.look(state);
-        if let Some(key) = added {
+        if request.key.is_none() {
+            request.written_again = added;
+        } else if let Some(key) = added {
             request.added = Some(Addition {
+                instance: request.instance,
                 tick,
+                answered: tick,
                 marker,
                 date_known_since,
                 after: self.links.entry(key.as_str().into()).or_default().last_loss,
@@ -211,6 +246,12 @@ impl Oracle {
             witness.trust(request.began_at);
         }
         let Some(key) = &request.key else {
+            self.tendings.push(Tending {
+                instance: request.instance,
+                began: request.began,
+                ended: self.tick,
+                last_look: request.last_look,
+            });
             return;
         };
         let link = self.links.entry(key.as_str().into()).or_default();
@@ -219,7 +260,10 @@ impl Oracle {
             self.lost_links_refused += usize::from(was_lost);
             return;
         }
-        let added = request.added.unwrap();
+        let added = Addition {
+            answered: self.tick,
+            ..request.added.unwrap()
+        };
         witness.say_yes(key, self.markers[added.marker].date);
         let others = link.yeses.clone();
         link.yeses.push(added);
@@ -253,11 +297,33 @@ impl Oracle {
             }
             return Some(Gap::MarkerStays);
         }
-        if self.is_after(dated, loss.at) {
+        let was_dated_ahead = self.is_after(dated, loss.at);
+        if was_dated_ahead && !self.has_tended(first, loss, second) {
             return Some(Gap::FastSchool);
+        }
+        let is_between = |tick: &Tick| (first.tick..second.tick).contains(tick);
+        if was_dated_ahead && self.clocks_set_back.iter().any(is_between) {
+            return Some(Gap::ClockSetBack);
         }
         let took_it_for_the_first = self.is_after(dated, second.date_known_since);
         (dated < marker_date && took_it_for_the_first).then_some(Gap::SameDate)
+    }
+
+    /// Whether the instance that gave the first "yes" tended between the loss and the second.
+    fn has_tended(&self, first: Addition, loss: Loss, second: Addition) -> bool {
+        let has_restarted_by = |time| {
+            let is_it = |&(instance, tick): &(_, _)| {
+                instance == first.instance && (first.tick..time).contains(&tick)
+            };
+            self.restarts.iter().any(is_it)
+        };
+        self.tendings.iter().any(|tending| {
+            tending.instance == first.instance
+                && tending.began > loss.tick.max(first.answered)
+                && tending.ended < second.tick
+                && tending.last_look == Some(second.marker)
+                && !has_restarted_by(tending.began)
+        })
     }
 
     /// Whether `date` is after the true `time`, by the slowest clock that may date a marker.

@@ -1,5 +1,7 @@
 //! The instances of one history, and their calls, each of which takes time.
 
+use std::mem;
+
 use chrono::{DateTime, TimeDelta, Utc};
 use fastrand::Rng;
 
@@ -130,7 +132,13 @@ impl Traffic {
         if number < count {
             return self.set_the_clock_of(number, error);
         }
-        self.world.state().server_ahead = error;
+        self.set_the_servers_clock(error);
+    }
+
+    pub(super) fn set_the_servers_clock(&mut self, ahead: TimeDelta) {
+        if mem::replace(&mut self.world.state().server_ahead, ahead) > ahead {
+            self.oracle.note_a_clock_set_back();
+        }
         self.note_the_clocks();
     }
 

@@ -75,6 +75,15 @@ impl Witness {
         });
     }
 
+    /// The rule may watch this record in place of the newest "yes", but need not.
+    pub(super) fn write_again(&mut self, key: &ReplayKey) {
+        self.yeses.push(Yes {
+            key: key.as_str().to_owned(),
+            live_until: key.link_expires_at(),
+            is_under_the_last_marker: false,
+        });
+    }
+
     /// Gives the time at which it first saw a marker of this date.
     pub(super) fn look(&mut self, state: &State) -> DateTime<Utc> {
         if self.last_marker != state.data.marker {

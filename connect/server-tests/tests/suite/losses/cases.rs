@@ -20,7 +20,8 @@ on_both_servers! {
     a_delete_under_traffic_revives_no_link,
     a_loss_of_the_newest_record_revives_no_link,
     another_server_with_a_marker_of_its_own_revives_no_link,
-    gap_the_link_of_a_fast_school_works_again,
+    the_links_of_a_fast_school_are_written_again_when_their_instance_tends,
+    gap_the_link_of_a_fast_school_works_again_if_its_instance_has_stopped,
     gap_a_link_between_the_watched_ones_works_again,
     gap_a_link_that_is_deleted_while_no_instance_runs_works_again,
 }
@@ -109,12 +110,34 @@ async fn another_server_with_a_marker_of_its_own_revives_no_link(server: Server)
     assert_eq!(Instance::new(&other.url()).reason(&used).await, FORGOT);
 }
 
-async fn gap_the_link_of_a_fast_school_works_again(server: Server) {
-    let (instance, link) = (Instance::ready(&server.url()).await, sign_on("1", 30));
-    assert_eq!(instance.reason(&link).await, SIGNED_ON);
+async fn the_links_of_a_fast_school_are_written_again_when_their_instance_tends(
+    server: Server,
+) {
+    let (instance, other) =
+        (Instance::ready(&server.url()).await, Instance::new(&server.url()));
+    let links = ["1", "2", "3"].map(|student_id| sign_on(student_id, 8));
+    for link in &links {
+        assert_eq!(instance.reason(link).await, SIGNED_ON);
+    }
+    // Either instance may be the one that notices.
+    for first_to_tend in [&instance, &other] {
+        server.flush().await;
+        first_to_tend.tend_and_wait().await;
+        instance.store.tend().await.unwrap();
+        for link in &links {
+            assert_eq!(other.reason(link).await, USED);
+        }
+    }
+    assert_eq!(other.reason(&sign_on("4", 8)).await, SIGNED_ON);
+}
+
+async fn gap_the_link_of_a_fast_school_works_again_if_its_instance_has_stopped(
+    server: Server,
+) {
+    let link = sign_on("1", 30);
+    assert_eq!(Instance::ready(&server.url()).await.reason(&link).await, SIGNED_ON);
     server.flush().await;
-    instance.store.tend().await.unwrap();
-    assert_eq!(instance.reason(&link).await, SIGNED_ON);
+    assert_eq!(Instance::ready(&server.url()).await.reason(&link).await, SIGNED_ON);
 }
 
 async fn gap_a_link_between_the_watched_ones_works_again(server: Server) {

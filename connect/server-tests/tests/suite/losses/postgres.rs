@@ -120,8 +120,7 @@ async fn a_crash_with_synchronous_commit_off_keeps_the_row() {
     let (instance, link) = (owner_of(&database).await, sign_on("1", 50));
     assert_eq!(instance.reason(&link).await, SIGNED_ON);
     database.crash_and_restart();
-    instance.tend_and_wait().await;
-    assert_eq!(instance.reason(&link).await, USED);
+    assert_eq!(owner_of(&database).await.reason(&link).await, USED);
 }
 
 #[tokio::test]
@@ -161,14 +160,13 @@ async fn a_failover_to_a_lagging_standby_revives_no_link() {
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
-async fn a_clean_restart_is_no_loss() {
+async fn a_clean_restart_counts_as_a_loss() {
     let database = database().await;
     let instance = owner_of(&database).await;
-    instance.assert_signs_on("1").await;
-    let made_before = sign_on("2", 0);
+    let made_before = sign_on("1", 0);
     database.stop();
     database.start();
-    assert_eq!(instance.reason(&made_before).await, SIGNED_ON);
+    instance.assert_survives_the_loss(&made_before).await;
 }
 
 #[tokio::test]

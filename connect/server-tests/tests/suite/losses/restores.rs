@@ -2,7 +2,6 @@
 
 use std::time::Duration;
 
-use bankmobile_sso::chrono::{TimeDelta, Utc};
 use server_tests::plain::Instance;
 use test_servers::proxy::Proxy;
 use tokio::time::sleep;
@@ -10,38 +9,70 @@ use tokio::time::sleep;
 use crate::support::{
     FORGOT, SIGNED_ON, database,
     server::{Server, on_both_servers},
-    sign_on, sign_on_lasting,
+    sign_on,
 };
 
 on_both_servers! {
     "needs PostgreSQL and Redis":
     a_loss_after_a_harmless_event_revives_no_link_that_was_dated_ahead,
     gap_a_link_works_again_on_a_new_instance_after_a_return_to_an_earlier_server,
+    the_manuals_way_to_declare_a_loss_closes_that_gap,
 }
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
-async fn a_cold_backup_revives_no_link_though_a_later_record_has_expired() {
+async fn a_restore_of_the_files_revives_no_link_though_every_instance_is_new() {
+    for change in [
+        "",
+        // As an earlier release writes it.
+        "UPDATE used_links_marker SET written_by = txid_current()",
+        // As an instance dates it if the server's clock is slow, or has been set back since.
+        "UPDATE used_links_marker SET since = since + interval '1 hour',
+            written_by = written_by - written_by % 4294967296 + txid_current()",
+    ] {
+        let database = database().await;
+        let url = database.url_for("app");
+        Instance::ready(&url).await;
+        database.execute(&[change]).await;
+        database.take_a_cold_backup();
+        let (idle, used) = (
+            Instance::ready(&url).await,
+            Instance::ready(&url).await.use_a_link("1").await,
+        );
+        database.restore_the_backup();
+        idle.assert_survives_the_loss(&used).await;
+        database.take_a_cold_backup();
+        let used = Instance::ready(&url).await.use_a_link("2").await;
+        database.restore_the_backup();
+        Instance::new(&url).assert_survives_the_loss(&used).await;
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL and faketime"]
+async fn a_restore_revives_no_link_on_a_server_whose_clock_is_slow() {
+    let mut database = database().await;
+    database.stop();
+    database.clock = Some("-100");
+    database.start();
+    let url = database.url_for("app");
+    Instance::ready(&url).await;
+    database.take_a_cold_backup();
+    let used = Instance::ready(&url).await.use_a_link("1").await;
+    database.restore_the_backup();
+    Instance::new(&url).assert_survives_the_loss(&used).await;
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn a_marker_of_an_earlier_release_counts_if_it_is_dated_after_the_servers_start() {
     let database = database().await;
     let url = database.url_for("app");
     Instance::ready(&url).await;
-    let two_hours_ago = "UPDATE used_links_marker
-        SET since = since - interval '2 hours', written_by = txid_current()";
-    database.execute(&[two_hours_ago]).await;
-
-    let (instance, now) = (Instance::new(&url), Utc::now());
-    let [kept, lost] =
-        ["1", "2"].map(|student_id| sign_on_lasting(3600, student_id, now));
-    assert_eq!(instance.reason(&kept).await, SIGNED_ON);
-    database.take_a_cold_backup();
-    assert_eq!(instance.reason(&lost).await, SIGNED_ON);
-    let nearly_over = sign_on_lasting(3600, "3", Utc::now() - TimeDelta::seconds(3598));
-    assert_eq!(instance.reason(&nearly_over).await, SIGNED_ON);
-    sleep(Duration::from_secs(3)).await;
-
-    database.restore_the_backup();
-    instance.store.tend().await.unwrap();
-    assert_eq!(instance.reason(&lost).await, FORGOT);
+    let (made_before, as_it_wrote) =
+        (sign_on("1", 0), "UPDATE used_links_marker SET written_by = txid_current()");
+    database.execute(&[as_it_wrote]).await;
+    assert_eq!(Instance::new(&url).reason(&made_before).await, SIGNED_ON);
 }
 
 async fn a_loss_after_a_harmless_event_revives_no_link_that_was_dated_ahead(
@@ -60,27 +91,6 @@ async fn a_loss_after_a_harmless_event_revives_no_link_that_was_dated_ahead(
     assert_eq!(instance.reason(&link).await, FORGOT);
 }
 
-#[tokio::test]
-#[ignore = "needs PostgreSQL"]
-async fn gap_a_link_works_again_after_a_cold_backup_until_an_instance_that_ran_has_tended()
- {
-    let database = database().await;
-    let url = database.url_for("app");
-    let running = Instance::ready(&url).await;
-    database.take_a_cold_backup();
-    database.crash_and_restart();
-    running.tend_and_wait().await;
-    let stopped = Instance::new(&url);
-    let [one, another] = [stopped.use_a_link("1").await, stopped.use_a_link("2").await];
-    drop(stopped);
-
-    database.restore_the_backup();
-    let new = Instance::new(&url);
-    assert_eq!(new.reason(&one).await, SIGNED_ON);
-    running.store.tend().await.unwrap();
-    assert_eq!(new.reason(&another).await, FORGOT);
-}
-
 async fn gap_a_link_works_again_on_a_new_instance_after_a_return_to_an_earlier_server(
     earlier: Server,
 ) {
@@ -91,6 +101,23 @@ async fn gap_a_link_works_again_on_a_new_instance_after_a_return_to_an_earlier_s
     let used = Instance::ready(&url).await.use_a_link("1").await;
     address.switch_to(earlier.port());
     assert_eq!(Instance::new(&url).reason(&used).await, SIGNED_ON);
+}
+
+async fn the_manuals_way_to_declare_a_loss_closes_that_gap(earlier: Server) {
+    let later = earlier.another().await;
+    Instance::ready(&earlier.url()).await;
+    let used = Instance::ready(&later.url()).await.use_a_link("1").await;
+    let manual = include_str!("../../../../../docs/single-use.md");
+    let command = |start| manual.split('`').find(|code| code.starts_with(start)).unwrap();
+    match &earlier {
+        Server::Postgres(_) => {
+            earlier.execute(&command("DELETE FROM").replace("sso.", "")).await
+        }
+        Server::Redis(redis) => {
+            redis.run(&command("DEL ").split(' ').collect::<Vec<_>>())
+        }
+    }
+    Instance::new(&earlier.url()).assert_survives_the_loss(&used).await;
 }
 
 #[tokio::test]
