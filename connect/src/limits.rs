@@ -1,8 +1,9 @@
-//! How long each step may take. A request waits for a connection and then for its reply, so it
-//! takes six seconds at most.
+//! How long each step may take.
 
 use std::time::Duration;
 
+/// A call for one link, with all its requests.
+pub(crate) const CALL: Duration = Duration::from_secs(6);
 /// A request's wait for a connection, in the queue and in the handshake together.
 pub(crate) const WAIT: Duration = Duration::from_secs(3);
 /// From sending a request to its reply, with the commit.

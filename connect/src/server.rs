@@ -9,7 +9,13 @@ use tokio::runtime::Handle;
 use crate::postgres::{self, Postgres};
 #[cfg(feature = "redis")]
 use crate::redis::{self, Redis};
-use crate::{error::Cause, failure::Failure, log::OutageLog, tending::Purpose, url::Kind};
+use crate::{
+    error::Cause,
+    failure::Failure,
+    log::{Log, outage::OutageLog},
+    tending::Purpose,
+    url::Kind,
+};
 
 pub(crate) enum Server {
     #[cfg(feature = "postgres")]
@@ -20,14 +26,18 @@ pub(crate) enum Server {
 
 impl Server {
     /// It sends nothing. Its requests will run on `runtime`, wherever they are awaited.
-    pub(crate) fn new(url: &str, runtime: Handle) -> Result<Self, Cause> {
+    pub(crate) fn new(url: &str, runtime: Handle, log: &Log) -> Result<Self, Cause> {
         // A secret file ends in a newline.
         let url = url.trim_end();
         match Kind::of(url)? {
             #[cfg(feature = "postgres")]
             Kind::Postgres => {
                 let address = postgres::url::Address::parse(url)?;
-                Ok(Self::Postgres(Postgres::new(address, runtime)?))
+                Ok(Self::Postgres(Postgres::new(
+                    address,
+                    runtime,
+                    log.clone(),
+                )?))
             }
             #[cfg(feature = "redis")]
             Kind::Redis => {

@@ -9,7 +9,7 @@ use bankmobile_sso::{
 };
 use tokio::time::sleep;
 
-use crate::log::OutageLog;
+use crate::log::{Log, outage::OutageLog};
 
 const TEND_EVERY: Duration = Duration::from_secs(1);
 
@@ -32,15 +32,17 @@ impl Purpose {
 
 pub(crate) struct Tender<'a> {
     store: &'a SharedReplayStore,
-    log: &'a OutageLog,
+    log: Log,
+    outages: &'a OutageLog,
     remembers_from: Option<DateTime<Utc>>,
 }
 
 impl<'a> Tender<'a> {
-    pub(crate) fn new(store: &'a SharedReplayStore, log: &'a OutageLog) -> Self {
+    pub(crate) fn new(store: &'a SharedReplayStore, log: Log, outages: &'a OutageLog) -> Self {
         Self {
             store,
             log,
+            outages,
             remembers_from: None,
         }
     }
@@ -57,8 +59,8 @@ impl<'a> Tender<'a> {
         }
         loop {
             match self.tend().await {
-                Ok(_) => self.log.tending_worked(),
-                Err(error) => self.log.tending_failed(&error),
+                Ok(_) => self.outages.tending_worked(),
+                Err(error) => self.outages.tending_failed(&error),
             }
             sleep(TEND_EVERY).await;
         }
@@ -67,14 +69,14 @@ impl<'a> Tender<'a> {
     async fn tend(&mut self) -> Result<DateTime<Utc>, SharedStoreError> {
         let time = TENDING.scope((), self.store.tend()).await?;
         match self.remembers_from.replace(time) {
-            None if time > Utc::now() => {
+            None if time > Utc::now() => self.log.write(move || {
                 tracing::info!(
                     "the replay store starts afresh: links dated before {time} are refused"
                 );
-            }
-            Some(earlier) if time > earlier => {
+            }),
+            Some(earlier) if time > earlier => self.log.write(move || {
                 tracing::warn!("the replay store may have lost records: it remembers from {time}");
-            }
+            }),
             _ => {}
         }
         Ok(time)

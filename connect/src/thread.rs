@@ -16,7 +16,13 @@ use tokio::{
     time::sleep,
 };
 
-use crate::{error::Cause, log::OutageLog, server::Server, tending::Tender};
+use crate::{
+    error::Cause,
+    limits,
+    log::{self, Log, outage::OutageLog},
+    server::Server,
+    tending::Tender,
+};
 
 const LOOK_FOR_CLONES_EVERY: Duration = Duration::from_millis(250);
 
@@ -26,13 +32,19 @@ type Opened = oneshot::Sender<Result<(), Cause>>;
 /// With nobody waiting for it to be `opened`, the thread keeps trying after a failure.
 pub(crate) fn start(url: &str, opened: Option<Opened>) -> Result<SharedReplayStore, Cause> {
     let (handle, work) = spawn().map_err(Cause::NoThread)?;
-    let (server, log) = (Server::new(url, handle)?, Arc::new(OutageLog::default()));
-    let store = server.store(log.clone());
-    let tended = store.clone();
+    let log = Log::start().map_err(Cause::NoThread)?;
+    let server = Server::new(url, handle.clone(), &log)?;
+    let outages = Arc::new(OutageLog::new(log.clone()));
+    let store = server.store(outages.clone()).with_time_limit(move || {
+        let _on_our_runtime = handle.enter();
+        sleep(limits::CALL)
+    });
+    let our_clone = store.clone();
     let sent = work.send(Box::pin(async move {
+        let tender = Tender::new(&our_clone, log, &outages);
         tokio::select! {
-            () = open_and_tend(&server, &tended, opened, &log) => {}
-            () = until_unused(&tended) => {}
+            () = open_and_tend(&server, tender, opened) => {}
+            () = until_unused(&our_clone) => {}
         }
     }));
     sent.map_err(|_| Cause::ThreadStopped)?;
@@ -50,6 +62,7 @@ fn spawn() -> io::Result<(Handle, oneshot::Sender<Work>)> {
         Ok(runtime) => {
             drop(made.send(Ok(runtime.handle().clone())));
             if let Ok(work) = given.blocking_recv() {
+                let _muted = log::mute_this_thread();
                 runtime.block_on(work);
             }
             // This closes every connection, and does not wait for a lookup of a host's name.
@@ -63,13 +76,7 @@ fn spawn() -> io::Result<(Handle, oneshot::Sender<Work>)> {
     Ok((handle.recv().map_err(io::Error::other)??, work))
 }
 
-async fn open_and_tend(
-    server: &Server,
-    store: &SharedReplayStore,
-    opened: Option<Opened>,
-    log: &OutageLog,
-) {
-    let mut tender = Tender::new(store, log);
+async fn open_and_tend(server: &Server, mut tender: Tender<'_>, opened: Option<Opened>) {
     if let Some(opened) = opened {
         let opening = async {
             server.connect().await?;

@@ -11,7 +11,10 @@ use std::{
 };
 
 use bytes::BytesMut;
-use tokio::{task::AbortHandle, time::timeout};
+use tokio::{
+    task::AbortHandle,
+    time::{Instant, timeout},
+};
 use tokio_postgres::{
     Client, Config, NoTls, SimpleQueryMessage, Socket, Statement,
     tls::MakeTlsConnect,
@@ -19,7 +22,7 @@ use tokio_postgres::{
 };
 use tokio_postgres_rustls::MakeRustlsConnect;
 
-use super::error::Error;
+use super::{error::Error, process_id};
 use crate::limits;
 
 const BEGIN: &str = concat!(
@@ -37,11 +40,7 @@ const NAME_OF_THE_TRANSACTION: &str =
     "SELECT concat(pg_backend_pid(), ' ', extract(epoch FROM transaction_timestamp()))";
 const CANCEL_BY_NAME: &str = "SELECT pg_cancel_backend(pid)::text FROM pg_stat_activity
     WHERE concat(pid, ' ', extract(epoch FROM xact_start)) = $1";
-
-/// Whether the server refuses writes, and whether it got our `application_name` as we connected. A
-/// pooler sets that later.
-const GREETING: &str = "SELECT current_setting('transaction_read_only')::boolean,
-    EXISTS (SELECT FROM pg_settings WHERE name = 'application_name' AND source = 'client' AND setting = $1)";
+const GREETING: &str = include_str!("greeting.sql");
 
 /// A statement that gives one row, of one text.
 pub(super) struct Request {
@@ -54,6 +53,7 @@ pub(super) struct Connection {
     client: Client,
     driver: AbortHandle,
     route: Route,
+    pub(super) opened_at: Instant,
 }
 
 enum Route {
@@ -74,10 +74,10 @@ impl Connection {
             Some(tls) => Self::start(config, tls.clone()).await?,
             None => Self::start(config, NoTls).await?,
         };
-        let name = config.get_application_name().unwrap_or_default();
+        let process_id = process_id::of(&connection.client).await.unwrap_or_default();
         let row = connection
             .client
-            .query_typed_one(GREETING, &[(&name, Type::TEXT)])
+            .query_typed_one(GREETING, &[(&process_id, Type::INT4)])
             .await?;
         if row.try_get(0)? {
             return Err(Error::ReadOnly);
@@ -101,6 +101,7 @@ impl Connection {
             client,
             driver: tokio::spawn(driver).abort_handle(),
             route: Route::Pooled { transaction: None },
+            opened_at: Instant::now(),
         })
     }
 

@@ -1,6 +1,10 @@
 //! Finds the host that takes writes, and connects to it.
 
-use std::{sync::OnceLock, time::Duration};
+use std::{
+    collections::BTreeMap,
+    sync::{Mutex, PoisonError},
+    time::Duration,
+};
 
 use tokio::{net::lookup_host, time::timeout};
 use tokio_postgres::{Config, config};
@@ -21,7 +25,8 @@ pub(super) struct Connector {
     /// `None` if no host needs it.
     tls: Option<MakeRustlsConnect>,
     time_for_a_handshake: Duration,
-    has_connected: OnceLock<()>,
+    /// A place in `hosts`.
+    last_that_worked: Mutex<Option<usize>>,
 }
 
 impl Connector {
@@ -32,28 +37,34 @@ impl Connector {
             hosts: address.hosts,
             tls: client.map(MakeRustlsConnect::new),
             time_for_a_handshake: address.time_for_a_handshake,
-            has_connected: OnceLock::new(),
+            last_that_worked: Mutex::default(),
         })
     }
 
     pub(super) async fn connect(&self) -> Result<Connection, Error> {
-        let mut failures = Vec::new();
-        for host in &self.hosts {
-            match self.connect_to(&host.config).await {
+        let last_that_worked = || {
+            self.last_that_worked
+                .lock()
+                .unwrap_or_else(PoisonError::into_inner)
+        };
+        let (first, mut failures) = (*last_that_worked(), BTreeMap::new());
+        let mut hosts: Vec<_> = self.hosts.iter().enumerate().collect();
+        hosts.rotate_left(first.unwrap_or(0));
+        for (place, host) in hosts {
+            let failure = match self.connect_to(&host.config).await {
                 Ok(connection) => {
-                    self.has_connected.get_or_init(|| ());
+                    *last_that_worked() = Some(place);
                     return Ok(connection);
                 }
-                // Once TLS has worked, an outage is no reason to turn it off.
-                Err(Error::Network(cause))
-                    if host.tls == Use::ByDefault && self.has_connected.get().is_none() =>
-                {
-                    failures.push(Error::NeedsTls(cause));
+                // Once it has connected, an outage is no reason to turn TLS off.
+                Err(Error::Network(cause)) if host.tls == Use::ByDefault && first.is_none() => {
+                    Error::NeedsTls(cause)
                 }
-                Err(error) => failures.push(error),
-            }
+                Err(error) => error,
+            };
+            failures.insert(place, failure);
         }
-        Err(Error::of_each_host(failures))
+        Err(Error::of_each_host(failures.into_values().collect()))
     }
 
     pub(super) async fn cancel_the_commit(&self, stuck: Connection) -> Result<(), Error> {

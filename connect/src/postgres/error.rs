@@ -15,6 +15,11 @@ pub(crate) enum Error {
          sslmode=verify-full, unless you add sslmode=disable to send student IDs in the clear"
     )]
     NeedsTls(network::Error),
+    #[error(
+        "all {0} connections to PostgreSQL were busy for as long as a link may wait: raise \
+         connection_limit in the URL, or find out why the server is slow"
+    )]
+    Busy(usize),
     #[error("{}", in_turn(.0))]
     EveryHost(Vec<Self>),
     #[error("PostgreSQL needs a password, and the URL has none")]
@@ -48,6 +53,22 @@ impl Error {
             Self::Refused { state, .. } => Some(state.code()),
             _ => None,
         }
+    }
+
+    pub(super) fn is_for_too_many_connections(&self) -> bool {
+        match self {
+            Self::EveryHost(failures) => failures.iter().any(Self::is_for_too_many_connections),
+            _ => self.sqlstate() == Some(SqlState::TOO_MANY_CONNECTIONS.code()),
+        }
+    }
+
+    /// Whether the statement failed, but the connection and the server are sound.
+    pub(super) fn is_the_statements_own(&self) -> bool {
+        // The connection, the transaction's state, a prepared statement, the server's resources, a
+        // shutdown, and the server's own faults.
+        const OTHERS: [&str; 8] = ["08", "25", "26", "42P05", "53", "57P", "58", "XX"];
+        self.sqlstate()
+            .is_some_and(|state| !OTHERS.iter().any(|start| state.starts_with(start)))
     }
 
     /// The server may say why as it closes a connection: class 08, or one of 57P01 to 57P05.
@@ -152,6 +173,19 @@ mod tests {
             ("53100", false),
         ] {
             assert_eq!(refused(code).is_a_closed_connection(), is_closed, "{code}");
+        }
+    }
+
+    #[test]
+    fn only_a_statements_own_error_leaves_the_connection_in_use() {
+        assert!(!Error::from(network::Error::TimedOut).is_the_statements_own());
+        for (code, is_its_own) in [
+            ("42501", true),
+            ("57014", true),
+            ("25006", false),
+            ("57P01", false),
+        ] {
+            assert_eq!(refused(code).is_the_statements_own(), is_its_own, "{code}");
         }
     }
 

@@ -5,6 +5,7 @@ mod connector;
 pub(crate) mod error;
 mod options;
 mod pool;
+mod process_id;
 pub(crate) mod url;
 
 use std::sync::{Arc, Weak};
@@ -20,7 +21,7 @@ use self::{
     pool::Pool,
     url::Address,
 };
-use crate::{limits, network, tls};
+use crate::{limits, log::Log, network, tending::Purpose, tls};
 
 #[derive(Clone)]
 pub(crate) struct Postgres {
@@ -29,15 +30,16 @@ pub(crate) struct Postgres {
 }
 
 impl Postgres {
-    pub(crate) fn new(address: Address, runtime: Handle) -> Result<Self, tls::Error> {
+    pub(crate) fn new(address: Address, runtime: Handle, log: Log) -> Result<Self, tls::Error> {
         Ok(Self {
             runtime,
-            pool: Arc::new(Pool::new(address)?),
+            pool: Arc::new(Pool::new(address, log)?),
         })
     }
 
     pub(crate) async fn connect(&self) -> Result<(), Error> {
-        self.pool.give_back(self.pool.lease().await?);
+        self.pool
+            .give_back(self.pool.lease(Purpose::Tending).await?);
         Ok(())
     }
 
@@ -50,7 +52,12 @@ impl Postgres {
         let is_waiting = Arc::new(());
         let caller = Caller(Arc::downgrade(&is_waiting));
         self.runtime
-            .spawn(transact(self.pool.clone(), request, caller))
+            .spawn(transact(
+                self.pool.clone(),
+                request,
+                Purpose::of_this_request(),
+                caller,
+            ))
             .await?
     }
 }
@@ -63,16 +70,26 @@ impl Caller {
     }
 }
 
-async fn transact(pool: Arc<Pool>, request: Request, caller: Caller) -> Result<String, Error> {
+async fn transact(
+    pool: Arc<Pool>,
+    request: Request,
+    purpose: Purpose,
+    caller: Caller,
+) -> Result<String, Error> {
     let end_of_the_wait = Instant::now() + limits::WAIT;
     let mut may_try_again = true;
     let (lease, reply, deadline) = loop {
-        let mut lease = pool.lease_by(end_of_the_wait).await?;
+        let mut lease = pool.lease_by(end_of_the_wait, purpose).await?;
         let deadline = Instant::now() + limits::REPLY;
         let error = match by(deadline, lease.connection.begin(&request)).await {
             Ok(reply) => break (lease, reply, deadline),
             Err(error) => error,
         };
+        if error.is_the_statements_own() && by(deadline, lease.connection.roll_back()).await.is_ok()
+        {
+            pool.give_back_after_an_error(lease);
+            return Err(error);
+        }
         pool.discard(lease);
         // The server may close a connection while it is idle. Nothing has been committed.
         if may_try_again && error.is_a_closed_connection() && Instant::now() < end_of_the_wait {
@@ -91,6 +108,7 @@ async fn transact(pool: Arc<Pool>, request: Request, caller: Caller) -> Result<S
     match &ended {
         Ok(()) => pool.give_back(lease),
         Err(Error::Network(network::Error::TimedOut)) => pool.discard_while_committing(lease),
+        Err(error) if error.is_the_statements_own() => pool.give_back_after_an_error(lease),
         Err(_) => pool.discard(lease),
     }
     ended.map(|()| reply)

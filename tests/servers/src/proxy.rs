@@ -27,6 +27,7 @@ struct State {
     /// Whether the connections of earlier rounds close when they get data.
     closes: AtomicBool,
     handshake_delay: Mutex<Duration>,
+    data_delay: Mutex<Duration>,
     /// What the next HTTP post gets, in place of being passed on.
     own_answer: Mutex<Option<String>>,
 }
@@ -95,6 +96,11 @@ impl Proxy {
     pub fn delay_handshakes(&self, delay: Duration) {
         *self.state.handshake_delay.lock().unwrap() = delay;
     }
+
+    /// In each direction.
+    pub fn delay_data(&self, delay: Duration) {
+        *self.state.data_delay.lock().unwrap() = delay;
+    }
 }
 
 fn connect(client: &TcpStream, state: Arc<State>) {
@@ -120,6 +126,8 @@ fn pass_on(from: &TcpStream, to: &TcpStream, state: Arc<State>) {
                 let _ = from.write_all(answer.as_bytes());
                 let _ = io::copy(&mut from, &mut io::sink());
             } else if state.round.load(SeqCst) == round {
+                let delay = *state.data_delay.lock().unwrap();
+                thread::sleep(delay);
                 let _ = to.write_all(&buffer[..len]);
             } else if state.closes.load(SeqCst) {
                 break;

@@ -1,5 +1,5 @@
 //! `open` in a process of its own, so that a test can set its variables and read its log. It has no
-//! runtime, and logs through `log` at every level.
+//! runtime, and logs through `log` at every level, unless `LOGGER` names another way.
 //!
 //! Its argument is the server's URL. It prints a line once it is open. Each line of its input has
 //! student IDs, whose new links it redeems at once. It prints their reasons. At an empty line it
@@ -28,9 +28,23 @@ impl Log for Logger {
     fn flush(&self) {}
 }
 
-fn main() {
+fn set_the_logger(level: LevelFilter) {
     log::set_logger(&Logger).unwrap();
-    log::set_max_level(LevelFilter::Trace);
+    log::set_max_level(level);
+}
+
+fn main() {
+    match env::var("LOGGER").as_deref() {
+        Ok("log") => set_the_logger(LevelFilter::Info),
+        Ok("tracing") => {
+            let every_level = tracing_subscriber::filter::LevelFilter::TRACE;
+            tracing_subscriber::fmt()
+                .with_max_level(every_level)
+                .with_writer(io::stderr)
+                .init();
+        }
+        _ => set_the_logger(LevelFilter::Trace),
+    }
     let url = env::args().nth(1).unwrap();
     let store = match block_on(bankmobile_sso_connect::open(&url)) {
         Ok(store) => store,

@@ -4,13 +4,13 @@ use std::time::{Duration, Instant};
 
 use server_tests::{links::reason, plain::Instance};
 use test_servers::{
-    database::{Database, count},
+    database::{Database, add_trigger, count},
     proxy::Proxy,
     wait_until,
 };
 use tokio::time::{sleep, timeout};
 
-use super::{FAIL_AT_COMMIT, open};
+use super::open;
 use crate::support::{
     CASE_7, SIGNED_ON, USED, database,
     server::{Server, on_both_servers},
@@ -101,7 +101,8 @@ async fn a_role_whose_limit_is_the_urls_is_never_refused_a_connection() {
         assert_many_sign_on(&store).await;
     }
     // Each failure replaces the connections.
-    database.execute(&[FAIL_AT_COMMIT]).await;
+    let each_row = "BEFORE INSERT ON used_links FOR EACH ROW";
+    add_trigger(&database.connect().await, each_row, "RAISE disk_full").await;
     let links = [(); 10].map(|()| new_link());
     let calls = links.iter().map(|link| reason(&store, link));
     assert_eq!(futures_util::future::join_all(calls).await, [CASE_7; 10]);

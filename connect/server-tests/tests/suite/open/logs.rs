@@ -1,8 +1,12 @@
 //! The log tells of changes and not of requests, and shows no student ID at any level.
 
-use std::time::Duration;
+use std::{
+    io::{self, Write},
+    thread,
+    time::Duration,
+};
 
-use test_servers::{database::add_trigger, proxy::Proxy};
+use test_servers::{database::add_trigger, proxy::Proxy, wait_until};
 use tokio::time::sleep;
 
 use super::FAIL_AT_COMMIT;
@@ -16,6 +20,7 @@ on_both_servers! {
     "needs PostgreSQL and Redis":
     an_outage_has_a_line_for_each_cause_and_one_for_the_recovery,
     a_loss_has_one_line,
+    a_logger_that_panics_or_blocks_costs_no_link,
 }
 
 async fn an_outage_has_a_line_for_each_cause_and_one_for_the_recovery(server: Server) {
@@ -34,6 +39,7 @@ async fn an_outage_has_a_line_for_each_cause_and_one_for_the_recovery(server: Se
     service.wait_for_the_log("recovered").await;
     drop(server);
     assert_eq!(service.reasons(40), [CASE_7; 40]);
+    wait_until("it is logged", async || service.log().len() > at_the_start + 2).await;
 
     let log = &service.log()[at_the_start..];
     assert!(log.len() <= 6, "{log:#?}");
@@ -79,9 +85,10 @@ async fn what_postgres_quotes_of_a_row_is_left_out() {
     add_trigger(&client, "BEFORE INSERT ON used_links FOR EACH ROW", notice).await;
     database.execute(&[FAIL_AT_COMMIT]).await;
     assert_eq!(service.reasons(1), [CASE_7]);
+    service.wait_for_the_log("P0001").await;
     let log = service.whole_log();
     // The driver logs each statement's parameters.
-    assert!(log.contains("P0001") && log.contains("with parameters"), "{log}");
+    assert!(log.contains("with parameters"), "{log}");
     assert!(!log.contains("secret"), "{log}");
 }
 
@@ -93,4 +100,22 @@ async fn a_wrong_set_up_is_logged_with_no_traffic() {
     database.execute(&["DROP TABLE used_links_marker"]).await;
     service.wait_for_the_log("POSTGRES_SCHEMA").await;
     service.wait_for_the_log("42P01").await;
+}
+
+async fn a_logger_that_panics_or_blocks_costs_no_link(server: Server) {
+    for (logger, blocks) in
+        [("log", false), ("log", true), ("tracing", false), ("tracing", true)]
+    {
+        let (reader, mut writer) = io::pipe().unwrap();
+        let mut service =
+            Service::start_logging_to(writer.try_clone().unwrap(), logger, &server.url());
+        // Nothing reads the pipe, so this fills it. Without its reader, a write fails.
+        thread::spawn(move || writer.write_all(&vec![b'\n'; 1 << 20]));
+        let _reader = blocks.then_some(reader);
+        server.flush().await;
+        sleep(Duration::from_secs(3)).await;
+        let reasons = tokio::task::spawn_blocking(move || service.reasons(3));
+        let reasons = tokio::time::timeout(Duration::from_secs(10), reasons).await;
+        assert_eq!(reasons.unwrap().unwrap(), [SIGNED_ON; 3], "{logger} {blocks}");
+    }
 }

@@ -2,11 +2,15 @@
 
 mod causes;
 mod commits;
+mod hosts;
 mod lazy;
 mod life;
 mod logs;
 mod outages;
+mod overload;
+mod partitions;
 mod plans;
+mod poolers;
 mod psql;
 mod remote;
 mod rules;

@@ -12,7 +12,7 @@ use tokio::time::{sleep, timeout};
 
 use super::open;
 use crate::support::{
-    CASE_7, SIGNED_ON, USED, database,
+    CASE_7, SIGNED_ON,
     server::{Server, on_both_servers},
     traffic::{Traffic, assert_many_sign_on, new_link},
 };
@@ -128,20 +128,6 @@ async fn connections_that_are_found_closed_only_by_a_request_cost_no_link(
         assert_many_sign_on(&store).await;
         address.close_at_the_next_request();
     }
-}
-
-#[tokio::test(flavor = "multi_thread")]
-#[ignore = "needs PostgreSQL"]
-async fn a_clean_restart_of_postgres_loses_no_link() {
-    let database = database().await;
-    let store = open(&database.url_for("app")).await;
-    let (used, unused) = (new_link(), new_link());
-    assert_eq!(reason(&store, &used).await, SIGNED_ON);
-    database.stop();
-    assert_eq!(reason(&store, &unused).await, CASE_7);
-    database.start();
-    assert_eq!(reason(&store, &unused).await, SIGNED_ON);
-    assert_eq!(reason(&store, &used).await, USED);
 }
 
 #[tokio::test(flavor = "multi_thread")]

@@ -32,13 +32,33 @@ impl Service {
     /// The error is the whole log of one that did not open.
     pub fn try_start(url: &str, variables: &[(&str, &str)]) -> Result<Self, String> {
         let log = NamedTempFile::new().unwrap();
+        Self::spawn(url, variables, log.reopen().unwrap().into(), log)
+    }
+
+    /// `logger` is `log` or `tracing`, and writes to `errors`.
+    pub fn start_logging_to(errors: impl Into<Stdio>, logger: &str, url: &str) -> Self {
+        Self::spawn(
+            url,
+            &[("LOGGER", logger)],
+            errors.into(),
+            NamedTempFile::new().unwrap(),
+        )
+        .unwrap()
+    }
+
+    fn spawn(
+        url: &str,
+        variables: &[(&str, &str)],
+        errors: Stdio,
+        log: NamedTempFile,
+    ) -> Result<Self, String> {
         let process = Command::new(env!("CARGO_BIN_EXE_service"))
             .arg(url)
             .env_clear()
             .envs(variables.iter().copied())
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())
-            .stderr(log.reopen().unwrap())
+            .stderr(errors)
             .spawn();
         let mut service = Self { process: process.unwrap(), log };
         if service.read_line() == "open" { Ok(service) } else { Err(service.whole_log()) }

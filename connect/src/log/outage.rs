@@ -7,17 +7,24 @@ use std::{
 
 use bankmobile_sso::SharedStoreError;
 
+use super::Log;
+
 /// Requests may fail for two causes in turn. Each is then logged no more often than this.
 const REPEAT_AFTER: Duration = Duration::from_secs(10);
 /// Some requests may work while others fail. So an outage lasts until none has failed for this long.
 const QUIET: Duration = Duration::from_secs(2);
 
-#[derive(Default)]
 pub(crate) struct OutageLog {
+    log: Log,
     outage: Mutex<Option<Outage>>,
 }
 
 impl OutageLog {
+    pub(crate) fn new(log: Log) -> Self {
+        let outage = Mutex::default();
+        Self { log, outage }
+    }
+
     pub(crate) fn failed(&self, error: &SharedStoreError) {
         let (cause, now) = (error.to_string(), Instant::now());
         let is_news = (self.lock().get_or_insert_with(|| Outage::new(now))).add(&cause, now);
@@ -27,7 +34,8 @@ impl OutageLog {
         // That is an error of this crate's, which is safe to show too.
         let detail = error.get_ref().map(ToString::to_string);
         let detail = detail.filter(|detail| *detail != cause);
-        tracing::error!(detail, "the replay store is unavailable: {cause}");
+        self.log
+            .write(move || tracing::error!(detail, "the replay store is unavailable: {cause}"));
     }
 
     pub(crate) fn served_a_caller(&self) {
@@ -47,7 +55,9 @@ impl OutageLog {
         let ended = self.lock().take_if(|outage| outage.is_over(Instant::now()));
         if let Some(outage) = ended {
             let seconds = (outage.last_failure - outage.first_failure).as_secs();
-            tracing::info!("the replay store has recovered, after failing for {seconds} s");
+            self.log.write(move || {
+                tracing::info!("the replay store has recovered, after failing for {seconds} s");
+            });
         }
     }
 
