@@ -28,7 +28,9 @@ use crate::format::{
 ///
 /// fn run() -> Result<(), Box<dyn std::error::Error>> {
 ///     // At start-up. BankMobile gives you the key and the client code.
-///     let key = SharedKey::from_hex(std::fs::read("/run/secrets/sso_key")?)?;
+///     let path = "/run/secrets/sso_key";
+///     let text = std::fs::read(path).map_err(|error| format!("{path}: {error}"))?;
+///     let key = SharedKey::from_hex(text)?;
 ///     let issuer = Issuer::new("some_university", key)?;
 ///
 ///     // At the click, with the ID from the signed-in student's session.

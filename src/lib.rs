@@ -10,6 +10,18 @@
 //!            ?token=DC5600B3…E35E1003&clientcode=some_university
 //! ```
 //!
+//! # The four functions
+//!
+//! | function | what it does |
+//! | --- | --- |
+//! | [`build_token`] | Joins the school's client code, the student ID and the time into a payload |
+//! | [`encrypt_token`] | Encrypts a payload into a token: AES-128-ECB, in upper-case hex |
+//! | [`decrypt_token`] | Turns a token back into its payload, and **validates nothing** |
+//! | [`validate`] | Checks the token, the school, the time and the student, and gives a link to redeem or a refusal |
+//!
+//! A portal should prefer [`Issuer`]. It calls the first two and also writes the link, with the
+//! client code escaped. Call them yourself only if you need a bare token.
+//!
 //! # A whole sign-on
 //!
 //! ```rust
@@ -26,8 +38,7 @@
 //! }
 //!
 //! fn run() -> Result<(), Box<dyn std::error::Error>> {
-//!     // The specification's public sample key. Read your own from a secret store:
-//!     // SharedKey::from_hex(std::fs::read("/run/secrets/bankmobile_sso_key")?)?
+//!     // The specification's public sample key. Read your own from a secret store.
 //!     let key = SharedKey::from_hex("0123456789ABCDEF0123456789ABCDEF")?;
 //!
 //!     // The school, at start-up.
@@ -49,18 +60,6 @@
 //!     Ok(())
 //! }
 //! ```
-//!
-//! # The four functions
-//!
-//! | function | what it does |
-//! | --- | --- |
-//! | [`build_token`] | Joins the school's client code, the student ID and the time into a payload |
-//! | [`encrypt_token`] | Encrypts a payload into a token: AES-128-ECB, in upper-case hex |
-//! | [`decrypt_token`] | Turns a token back into its payload, and **validates nothing** |
-//! | [`validate`] | Checks the token, the school, the time and the student, and gives a link to redeem or a refusal |
-//!
-//! A portal should prefer [`Issuer`]. It calls the first two and also writes the link, with the
-//! client code escaped. Call them yourself only if you need a bare token.
 //!
 //! # The seven cases
 //!

@@ -18,6 +18,17 @@
 //! assert_eq!(codes, ["base64-token", "local-time"]);
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
+//!
+//! # Reading a report
+//!
+//! - **Proof and guesses.** A mistake is proved when undoing it leads to the payload. If it leads
+//!   nowhere, the report calls it a guess, and does not blame the key. Mend it, and run the check
+//!   again.
+//! - **Findings about the time are always inferences.** They assume the default limits, and name the
+//!   fewest slips that fit. A link that is exactly five hours old looks just like one in local time at
+//!   UTC-05:00.
+//! - **An ID that could be a key is withheld**, such as one of 16 digits or more. [`decrypt_token`](crate::decrypt_token)
+//!   shows it.
 
 mod cipher;
 mod digits;

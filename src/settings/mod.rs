@@ -12,8 +12,21 @@
 //! ```
 //!
 //! [The guide](crate::guide::configuration) has the fields, the names of key files and variables,
-//! and what stops a load. The same inputs always give the same result, message included, so a rehearsal
-//! shows what a deploy will do. This is the only part of the crate that reads files.
+//! and what stops a load. The same inputs always give the same result, message included, so a
+//! rehearsal shows what a deploy will do. This is the only part of the crate that reads files.
+//!
+//! # Names that stop a load
+//!
+//! With any of these, you could think that a key or a setting was in use when it was not:
+//!
+//! - A variable that is nearly ours, such as `SSO_ISSUER_KEY`.
+//! - A file whose name starts with `schools.`, `schools[` or `issuer.` but sets no field, or is another
+//!   spelling of ours, such as `schools--east--key`.
+//! - A file that has a prefix, is in a subfolder or is otherwise near a name of ours, such as
+//!   `east.key`. If it is near a key's name, it counts only if it holds a key. One that
+//!   repeats the value in use is no error.
+//! - A key file that a variable overrides with another key.
+//! - Two labels that read alike, such as `East` and `east`.
 //!
 //! # Limits
 //!

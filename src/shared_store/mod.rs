@@ -91,7 +91,7 @@ use crate::{
 ///
 /// - commit before it replies, or a link can work twice;
 /// - never log its argument, which holds student IDs (some drivers do so at the level `debug`);
-/// - have a time limit, as the store has none;
+/// - have a time limit, as the store has none by default;
 /// - never reuse a connection that broke or timed out, as it may lead to a former primary.
 ///
 /// On PostgreSQL, also give the role these settings:
@@ -129,6 +129,9 @@ impl SharedReplayStore {
     /// `run` gets one statement and its one text parameter. It must run the statement, commit it,
     /// and give the one text value that comes back, in the column `reply`. It must keep
     /// [the rules for a driver](Self#a-driver-of-your-own).
+    ///
+    /// If `synchronous_commit` is `off`, the store's own writes use `local`. That survives a crash, but
+    /// waits for no standby.
     #[must_use]
     pub fn postgres<F, Reply, E>(run: F) -> Self
     where
@@ -243,8 +246,10 @@ impl SharedReplayStore {
     ///
     /// `bankmobile-sso-connect` calls it for you. On a driver of your own, call it at start-up, and
     /// then about once a second. Without it, a loss costs the next student their link, and
-    /// PostgreSQL's table grows for ever. After a loss, it also writes again the records of links that
-    /// were dated ahead, one request each, which would otherwise work again on other instances.
+    /// PostgreSQL's table grows for ever.
+    ///
+    /// After a loss, it also writes again the records of links that were dated ahead, with a request
+    /// for each. Until then, those links work again on other instances.
     ///
     /// A call sends one command to Redis, or two to PostgreSQL. It deletes up to 100,000 rows, 5,000
     /// at a time.

@@ -55,9 +55,14 @@ impl SsoRequest {
 
     /// Reads a whole link, its query string, or a browser's `location.hash`.
     ///
-    /// It finds the parameters wherever they stand. The host, the route, their order, the letter
-    /// case of their names, `&amp;` and other parameters make no difference.
-    /// [The protocol page](crate::guide::protocol#reading-a-link) has the exact rules.
+    /// Links get rewritten by mail programs, templates and browsers, so they are read leniently:
+    ///
+    /// 1. The link is cut at each of `? # & ; < > "`. Every piece of the form `name=value` is a parameter,
+    ///    whether it is in the query or the fragment.
+    /// 2. Names match in any letter case, and unknown ones are ignored.
+    /// 3. Values are decoded once, as a form's are. So `+` is a space, and a plus sign must be `%2B`.
+    /// 4. If that finds no `token` or no `clientcode`, a name may also follow `%3F`. This is because an
+    ///    AngularJS page rewrites `#landing?token=` to `#!#landing%3Ftoken=`.
     ///
     /// ```
     /// use bankmobile_sso::SsoRequest;

@@ -69,7 +69,9 @@ impl SharedKey {
     /// ```no_run
     /// use bankmobile_sso::SharedKey;
     ///
-    /// let key = SharedKey::from_hex(std::fs::read("/run/secrets/sso_key")?)?;
+    /// let path = "/run/secrets/sso_key";
+    /// let text = std::fs::read(path).map_err(|error| format!("{path}: {error}"))?;
+    /// let key = SharedKey::from_hex(text)?;
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     ///

@@ -34,7 +34,7 @@ const DROPS_PER_CALL: usize = 8;
 ///
 /// It holds a limited number of links. When it is full, a new link gets case 7, because dropping a
 /// record to make room would let that link work again. Each call drops a few records of expired
-/// links, so it needs no timer.
+/// links, so it needs no timer. All schools share that room, so limit the rate of requests.
 ///
 /// An expired link can become valid again, if the clock steps back or you raise a lifetime. So for
 /// each school, the store remembers the periods from which it has dropped records, and refuses any

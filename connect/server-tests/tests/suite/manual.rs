@@ -30,12 +30,7 @@ pub fn migration() -> Vec<&'static str> {
 #[test]
 fn each_block_that_the_library_cannot_compile_is_in_a_doctest_of_the_second_crate() {
     let doctests = blocks(include_str!("../../../README.md"), "rust,no_run").concat();
-    let pages = [
-        include_str!("../../../../README.md"),
-        include_str!("../../../../docs/verifier.md"),
-    ];
-    let ignored: Vec<_> =
-        pages.iter().flat_map(|page| blocks(page, "rust,ignore")).collect();
+    let ignored = blocks(include_str!("../../../../docs/verifier.md"), "rust,ignore");
     assert!(!ignored.is_empty());
     for block in ignored {
         assert!(doctests.contains(block), "{block}");
