@@ -101,8 +101,7 @@ fn main() {
 
 /// Wall-clock time for each validation.
 fn validating(watch: &mut Stopwatch, load: Load) -> f64 {
-    let (mut schools, mut students, mut issuers) =
-        (Vec::new(), MemoryDirectory::new(), Vec::new());
+    let (mut schools, mut students, mut issuers) = (Vec::new(), MemoryDirectory::new(), Vec::new());
     for number in 0..load.schools {
         let (client_code, key) = (
             format!("university{number:05}"),
@@ -177,7 +176,12 @@ fn redeeming_together(watch: &mut Stopwatch, threads: u64) -> f64 {
         .collect();
     let all_links = watch.time_with(&format!("redeem-{threads}-threads"), |bencher| {
         bencher.iter_batched_ref(
-            || (MemoryReplayStore::starting_at(example::now()), shares.clone()),
+            || {
+                (
+                    MemoryReplayStore::starting_at(example::now()),
+                    shares.clone(),
+                )
+            },
             |(store, shares)| {
                 thread::scope(|scope| {
                     shares

@@ -6,7 +6,7 @@ use std::{
 };
 
 use bankmobile_sso::{
-    Issuer, MemoryReplayStore, School, Admitted, SsoRequest, StudentStatus,
+    Admitted, Issuer, MemoryReplayStore, School, SsoRequest, StudentStatus,
     chrono::{DateTime, TimeDelta, Utc},
 };
 
