@@ -64,6 +64,14 @@ impl Ahead {
         }
     }
 
+    /// Far quicker than making that many links.
+    #[cfg(test)]
+    pub(super) fn hold_copies(&mut self, key: &ReplayKey, count: usize) {
+        let place = |number: usize| (key.issued_at(), number.to_string());
+        self.held
+            .extend((0..count).map(|number| (place(number), (key.clone(), 0))));
+    }
+
     fn is_covered(&self, key: &ReplayKey, written_under: Generation) -> bool {
         self.sound_until.is_some_and(|(generation, time)| {
             written_under == generation && key.issued_at() <= time
@@ -100,20 +108,5 @@ mod tests {
         assert_eq!(ahead.written_before(2), [earlier]);
         ahead.found_sound(2, start + seconds(310));
         assert!(ahead.held.is_empty());
-    }
-
-    #[test]
-    fn it_is_full_at_a_million() {
-        let (key, mut ahead) = (
-            sign_on(1, DateTime::UNIX_EPOCH, 300).replay_key(),
-            Ahead::default(),
-        );
-        let place = |second| (DateTime::UNIX_EPOCH + seconds(second), String::new());
-        ahead.held = (1..1_000_000)
-            .map(|second| (place(second), (key.clone(), 1)))
-            .collect();
-        assert!(!ahead.is_full());
-        ahead.hold(key, 1);
-        assert!(ahead.is_full());
     }
 }

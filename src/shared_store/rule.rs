@@ -180,7 +180,7 @@ impl Rule {
         (self.clock)()
     }
 
-    fn seen(&self) -> MutexGuard<'_, Seen> {
+    pub(super) fn seen(&self) -> MutexGuard<'_, Seen> {
         lock(&self.seen)
     }
 }

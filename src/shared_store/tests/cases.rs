@@ -405,3 +405,17 @@ fn a_record_that_was_written_again_is_watched() {
     }
     assert_eq!(second.answer(&ahead), Forgotten);
 }
+
+#[test]
+fn with_a_million_links_held_only_another_that_is_dated_ahead_is_case_7() {
+    let (world, [instance, other], _) = running();
+    world.wait(next_second(&world) - world.now());
+    instance.hold_copies(&link(&world, 1, 30), 999_999);
+    assert_eq!(instance.answer(&link(&world, 2, 30)), FirstUse);
+
+    let one_too_many = link(&world, 3, 1);
+    let error = instance.begin(&one_too_many).finish().unwrap_err();
+    assert!(error.to_string().contains("holds a million"), "{error}");
+    assert_eq!(other.answer(&one_too_many), FirstUse);
+    assert_eq!(instance.answer(&link(&world, 4, 0)), FirstUse);
+}

@@ -284,6 +284,10 @@ impl Instance {
         Call::new(async move { rule.tend().await })
     }
 
+    pub(super) fn hold_copies(&self, key: &ReplayKey, count: usize) {
+        self.0.seen().ahead.hold_copies(key, count);
+    }
+
     pub(super) fn is_ready(&self) -> bool {
         self.0.is_ready()
     }

@@ -356,3 +356,12 @@ fn if_every_variable_is_misspelt_the_right_names_are_given() {
             )]);
     }
 }
+
+#[test]
+fn at_most_eight_misspelt_variables_are_named_at_once() {
+    let misspelt = (1..=9).fold(east(), |deployment, number| {
+        deployment.variable(&format!("SSO_SCHOOLS__S{number}__KEY"), THIRD_KEY)
+    });
+    let message = misspelt.assert_refused(&["SSO__SCHOOLS__S1__KEY", "SSO__SCHOOLS__S8__KEY"]);
+    assert!(!message.contains("S9"), "{message}");
+}
