@@ -132,3 +132,19 @@ fn read_value(text: &str) -> Result<(String, &str), Error> {
 fn is_space(c: char) -> bool {
     c.is_ascii_whitespace() || c == '\x0B'
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_at_sign_in_a_urls_options_never_turns_a_password_into_a_host() {
+        let outcome = read("postgres://db?password=hunter@2");
+        assert!(matches!(outcome, Err(Error::BareAt)));
+        let options = read("postgres://me:hunter?x=2@db").unwrap();
+        assert_eq!(
+            [&options["password"], &options["host"]],
+            ["hunter?x=2", "db"]
+        );
+    }
+}
