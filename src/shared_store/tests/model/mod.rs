@@ -16,7 +16,7 @@ use std::env;
 use chrono::TimeDelta;
 
 use self::{
-    faults::Faults,
+    faults::{Faults, change},
     traffic::{Ended, Traffic},
 };
 use super::{super::rule::Answer, world::seconds};
@@ -64,6 +64,11 @@ fn new_links_work_soon_after_the_last_fault_while_traffic_goes_on() {
         let mut traffic = troubled_history(seed, 100);
         traffic.is_reliable = true;
         traffic.run_steadily(SOON);
+        // It would show when older records expire, and cost links then. The manual says to declare it.
+        if traffic.oracle.has_a_loss_under_this_marker() {
+            change(&mut traffic, |data| data.marker = None);
+            traffic.run_steadily(SOON);
+        }
         let settled = traffic.world.now();
         let markers = traffic.world.state().markers_written;
 

@@ -162,6 +162,11 @@ impl Oracle {
         }
     }
 
+    pub(super) fn has_a_loss_under_this_marker(&self) -> bool {
+        let mut losses = self.links.values().filter_map(|link| link.last_loss);
+        losses.any(|loss| loss.marker == self.turn() && !loss.has_changed_the_marker)
+    }
+
     pub(super) fn begin(
         &mut self,
         instance: usize,

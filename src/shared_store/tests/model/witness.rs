@@ -124,8 +124,12 @@ impl Witness {
             let is_new = just_added.is_some_and(|key| key.as_str() == yes.key);
             is_new || !state.data.records.contains_key(&yes.key)
         };
-        let may_be_live =
-            |yes: &&Yes| yes.live_until > state.now() + clocks.slowest() - LONGEST_STEP;
+        // When it asks, an instance knows the server's time only as of its last reply.
+        let mut known_time = state.now() + clocks.slowest_instance;
+        if let Some(trusted_at) = self.trusted_at {
+            known_time = known_time.max(trusted_at + clocks.slowest());
+        }
+        let may_be_live = |yes: &&Yes| yes.live_until > known_time - LONGEST_STEP;
         // It is live by every clock until the reply has come.
         let must_be_watched = |yes: &Yes| {
             yes.live_until > state.now() + clocks.fastest + LONGEST_STEP
