@@ -50,7 +50,7 @@ page! {
 page! {
     /// Load schools from a file, secrets and the environment, and take on a new one.
     ///
-    /// Reference: [`settings::Sources`], [`School`], [`Issuer`], [`generate_key`].
+    /// Reference: [`settings::Sources`], [`settings::LiveSchools`], [`School`], [`Issuer`], [`generate_key`].
     configuration, "configuration.md", features: "settings", "signed"
 }
 page! {

@@ -132,7 +132,7 @@
 )]
 
 #[cfg(feature = "serde")]
-mod config;
+mod deserialize;
 #[cfg(feature = "diagnose")]
 pub mod diagnose;
 mod format;
@@ -171,6 +171,7 @@ pub use crate::{
     verifier::{
         admitted::Admitted,
         claims::Claims,
+        conflict::SchoolConflict,
         error::{Outage, SchoolError, TimeError, ValidationError},
         prompt::Prompt,
         replay::{
@@ -180,7 +181,7 @@ pub use crate::{
         },
         request::SsoRequest,
         school::School,
-        schools::{SchoolConflict, Schools},
+        schools::Schools,
         sign_on::SignOn,
         students::{MemoryDirectory, StudentDirectory, StudentStatus},
         validate::{validate, validate_at},

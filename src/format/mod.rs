@@ -8,11 +8,11 @@ pub(crate) mod landing_url;
 pub(crate) mod link;
 pub(crate) mod parameter;
 pub(crate) mod payload;
-#[cfg(any(feature = "diagnose", feature = "serde"))]
 pub(crate) mod quotes;
 pub(crate) mod redact;
 mod scan;
 #[cfg(feature = "signed")]
 pub(crate) mod signature;
+pub(crate) mod template;
 pub(crate) mod timestamp;
 pub(crate) mod token;

@@ -1,7 +1,7 @@
 //! Quotes that were meant to go round a value, and became part of it.
 
-const DOUBLE: [char; 4] = ['"', '“', '”', '`'];
-const SINGLE: [char; 3] = ['\'', '‘', '’'];
+const DOUBLE: [char; 5] = ['"', '“', '”', '„', '`'];
+const SINGLE: [char; 4] = ['\'', '‘', '’', '‚'];
 
 /// Even at one end only, unless that is an apostrophe, which may be part of a name.
 #[cfg(feature = "serde")]

@@ -1,62 +1,140 @@
-//! Builds what the merged tables describe, and places an error where its value was set.
+//! Builds each school by itself, so that a slip in one touches no other.
 
-use toml::de::DeTable;
+use std::collections::{BTreeMap, HashSet};
 
 use super::{
-    entry::{Entry, value_of},
-    error::{ALL_SETTINGS, Error, Fault},
+    entry::{Entries, Entry, Name, Setting},
+    error::{Error, Fault, quote},
     origins::Origins,
-    overrides::SCHOOLS,
+    problems::Problems,
+    spelling::Labels,
 };
-use crate::{Issuer, Schools, config};
+use crate::{
+    Issuer, School, Schools,
+    deserialize::{self, Value},
+    verifier::conflict::clashes,
+};
 
-pub(super) enum Settings {
-    Schools(Schools),
-    Issuer(Issuer),
+/// What is right in the settings. They have schools or an issuer, never both.
+#[derive(Default)]
+pub(super) struct Settings {
+    pub(super) schools: Schools,
+    pub(super) issuer: Option<Issuer>,
 }
 
-pub(super) fn settings(
-    tables: &DeTable<'_>,
-    entries: &[Entry<'_>],
-    origins: &Origins<'_>,
-) -> Result<Settings, Error> {
-    let Some(table) = tables.get(SCHOOLS) else {
-        let Some(entry) = entries.first() else {
-            return Err(Fault::Empty.at(&origins.file.place));
+pub(super) struct Builder<'a> {
+    pub(super) origins: Origins<'a>,
+    pub(super) labels: &'a Labels,
+    /// The client codes of the schools that must mention `require_signature`.
+    pub(super) signed: &'a HashSet<String>,
+}
+
+/// What is wrong with one entry. Finding its line takes a pass over the file, so that waits.
+enum Flaw<'a> {
+    LabelsAlike(&'a str, &'a str),
+    Unreadable(&'a Fault, &'a str),
+    Invalid(deserialize::Fault),
+    OverriddenKey(Setting<'a>, Setting<'a>),
+    LeftUnsigned,
+}
+
+impl<'a> Builder<'a> {
+    pub(super) fn build(&self, entries: &Entries<'a>, problems: &mut Problems) -> Settings {
+        let mut settings = Settings::default();
+        let Some(entry) = entries.get(&Name::Issuer) else {
+            settings.schools = self.schools(entries, problems);
+            return settings;
         };
-        let issuer = config::read_issuer(&value_of(entry.table));
-        return issuer
-            .map(Settings::Issuer)
-            .map_err(|fault| error_in(entry, &fault, origins));
-    };
-    let outcome = config::read_schools(&value_of(table));
-    let fault = match outcome {
-        Ok(schools) if schools.is_empty() => {
-            return Err(Fault::Missing("school").at(&origins.file.place));
+        match read(entry, deserialize::issuer) {
+            Ok(issuer) => settings.issuer = Some(issuer),
+            Err(flaw) => problems.add(|| self.explain(entry, flaw)),
         }
-        Ok(schools) => return Ok(Settings::Schools(schools)),
-        Err(fault) => fault,
-    };
-    // Its own message names both schools.
-    if let config::Fault::Conflict(_) = fault {
-        return Err(Fault::Invalid(fault.to_string()).at(ALL_SETTINGS));
+        settings
     }
-    let is_wrong = |entry: &&Entry<'_>| config::read_school(&value_of(entry.table)).is_err();
-    Err(match entries.iter().find(is_wrong) {
-        Some(entry) => error_in(entry, &fault, origins),
-        None => Fault::Invalid(fault.to_string()).at(&origins.file.line_at(table.span().start)),
-    })
+
+    fn schools(&self, entries: &Entries<'a>, problems: &mut Problems) -> Schools {
+        let (mut sound, mut schools) = (Vec::new(), Vec::new());
+        for entry in entries.values() {
+            match self.school(entry) {
+                Ok(school) => {
+                    sound.push(entry);
+                    schools.push(school);
+                }
+                Err(flaw) => {
+                    problems.left_unsigned += usize::from(matches!(flaw, Flaw::LeftUnsigned));
+                    problems.add_school(|| (entry.name.in_words(), self.explain(entry, flaw)));
+                }
+            }
+        }
+
+        let mut clashing = BTreeMap::new();
+        for clash in clashes(sound.into_iter().zip(&schools)) {
+            for (entry, _) in clash.between {
+                clashing.entry(entry.name).or_insert((entry, clash));
+            }
+        }
+        for (name, (entry, clash)) in &clashing {
+            problems.add_school(|| {
+                let conflict = clash.in_words(|entry| entry.name.in_words());
+                let place = self.origins.places_of(entry);
+                (
+                    name.in_words(),
+                    Fault::Invalid(conflict.to_string()).at(&place),
+                )
+            });
+        }
+        let both = clashing.values().flat_map(|(_, clash)| clash.between);
+        let out: HashSet<_> = both.map(|(_, school)| school.client_code()).collect();
+        let served = schools
+            .iter()
+            .filter(|one| !out.contains(one.client_code()));
+        Schools::of_distinct(served.cloned())
+    }
+
+    fn school(&self, entry: &Entry<'a>) -> Result<School, Flaw<'a>> {
+        if let Name::Label(label) = entry.name
+            && let Some((one, other)) = self.labels.two_like(label)
+        {
+            return Err(Flaw::LabelsAlike(one, other));
+        }
+        let school = read(entry, deserialize::school)?;
+        if self.signed.contains(school.client_code())
+            && entry.in_force("require_signature").is_none()
+        {
+            return Err(Flaw::LeftUnsigned);
+        }
+        Ok(school)
+    }
+
+    fn explain(&self, entry: &Entry<'_>, flaw: Flaw<'_>) -> Error {
+        let origins = &self.origins;
+        match flaw {
+            Flaw::LabelsAlike(one, other) => {
+                Fault::LabelsAlike(quote(one), quote(other)).at(&origins.places_of(entry))
+            }
+            Flaw::Unreadable(fault, place) => fault.clone().at(place),
+            Flaw::Invalid(fault) => origins.error_in(entry, fault),
+            Flaw::OverriddenKey(unused, in_force) => {
+                Fault::OverriddenKey(origins.place_of(entry, in_force))
+                    .at(&origins.place_of(entry, unused))
+            }
+            Flaw::LeftUnsigned => Fault::LeftUnsigned.at(&origins.places_of(entry)),
+        }
+    }
 }
 
-fn error_in(entry: &Entry<'_>, fault: &config::Fault, origins: &Origins<'_>) -> Error {
-    let mut sentences = vec![fault.to_string()];
-    let mut place = origins.file.line_at(entry.table.span().start);
-    if let Some(field) = fault.field() {
-        place = origins.place_of(entry, field);
-        if field == "key" && entry.field(field).is_none() {
-            let searched = origins.places_for_the_key(entry);
-            sentences.push(format!("The key was looked for only in {searched}"));
+fn read<'a, T>(
+    entry: &Entry<'a>,
+    convert: fn(&Value) -> Result<T, deserialize::Fault>,
+) -> Result<T, Flaw<'a>> {
+    for setting in &entry.overrides {
+        if let Err(fault) = &setting.value {
+            return Err(Flaw::Unreadable(fault, &setting.place));
         }
     }
-    Fault::Invalid(sentences.join(". ")).at(&place)
+    let built = convert(&entry.value()).map_err(Flaw::Invalid)?;
+    if let Some((unused, in_force)) = entry.overridden_key() {
+        return Err(Flaw::OverriddenKey(unused, in_force));
+    }
+    Ok(built)
 }

@@ -1,73 +1,139 @@
-//! One school or the issuer, as the merged tables have it.
+//! One school or the issuer: its table in the settings file, and what overrides that.
 
-use serde::Deserialize;
+use std::collections::BTreeMap;
+
 use toml::{
     Spanned,
-    de::{DeTable, DeValue, ValueDeserializer},
+    de::{DeTable, DeValue},
 };
 
-use super::overrides::{ISSUER, SCHOOLS};
-use crate::config::Value;
-
-pub(super) type Item<'a> = Spanned<DeValue<'a>>;
+use super::{
+    error::quote,
+    file::{Item, value_of},
+    overrides::{ISSUER, Override, SCHOOLS},
+};
+use crate::deserialize::{KEY_FIELDS, Value, real_keys_in};
 
 pub(super) struct Entry<'a> {
     pub(super) name: Name<'a>,
-    pub(super) table: &'a Item<'a>,
+    pub(super) table: Option<&'a Item<'a>>,
+    /// Of two for one field, the later counts.
+    pub(super) overrides: Vec<&'a Override>,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Name<'a> {
     Issuer,
     Label(&'a str),
-    InAList,
+    /// In a list, counting from 1. Nothing can override such a school.
+    Position(usize),
+}
+
+/// One place that sets a field.
+#[derive(Clone, Copy)]
+pub(super) enum Setting<'a> {
+    InTheFile(&'a Item<'a>),
+    Override(&'a Override),
+}
+
+pub(super) type Entries<'a> = BTreeMap<Name<'a>, Entry<'a>>;
+
+pub(super) fn entries<'a>(tables: &'a DeTable<'a>, overrides: &'a [Override]) -> Entries<'a> {
+    let in_the_file: Vec<_> = match tables.get(SCHOOLS).map(Spanned::get_ref) {
+        Some(DeValue::Table(schools)) => schools
+            .iter()
+            .map(|(label, school)| (Name::Label(label.get_ref()), school))
+            .collect(),
+        Some(DeValue::Array(schools)) => (1..).map(Name::Position).zip(schools.iter()).collect(),
+        _ => Vec::from_iter(tables.get(ISSUER).map(|issuer| (Name::Issuer, issuer))),
+    };
+    let new = |name, table| Entry {
+        name,
+        table,
+        overrides: Vec::new(),
+    };
+    let mut entries = Entries::new();
+    for (name, table) in in_the_file {
+        entries.insert(name, new(name, Some(table)));
+    }
+    for setting in overrides {
+        let name = Name::of(setting.target.label.as_deref());
+        let entry = entries.entry(name).or_insert_with(|| new(name, None));
+        entry.overrides.push(setting);
+    }
+    entries
+}
+
+impl<'a> Name<'a> {
+    pub(super) fn of(label: Option<&'a str>) -> Self {
+        label.map_or(Self::Issuer, Self::Label)
+    }
+
+    pub(super) fn in_words(self) -> String {
+        match self {
+            Self::Issuer => "the issuer".to_owned(),
+            Self::Label(label) => format!("school {}", quote(label)),
+            Self::Position(position) => format!("school {position}"),
+        }
+    }
 }
 
 impl<'a> Entry<'a> {
-    pub(super) fn all_in(tables: &'a DeTable<'a>) -> Vec<Self> {
-        let entry = |name, table| Self { name, table };
-        if let Some(issuer) = tables.get(ISSUER) {
-            return vec![entry(Name::Issuer, issuer)];
+    /// Its fields, as they are in force.
+    pub(super) fn value(&self) -> Value {
+        let mut value = self.table.map_or(Value::Table(Vec::new()), value_of);
+        if let Value::Table(fields) = &mut value {
+            for &setting in &self.overrides {
+                let field = setting.target.field.as_str();
+                fields.retain(|(name, _)| name.as_text().ok() != Some(field));
+                fields.push((Value::text(field), Setting::Override(setting).value()));
+            }
         }
-        match tables.get(SCHOOLS).map(Spanned::get_ref) {
-            Some(DeValue::Table(schools)) => schools
-                .iter()
-                .map(|(label, school)| entry(Name::Label(label.get_ref()), school))
-                .collect(),
-            Some(DeValue::Array(schools)) => schools
-                .iter()
-                .map(|school| entry(Name::InAList, school))
-                .collect(),
-            _ => Vec::new(),
-        }
+        value
     }
 
-    /// A list's schools have none either, but nothing can override those.
-    pub(super) fn label(&self) -> Option<&'a str> {
-        match self.name {
-            Name::Label(label) => Some(label),
-            Name::Issuer | Name::InAList => None,
-        }
+    pub(super) fn in_force(&self, field: &str) -> Option<Setting<'a>> {
+        self.settings_of(field).pop()
     }
 
-    pub(super) fn field(&self, name: &str) -> Option<&'a Item<'a>> {
-        self.table.get_ref().as_table()?.get(name)
+    /// A setting with a key that is not in force, and the setting that overrides it. One of the two
+    /// is stale, and it may be the one that wins.
+    pub(super) fn overridden_key(&self) -> Option<(Setting<'a>, Setting<'a>)> {
+        for field in KEY_FIELDS {
+            let settings = self.settings_of(field);
+            let Some((&in_force, overridden)) = settings.split_last() else {
+                continue;
+            };
+            for &setting in overridden {
+                if has_another_key(&setting.value(), &in_force.value()) {
+                    return Some((setting, in_force));
+                }
+            }
+        }
+        None
+    }
+
+    /// The one in force is last.
+    fn settings_of(&self, field: &str) -> Vec<Setting<'a>> {
+        let in_the_file = self.table.and_then(|table| table.get_ref().get(field));
+        let overrides = self.overrides.iter().copied();
+        let overrides = overrides.filter(|setting| setting.target.field == field);
+        let mut settings = Vec::from_iter(in_the_file.map(Setting::InTheFile));
+        settings.extend(overrides.map(Setting::Override));
+        settings
     }
 }
 
-/// The parser's deserializer needs a copy of what it reads. A copy of its tables can take a
-/// gigabyte, so it gets only what is inside them.
-pub(super) fn value_of(item: &Item<'_>) -> Value {
-    match item.get_ref() {
-        DeValue::Table(table) => {
-            let fields = table.iter();
-            let fields = fields.map(|(name, item)| (Value::text(name.get_ref()), value_of(item)));
-            Value::Table(fields.collect())
-        }
-        DeValue::Array(items) => Value::List(items.iter().map(value_of).collect()),
-        // Only a number can fail.
-        _ => {
-            Value::deserialize(ValueDeserializer::from(item.clone())).unwrap_or(Value::OUT_OF_RANGE)
+impl Setting<'_> {
+    pub(super) fn value(self) -> Value {
+        match self {
+            Self::InTheFile(item) => value_of(item),
+            Self::Override(setting) => Value::text(setting.value.as_ref().map_or("", |text| text)),
         }
     }
+}
+
+/// Whether `value` holds a key that `in_force` lacks. A placeholder is no key.
+pub(super) fn has_another_key(value: &Value, in_force: &Value) -> bool {
+    !real_keys_in(value).is_subset(&real_keys_in(in_force))
 }

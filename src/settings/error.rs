@@ -1,32 +1,46 @@
 //! What is wrong with the settings, and where.
 
-use std::{io, path::Path};
+use std::{io, path::Path, sync::Arc};
 
-use super::limits::{Excess, MOST_FILES, MOST_MIB};
-use crate::{config::UnknownField, format::redact};
+use super::{
+    limits::{Excess, MOST_FILES, MOST_MIB},
+    problems::Problems,
+};
+use crate::{deserialize::UnknownField, format::redact};
 
-pub(super) const ALL_SETTINGS: &str = "the settings";
-
-/// Why the settings did not load.
+/// Why the settings did not load, or what a reload found wrong.
 ///
 /// It names the file and line, the key file or the variable. It quotes no value, and no name that
 /// could be a key, so it is safe to log.
 #[derive(Debug, thiserror::Error)]
-#[error("{place}: {fault}")]
-pub struct Error {
-    place: String,
-    fault: Fault,
-}
+#[error(transparent)]
+pub struct Error(Kind);
 
 #[derive(Debug, thiserror::Error)]
+pub(super) enum Kind {
+    #[error("{place}: {fault}")]
+    At { place: String, fault: Fault },
+    #[error("the reload changed nothing, so every key from before it is still accepted: {0}")]
+    NothingChanged(Box<Error>),
+    #[error("{0}")]
+    Reloaded(Problems),
+}
+
+impl Kind {
+    pub(super) fn into_error(self) -> Error {
+        Error(self)
+    }
+}
+
+#[derive(Clone, Debug, thiserror::Error)]
 pub(super) enum Fault {
     #[error("cannot read it: {0}")]
-    Unreadable(io::Error),
+    Unreadable(Arc<io::Error>),
     #[error(
         "cannot read it: {0}. The loader must list the folder, so the right to enter it is not \
          enough"
     )]
-    MayNotList(io::Error),
+    MayNotList(Arc<io::Error>),
     #[error("it is over {MOST_MIB} MiB: check that it is the right file")]
     TooLarge,
     #[error(
@@ -101,14 +115,12 @@ pub(super) enum Fault {
          settings: spell them the same if they are one school, or else rename one"
     )]
     LabelsAlike(String, String),
-    #[error("a reload may not drop the school {0}: put it back, or restart to remove it")]
-    DropsSchool(String),
-    #[cfg(feature = "signed")]
     #[error(
-        "a reload may not drop require_signature of the school {0}: put it back, or restart to \
-         allow unsigned links"
+        "the school has required signatures, and now does not mention them, so the next start \
+         would accept its unsigned links: write require_signature = true, or require_signature = \
+         false to turn them off"
     )]
-    DropsSignature(String),
+    LeftUnsigned,
     /// From our own `Deserialize`, which quotes no key.
     #[error("{0}")]
     Invalid(String),
@@ -117,13 +129,13 @@ pub(super) enum Fault {
 impl Fault {
     pub(super) fn at(self, place: &str) -> Error {
         let place = place.to_owned();
-        Error { place, fault: self }
+        Error(Kind::At { place, fault: self })
     }
 }
 
 pub(super) fn place_of_file(path: Option<&Path>) -> String {
     let Some(path) = path else {
-        return ALL_SETTINGS.to_owned();
+        return "the settings".to_owned();
     };
     let name = path.file_name().unwrap_or_default().to_string_lossy();
     format!("the settings file {}", quote(&name))

@@ -2,15 +2,23 @@
 
 use std::path::Path;
 
-use toml::de::DeTable;
+use serde::Deserialize;
+use toml::{
+    Spanned,
+    de::{DeTable, DeValue, ValueDeserializer},
+};
 use zeroize::Zeroizing;
 
 use super::{
     error::{Error, Fault, place_of_file, quote},
     limits,
     overrides::{ISSUER, SCHOOLS},
+    problems::Problems,
     text::Text,
 };
+use crate::deserialize::{self, Value};
+
+pub(super) type Item<'a> = Spanned<DeValue<'a>>;
 
 pub(super) struct SettingsFile {
     pub(super) place: String,
@@ -45,17 +53,27 @@ impl SettingsFile {
             }
             Fault::Syntax(cause).at(&self.line_at(span.start))
         })?;
-        let tables = parsed.into_inner();
-        for name in tables.keys() {
-            let place = || self.line_at(name.span().start);
-            if ![SCHOOLS, ISSUER].contains(&name.get_ref().as_ref()) {
-                return Err(Fault::UnknownTable(quote(name.get_ref())).at(&place()));
-            }
-            if name.get_ref() == ISSUER && tables.contains_key(SCHOOLS) {
-                return Err(Fault::BothTables.at(&place()));
+        Ok(parsed.into_inner())
+    }
+
+    /// Finds what is neither a school nor a portal's issuer, and so is not read.
+    pub(super) fn find_strays(&self, tables: &DeTable<'_>, problems: &mut Problems) {
+        for (name, item) in tables {
+            let at_its_line = |fault: Fault| fault.at(&self.line_at(name.span().start));
+            let is_a_set = item.get_ref().is_table() || item.get_ref().is_array();
+            match name.get_ref().as_ref() {
+                ISSUER if tables.contains_key(SCHOOLS) => {
+                    problems.add(|| at_its_line(Fault::BothTables));
+                }
+                SCHOOLS if !is_a_set => {
+                    if let Err(fault) = deserialize::schools(&value_of(item)) {
+                        problems.add(|| at_its_line(Fault::Invalid(fault.to_string())));
+                    }
+                }
+                ISSUER | SCHOOLS => {}
+                other => problems.add(|| at_its_line(Fault::UnknownTable(quote(other)))),
             }
         }
-        Ok(tables)
     }
 
     pub(super) fn line_at(&self, offset: usize) -> String {
@@ -69,5 +87,22 @@ impl SettingsFile {
     fn lines_before(&self, offset: usize) -> usize {
         let before = self.text.bytes().take(offset);
         before.filter(|&byte| byte == b'\n').count()
+    }
+}
+
+/// The parser's deserializer needs a copy of what it reads. A copy of its tables can take a
+/// gigabyte, so it gets only what is inside them.
+pub(super) fn value_of(item: &Item<'_>) -> Value {
+    match item.get_ref() {
+        DeValue::Table(table) => {
+            let fields = table.iter();
+            let fields = fields.map(|(name, item)| (Value::text(name.get_ref()), value_of(item)));
+            Value::Table(fields.collect())
+        }
+        DeValue::Array(items) => Value::List(items.iter().map(value_of).collect()),
+        // Only a number can fail.
+        _ => {
+            Value::deserialize(ValueDeserializer::from(item.clone())).unwrap_or(Value::OUT_OF_RANGE)
+        }
     }
 }

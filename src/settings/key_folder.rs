@@ -2,41 +2,53 @@
 
 use std::{ffi::OsStr, path::Path};
 
-use toml::de::DeTable;
-
 use super::{
-    error::{Error, Fault, place_of_key_file, quote_name},
+    entry::{Entries, Name, Setting, has_another_key},
+    error::{Fault, place_of_key_file, quote_name},
     listing, near_miss,
     overrides::{Override, Target},
-    reading::{self, Contents},
+    problems::Problems,
+    reading::{self, Contents, KeyFile},
     spelling::Labels,
     text::Text,
 };
-use crate::{SharedKey, config::KEY_FIELDS};
-
-pub(super) fn overrides(files: &Contents) -> Result<Vec<Override>, Error> {
-    let mut overrides = Vec::new();
-    for (name, (target, bytes)) in &files.key_files {
-        let place = place_of_key_file(&name.to_string_lossy());
-        let Text { text, malformed_at } = Text::decode(bytes);
-        // A key's comment lines may be in any encoding.
-        if malformed_at.is_some() && SharedKey::from_hex(&*text).is_err() {
-            return Err(Fault::NotText.at(&place));
-        }
-        overrides.push(Override::new(place, target.clone(), &text));
-    }
-    Ok(overrides)
-}
+use crate::{
+    SharedKey,
+    deserialize::{KEY_FIELDS, Value},
+    verifier::lifetime::Lifetime,
+};
 
 /// Other programs' files pass, because Docker and Kubernetes put other secrets here too.
-pub(super) fn refuse_misspelled_names(files: &Contents, labels: &Labels) -> Result<(), Error> {
+pub(super) fn overrides(
+    files: &Contents,
+    labels: &Labels,
+    problems: &mut Problems,
+) -> Vec<Override> {
+    let mut overrides = Vec::new();
     for name in files.key_files.keys().chain(&files.other_names) {
-        let name = name.to_string_lossy();
-        if let Some(fault) = fault_in(&name, files, labels) {
-            return Err(fault.at(&place_of_key_file(&name)));
+        let place = || place_of_key_file(&name.to_string_lossy());
+        if let Some(fault) = fault_in(&name.to_string_lossy(), files, labels) {
+            problems.add(|| fault.at(&place()));
+        } else if let Some(file) = files.key_files.get(name) {
+            overrides.push(override_in(file, place()));
         }
     }
-    Ok(())
+    overrides
+}
+
+fn override_in(file: &KeyFile, place: String) -> Override {
+    let decoded = file.bytes.as_ref().map(|bytes| Text::decode(bytes));
+    let text = match &decoded {
+        // A key's comment lines may be in any encoding.
+        Ok(Text { text, malformed_at })
+            if malformed_at.is_some() && SharedKey::from_hex(&**text).is_err() =>
+        {
+            Err(Fault::NotText)
+        }
+        Ok(Text { text, .. }) => Ok(text.as_str()),
+        Err(fault) => Err((*fault).clone()),
+    };
+    Override::new(place, file.target.clone(), text)
 }
 
 fn fault_in(name: &str, files: &Contents, labels: &Labels) -> Option<Fault> {
@@ -48,7 +60,7 @@ fn fault_in(name: &str, files: &Contents, labels: &Labels) -> Option<Fault> {
         && target.file_name() != name
     {
         let right = target.file_name();
-        if !labels.have_room_for(&target) {
+        if labels.check(&target).is_err() {
             return Some(Fault::HasNoPlace(quote_name(&right)));
         }
         if files.key_files.contains_key(OsStr::new(&right)) {
@@ -56,38 +68,54 @@ fn fault_in(name: &str, files: &Contents, labels: &Labels) -> Option<Fault> {
         }
         return Some(Fault::Misspelled(quote_name(&right)));
     }
+    if let Some(target) = Target::of_file(name) {
+        return labels.check(&target).err();
+    }
     let lower_case = name.to_ascii_lowercase();
     let starts_like_ours = ["schools.", "schools[", "issuer."]
         .iter()
         .any(|start| lower_case.starts_with(start));
-    if starts_like_ours && Target::of_file(name).is_none() {
-        return Some(Fault::FileName);
-    }
-    None
+    starts_like_ours.then_some(Fault::FileName)
 }
 
 /// A file whose name is nearly one of ours may be another program's, or the target of a link that
 /// is ours. So it counts only if it could set the field, and to another value than the field has.
-pub(super) fn refuse_near_misses(
+pub(super) fn find_near_misses(
     folder: &Path,
     labels: &Labels,
-    tables: &DeTable<'_>,
-) -> Result<(), Error> {
+    entries: &Entries<'_>,
+    problems: &mut Problems,
+) {
     for (name, path) in listing::nested_files(folder) {
         let Some(target) = near_miss::of_file(&name, labels) else {
             continue;
         };
         let Text { text, .. } = Text::decode(&reading::small_file(&path).unwrap_or_default());
-        let in_force = target.text_in(tables).unwrap_or_default();
-        let would_change_it = if KEY_FIELDS.contains(&target.field.as_str()) {
-            SharedKey::from_hex(&*text).is_ok_and(|key| !key.is_spelled_by(in_force))
-        } else {
-            in_force.is_empty() || text.trim() != in_force
-        };
-        if would_change_it {
-            let fault = Fault::UnreadFile(quote_name(&target.file_name()));
-            return Err(fault.at(&place_of_key_file(&name)));
+        let entry = entries.get(&Name::of(target.label.as_deref()));
+        let setting = entry.and_then(|entry| entry.in_force(&target.field));
+        if would_change(
+            &target.field,
+            setting.map(Setting::value).as_ref(),
+            text.trim(),
+        ) {
+            let fault = || Fault::UnreadFile(quote_name(&target.file_name()));
+            problems.add(|| fault().at(&place_of_key_file(&name)));
         }
     }
-    Ok(())
+}
+
+fn would_change(field: &str, in_force: Option<&Value>, text: &str) -> bool {
+    let default = match field {
+        "max_age_secs" => Value::Count(Lifetime::DEFAULT.max_age.as_secs()),
+        "clock_skew_secs" => Value::Count(Lifetime::DEFAULT.clock_skew.as_secs()),
+        "require_signature" | "signed" => Value::Bool(false),
+        _ => Value::List(Vec::new()),
+    };
+    let (value, in_force) = (Value::text(text), in_force.unwrap_or(&default));
+    match default {
+        Value::Count(_) => value.as_count().ok() != in_force.as_count().ok(),
+        Value::Bool(_) => value.as_bool().ok() != in_force.as_bool().ok(),
+        _ if KEY_FIELDS.contains(&field) => has_another_key(&value, in_force),
+        _ => in_force.as_text().ok() != Some(text),
+    }
 }

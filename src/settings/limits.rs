@@ -14,7 +14,7 @@ const MOST_TOKENS: usize = 5_000_000;
 /// Tables, lists and their items. Each can need a kilobyte or two.
 const MOST_PARTS: usize = 600_000;
 
-#[derive(Debug, PartialEq, thiserror::Error)]
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub(super) enum Excess {
     #[error("it is nested more than {DEEPEST} deep: look for a bracket that is not closed")]
     Depth,

@@ -108,9 +108,9 @@ fn within_the_limit(
 
 fn cannot_list(error: io::Error) -> Fault {
     if error.kind() == ErrorKind::PermissionDenied {
-        return Fault::MayNotList(error);
+        return Fault::MayNotList(error.into());
     }
-    Fault::Unreadable(error)
+    Fault::Unreadable(error.into())
 }
 
 #[cfg(test)]

@@ -6,26 +6,28 @@
 //!
 //! let schools = Sources::new("sso.toml")
 //!     .with_key_folder("/run/secrets/sso")
-//!     .with_variables(std::env::vars_os())
 //!     .load_schools()?;
 //! # Ok::<(), bankmobile_sso::settings::Error>(())
 //! ```
 //!
 //! [The guide](crate::guide::configuration) has the fields, the names of key files and variables,
 //! and what stops a load. The same inputs always give the same result, message included, so a
-//! rehearsal shows what a deploy will do. This is the only part of the crate that reads files.
+//! rehearsal shows what a deploy will do. A running verifier reloads with [`LiveSchools`]. This is
+//! the only part of the crate that reads files or variables.
 //!
 //! # Names that stop a load
 //!
 //! With any of these, you could think that a key or a setting was in use when it was not:
 //!
-//! - A variable that is nearly ours, such as `SSO_ISSUER_KEY`.
+//! - A variable that is nearly ours, such as `SSO_ISSUER_KEY` or `SSO__SCHOOL__EAST__KEY`. One
+//!   that names neither a table nor a field of ours, such as `Sso__Authority`, is let be.
 //! - A file whose name starts with `schools.`, `schools[` or `issuer.` but sets no field, or is another
 //!   spelling of ours, such as `schools--east--key`.
 //! - A file that has a prefix, is in a subfolder or is otherwise near a name of ours, such as
 //!   `east.key`. If it is near a key's name, it counts only if it holds a key. One that
 //!   repeats the value in use is no error.
-//! - A key file that a variable overrides with another key.
+//! - A key that is overridden with another, in the settings file or in a key file. A blank or a
+//!   placeholder may be overridden.
 //! - Two labels that read alike, such as `East` and `east`.
 //!
 //! # Limits
@@ -46,38 +48,39 @@ mod file;
 mod key_folder;
 mod limits;
 mod listing;
-mod merge;
+mod live;
 mod near_miss;
 mod origins;
 mod overrides;
+mod problems;
 mod reading;
 mod spelling;
 mod summary;
 mod text;
 mod variables;
 
-use std::{ffi::OsString, fmt, path::PathBuf};
+use std::{collections::HashSet, env, ffi::OsString, fmt, path::PathBuf};
 
 use self::{
-    build::Settings,
-    entry::Entry,
-    error::{Fault, place_of_file, quote, quote_path},
+    build::{Builder, Settings},
+    error::{Fault, place_of_file, quote_path},
     file::SettingsFile,
     origins::Origins,
-    overrides::ISSUER,
+    problems::Problems,
     spelling::Labels,
     variables::Variables,
 };
-pub use self::{error::Error, summary::Summary};
+pub use self::{error::Error, live::LiveSchools, summary::Summary};
 use crate::{Issuer, Schools};
 
 /// Where the settings are. Key files override the settings file, and variables override both.
 ///
-/// Each load reads the files anew, so keep this for reloading. Loading blocks.
+/// Each load reads the files and the process's variables anew. Loading blocks.
 #[derive(Clone)]
 pub struct Sources {
     file: Option<PathBuf>,
     key_folder: Option<PathBuf>,
+    /// `None` for the process's own.
     variables: Option<Variables>,
 }
 
@@ -97,8 +100,7 @@ impl Sources {
     /// use bankmobile_sso::settings::Sources;
     ///
     /// // From SSO__ISSUER__CLIENT_CODE and SSO__ISSUER__KEY.
-    /// let sources = Sources::without_file().with_variables(std::env::vars_os());
-    /// let issuer = sources.load_issuer()?;
+    /// let issuer = Sources::without_file().load_issuer()?;
     /// # Ok::<(), bankmobile_sso::settings::Error>(())
     /// ```
     #[must_use]
@@ -119,7 +121,7 @@ impl Sources {
         self
     }
 
-    /// Sets the variables, such as [`std::env::vars_os()`]. Default: none is read.
+    /// Reads these variables in place of the process's own. `with_variables([])` reads none.
     ///
     /// Only those that start with `SSO__` are read, and the values of the others are not kept. White
     /// space round a value is ignored, as in a key file.
@@ -138,35 +140,9 @@ impl Sources {
     ///
     /// If a source cannot be read, a setting is wrong, or there is no school.
     pub fn load_schools(&self) -> Result<Schools, Error> {
-        match self.load()? {
-            Settings::Schools(schools) => Ok(schools),
-            Settings::Issuer(_) => {
-                Err(Fault::Missing("school").at(&place_of_file(self.file.as_deref())))
-            }
-        }
-    }
-
-    /// As [`load_schools`](Self::load_schools), for a service that is running on `current`.
-    ///
-    /// A file that is half written can still be valid TOML, with schools missing or back at their
-    /// defaults. So dropping a school, or its `require_signature`, takes a restart.
-    /// [The guide](crate::guide::configuration#reloading) has an example.
-    ///
-    /// # Errors
-    ///
-    /// As for `load_schools`, or if the settings drop either of those.
-    pub fn reload_schools(&self, current: &Schools) -> Result<Schools, Error> {
-        let schools = self.load_schools()?;
-        for old in current {
-            let fault = match schools.get(old.client_code()) {
-                None => Fault::DropsSchool,
-                #[cfg(feature = "signed")]
-                Some(new) if old.requires_signature() && !new.requires_signature() => {
-                    Fault::DropsSignature
-                }
-                Some(_) => continue,
-            };
-            return Err(fault(quote(old.client_code())).at(&place_of_file(self.file.as_deref())));
+        let schools = self.load()?.schools;
+        if schools.is_empty() {
+            return Err(self.lacks("school"));
         }
         Ok(schools)
     }
@@ -177,12 +153,7 @@ impl Sources {
     ///
     /// If a source cannot be read, a setting is wrong, or there is no issuer.
     pub fn load_issuer(&self) -> Result<Issuer, Error> {
-        match self.load()? {
-            Settings::Issuer(issuer) => Ok(issuer),
-            Settings::Schools(_) => {
-                Err(Fault::Missing(ISSUER).at(&place_of_file(self.file.as_deref())))
-            }
-        }
+        self.load()?.issuer.ok_or_else(|| self.lacks("issuer"))
     }
 
     /// Loads whichever of the two the settings hold, and describes it.
@@ -191,43 +162,55 @@ impl Sources {
     ///
     /// As for loading.
     pub fn check(&self) -> Result<Summary, Error> {
-        Ok(Summary::of(&self.load()?))
+        let Settings { schools, issuer } = self.load()?;
+        Ok(Summary::of(&schools, issuer.as_ref()))
     }
 
     fn load(&self) -> Result<Settings, Error> {
+        let (settings, problems) = self.read(&HashSet::new())?;
+        problems.into_first().map_or(Ok(settings), Err)
+    }
+
+    /// All that is right, and what is wrong with the rest. It fails only if it cannot tell what the
+    /// settings say. The schools with a client code in `signed` must mention `require_signature`.
+    fn read(&self, signed: &HashSet<String>) -> Result<(Settings, Problems), Error> {
         let path = self.file.as_deref();
         let files = reading::read_until_settled(path, self.key_folder.as_deref())?;
         let file = SettingsFile::new(path, &files.settings)?;
-        let mut tables = file.parse()?;
-        let mut overrides = key_folder::overrides(&files)?;
-        let variables = match &self.variables {
-            Some(variables) => variables.overrides()?,
-            None => Vec::new(),
-        };
+        let tables = file.parse()?;
+        let given = self.variables.clone();
+        let variables = given.unwrap_or_else(|| Variables::among(env::vars_os()));
 
-        let labels = Labels::of(&tables, overrides.iter().chain(&variables));
-        labels.refuse_alike()?;
-        key_folder::refuse_misspelled_names(&files, &labels)?;
-        if let Some(variables) = &self.variables {
-            variables.refuse_near_misses(&labels)?;
+        let mut problems = Problems::default();
+        file.find_strays(&tables, &mut problems);
+        let of_files = files.key_files.values().map(|file| &file.target);
+        let labels = Labels::of(&tables, of_files.chain(&variables.targets()));
+        let mut overrides = key_folder::overrides(&files, &labels, &mut problems);
+        overrides.extend(variables.overrides(&labels, &mut problems));
+        let entries = entry::entries(&tables, &overrides);
+        if entries.is_empty() {
+            problems.add(|| Fault::Empty.at(&file.place));
         }
-        variables::refuse_missed_labels(&variables, &labels)?;
 
-        overrides.extend(variables);
-        merge::merge(&overrides, &mut tables)?;
-        let origins = Origins {
-            file: &file,
-            overrides: &overrides,
-            has_file: self.file.is_some(),
-            has_key_folder: self.key_folder.is_some(),
-            has_variables: self.variables.is_some(),
+        let builder = Builder {
+            origins: Origins {
+                file: &file,
+                has_file: self.file.is_some(),
+                has_key_folder: self.key_folder.is_some(),
+                has_variables: self.variables.is_none() || variables.are_any,
+            },
+            labels: &labels,
+            signed,
         };
-        let settings = build::settings(&tables, &Entry::all_in(&tables), &origins)?;
-        merge::refuse_overridden_keys(&overrides)?;
+        let settings = builder.build(&entries, &mut problems);
         if let Some(folder) = &self.key_folder {
-            key_folder::refuse_near_misses(folder, &labels, &tables)?;
+            key_folder::find_near_misses(folder, &labels, &entries, &mut problems);
         }
-        Ok(settings)
+        Ok((settings, problems))
+    }
+
+    fn lacks(&self, what: &'static str) -> Error {
+        Fault::Missing(what).at(&place_of_file(self.file.as_deref()))
     }
 }
 

@@ -5,7 +5,7 @@ use super::{
     overrides::{ISSUER, SCHOOLS, Target},
     spelling::{Labels, letters},
 };
-use crate::config::{ISSUER_FIELDS, SCHOOL_FIELDS};
+use crate::deserialize::{ISSUER_FIELDS, SCHOOL_FIELDS};
 
 /// More than any name of ours has. It bounds the work on a long path.
 const MOST_WORDS: usize = 16;
@@ -51,9 +51,10 @@ pub(super) fn of_file(path: &str, labels: &Labels) -> Option<Target> {
 fn with_its_table(name: &str, labels: &Labels) -> Option<Target> {
     let table = if labels.has_issuer { ISSUER } else { SCHOOLS };
     let (first_word, rest) = name.split_at_checked(name.find(is_a_break).unwrap_or(name.len()))?;
-    let name = match strsim::osa_distance(&first_word.to_lowercase(), table) {
-        1 => [table, rest].concat(),
-        _ => name.to_owned(),
+    let name = if is_nearly(first_word, table) {
+        [table, rest].concat()
+    } else {
+        name.to_owned()
     };
     let target = labels.meant_by(&name)?;
     let is_spelled_right = name.replace('/', ".") == target.file_name();
@@ -77,6 +78,11 @@ fn without_its_table(name: &str, labels: &Labels) -> Option<Target> {
         let label = labels.like(name.strip_suffix(&letters(field))?)?;
         Some(Target::new(Some(label), field))
     })
+}
+
+/// In any letter case, and with at most one typing mistake.
+pub(super) fn is_nearly(word: &str, right: &str) -> bool {
+    strsim::osa_distance(&word.to_lowercase(), right) <= 1
 }
 
 fn is_a_break(c: char) -> bool {

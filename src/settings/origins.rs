@@ -1,62 +1,78 @@
-//! Says where a value was set, and where a key was looked for.
+//! Says where a value was set, and where one that is missing was looked for.
 
 use super::{
-    entry::{Entry, Name},
-    error::{listed, place_of_key_file, place_of_variable},
+    entry::{Entry, Name, Setting},
+    error::{Error, Fault, listed, place_of_key_file, place_of_variable},
     file::SettingsFile,
-    overrides::{Override, Target},
+    overrides::Target,
 };
+use crate::deserialize;
 
 /// The sources of one load.
 pub(super) struct Origins<'a> {
     pub(super) file: &'a SettingsFile,
-    pub(super) overrides: &'a [Override],
     pub(super) has_file: bool,
     pub(super) has_key_folder: bool,
     pub(super) has_variables: bool,
 }
 
 impl Origins<'_> {
-    /// For a field that is missing, that is each place that sets some other part of the entry.
-    pub(super) fn place_of(&self, entry: &Entry<'_>, field: &str) -> String {
-        let Some(value) = entry.field(field) else {
-            return self.places_of(entry);
+    pub(super) fn error_in(&self, entry: &Entry<'_>, fault: deserialize::Fault) -> Error {
+        let field = fault.field();
+        let words = fault.of(&entry.name.in_words(), &entry.value()).to_string();
+        let (words, place) = match (field, field.and_then(|field| entry.in_force(field))) {
+            (_, Some(setting)) => (words, self.place_of(entry, setting)),
+            (Some("key"), None) => {
+                let searched = self.places_for_the_key(entry);
+                let words = format!("{words}. The key was looked for only in {searched}");
+                (words, self.places_of(entry))
+            }
+            (Some(_), None) if self.has_file && entry.table.is_none() => {
+                let others = self.places_of(entry);
+                let words = format!("{words}. Add its table here, or else remove {others}");
+                (words, self.file.place.clone())
+            }
+            (Some(_), None) => (words, self.places_of(entry)),
+            (None, None) => (words, self.place_of_the_table(entry).unwrap_or_default()),
         };
-        let target = Target::new(entry.label(), field);
-        if let Some(in_force) = self.overrides.iter().rfind(|one| one.target == target) {
-            return in_force.place.clone();
-        }
-        let (start, table) = (value.span().start, entry.table.span().start);
+        Fault::Invalid(words).at(&place)
+    }
+
+    pub(super) fn place_of(&self, entry: &Entry<'_>, setting: Setting<'_>) -> String {
+        let start = match setting {
+            Setting::InTheFile(item) => item.span().start,
+            Setting::Override(setting) => return setting.place.clone(),
+        };
         let place = self.file.line_at(start);
+        let table = entry.table.map_or(start, |table| table.span().start);
         match self.file.line_number(table) {
             line if line == self.file.line_number(start) => place,
             line => format!("{place}, in the table at line {line}"),
         }
     }
 
-    fn places_of(&self, entry: &Entry<'_>) -> String {
-        let mut places = Vec::new();
-        if !entry.table.span().is_empty() {
-            places.push(self.file.line_at(entry.table.span().start));
-        }
-        for setting in self.overrides {
-            if setting.target.label.as_deref() == entry.label() {
-                places.push(setting.place.clone());
-            }
-        }
+    /// Each place that sets some part of the entry.
+    pub(super) fn places_of(&self, entry: &Entry<'_>) -> String {
+        let mut places = Vec::from_iter(self.place_of_the_table(entry));
+        places.extend(entry.overrides.iter().map(|setting| setting.place.clone()));
         listed(&places)
     }
 
+    fn place_of_the_table(&self, entry: &Entry<'_>) -> Option<String> {
+        Some(self.file.line_at(entry.table?.span().start))
+    }
+
     /// Those that could have set it. Not every label can be part of every kind of name.
-    pub(super) fn places_for_the_key(&self, entry: &Entry<'_>) -> String {
+    fn places_for_the_key(&self, entry: &Entry<'_>) -> String {
         let mut places = Vec::new();
         if self.has_file {
             places.push("the settings file".to_owned());
         }
-        if matches!(entry.name, Name::InAList) {
-            return listed(&places);
-        }
-        let target = Target::new(entry.label(), "key");
+        let target = match entry.name {
+            Name::Issuer => Target::new(None, "key"),
+            Name::Label(label) => Target::new(Some(label), "key"),
+            Name::Position(_) => return listed(&places),
+        };
         let (file, variable) = (target.file_name(), target.variable_name());
         let is_a_file_name = Target::of_file(&file).is_some() && !file.contains('/');
         if self.has_key_folder && is_a_file_name {

@@ -1,10 +1,10 @@
 //! One field's value, from a key file or a variable.
 
-use toml::de::DeTable;
 use zeroize::Zeroizing;
 
+use super::error::Fault;
 use crate::{
-    config::{ISSUER_FIELDS, SCHOOL_FIELDS},
+    deserialize::{ISSUER_FIELDS, SCHOOL_FIELDS, UnknownField, check_field_name},
     format::encoding::BYTE_ORDER_MARK,
 };
 
@@ -17,17 +17,18 @@ pub(super) struct Override {
     /// The key file or the variable, as a message names it.
     pub(super) place: String,
     pub(super) target: Target,
-    pub(super) value: Zeroizing<String>,
+    /// One that cannot be read is a fault of its school alone.
+    pub(super) value: Result<Zeroizing<String>, Fault>,
 }
 
 impl Override {
     /// Editors and shells add white space to a value, and no field may have any at its ends.
-    pub(super) fn new(place: String, target: Target, text: &str) -> Self {
-        let value = text.trim_start_matches(BYTE_ORDER_MARK).trim();
+    pub(super) fn new(place: String, target: Target, text: Result<&str, Fault>) -> Self {
+        let trimmed = |text: &str| text.trim_start_matches(BYTE_ORDER_MARK).trim().to_owned();
         Self {
             place,
             target,
-            value: Zeroizing::new(value.to_owned()),
+            value: text.map(trimmed).map(Zeroizing::new),
         }
     }
 }
@@ -63,35 +64,20 @@ impl Target {
     }
 
     pub(super) fn file_name(&self) -> String {
-        format!("{}.{}", self.entry().join("."), self.field)
+        match &self.label {
+            Some(label) => format!("{SCHOOLS}.{label}.{}", self.field),
+            None => format!("{ISSUER}.{}", self.field),
+        }
     }
 
     pub(super) fn variable_name(&self) -> String {
         format!("{VARIABLE_PREFIX}{}", self.file_name().replace('.', "__")).to_uppercase()
     }
 
-    /// The tables that lead to the field.
-    pub(super) fn entry(&self) -> Vec<&str> {
-        match &self.label {
-            Some(label) => vec![SCHOOLS, label],
-            None => vec![ISSUER],
-        }
-    }
-
-    /// The field's value, if it is a string.
-    pub(super) fn text_in<'a>(&self, tables: &'a DeTable<'a>) -> Option<&'a str> {
-        let mut table = tables;
-        for name in self.entry() {
-            table = table.get(name)?.get_ref().as_table()?;
-        }
-        table.get(self.field.as_str())?.get_ref().as_str()
-    }
-
-    /// The fields that its entry can have.
-    pub(super) fn known_fields(&self) -> &'static [&'static str] {
+    pub(super) fn check_field(&self) -> Result<(), UnknownField> {
         match self.label {
-            Some(_) => SCHOOL_FIELDS,
-            None => ISSUER_FIELDS,
+            Some(_) => check_field_name(&self.field, SCHOOL_FIELDS),
+            None => check_field_name(&self.field, ISSUER_FIELDS),
         }
     }
 }

@@ -14,7 +14,7 @@ use std::{
 use zeroize::Zeroizing;
 
 use super::{
-    error::{Error, Fault, place_of_file, place_of_folder, place_of_key_file, quote_path},
+    error::{Error, Fault, place_of_file, place_of_folder, quote_path},
     limits::MOST_BYTES,
     listing::{self, GENERATION},
     overrides::Target,
@@ -30,10 +30,23 @@ type Bytes = Zeroizing<Vec<u8>>;
 #[derive(Default)]
 pub(super) struct Contents {
     pub(super) settings: Bytes,
-    /// The files with a name of our form. They are sorted, so the first error is always the same.
-    pub(super) key_files: BTreeMap<OsString, (Target, Bytes)>,
+    /// The files that set a field. They are sorted, so the first error is always the same.
+    pub(super) key_files: BTreeMap<OsString, KeyFile>,
     /// The names of the rest, which may come and go.
     pub(super) other_names: Vec<OsString>,
+}
+
+pub(super) struct KeyFile {
+    pub(super) target: Target,
+    pub(super) bytes: Result<Bytes, Fault>,
+}
+
+impl PartialEq for KeyFile {
+    fn eq(&self, other: &Self) -> bool {
+        let [ours, theirs] =
+            [self, other].map(|file| file.bytes.as_ref().map_err(Fault::to_string));
+        ours == theirs
+    }
 }
 
 pub(super) fn read_until_settled(
@@ -112,7 +125,8 @@ impl Reader {
         let mut files = Contents::default();
         if let Some(file) = file {
             let whole_path = || format!("the settings file {}", quote_path(file));
-            files.settings = self.read(file).map_err(|fault| fault.at(&whole_path()))?;
+            let settings = self.read(file, &mut { MOST_BYTES }, Fault::TooLarge);
+            files.settings = settings.map_err(|fault| fault.at(&whole_path()))?;
         }
         let Some(folder) = folder else {
             return Ok(files);
@@ -122,48 +136,49 @@ impl Reader {
         if let Some(file) = file {
             listing::leave_out(file, &mut paths);
         }
-        let mut total_len = 0;
+        let mut room = MOST_BYTES;
         for (name, path) in paths {
-            let Some(target) = Target::of_file(&name.to_string_lossy()) else {
-                files.other_names.push(name);
-                continue;
-            };
-            let place = || place_of_key_file(&name.to_string_lossy());
-            let bytes = self.read(&path).map_err(|fault| fault.at(&place()))?;
-            total_len += bytes.len();
-            if total_len > MOST_BYTES {
-                return Err(Fault::TooLargeTogether.at(&place()));
+            match Target::of_file(&name.to_string_lossy()) {
+                Some(target) if target.check_field().is_ok() => {
+                    let bytes = self.read(&path, &mut room, Fault::TooLargeTogether);
+                    files.key_files.insert(name, KeyFile { target, bytes });
+                }
+                _ => files.other_names.push(name),
             }
-            files.key_files.insert(name, (target, bytes));
         }
         Ok(files)
     }
 
-    fn read(&mut self, path: &Path) -> Result<Bytes, Fault> {
+    /// It takes what it reads off `room`. A file that is too large is not read, and takes none.
+    fn read(&mut self, path: &Path, room: &mut usize, too_large: Fault) -> Result<Bytes, Fault> {
         let bytes = match self.pipes.get(path) {
-            Some(bytes) => bytes.clone(),
-            None => self.read_anew(path).map_err(Fault::Unreadable)?,
+            Some(bytes) => Ok(Some(bytes.clone())),
+            None => self.read_anew(path, *room),
         };
-        if bytes.len() > MOST_BYTES {
-            return Err(Fault::TooLarge);
-        }
-        Ok(bytes)
+        let Some(bytes) = bytes.map_err(|error| Fault::Unreadable(error.into()))? else {
+            return Err(too_large);
+        };
+        let left = room.checked_sub(bytes.len());
+        *room = left.unwrap_or(0);
+        left.map(|_| bytes).ok_or(too_large)
     }
 
-    /// It stops one byte past the limit.
-    fn read_anew(&mut self, path: &Path) -> io::Result<Bytes> {
+    /// `None` if it is known to be over `most` bytes. Otherwise it stops one byte past that.
+    fn read_anew(&mut self, path: &Path, most: usize) -> io::Result<Option<Bytes>> {
         let mut file = File::open(path)?;
         let about = file.metadata()?;
+        let len = usize::try_from(about.len()).unwrap_or(usize::MAX);
+        if len > most {
+            return Ok(None);
+        }
         // On macOS, each opening of /dev/stdin goes on from where the last one stopped.
         let can_be_read_again = about.is_file() && file.rewind().is_ok();
-        let most = MOST_BYTES as u64 + 1;
         // Growing would leave an unwiped copy on the heap.
-        let capacity = about.len().min(most).try_into().unwrap_or(0);
-        let mut bytes = Zeroizing::new(Vec::with_capacity(capacity));
-        file.take(most).read_to_end(&mut bytes)?;
+        let mut bytes = Zeroizing::new(Vec::with_capacity(len));
+        file.take(most as u64 + 1).read_to_end(&mut bytes)?;
         if !can_be_read_again {
             self.pipes.insert(path.to_owned(), bytes.clone());
         }
-        Ok(bytes)
+        Ok(Some(bytes))
     }
 }

@@ -7,10 +7,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use toml::de::{DeTable, DeValue};
 
 use super::{
-    error::{ALL_SETTINGS, Error, Fault, quote},
-    overrides::{ISSUER, Override, SCHOOLS, Target},
+    error::Fault,
+    overrides::{ISSUER, SCHOOLS, Target},
 };
-use crate::config::{ISSUER_FIELDS, SCHOOL_FIELDS};
+use crate::deserialize::{ISSUER_FIELDS, SCHOOL_FIELDS};
 
 /// The labels of the schools.
 #[derive(Default)]
@@ -18,6 +18,7 @@ pub(super) struct Labels {
     by_letters: BTreeMap<String, BTreeSet<String>>,
     /// The schools are a list, so they have none.
     are_unknown: bool,
+    has_schools_table: bool,
     /// The settings are a portal's, so there are no schools.
     pub(super) has_issuer: bool,
 }
@@ -25,10 +26,10 @@ pub(super) struct Labels {
 impl Labels {
     pub(super) fn of<'a>(
         file: &DeTable<'_>,
-        overrides: impl IntoIterator<Item = &'a Override>,
+        targets: impl IntoIterator<Item = &'a Target>,
     ) -> Self {
         let mut labels = Self {
-            has_issuer: file.contains_key(ISSUER),
+            has_schools_table: file.contains_key(SCHOOLS),
             ..Self::default()
         };
         match file.get(SCHOOLS).map(toml::Spanned::get_ref) {
@@ -42,14 +43,18 @@ impl Labels {
             }
             other => labels.are_unknown = other.is_some(),
         }
-        for Override { target, .. } in overrides {
+        let mut has_issuer_fields = false;
+        for target in targets {
             match &target.label {
                 // Whatever gives a client code makes a school.
                 Some(label) if target.field == "client_code" => labels.add(label),
                 Some(_) => {}
-                None => labels.has_issuer = true,
+                None => has_issuer_fields = true,
             }
         }
+        // Where both are set, the file decides, and then the schools.
+        labels.has_issuer = !labels.has_schools_table
+            && (file.contains_key(ISSUER) || has_issuer_fields && labels.by_letters.is_empty());
         labels
     }
 
@@ -60,35 +65,31 @@ impl Labels {
 
     /// The school's label that has the letters of `label`.
     pub(super) fn like(&self, label: &str) -> Option<&String> {
-        self.by_letters.get(&letters(label))?.first()
+        let alike = self.by_letters.get(&letters(label))?;
+        alike.get(label).or(alike.first())
+    }
+
+    /// A variable or a key file could reach only one of two labels that have the same letters.
+    pub(super) fn two_like(&self, label: &str) -> Option<(&str, &str)> {
+        let mut alike = self.by_letters.get(&letters(label))?.iter();
+        Some((alike.next()?, alike.next()?))
     }
 
     /// Whether an override could set `target`. A portal has no schools, a verifier has no issuer,
     /// and nothing can be merged into a list.
-    pub(super) fn have_room_for(&self, target: &Target) -> bool {
-        if self.are_unknown {
-            return false;
-        }
+    pub(super) fn check(&self, target: &Target) -> Result<(), Fault> {
+        target.check_field()?;
         match target.label {
-            Some(_) => !self.has_issuer,
-            None => self.by_letters.is_empty(),
+            Some(_) if self.are_unknown => Err(Fault::NotATable),
+            Some(_) if self.has_issuer => Err(Fault::BothTables),
+            None if !self.has_issuer && !self.are_absent() => Err(Fault::BothTables),
+            _ => Ok(()),
         }
     }
 
     /// Whether the settings have neither a school nor an issuer.
     pub(super) fn are_absent(&self) -> bool {
-        self.by_letters.is_empty() && !self.are_unknown && !self.has_issuer
-    }
-
-    /// A variable or a key file could reach only one of two labels that have the same letters.
-    pub(super) fn refuse_alike(&self) -> Result<(), Error> {
-        for labels in self.by_letters.values() {
-            let mut quoted = labels.iter().map(|label| quote(label));
-            if let (Some(one), Some(other)) = (quoted.next(), quoted.next()) {
-                return Err(Fault::LabelsAlike(one, other).at(ALL_SETTINGS));
-            }
-        }
-        Ok(())
+        self.by_letters.is_empty() && !self.has_schools_table && !self.has_issuer
     }
 
     /// The field whose name has the letters of `name`, with or without the variables' prefix.

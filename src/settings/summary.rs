@@ -2,10 +2,11 @@
 
 use std::fmt;
 
-use super::{build::Settings, error::quote};
-use crate::{Issuer, School, SharedKey};
+use super::error::quote;
+use crate::{Issuer, School, Schools, SharedKey};
 
-/// What [`Sources::check`](super::Sources::check) loaded.
+/// What [`Sources::check`](super::Sources::check) loaded, or a [`LiveSchools`](super::LiveSchools)
+/// has in force.
 ///
 /// `Display` gives a line for each school, or for the issuer. It shows each key as its
 /// [check value](SharedKey::check_value), so it is safe to log.
@@ -15,20 +16,14 @@ pub struct Summary {
 }
 
 impl Summary {
-    pub(super) fn of(settings: &Settings) -> Self {
-        let lines = match settings {
-            Settings::Schools(schools) => schools.iter().map(line_for_school).collect(),
-            Settings::Issuer(issuer) => vec![line_for_issuer(issuer)],
-        };
+    pub(super) fn of(schools: &Schools, issuer: Option<&Issuer>) -> Self {
+        let mut lines: Vec<_> = schools.iter().map(line_for_school).collect();
+        lines.extend(issuer.map(line_for_issuer));
         Self { lines }
     }
 }
 
 fn line_for_school(school: &School) -> String {
-    #[cfg(feature = "signed")]
-    let requires_signature = school.requires_signature();
-    #[cfg(not(feature = "signed"))]
-    let requires_signature = false;
     let mut check_values = school.keys().map(SharedKey::check_value);
     format!(
         "school {}: key={} extra_keys=[{}] max_age_secs={} clock_skew_secs={} require_signature={}",
@@ -37,7 +32,7 @@ fn line_for_school(school: &School) -> String {
         check_values.collect::<Vec<_>>().join(","),
         school.max_age().as_secs(),
         school.clock_skew().as_secs(),
-        requires_signature,
+        school.requires_signature,
     )
 }
 

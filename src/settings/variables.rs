@@ -2,16 +2,21 @@
 
 use std::{
     collections::{BTreeSet, HashMap},
-    ffi::OsString,
+    ffi::{OsStr, OsString},
 };
 
 use zeroize::Zeroizing;
 
 use super::{
-    error::{Error, Fault, listed, place_of_variable, quote, quote_name},
+    error::{Fault, listed, place_of_variable, quote, quote_name},
     near_miss,
-    overrides::{Override, Target, VARIABLE_PREFIX},
+    overrides::{ISSUER, Override, SCHOOLS, Target, VARIABLE_PREFIX},
+    problems::Problems,
     spelling::{Labels, letters},
+};
+use crate::{
+    SharedKey,
+    deserialize::{ISSUER_FIELDS, SCHOOL_FIELDS},
 };
 
 const MOST_NAMED: usize = 8;
@@ -23,6 +28,8 @@ pub(super) struct Variables {
     ours: Vec<(String, Option<Zeroizing<String>>)>,
     /// Their values may be another program's secrets, so they are not kept.
     names_like_ours: BTreeSet<String>,
+    /// Whether there was any at all, ours or not.
+    pub(super) are_any: bool,
 }
 
 impl Variables {
@@ -30,7 +37,8 @@ impl Variables {
         let mut kept = Self::default();
         for (name, value) in all {
             let name = name.to_string_lossy().into_owned();
-            if name.to_lowercase().starts_with(VARIABLE_PREFIX) {
+            kept.are_any = true;
+            if is_meant_for_us(&name, &value) {
                 kept.ours
                     .push((name, value.into_string().ok().map(Zeroizing::new)));
             } else if letters(&name).starts_with("sso") {
@@ -41,8 +49,36 @@ impl Variables {
         kept
     }
 
+    pub(super) fn targets(&self) -> Vec<Target> {
+        let names = self.ours.iter().map(|(name, _)| name);
+        names.filter_map(|name| Target::of_variable(name)).collect()
+    }
+
+    pub(super) fn overrides(&self, labels: &Labels, problems: &mut Problems) -> Vec<Override> {
+        self.find_near_misses(labels, problems);
+        let mut overrides = Vec::new();
+        let mut places = HashMap::new();
+        for (name, value) in &self.ours {
+            let place = place_of_variable(name);
+            let target = match target_of(name, labels) {
+                Ok(target) => target,
+                Err(fault) => {
+                    problems.add(|| fault.at(&place));
+                    continue;
+                }
+            };
+            // Names can differ in letter case alone.
+            let text = match places.insert(target.clone(), place.clone()) {
+                Some(other) => Err(Fault::SetTwice(other)),
+                None => value.as_deref().map(String::as_str).ok_or(Fault::NotText),
+            };
+            overrides.push(Override::new(place, target, text));
+        }
+        overrides
+    }
+
     /// It names several at once, as a slip in one name is often in all.
-    pub(super) fn refuse_near_misses(&self, labels: &Labels) -> Result<(), Error> {
+    fn find_near_misses(&self, labels: &Labels, problems: &mut Problems) {
         let (mut places, mut right_names) = (Vec::new(), Vec::new());
         for name in &self.names_like_ours {
             if let Some(target) = near_miss::of_variable(name, labels)
@@ -52,39 +88,44 @@ impl Variables {
                 right_names.push(quote_name(&target.variable_name()));
             }
         }
-        if places.is_empty() {
-            return Ok(());
+        if !places.is_empty() {
+            problems.add(|| Fault::UnreadVariables(listed(&right_names)).at(&listed(&places)));
         }
-        Err(Fault::UnreadVariables(listed(&right_names)).at(&listed(&places)))
-    }
-
-    pub(super) fn overrides(&self) -> Result<Vec<Override>, Error> {
-        let mut overrides = Vec::new();
-        let mut places = HashMap::new();
-        for (name, value) in &self.ours {
-            let place = place_of_variable(name);
-            let target = Target::of_variable(name).ok_or_else(|| Fault::VariableName.at(&place))?;
-            // Names can differ in letter case alone.
-            if let Some(other) = places.insert(target.clone(), place.clone()) {
-                return Err(Fault::SetTwice(other).at(&place));
-            }
-            let value = value.as_ref().ok_or_else(|| Fault::NotText.at(&place))?;
-            overrides.push(Override::new(place, target, value));
-        }
-        Ok(overrides)
     }
 }
 
-/// Such a variable would otherwise make a second school, which lacks all its other fields.
-pub(super) fn refuse_missed_labels(variables: &[Override], labels: &Labels) -> Result<(), Error> {
-    for variable in variables {
-        if let Some(read) = &variable.target.label
-            && let Some(meant) = labels.like(read)
-            && meant != read
-        {
-            let (read, meant) = (quote(read), quote(meant));
-            return Err(Fault::MissesItsLabel { read, meant }.at(&variable.place));
-        }
+/// Other programs use our prefix too, as .NET services do for `Sso__Authority` and `Sso__Issuer`. So
+/// a name must also go on with one of our tables, or end in one of our fields.
+fn is_meant_for_us(name: &str, value: &OsStr) -> bool {
+    let name = name.to_lowercase();
+    let Some(rest) = name.strip_prefix(VARIABLE_PREFIX) else {
+        return false;
+    };
+    let first = rest.split("__").next().unwrap_or(rest);
+    if [SCHOOLS, ISSUER]
+        .iter()
+        .any(|table| near_miss::is_nearly(first, table))
+    {
+        return rest != ISSUER;
     }
-    Ok(())
+    let last = letters(rest.rsplit("__").next().unwrap_or(rest));
+    if last == "key" {
+        return SharedKey::from_hex(value.as_encoded_bytes()).is_ok();
+    }
+    let mut fields = SCHOOL_FIELDS.iter().chain(ISSUER_FIELDS);
+    fields.any(|field| letters(field) == last)
+}
+
+fn target_of(name: &str, labels: &Labels) -> Result<Target, Fault> {
+    let target = Target::of_variable(name).ok_or(Fault::VariableName)?;
+    // It would otherwise make a second school, which lacks all its other fields.
+    if let Some(read) = &target.label
+        && let Some(meant) = labels.like(read)
+        && meant != read
+    {
+        let (read, meant) = (quote(read), quote(meant));
+        return Err(Fault::MissesItsLabel { read, meant });
+    }
+    labels.check(&target)?;
+    Ok(target)
 }

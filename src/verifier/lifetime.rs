@@ -6,6 +6,10 @@ use chrono::{DateTime, TimeDelta, Utc};
 
 use super::error::TimeError;
 
+/// The most that settings allow.
+#[cfg(feature = "serde")]
+pub(crate) const LONGEST_MAX_AGE: Duration = Duration::from_secs(4 * 60 * 60);
+
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Lifetime {
     pub(crate) max_age: Duration,

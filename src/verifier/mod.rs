@@ -3,6 +3,7 @@
 pub(crate) mod admitted;
 mod checks;
 pub(crate) mod claims;
+pub(crate) mod conflict;
 pub(crate) mod error;
 pub(crate) mod lifetime;
 pub(crate) mod prompt;

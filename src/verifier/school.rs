@@ -25,8 +25,8 @@ pub struct School {
     pub(super) key: SharedKey,
     pub(super) extra_keys: Vec<SharedKey>,
     pub(super) lifetime: Lifetime,
-    #[cfg(feature = "signed")]
-    requires_signature: bool,
+    #[cfg_attr(not(feature = "signed"), allow(dead_code, reason = "it is never set"))]
+    pub(crate) requires_signature: bool,
 }
 
 impl School {
@@ -46,7 +46,6 @@ impl School {
             key,
             extra_keys: Vec::new(),
             lifetime: Lifetime::DEFAULT,
-            #[cfg(feature = "signed")]
             requires_signature: false,
         })
     }

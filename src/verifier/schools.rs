@@ -3,16 +3,17 @@
 use std::{fmt, vec};
 
 use chrono::{DateTime, Utc};
-use foldhash::{HashMap, HashMapExt};
+use foldhash::HashMap;
 
 use super::{
-    checks::not_configured, claims::Claims, error::ValidationError, request::SsoRequest,
+    checks::not_configured,
+    claims::Claims,
+    conflict::{SchoolConflict, clashes},
+    error::ValidationError,
+    request::SsoRequest,
     school::School,
 };
-use crate::format::{key::SharedKey, redact};
-
-const SAME_CODE: &str = "have the same client_code: keep one of them";
-const SAME_KEY: &str = "hold the same key, so each could sign on the other's students";
+use crate::format::redact;
 
 /// The schools that a verifier serves, by client code.
 ///
@@ -38,7 +39,8 @@ const SAME_KEY: &str = "hold the same key, so each could sign on the other's stu
 /// }
 /// ```
 ///
-/// Share one set between threads. To change a running service, swap in a new set.
+/// Share one set between threads. To change it in a running service, use
+/// [`LiveSchools`](crate::settings::LiveSchools).
 #[derive(Clone, Default)]
 pub struct Schools {
     /// A visitor only looks up, and cannot flood the table, so a fast hash is safe.
@@ -73,35 +75,27 @@ impl Schools {
     pub fn try_from_iter(
         schools: impl IntoIterator<Item = School>,
     ) -> Result<Self, SchoolConflict> {
-        let positions = (1_usize..).map(|position| format!("school {position}"));
-        Self::try_from_labelled(positions.zip(schools).collect())
+        let name = |index| format!("school {}", index + 1);
+        Self::try_from_named(schools.into_iter().collect(), name)
     }
 
-    /// Like `try_from_iter`. A conflict names each school by the label that comes with it.
-    pub(crate) fn try_from_labelled(
-        entries: Vec<(String, School)>,
+    /// Like `try_from_iter`. `name` says what a conflict calls the school at an index.
+    pub(crate) fn try_from_named(
+        schools: Vec<School>,
+        name: impl Fn(usize) -> String,
     ) -> Result<Self, SchoolConflict> {
-        let mut by_client_code = HashMap::new();
-        let mut by_key: HashMap<[u8; 16], &(String, School)> = HashMap::new();
-        for entry in &entries {
-            let (_, school) = entry;
-            if let Some(earlier) = by_client_code.insert(school.client_code(), entry) {
-                return Err(SchoolConflict::between(earlier, entry, SAME_CODE));
-            }
-            // All are looked up before any is added, as a school may hold its own key twice.
-            let fingerprints: Vec<_> = school.keys().map(SharedKey::fingerprint).collect();
-            if let Some(earlier) = fingerprints.iter().find_map(|print| by_key.get(print)) {
-                return Err(SchoolConflict::between(earlier, entry, SAME_KEY));
-            }
-            for fingerprint in fingerprints {
-                by_key.insert(fingerprint, entry);
-            }
+        if let Some(clash) = clashes(schools.iter().enumerate()).first() {
+            return Err(clash.in_words(name));
         }
-        let schools = entries.into_iter().map(|(_, school)| school);
-        let by_client_code = schools.map(|school| (school.client_code().to_owned(), school));
-        Ok(Self {
-            by_client_code: by_client_code.collect(),
-        })
+        Ok(Self::of_distinct(schools))
+    }
+
+    /// For schools among which there is no clash.
+    pub(crate) fn of_distinct(schools: impl IntoIterator<Item = School>) -> Self {
+        let with_its_code = |school: School| (school.client_code().to_owned(), school);
+        Self {
+            by_client_code: schools.into_iter().map(with_its_code).collect(),
+        }
     }
 
     /// Changes one school by `step`, and checks the set as [`try_from_iter`](Self::try_from_iter)
@@ -136,11 +130,17 @@ impl Schools {
         let others = self
             .iter()
             .filter(|other| other.client_code() != client_code);
-        let mut entries: Vec<_> = others
-            .map(|other| ("another school".to_owned(), other.clone()))
-            .collect();
-        entries.push(("the changed school".to_owned(), step(school.clone())));
-        *self = Self::try_from_labelled(entries)?;
+        let mut schools: Vec<_> = others.cloned().collect();
+        let last = schools.len();
+        schools.push(step(school.clone()));
+        *self = Self::try_from_named(schools, |index| {
+            let which = if index == last {
+                "the changed"
+            } else {
+                "another"
+            };
+            format!("{which} school")
+        })?;
         Ok(())
     }
 
@@ -238,22 +238,5 @@ impl<'a> IntoIterator for &'a Schools {
         let mut schools: Vec<&School> = self.by_client_code.values().collect();
         schools.sort_unstable_by_key(|school| school.client_code());
         schools.into_iter()
-    }
-}
-
-/// Why [`Schools::try_from_iter`] or [`Schools::update`] refused.
-///
-/// `Display` names the schools by client code. `try_from_iter` adds their positions, counting from 1.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("{0}")]
-pub struct SchoolConflict(String);
-
-impl SchoolConflict {
-    fn between(first: &(String, School), second: &(String, School), conflict: &str) -> Self {
-        let [first, second] = [first, second].map(|(label, school)| {
-            let client_code = redact::unless_secret(school.client_code());
-            format!("{label} ({client_code:?})")
-        });
-        Self(format!("{first} and {second} {conflict}"))
     }
 }

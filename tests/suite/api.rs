@@ -20,6 +20,8 @@ const _: () = {
     value::<Claims>();
     value::<Issuer>();
     value::<MemoryDirectory>();
+    #[cfg(feature = "settings")]
+    value::<settings::LiveSchools>();
     value::<School>();
     value::<Schools>();
     value::<SharedKey>();

@@ -10,7 +10,7 @@ mod common;
 
 mod api;
 #[cfg(feature = "serde")]
-mod config;
+mod deserialize;
 #[cfg(feature = "diagnose")]
 mod diagnose;
 mod docs;

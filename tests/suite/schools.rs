@@ -68,7 +68,7 @@ fn a_key_that_two_schools_hold_is_refused_in_any_place() {
             assert_eq!(
                 conflict([first.clone(), second]),
                 "school 1 (\"a\") and school 2 (\"b\") hold the same key, so each could sign on \
-                 the other's students"
+                 the other's students: give each its own"
             );
         }
     }

@@ -4,7 +4,9 @@ use std::{fs, hint::black_box, path::Path, thread};
 
 use bankmobile_sso::{
     Issuer, MemoryDirectory, MemoryReplayStore, School, Schools, SharedKey, SsoRequest,
-    StudentStatus, settings::Sources, validate_at,
+    StudentStatus,
+    settings::{LiveSchools, Sources},
+    validate_at,
 };
 use bankmobile_sso_compare::{
     example,
@@ -16,6 +18,8 @@ use bankmobile_sso_compare::{
 const PASS: usize = 40_000;
 /// How many different requests there are, each for another student.
 const TOKENS: usize = 10_000;
+
+const RELOADED: usize = 8000;
 
 #[derive(Clone, Copy)]
 struct Load {
@@ -34,6 +38,7 @@ const USUAL: Load = Load {
 fn main() {
     let rows = Stopwatch::best_of_rounds(env!("CARGO_TARGET_TMPDIR"), |watch| {
         let usual = validating(watch, USUAL);
+        let load = loading(watch, RELOADED);
         [
             (
                 "validate, 10 → 10,000 schools, 10 of them busy",
@@ -86,6 +91,11 @@ fn main() {
             (
                 "load, 1,000 → 10,000 schools with key files",
                 [1000, 10_000].map(|schools| loading(watch, schools)),
+            ),
+            ("8,000 schools, load → reload", [load, reloading(watch, "")]),
+            (
+                "8,000 schools, load → reload with all wrong",
+                [load, reloading(watch, "max_age_secs = 0")],
             ),
         ]
     });
@@ -140,13 +150,13 @@ fn validating(watch: &mut Stopwatch, load: Load) -> f64 {
     }) / PASS as f64
 }
 
-/// The time for each school.
-fn loading(watch: &mut Stopwatch, count: usize) -> f64 {
+/// Each school has a key file, and `line` in its table.
+fn write_settings(count: usize, line: &str) -> Sources {
     let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("{count}-schools"));
     fs::create_dir_all(&folder).unwrap();
     let mut text = String::new();
     for n in 0..count {
-        text += &format!("[schools.s{n}]\nclient_code = 'university{n}'\n");
+        text += &format!("[schools.s{n}]\nclient_code = 'university{n}'\n{line}\n");
         fs::write(
             folder.join(format!("schools.s{n}.key")),
             format!("{n:030X}AB\n"),
@@ -154,7 +164,20 @@ fn loading(watch: &mut Stopwatch, count: usize) -> f64 {
         .unwrap();
     }
     fs::write(folder.join("sso.toml"), text).unwrap();
-    let sources = Sources::new(folder.join("sso.toml")).with_key_folder(folder);
+    Sources::new(folder.join("sso.toml")).with_key_folder(folder)
+}
+
+/// The time for each school, once each has `slip` in its table.
+fn reloading(watch: &mut Stopwatch, slip: &str) -> f64 {
+    let schools = LiveSchools::load(write_settings(RELOADED, "")).unwrap();
+    write_settings(RELOADED, slip);
+    let reload = || assert_eq!(schools.reload().is_ok(), slip.is_empty());
+    watch.time(&format!("reload-{}", slip.len()), reload) / RELOADED as f64
+}
+
+/// The time for each school.
+fn loading(watch: &mut Stopwatch, count: usize) -> f64 {
+    let sources = write_settings(count, "");
     let load = || sources.load_schools().unwrap();
     assert_eq!(load().len(), count);
     watch.time(&format!("load-{count}"), load) / count as f64

@@ -9,7 +9,9 @@ use bankmobile_sso::{
     Issuer, School, Schools, SharedKey,
     chrono::{TimeDelta, Utc},
 };
-use bankmobile_sso_web::{landing, origin::PublicOrigin, pages, samples, server, store::Store};
+use bankmobile_sso_web::{
+    landing, origin::PublicOrigin, pages, samples, schools, server, store::Store,
+};
 use futures_util::future::join_all;
 use reqwest::{Client, redirect::Policy};
 use test_servers::{database::Database, redis::Redis};
@@ -45,7 +47,8 @@ async fn median_rate(store: Store) -> f64 {
         .with_clock_skew(Duration::MAX);
     let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
     let origin = PublicOrigin(format!("http://{}", listener.local_addr().unwrap()));
-    let routes = landing::routes(Schools::try_from_iter([school]).unwrap(), store, &origin);
+    let schools = schools::fixed(Schools::try_from_iter([school]).unwrap());
+    let routes = landing::routes(schools, store, &origin);
     tokio::spawn(async { server::run(listener, pages::finish(routes)).await });
 
     let http = Client::builder()

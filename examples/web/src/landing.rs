@@ -18,17 +18,18 @@ use crate::{
     origin::PublicOrigin,
     pages::render,
     prompts::{self, refuse},
+    schools::CurrentSchools,
     sessions::{self, SessionCookie, SetCookie},
     store::{Profile, Store, StoreError},
 };
 
 struct Landing {
-    schools: Schools,
+    schools: CurrentSchools,
     store: Store,
     cookie: SessionCookie,
 }
 
-pub fn routes(schools: Schools, store: Store, origin: &PublicOrigin) -> Router {
+pub fn routes(schools: CurrentSchools, store: Store, origin: &PublicOrigin) -> Router {
     let cookie = SessionCookie {
         name: "bank_session",
         path: "/bank",
@@ -104,11 +105,12 @@ async fn sign_on(
         Ok(posted) => &posted.link,
         Err(rejection) => return landing.refuse_body(rejection, &headers).await,
     };
-    let outcome = check(link, &landing.schools, &landing.store).await;
+    let schools = (landing.schools)();
+    let outcome = check(link, &schools, &landing.store).await;
     if let Err(ValidationError::Expired(
         TimeError::AlreadyUsed { .. } | TimeError::Forgotten { .. },
     )) = outcome
-        && landing.has_session_for(link, &headers).await
+        && landing.has_session_for(link, &schools, &headers).await
     {
         // A second tab. It gets nothing that this browser did not have.
         return Redirect::to("/bank/profile").into_response();
@@ -125,7 +127,7 @@ async fn sign_on(
             Err(error) => (cleared, sessions_unavailable(&error)).into_response(),
         },
         Err(error) => {
-            log::refused(&error, link, &landing.schools);
+            log::refused(&error, link, &schools);
             (cleared, refuse(error.prompt())).into_response()
         }
     }
@@ -170,8 +172,8 @@ impl Landing {
         Ok(sessions::the_only_one(live))
     }
 
-    async fn has_session_for(&self, link: &str, headers: &HeaderMap) -> bool {
-        let claims = SsoRequest::parse(link).and_then(|request| self.schools.verify(&request));
+    async fn has_session_for(&self, link: &str, schools: &Schools, headers: &HeaderMap) -> bool {
+        let claims = SsoRequest::parse(link).and_then(|request| schools.verify(&request));
         let (Ok(claims), Ok(Some(held))) = (claims, self.session(headers).await) else {
             return false;
         };

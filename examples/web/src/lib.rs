@@ -7,6 +7,7 @@ pub mod pages;
 pub mod portal;
 mod prompts;
 pub mod samples;
+pub mod schools;
 pub mod server;
 mod sessions;
 pub mod store;

@@ -3,9 +3,8 @@
 use std::{env, error::Error, net::Ipv4Addr, process::ExitCode};
 
 use axum::{Router, response::Redirect, routing::get};
-use bankmobile_sso::settings::Sources;
 use bankmobile_sso_web::{
-    landing, log, origin::PublicOrigin, pages, portal, samples, server, store::Store,
+    landing, log, origin::PublicOrigin, pages, portal, samples, schools, server, store::Store,
 };
 use tokio::net::TcpListener;
 
@@ -36,10 +35,9 @@ async fn serve() -> Result<(), Box<dyn Error>> {
         );
     }
     let schools = match setting("SCHOOLS_FILE")? {
-        Some(file) => Sources::new(file)
-            .load_schools()
+        Some(file) => schools::from_file(file.as_ref())
             .map_err(|error| format!("cannot use SCHOOLS_FILE: {error}"))?,
-        None => samples::schools()?,
+        None => schools::fixed(samples::schools()?),
     };
 
     let (database_url, redis_url) = (setting("DATABASE_URL")?, setting("REDIS_URL")?);

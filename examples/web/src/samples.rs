@@ -4,7 +4,7 @@ use std::error::Error;
 
 use bankmobile_sso::{Issuer, School, Schools, SharedKey, chrono::TimeDelta};
 
-use crate::store::Record;
+use crate::{schools::CurrentSchools, store::Record};
 
 /// The specification's sample key, which is public. A real key comes from a secret store.
 const KEY: &str = "0123456789ABCDEF0123456789ABCDEF";
@@ -15,26 +15,31 @@ const MARKUP_ID: &str = "<img src=x onerror=alert(1)>";
 pub struct Student {
     pub id: &'static str,
     pub outcome: &'static str,
-    pub issuer: Issuer,
+    pub issuer: Box<dyn Fn() -> Issuer + Send + Sync>,
     pub clock_lag: TimeDelta,
 }
 
 /// The portal has the key that `schools` has for the sample school, and signs if that is required.
-pub fn students(landing_url: &str, schools: &Schools) -> Result<Vec<Student>, Box<dyn Error>> {
+pub fn students(
+    landing_url: &str,
+    schools: &CurrentSchools,
+) -> Result<Vec<Student>, Box<dyn Error>> {
     let issuer = |client_code, key| -> Result<_, Box<dyn Error>> {
-        Ok(Issuer::new(client_code, key)?.with_landing_url(landing_url)?)
+        let issuer = Issuer::new(client_code, key)?.with_landing_url(landing_url)?;
+        Ok(Box::new(move || issuer.clone()))
     };
-    let school = schools.get(CLIENT_CODE);
-    let key = school.and_then(|school| school.keys().next().cloned());
-    let mut correct = issuer(CLIENT_CODE, key.unwrap_or(KEY.parse()?))?;
-    if school.is_some_and(School::requires_signature) {
-        correct = correct.signed();
-    }
-    let student = |id, outcome| Student {
-        id,
-        outcome,
-        issuer: correct.clone(),
-        clock_lag: TimeDelta::zero(),
+    let public = issuer(CLIENT_CODE, KEY.parse()?)?;
+    let student = |id, outcome| {
+        let (schools, landing_url, public) =
+            (schools.clone(), landing_url.to_owned(), public.clone());
+        Student {
+            id,
+            outcome,
+            issuer: Box::new(move || {
+                correct_issuer(&schools(), &landing_url).unwrap_or_else(&public)
+            }),
+            clock_lag: TimeDelta::zero(),
+        }
     };
     Ok(vec![
         student("12345678", "Signs on"),
@@ -56,6 +61,16 @@ pub fn students(landing_url: &str, schools: &Schools) -> Result<Vec<Student>, Bo
         student("20000007", "Case 7: the student lookup fails"),
         student(MARKUP_ID, "Signs on, with markup in the ID"),
     ])
+}
+
+fn correct_issuer(schools: &Schools, landing_url: &str) -> Option<Issuer> {
+    let school = schools.get(CLIENT_CODE)?;
+    let issuer = Issuer::new(CLIENT_CODE, school.keys().next()?.clone()).ok()?;
+    let issuer = issuer.with_landing_url(landing_url).ok()?;
+    if school.requires_signature() {
+        return Some(issuer.signed());
+    }
+    Some(issuer)
 }
 
 pub fn schools() -> Result<Schools, Box<dyn Error>> {

@@ -1,6 +1,7 @@
 //! What some text is, given that it is not a key. This only chooses the wording of an error.
 
 use super::KEY_DIGITS;
+use crate::format::template::{is_a_reference, is_template};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Lookalike {
@@ -26,10 +27,11 @@ impl Lookalike {
         [
             (Self::Binary, is_binary(text)),
             (Self::OnlyComments, body.is_empty() && text.contains('#')),
-            (Self::Variable, is_reference(body)),
+            // It may hold 32 hex digits of its own.
+            (Self::Variable, is_a_reference(body)),
             (Self::SeveralKeys, keys > 1),
-            (Self::Variable, keys == 0 && is_variable(body)),
             (Self::Json, is_json(body)),
+            (Self::Variable, keys == 0 && is_variable(body)),
             (Self::Base64, is_base64(body)),
             (Self::Setting, lines(body).any(is_setting)),
             (Self::OtherLines, has_other_lines(body)),
@@ -55,23 +57,14 @@ fn is_binary(text: &str) -> bool {
 }
 
 fn is_variable(body: &str) -> bool {
-    const OPENINGS: [&str; 5] = ["$", "%", "{{", "<", "@"];
     let is_in_a_name = |c: char| c.is_ascii_uppercase() || c.is_ascii_digit() || c == '_';
-    OPENINGS.iter().any(|opening| body.starts_with(opening))
-        || body.contains('_') && body.chars().all(is_in_a_name)
-}
-
-/// To a secret store, as `op://vault/key` or `ENC[data:…]`. It may hold 32 hex digits of its own.
-fn is_reference(body: &str) -> bool {
-    let after_name =
-        body.trim_start_matches(|c: char| c.is_ascii_alphanumeric() || "@.+-".contains(c));
-    let has_named_arguments = after_name.starts_with(['(', '[']) && after_name.contains([':', '=']);
-    let is_address = after_name.starts_with("://") && !body.starts_with("file:");
-    after_name != body && (has_named_arguments || is_address)
+    is_template(body) || body.contains('_') && body.chars().all(is_in_a_name)
 }
 
 fn is_json(body: &str) -> bool {
-    matches!(body.as_bytes(), [b'{', .., b'}'] | [b'[', .., b']']) && body.contains(['"', ','])
+    matches!(body.as_bytes(), [b'{', .., b'}'] | [b'[', .., b']'])
+        && body.contains(['"', ','])
+        && !body.starts_with("{{")
 }
 
 fn is_base64(body: &str) -> bool {

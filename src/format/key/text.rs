@@ -13,16 +13,8 @@ use super::{
 use crate::format::{
     encoding::{BYTE_ORDER_MARK, Encoding, is_invisible},
     hex_text,
+    quotes::inside_quotes,
 };
-
-const QUOTES: [(char, char); 6] = [
-    ('"', '"'),
-    ('\'', '\''),
-    ('“', '”'),
-    ('‘', '’'),
-    ('„', '“'),
-    ('‚', '‘'),
-];
 
 /// NUL and Ctrl-Z, with which C and DOS programs end a text.
 const END_MARKS: [u8; 2] = [0, 0x1A];
@@ -99,12 +91,9 @@ fn without_wrapping(text: &str) -> (usize, &str) {
     let is_end_mark = |c| END_MARKS.map(char::from).contains(&c);
     let text = text.trim_end_matches(|c: char| c.is_whitespace() || is_end_mark(c));
     let body = text.trim_start();
-    for (open, close) in QUOTES {
-        if let Some(rest) = body.strip_prefix(open).map(str::trim_start)
-            && let Some(inside) = rest.strip_suffix(close)
-        {
-            return (characters_before(rest, text), inside.trim_end());
-        }
+    if let Some(inside) = inside_quotes(body).map(str::trim_start) {
+        // The closing quote comes after it, not before.
+        return (characters_before(inside, text) - 1, inside.trim_end());
     }
     (characters_before(body, text), body)
 }

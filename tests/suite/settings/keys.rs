@@ -1,7 +1,7 @@
 //! Keys that would load, but are not the ones that should be in use.
 
 use super::{Deployment, THIRD_KEY, east, portal};
-use crate::common::{KEY, OTHER_KEY, quotes};
+use crate::common::{KEY, OTHER_KEY, REAL_KEY, quotes};
 
 const PEM: &str =
     "-----BEGIN PRIVATE KEY-----\nMC4CAQAwBQYDK2VwBCIEIA==\n-----END PRIVATE KEY-----\n";
@@ -18,6 +18,51 @@ fn a_key_file_that_a_variable_overrides_with_another_key_or_none_is_refused() {
         .file("schools.east.extra_keys", THIRD_KEY)
         .variable("SSO__SCHOOLS__EAST__EXTRA_KEYS", "")
         .assert_refused(&["not used"]);
+}
+
+#[test]
+fn a_key_in_the_settings_file_that_is_overridden_with_another_is_refused() {
+    let with =
+        |fields: &str| Deployment::new(format!("[schools.east]\nclient_code = 'e'\n{fields}"));
+    let key = format!("key = '{THIRD_KEY}'\n");
+    with(&key)
+        .file("schools.east.key", OTHER_KEY)
+        .assert_refused(&["\"sso.toml\", line 3", "\"schools.east.key\" overrides it"]);
+    with(&key)
+        .variable("SSO__SCHOOLS__EAST__KEY", OTHER_KEY)
+        .assert_refused(&["line 3", "SSO__SCHOOLS__EAST__KEY"]);
+    with(&format!("{key}extra_keys = ['{OTHER_KEY}', '{REAL_KEY}']"))
+        .file("schools.east.extra_keys", OTHER_KEY)
+        .assert_refused(&["line 4", "not used"]);
+    Deployment::new(format!("[issuer]\nclient_code = 'e'\n{key}"))
+        .file("issuer.key", OTHER_KEY)
+        .assert_refused(&["line 3", "not used"]);
+}
+
+#[test]
+fn a_blank_a_placeholder_or_the_same_key_may_be_overridden_in_either_file() {
+    for text in ["", "${KEY}", "change me", KEY, &"0".repeat(32), OTHER_KEY] {
+        Deployment::new(format!("[issuer]\nclient_code = 'e'\nkey = '{text}'"))
+            .file("issuer.key", text)
+            .variable("SSO__ISSUER__KEY", OTHER_KEY)
+            .assert_loads();
+    }
+}
+
+#[test]
+fn a_stray_file_may_repeat_a_number_or_a_boolean_in_use() {
+    for fields in ["max_age_secs = 300\nrequire_signature = false", ""] {
+        let with = |field: &str, text| {
+            Deployment::new(format!("[schools.east]\nclient_code = 'e'\n{fields}"))
+                .file("schools.east.key", OTHER_KEY)
+                .file(&format!("v2/schools.east.{field}"), text)
+        };
+        with("max_age_secs", "300\n").assert_loads();
+        with("clock_skew_secs", "60").assert_loads();
+        with("require_signature", "False").assert_loads();
+        with("max_age_secs", "301").assert_refused(&["v2/"]);
+        with("require_signature", "true").assert_refused(&["v2/"]);
+    }
 }
 
 #[test]

@@ -99,7 +99,7 @@ fn no_long_text_is_quoted() {
     ] {
         short_error(&Deployment::new(settings));
     }
-    for name in ["SSO__", "SSO__SCHOOLS__EAST__"] {
+    for name in ["SSO__SCHOOLS__", "SSO__SCHOOLS__EAST__"] {
         short_error(&Deployment::new(EAST).variable(&format!("{name}{long}"), "1"));
     }
 }

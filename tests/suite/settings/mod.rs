@@ -1,5 +1,6 @@
 //! The module `settings`, its example and the settings in docs/configuration.md, on real files.
 
+mod edits;
 mod keys;
 mod limits;
 mod loading;
@@ -7,7 +8,6 @@ mod names;
 #[allow(dead_code, reason = "its `main` reads the real arguments")]
 #[path = "../../../examples/check_settings.rs"]
 mod program;
-#[cfg(feature = "signed")]
 mod reloading;
 mod slips;
 #[cfg(unix)]

@@ -26,7 +26,11 @@ fn a_file_or_variable_that_sets_no_field_is_named_and_always_in_the_same_words()
         usual().file(name, THIRD_KEY).assert_refused(&[name]);
     }
     for name in [
-        "SSO__",
+        "SSO__SCHOOLS",
+        "SSO__SCHOOLS_EAST_KEY",
+        "SSO__SCHOOL__EAST__EXTRA",
+        "SSO__EAST__KEY",
+        "SSO__REQUIRE_SIGNATURE",
         "SSO__SCHOOLS__EAST",
         "SSO__SCHOOLS__EAST__KEY__OLD",
         "SSO__SCHOOLS__EAST__REQUIRE_SIGNATURES",
@@ -46,6 +50,51 @@ fn a_file_or_variable_that_sets_no_field_is_named_and_always_in_the_same_words()
         made_in(&mut names.iter()).assert_refused(&[&names[0]]),
         made_in(&mut names.iter().rev()).assert_refused(&[]),
     );
+}
+
+#[test]
+fn other_programs_variables_are_let_be() {
+    for name in [
+        "Sso__Authority",
+        "Sso__ClientId",
+        "Sso__Issuer",
+        "SSO__JWT__KEY",
+    ] {
+        assert_eq!(usual().variable(name, "theirs").run().unwrap(), LOADED);
+        super::portal().variable(name, "theirs").assert_loads();
+    }
+}
+
+#[test]
+fn the_processes_variables_are_read_unless_others_are_given() {
+    const NAME: &str = "SSO__ISSUER__CLIENT_CODE";
+    if std::env::var_os(NAME).is_none() {
+        // Setting a variable in this process would need `unsafe`.
+        let again = std::process::Command::new(std::env::current_exe().unwrap())
+            .arg("the_processes_variables_are_read_unless_others_are_given")
+            .env(NAME, "lake")
+            .output();
+        let printed = String::from_utf8(again.unwrap().stdout).unwrap();
+        return assert!(printed.contains("1 passed"), "{printed}");
+    }
+    let portal = super::portal();
+    let sources = Sources::new(portal.folder.join("sso.toml"));
+    let sources = sources.with_key_folder(portal.folder.join("keys"));
+    assert_eq!(sources.load_issuer().unwrap().client_code(), "lake");
+    let sources = sources.with_variables([]);
+    assert_eq!(sources.load_issuer().unwrap().client_code(), "east");
+}
+
+#[test]
+fn an_empty_settings_file_beside_a_key_file_is_named_first() {
+    for name in ["schools.east.key", "issuer.key"] {
+        let deployment = Deployment::new("").file(name, KEY);
+        let error = deployment.assert_refused(&["client_code: this field is missing", name]);
+        assert!(
+            error.starts_with("the settings file \"sso.toml\": "),
+            "{error}"
+        );
+    }
 }
 
 #[test]
@@ -147,14 +196,14 @@ fn a_missing_key_is_an_error_that_names_each_place_where_it_was_looked_for() {
              \"SSO__SCHOOLS__EAST__KEY\"",
         ),
         (
-            file().with_key_folder(east.folder.join("keys")),
+            east.sources().with_variables([]),
             "the settings file and the key file \"schools.east.key\"",
         ),
         (
-            file().with_variables([]),
+            file(),
             "the settings file and the variable \"SSO__SCHOOLS__EAST__KEY\"",
         ),
-        (file(), "the settings file"),
+        (file().with_variables([]), "the settings file"),
     ] {
         let error = sources.load_schools().unwrap_err().to_string();
         let ending = format!("key: this field is missing. The key was looked for only in {places}");

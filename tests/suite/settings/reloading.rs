@@ -1,53 +1,308 @@
-//! `Sources::reload_schools`.
+//! After a reload, each school is served exactly as its settings now read, or not at all.
 
-use bankmobile_sso::{Schools, settings::Error};
+use std::{fmt::Write, fs, sync::Barrier, thread};
 
-use super::Deployment;
-use crate::common::{OTHER_KEY, REAL_KEY};
+use bankmobile_sso::{Issuer, SsoRequest, settings::LiveSchools};
 
-const EAST: &str = "[schools.east]\nclient_code = 'east'\nrequire_signature = true\n";
-const WEST: &str = "[schools.west]\nclient_code = 'west'\nmax_age_secs = 60\n";
+use super::{Deployment, THIRD_KEY as NEW_KEY};
+use crate::common::{OTHER_KEY as SOUTH_KEY, REAL_KEY as LEAKED_KEY, case, quotes};
 
-fn reload(tables: &[&str], current: &Schools) -> Result<Schools, Error> {
-    let with_keys = tables.iter().zip([REAL_KEY, OTHER_KEY]);
-    let tables: Vec<_> = with_keys
-        .map(|(table, key)| format!("{table}key = '{key}'"))
-        .collect();
-    Deployment::new(tables.join("\n"))
-        .sources()
-        .reload_schools(current)
+const NORTH: &str = "[schools.north]\nclient_code = 'north'\n";
+const SOUTH: &str = "[schools.south]\nclient_code = 'south'\n";
+const NORTH_KEY_FILE: &str = "keys/schools.north.key";
+const SOUTH_KEY_FILE: &str = "keys/schools.south.key";
+
+/// A running verifier.
+pub(super) struct Service {
+    deployment: Deployment,
+    pub(super) schools: LiveSchools,
 }
 
-#[test]
-fn it_refuses_to_drop_a_school_or_its_signature() {
-    let current = reload(&[EAST, WEST], &Schools::new()).unwrap();
-    for (tables, words) in [
-        (&[EAST][..], "drop the school \"west\""),
-        (
-            &[&EAST.replace("true", "false"), WEST],
-            "drop require_signature of the school \"east\"",
-        ),
-    ] {
-        let error = reload(tables, &current).unwrap_err().to_string();
-        assert!(
-            error.contains(words) && error.contains("restart"),
-            "{error}"
-        );
+impl Service {
+    pub(super) fn on(deployment: Deployment) -> Self {
+        let schools = LiveSchools::load(deployment.sources()).unwrap();
+        Self {
+            deployment,
+            schools,
+        }
+    }
+
+    fn start() -> Self {
+        let deployment = Deployment::new([NORTH, SOUTH].concat())
+            .file("schools.north.key", LEAKED_KEY)
+            .file("schools.south.key", SOUTH_KEY);
+        Self::on(deployment)
+    }
+
+    pub(super) fn write(&self, path: &str, bytes: impl AsRef<[u8]>) {
+        let [draft, path] = [".draft", path].map(|path| self.deployment.folder.join(path));
+        fs::write(&draft, bytes).unwrap();
+        fs::rename(draft, path).unwrap();
+    }
+
+    pub(super) fn remove(&self, path: &str) {
+        let _ = fs::remove_file(self.deployment.folder.join(path));
+    }
+
+    /// Of an unsigned link, with 0 for one that passes.
+    pub(super) fn case(&self, client_code: &str, key: &str) -> u8 {
+        let issuer = Issuer::new(client_code, key.parse().unwrap()).unwrap();
+        let request = SsoRequest::parse(&issuer.link("1").unwrap()).unwrap();
+        case(&self.schools.current().verify(&request))
+    }
+
+    #[track_caller]
+    fn assert_reload_says(&self, parts: &[&str]) -> String {
+        let error = self.schools.reload().unwrap_err();
+        let message = error.to_string();
+        assert!(parts.iter().all(|part| message.contains(part)), "{message}");
+        for key in [LEAKED_KEY, SOUTH_KEY, NEW_KEY] {
+            assert!(!quotes(&format!("{error} {error:?}"), key), "{message}");
+        }
+        message
     }
 }
 
 #[test]
-fn it_takes_a_new_school_a_raised_limit_and_a_required_signature() {
-    let current = reload(&[WEST], &Schools::new()).unwrap();
-    let changed = WEST.replace("60", "600\nrequire_signature = true");
-    let schools = reload(&[&changed, EAST], &current).unwrap();
-    let west = schools.get("west").unwrap();
-    assert_eq!(
+fn a_school_that_is_new_changed_or_gone_takes_effect_for_every_clone() {
+    let service = Service::start();
+    let (clone, before) = (service.schools.clone(), service.schools.current());
+    service.write("sso.toml", [SOUTH, "max_age_secs = 9"].concat());
+    service.remove(NORTH_KEY_FILE);
+    service.write("keys/schools.west.client_code", "west");
+    service.write("keys/schools.west.key", NEW_KEY);
+    clone.reload().unwrap();
+
+    assert_eq!(service.case("north", LEAKED_KEY), 2);
+    assert_eq!(service.case("west", NEW_KEY), 0);
+    let checked = service.deployment.run().unwrap();
+    assert!(checked.contains("max_age_secs=9 "));
+    assert_eq!(service.schools.summary().to_string(), checked);
+    assert!(before.get("north").is_some());
+}
+
+#[test]
+fn a_key_that_is_taken_away_in_any_way_stops_its_school_alone() {
+    let edits: [(fn(&Service), &str); 9] = [
+        (|s| s.remove(NORTH_KEY_FILE), "key: this field is missing"),
+        (|s| s.write(NORTH_KEY_FILE, ""), "0 hex digits"),
+        (|s| s.write(NORTH_KEY_FILE, "0".repeat(32)), "placeholder"),
+        (|s| s.write(NORTH_KEY_FILE, b"\xE9\xE9"), "save it as UTF-8"),
         (
-            schools.len(),
-            west.max_age().as_secs(),
-            west.requires_signature()
+            |s| {
+                s.remove(NORTH_KEY_FILE);
+                s.write("keys/schools.north.key.leaked", LEAKED_KEY);
+            },
+            "schools.north.key.leaked",
         ),
-        (2, 600, true)
-    );
+        (
+            |s| {
+                s.remove(NORTH_KEY_FILE);
+                fs::create_dir(s.deployment.folder.join(NORTH_KEY_FILE)).unwrap();
+            },
+            "cannot read it",
+        ),
+        (
+            |s| {
+                let file = fs::File::create(s.deployment.folder.join(NORTH_KEY_FILE));
+                file.unwrap().set_len(33 << 20).unwrap();
+            },
+            "over 32 MiB",
+        ),
+        (
+            |s| s.write("sso.toml", format!("{SOUTH}{NORTH}key = '{NEW_KEY}'")),
+            "line 5, in the table at line 3: it holds a key that is not used",
+        ),
+        (
+            |s| s.write("sso.toml", format!("{SOUTH}{NORTH}max_age_secs = 0")),
+            "replace its key",
+        ),
+    ];
+    for (edit, words) in edits {
+        let service = Service::start();
+        edit(&service);
+        let parts = ["\"north\" is out of service", words, "next start will fail"];
+        assert!(!service.assert_reload_says(&parts).contains("south"));
+        assert_eq!(service.case("north", LEAKED_KEY), 2, "{words}");
+        assert_eq!(service.case("south", SOUTH_KEY), 0, "{words}");
+        assert!(LiveSchools::load(service.deployment.sources()).is_err());
+    }
+}
+
+#[test]
+fn a_new_key_takes_effect_beside_a_stray_name() {
+    for name in [
+        "schools.north.key.bak",
+        "schools.north.key~",
+        "schools.north.key_old",
+        "schools.NORTH.key",
+        "schools.north_old.key",
+        "north.key",
+        "issuer.key",
+    ] {
+        let service = Service::start();
+        service.write(&format!("keys/{name}"), LEAKED_KEY);
+        service.write(NORTH_KEY_FILE, NEW_KEY);
+        service.assert_reload_says(&[name, "next start will fail"]);
+        assert_eq!(service.case("north", LEAKED_KEY), 1, "{name}");
+        assert_eq!(service.case("north", NEW_KEY), 0, "{name}");
+        assert_eq!(service.case("south", SOUTH_KEY), 0, "{name}");
+    }
+}
+
+#[test]
+fn a_new_key_takes_effect_beside_another_schools_slip_which_can_be_mended() {
+    for south in [
+        "[schools.south]\nclient_code = 'south'\nmax_age = 9",
+        "[schools.south]\nclient_code = 7",
+        "[school.south]\nclient_code = 'south'",
+        "[issuer]\nclient_code = 'south'",
+        "[schools]\nsouth = 1",
+        "",
+    ] {
+        let service = Service::start();
+        service.write("sso.toml", [NORTH, south].concat());
+        service.write(NORTH_KEY_FILE, NEW_KEY);
+        service.assert_reload_says(&["\"south\" is out of service", "sso.toml"]);
+        assert_eq!(service.case("north", LEAKED_KEY), 1, "{south}");
+        assert_eq!(service.case("north", NEW_KEY), 0, "{south}");
+        assert_eq!(service.case("south", SOUTH_KEY), 2, "{south}");
+
+        service.write("sso.toml", [NORTH, SOUTH].concat());
+        service.schools.reload().unwrap();
+        assert_eq!(service.case("south", SOUTH_KEY), 0, "{south}");
+    }
+}
+
+#[test]
+fn schools_that_clash_are_both_out_of_service() {
+    for (label, client_code, key, words) in [
+        ("west", "west", LEAKED_KEY, "the same key"),
+        ("west", "north", NEW_KEY, "the same client_code"),
+        ("North", "west", NEW_KEY, "read alike"),
+    ] {
+        let service = Service::start();
+        let third = format!("[schools.{label}]\nclient_code = '{client_code}'\nkey = '{key}'");
+        service.write("sso.toml", [NORTH, SOUTH, &third].concat());
+        let [one, other] = ["north", label].map(|label| format!("{label:?} is out of service"));
+        service.assert_reload_says(&[words, &one, &other, "line 1", "line 5"]);
+        assert_eq!(service.schools.current().len(), 1);
+        assert_eq!(service.case("south", SOUTH_KEY), 0);
+    }
+}
+
+#[test]
+fn removing_the_last_school_takes_effect_with_an_error() {
+    for settings in ["", "[schools]", "schools = []", "schools = 1", "[issuer]"] {
+        let service = Service::start();
+        service.write("sso.toml", settings);
+        service.remove(NORTH_KEY_FILE);
+        service.remove(SOUTH_KEY_FILE);
+        service.assert_reload_says(&["sso.toml", "next start will fail"]);
+        assert!(service.schools.current().is_empty(), "{settings}");
+    }
+}
+
+#[test]
+fn settings_that_cannot_be_read_change_nothing_and_the_error_says_so() {
+    let edits: [fn(&Service); 3] = [
+        |s| s.write("sso.toml", "[schools.north"),
+        |s| s.remove("sso.toml"),
+        |s| fs::remove_dir_all(s.deployment.folder.join("keys")).unwrap(),
+    ];
+    for edit in edits {
+        let service = Service::start();
+        service.write(NORTH_KEY_FILE, NEW_KEY);
+        edit(&service);
+        service.assert_reload_says(&["every key", "still accepted"]);
+        assert_eq!(service.case("north", LEAKED_KEY), 0);
+    }
+}
+
+#[test]
+fn an_error_names_ten_schools_and_ten_strays_and_counts_the_rest() {
+    let (service, mut settings) = (Service::start(), [NORTH, SOUTH].concat());
+    for n in 10..40 {
+        writeln!(settings, "[schools.s{n}]").unwrap();
+        service.write(&format!("keys/schools.north.key.{n}"), "");
+    }
+    service.write("sso.toml", settings + "[schools.t]");
+    let parts = [
+        "\"s19\"",
+        "key.19",
+        "schools out of service: 21",
+        "faults: 20",
+    ];
+    let message = service.assert_reload_says(&parts);
+    assert!(!message.contains("s20") && !message.contains("key.20"));
+}
+
+#[test]
+#[cfg(feature = "signed")]
+fn signatures_stay_required_until_the_settings_say_false() {
+    let service = Service::start();
+    let north_with = |more| service.write("sso.toml", [SOUTH, NORTH, more].concat());
+    north_with("require_signature = true");
+    service.schools.reload().unwrap();
+    assert_eq!(service.case("north", LEAKED_KEY), 1);
+
+    // A file that is being written lacks first the school, and then its last line.
+    service.write("sso.toml", SOUTH);
+    service.assert_reload_says(&["\"north\" is out of service"]);
+    north_with("");
+    for _ in 0..2 {
+        let message = service.assert_reload_says(&["line 3", "require_signature = false"]);
+        assert!(!message.contains("will fail"), "{message}");
+        assert_eq!(service.case("north", LEAKED_KEY), 2);
+    }
+    service.deployment.assert_loads();
+
+    for more in ["require_signature = false", ""] {
+        north_with(more);
+        service.schools.reload().unwrap();
+        assert_eq!(service.case("north", LEAKED_KEY), 0);
+    }
+}
+
+/// The earlier reload has many more schools to build, so it would finish last.
+#[test]
+fn an_older_reload_never_replaces_a_newer_one() {
+    let mut many = [NORTH, SOUTH].concat();
+    for n in 0..100 {
+        let key = format!("{n:030X}AB");
+        writeln!(many, "[schools.s{n}]\nclient_code = 's{n}'\nkey = '{key}'").unwrap();
+    }
+    let (service, both) = (Service::start(), Barrier::new(2));
+    for round in 0..20 {
+        service.write("sso.toml", &many);
+        service.write(NORTH_KEY_FILE, LEAKED_KEY);
+        thread::scope(|scope| {
+            scope.spawn(|| {
+                both.wait();
+                service.schools.reload().unwrap();
+            });
+            both.wait();
+            thread::sleep(std::time::Duration::from_micros(100 * round));
+            service.write("sso.toml", [NORTH, SOUTH].concat());
+            service.write(NORTH_KEY_FILE, NEW_KEY);
+            service.schools.reload().unwrap();
+        });
+        assert_eq!(service.case("north", LEAKED_KEY), 1, "round {round}");
+    }
+}
+
+#[test]
+#[cfg(unix)]
+fn the_set_in_force_is_given_while_a_reload_waits_for_its_files() {
+    let service = Service::start();
+    let gate = service.deployment.folder.join(NORTH_KEY_FILE);
+    service.remove(NORTH_KEY_FILE);
+    super::updates::make_a_pipe(&gate);
+    thread::scope(|scope| {
+        scope.spawn(|| service.schools.reload().unwrap());
+        let mut gate = fs::File::create(gate).unwrap();
+        assert_eq!(service.case("north", LEAKED_KEY), 0);
+        std::io::Write::write_all(&mut gate, NEW_KEY.as_bytes()).unwrap();
+    });
+    assert_eq!(service.case("north", NEW_KEY), 0);
 }

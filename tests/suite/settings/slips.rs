@@ -47,6 +47,12 @@ fn an_odd_client_code_is_refused_with_its_place_wherever_it_is_set() {
         ("<no value>", "template"),
         ("@code@", "template"),
         ("__CODE__", "template"),
+        (
+            "@Microsoft.KeyVault(VaultName=v;SecretName=code)",
+            "template",
+        ),
+        ("op://campus/refunds/code", "template"),
+        ("„lake“", "quotes"),
     ] {
         let variable = portal().variable("SSO__ISSUER__CLIENT_CODE", value);
         variable.assert_refused(&["SSO__ISSUER__CLIENT_CODE", "client_code", words]);

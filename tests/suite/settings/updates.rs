@@ -94,7 +94,7 @@ fn assert_each_school_has_its_own_key(loaded: &str) {
     );
 }
 
-fn make_a_pipe(path: &Path) {
+pub(super) fn make_a_pipe(path: &Path) {
     assert!(Command::new("mkfifo").arg(path).status().unwrap().success());
 }
 

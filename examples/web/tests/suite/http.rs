@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use bankmobile_sso::{Issuer, Prompt, School, SsoRequest, chrono::Utc};
 use reqwest::RequestBuilder;
+use test_servers::wait_until;
 
 use crate::support::app::{App, SIGNS_ON, client, cookie, header, issuer, link_dated_ahead};
 
@@ -338,6 +339,37 @@ async fn the_portal_takes_its_key_from_the_schools_file_which_may_not_hold_the_p
     assert!(log.contains("anyone can make its links"), "{log}");
 }
 
+#[tokio::test]
+async fn a_key_that_is_replaced_while_it_runs_stops_and_each_change_is_logged_once() {
+    const OLD: &str = "CD6C1F7D1DC6717D6371D2647910CA71";
+    const NEW: &str = "9F3C71A4E85B02D6C4197EAB30F8D562";
+    let folder = tempfile::tempdir().unwrap();
+    let [draft, file] = [".draft", "sso.toml"].map(|name| folder.path().join(name));
+    let write = |key| {
+        std::fs::write(&draft, include_str!("../../schools.toml").replace(OLD, key)).unwrap();
+        std::fs::rename(&draft, &file).unwrap();
+    };
+    write(OLD);
+    let app = App::start(&[("SCHOOLS_FILE", file.to_str().unwrap())]);
+    let under_the_old_key = app.link_for(SIGNS_ON).await;
+    let wait_for = async |words| wait_until(words, async || app.log().contains(words)).await;
+
+    write(NEW);
+    wait_for("key=BEDC83").await;
+    assert_eq!(app.present(&under_the_old_key).await.status(), 400);
+    app.assert_last_logged_case(1);
+    let link = app.link_for(SIGNS_ON).await;
+    assert_eq!(app.present(&link).await.status(), 303);
+
+    write("");
+    wait_for("out of service").await;
+    tokio::time::sleep(std::time::Duration::from_secs(3)).await;
+    assert_eq!(app.present(&link).await.status(), 400);
+    app.assert_last_logged_case(2);
+    let count = |words| app.log().matches(words).count();
+    assert_eq!([count("have changed"), count("out of service")], [2, 1]);
+}
+
 #[test]
 fn a_schools_file_may_be_a_pipe() {
     let folder = tempfile::tempdir().unwrap();
@@ -350,7 +382,7 @@ fn a_schools_file_may_be_a_pipe() {
 }
 
 #[test]
-fn a_schools_file_is_read_as_the_loader_reads_it_and_no_variable_overrides_it() {
+fn a_schools_file_is_read_as_the_loader_reads_it_with_the_processes_variables() {
     let log = App::try_start(&[("SCHOOLS_FILE", "/dev/zero")])
         .err()
         .unwrap();
@@ -374,7 +406,8 @@ fn a_schools_file_is_read_as_the_loader_reads_it_and_no_variable_overrides_it() 
     );
     assert!(start(marked.as_bytes()).is_ok());
     let path = file.path().to_str().unwrap();
-    assert!(App::try_start(&[("SCHOOLS_FILE", path), ("SSO__ISSUER__KEY", "x")]).is_ok());
+    let overridden = App::try_start(&[("SCHOOLS_FILE", path), ("SSO__ISSUER__KEY", "x")]);
+    assert!(overridden.err().unwrap().contains("SSO__ISSUER__KEY"));
 
     let school = |n| format!("[[schools]]\nclient_code = 'school{n}'\nkey = '{n:030X}AB'\n");
     assert!(start((0..10_000).map(school).collect::<String>().as_bytes()).is_ok());

@@ -41,7 +41,7 @@ impl Value {
     }
 
     /// The word as a string counts too, because the environment has only strings.
-    pub(super) fn as_bool(&self) -> Result<bool, WrongType> {
+    pub(crate) fn as_bool(&self) -> Result<bool, WrongType> {
         const EXPECTED: &str = "true or false";
         match self {
             Self::Bool(value) => Ok(*value),
@@ -53,7 +53,7 @@ impl Value {
     }
 
     /// A string of decimal digits counts too, for the same reason.
-    pub(super) fn as_count(&self) -> Result<u64, WrongType> {
+    pub(crate) fn as_count(&self) -> Result<u64, WrongType> {
         const EXPECTED: &str = "a whole number from 0 up";
         let text = match self {
             Self::Count(count) => return Ok(*count),

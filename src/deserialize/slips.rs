@@ -1,6 +1,6 @@
 //! Text that a shell, a reader of .env files or a template left as it should not have.
 
-use crate::format::quotes::has_quotes;
+use crate::format::{quotes::has_quotes, template::is_template};
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum Slip {
@@ -19,7 +19,7 @@ pub(super) fn check(text: &str) -> Result<(), Slip> {
     if has_a_comment(text) {
         return Err(Slip::Comment);
     }
-    if has_a_placeholder(text) {
+    if is_template(text) {
         return Err(Slip::Template);
     }
     Ok(())
@@ -32,32 +32,4 @@ fn has_a_comment(text: &str) -> bool {
             Some(rest) => rest.parse::<u32>().is_err() && !rest.starts_with('{'),
             None => word.starts_with(';') || word.starts_with("//"),
         })
-}
-
-fn has_a_placeholder(text: &str) -> bool {
-    const ANYWHERE: [&str; 7] = ["${", "$(", "{{", "{%", "#{", "<%", "%("];
-    const ROUND_THE_WHOLE: [(&str, &str); 6] = [
-        ("{", "}"),
-        ("<", ">"),
-        ("%", "%"),
-        ("@", "@"),
-        ("__", "__"),
-        ("((", "))"),
-    ];
-    let is_round_it = |(open, close)| {
-        text.strip_prefix(open)
-            .is_some_and(|rest| rest.ends_with(close))
-    };
-    ANYWHERE.iter().any(|opening| text.contains(opening))
-        || ROUND_THE_WHOLE.into_iter().any(is_round_it)
-        || has_a_shell_variable(text)
-}
-
-/// A `$` that starts a word, and has a letter after it.
-fn has_a_shell_variable(text: &str) -> bool {
-    let mut words = text.split(|c: char| !c.is_alphanumeric() && c != '$');
-    words.any(|word| {
-        word.strip_prefix('$')
-            .is_some_and(|name| name.starts_with(char::is_alphabetic))
-    })
 }

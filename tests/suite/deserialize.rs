@@ -329,10 +329,12 @@ fn a_blank_string_is_no_extra_keys() {
 }
 
 #[test]
-fn a_max_age_of_zero_is_no_time_at_all() {
-    let [school, _] = from_both::<School>(&with("max_age_secs", json!(0)));
-    let later = issued_at() + Duration::from_millis(1);
-    assert_eq!(case(&school.unwrap().verify_at(&request(), later)), 4);
+fn a_max_age_of_zero_is_refused_as_it_would_not_stop_a_link_that_is_dated_ahead() {
+    for zero in [json!(0), json!("0")] {
+        let message = refusal::<School>(&with("max_age_secs", zero));
+        assert!(message.contains("replace its key or remove"), "{message}");
+    }
+    assert!(from_both::<School>(&with("max_age_secs", json!(1)))[0].is_ok());
 }
 
 #[test]

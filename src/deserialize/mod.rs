@@ -15,7 +15,7 @@ use self::fields::{Fields, quotable};
 #[cfg(feature = "settings")]
 pub(crate) use self::fields::{KEY_FIELDS, UnknownField, check_field_name};
 pub(crate) use self::{fields::Fault, value::Value};
-use crate::{Issuer, School, Schools, SharedKey};
+use crate::{Issuer, School, Schools, SharedKey, verifier::lifetime::LONGEST_MAX_AGE};
 
 pub(crate) const SCHOOL_FIELDS: &[&str] = &[
     "client_code",
@@ -27,7 +27,6 @@ pub(crate) const SCHOOL_FIELDS: &[&str] = &[
 ];
 pub(crate) const ISSUER_FIELDS: &[&str] = &["client_code", "key", "landing_url", "signed"];
 
-const LONGEST_MAX_AGE_SECS: u64 = 4 * 60 * 60;
 const LONGEST_CLOCK_SKEW_SECS: u64 = 15 * 60;
 
 /// From a string, as by [`SharedKey::from_hex`], unless it is a
@@ -49,7 +48,8 @@ impl<'de> Deserialize<'de> for SharedKey {
 /// Load several as [`Schools`], which also checks them against each other.
 impl<'de> Deserialize<'de> for School {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        read_school(&Value::deserialize(deserializer)?).map_err(Error::custom)
+        let value = Value::deserialize(deserializer)?;
+        school(&value).map_err(|fault| Error::custom(fault.of("the school", &value)))
     }
 }
 
@@ -67,36 +67,25 @@ impl<'de> Deserialize<'de> for School {
 ///   unless you set `hide_env_values`.
 impl<'de> Deserialize<'de> for Schools {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        read_schools(&Value::deserialize(deserializer)?).map_err(Error::custom)
+        schools(&Value::deserialize(deserializer)?).map_err(Error::custom)
     }
 }
 
 /// From [a table of fields](crate::guide::configuration). Needs the feature `serde`.
 impl<'de> Deserialize<'de> for Issuer {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        read_issuer(&Value::deserialize(deserializer)?).map_err(Error::custom)
+        let value = Value::deserialize(deserializer)?;
+        issuer(&value).map_err(|fault| Error::custom(fault.of("the issuer", &value)))
     }
 }
 
-pub(crate) fn read_school(value: &Value) -> Result<School, Fault> {
-    entry("the school", value, school)
-}
-
-pub(crate) fn read_schools(value: &Value) -> Result<Schools, Fault> {
-    Ok(Schools::try_from_labelled(labelled_schools(value)?)?)
-}
-
-pub(crate) fn read_issuer(value: &Value) -> Result<Issuer, Fault> {
-    entry("the issuer", value, issuer)
-}
-
-/// Each school, with what an error calls it: its position in a list, or its name in a table.
-fn labelled_schools(value: &Value) -> Result<Vec<(String, School)>, Fault> {
-    let mut schools = Vec::new();
+/// An error calls a school by its position in a list, or by its name in a table.
+pub(crate) fn schools(value: &Value) -> Result<Schools, Fault> {
+    let (mut labels, mut schools) = (Vec::new(), Vec::new());
     let mut add = |label: String, value| {
         let label = format!("school {label}");
-        let school = entry(&label, value, school)?;
-        schools.push((label, school));
+        schools.push(school(value).map_err(|fault| fault.of(&label, value))?);
+        labels.push(label);
         Ok::<_, Fault>(())
     };
     match value {
@@ -120,7 +109,8 @@ fn labelled_schools(value: &Value) -> Result<Vec<(String, School)>, Fault> {
         }
         _ => return Err(Fault::from(value.is_not("a table or a list")).at("the schools")),
     }
-    Ok(schools)
+    let label = |index: usize| labels.get(index).cloned().unwrap_or_default();
+    Ok(Schools::try_from_named(schools, label)?)
 }
 
 fn key(value: &Value) -> Result<SharedKey, Fault> {
@@ -143,6 +133,25 @@ fn extra_keys(value: &Value) -> Result<Vec<SharedKey>, Fault> {
         .zip(items)
         .map(|(position, item)| key(item).map_err(|fault| fault.at(format!("item {position}"))))
         .collect()
+}
+
+/// The fingerprints of the keys in a string or a list. A placeholder is none.
+#[cfg(feature = "settings")]
+pub(crate) fn real_keys_in(value: &Value) -> HashSet<[u8; 16]> {
+    let items = match value {
+        Value::List(items) => items,
+        one => std::slice::from_ref(one),
+    };
+    let keys = items.iter().filter_map(|item| key(item).ok());
+    keys.map(|key| key.fingerprint()).collect()
+}
+
+fn max_age(value: &Value) -> Result<Duration, Fault> {
+    let max_age = seconds_up_to(LONGEST_MAX_AGE.as_secs())(value)?;
+    if max_age.is_zero() {
+        return Err(Fault::NoLifetime);
+    }
+    Ok(max_age)
 }
 
 fn seconds_up_to(most: u64) -> impl Fn(&Value) -> Result<Duration, Fault> {
@@ -172,7 +181,8 @@ fn signing(value: &Value) -> Result<bool, Fault> {
     Ok(is_on)
 }
 
-fn school(fields: &Fields<'_>) -> Result<School, Fault> {
+pub(crate) fn school(value: &Value) -> Result<School, Fault> {
+    let fields = Fields(value.as_table()?);
     fields.refuse_all_but(SCHOOL_FIELDS)?;
     let key = fields.required("key", key)?;
     let mut school =
@@ -180,7 +190,7 @@ fn school(fields: &Fields<'_>) -> Result<School, Fault> {
     if let Some(keys) = fields.optional("extra_keys", extra_keys)? {
         school = keys.into_iter().fold(school, School::with_extra_key);
     }
-    if let Some(max_age) = fields.optional("max_age_secs", seconds_up_to(LONGEST_MAX_AGE_SECS))? {
+    if let Some(max_age) = fields.optional("max_age_secs", max_age)? {
         school = school.with_max_age(max_age);
     }
     if let Some(clock_skew) =
@@ -195,7 +205,8 @@ fn school(fields: &Fields<'_>) -> Result<School, Fault> {
     }
 }
 
-fn issuer(fields: &Fields<'_>) -> Result<Issuer, Fault> {
+pub(crate) fn issuer(value: &Value) -> Result<Issuer, Fault> {
+    let fields = Fields(value.as_table()?);
     fields.refuse_all_but(ISSUER_FIELDS)?;
     let key = fields.required("key", key)?;
     let issuer = fields.required("client_code", |code| Ok(Issuer::new(code.as_text()?, key)?))?;
@@ -206,21 +217,4 @@ fn issuer(fields: &Fields<'_>) -> Result<Issuer, Fault> {
         Some(true) => Ok(issuer.signed()),
         _ => Ok(issuer),
     }
-}
-
-/// Builds a school or an issuer. An error starts with `what`, and its client code if it has one.
-fn entry<T>(
-    what: &str,
-    value: &Value,
-    build: fn(&Fields<'_>) -> Result<T, Fault>,
-) -> Result<T, Fault> {
-    let table = value.as_table();
-    let fields = Fields(table.map_err(|error| Fault::from(error).at(what))?);
-    build(&fields).map_err(|fault| {
-        let mut client_codes = fields.all("client_code");
-        match client_codes.find_map(|code| code.as_text().ok()) {
-            Some(code) => fault.at(format!("{what} ({:?})", quotable(code))),
-            None => fault.at(what),
-        }
-    })
 }

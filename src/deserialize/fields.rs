@@ -12,7 +12,7 @@ pub(super) struct Fields<'a>(pub(super) &'a [(Value, Value)]);
 
 impl Fields<'_> {
     /// Every value that is given for `name`. There should be one at most.
-    pub(super) fn all(&self, name: &str) -> impl Iterator<Item = &Value> {
+    fn all(&self, name: &str) -> impl Iterator<Item = &Value> {
         self.0
             .iter()
             .filter(move |(field, _)| field.as_text().is_ok_and(|field| field == name))
@@ -62,7 +62,7 @@ impl Fields<'_> {
     }
 }
 
-#[derive(Debug, thiserror::Error)]
+#[derive(Clone, Debug, thiserror::Error)]
 #[error("unknown field ({name:?}): the fields are {}", .known.join(", "))]
 pub(crate) struct UnknownField {
     name: String,
@@ -110,6 +110,11 @@ pub(crate) enum Fault {
     #[error("it may be {0} at most, and the unit is seconds: lower it, or set it in code")]
     TooLong(u64),
     #[error(
+        "0 does not stop a school, as a link that is dated ahead still works: give 1 or more. To \
+         stop a school, replace its key or remove the school"
+    )]
+    NoLifetime,
+    #[error(
         "it has no #, so the token would go into the query, and so into servers' logs. A reader of \
          .env files may have cut it there: restore the rest, or end it with ? if the query is meant"
     )]
@@ -133,6 +138,16 @@ impl Fault {
         Self::At(place.into(), Box::new(self))
     }
 
+    /// Starts it with `name`, and with the client code of that school or issuer if it has one.
+    pub(crate) fn of(self, name: &str, entry: &Value) -> Self {
+        let fields = Fields(entry.as_table().unwrap_or_default());
+        let mut client_codes = fields.all("client_code");
+        match client_codes.find_map(|code| code.as_text().ok()) {
+            Some(code) => self.at(format!("{name} ({:?})", quotable(code))),
+            None => self.at(name),
+        }
+    }
+
     fn in_field(self, name: &'static str) -> Self {
         Self::InField(name, Box::new(self))
     }
@@ -141,7 +156,6 @@ impl Fault {
     #[cfg(feature = "settings")]
     pub(crate) fn field(&self) -> Option<&'static str> {
         match self {
-            Self::At(_, inner) => inner.field(),
             Self::InField(name, _) => Some(name),
             _ => None,
         }
