@@ -1,29 +1,69 @@
-//! Prints a new key's 32 digits and nothing else, so that any language can read the saved file. Its
-//! check value goes to standard error.
+//! Makes a new key. Its file has the 32 digits and nothing else, so that any language can read it.
 //!
 //! ```text
-//! (umask 077; cargo run --features generate --example new_key > ~/sso.key)
+//! cargo run --features generate --example new_key -- ~/sso.key
 //! ```
 
 use std::{
+    env,
     error::Error,
+    ffi::OsString,
+    fs::{self, File},
     io::{self, IsTerminal, Write},
+    path::Path,
+    process::ExitCode,
 };
 
 use bankmobile_sso::{SharedKey, generate_key};
 
-fn main() -> Result<(), Box<dyn Error>> {
-    let mut output = io::stdout();
-    let check_value = write_a_key(&mut output)?;
-    if output.is_terminal() {
-        writeln!(output)?;
+const USAGE: &str = "usage: new_key [FILE]
+Creates FILE with a new key, and prints its check value. On Unix, only you can read the file.
+With no FILE, it prints the key, and the check value on standard error.";
+
+fn main() -> ExitCode {
+    let arguments: Vec<_> = env::args_os().skip(1).collect();
+    let Err(error) = run(&arguments, &mut io::stdout()) else {
+        return ExitCode::SUCCESS;
+    };
+    eprintln!("{error}");
+    ExitCode::FAILURE
+}
+
+pub(crate) fn run(arguments: &[OsString], output: &mut impl Write) -> Result<(), Box<dyn Error>> {
+    match arguments {
+        [] => {
+            let check_value = write_a_key(output)?;
+            if io::stdout().is_terminal() {
+                writeln!(output)?;
+            }
+            eprintln!("check value {check_value}");
+        }
+        [word] if word == "--help" || word == "-h" => writeln!(output, "{USAGE}")?,
+        [path] if !path.as_encoded_bytes().starts_with(b"-") => {
+            writeln!(output, "check value {}", create(path.as_ref())?)?;
+        }
+        _ => return Err(USAGE.into()),
     }
-    eprintln!("check value {check_value}");
     Ok(())
 }
 
+/// It never overwrites, as the file may hold a key that is in use.
+fn create(path: &Path) -> Result<String, Box<dyn Error>> {
+    let mut options = File::options();
+    #[cfg(unix)]
+    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+    let created = options.write(true).create_new(true).open(path);
+    let mut file = created.map_err(|error| format!("cannot create the file: {error}"))?;
+    let written = write_a_key(&mut file);
+    if written.is_err() {
+        // Or it would stand in the way of the next try.
+        let _ = fs::remove_file(path);
+    }
+    written
+}
+
 /// Gives the key's check value.
-pub(crate) fn write_a_key(output: &mut impl Write) -> Result<String, Box<dyn Error>> {
+fn write_a_key(output: &mut impl Write) -> Result<String, Box<dyn Error>> {
     let text = generate_key()?;
     output.write_all(text.as_str().as_bytes())?;
     output.flush()?;

@@ -76,8 +76,8 @@ impl Issuer {
 
     /// Sets where links point. Default: `https://www.refundselection.com/#!/landing`.
     ///
-    /// The parameters are added at the end: to the fragment if `url` has one, else to the query.
-    /// Prefer a fragment, which stays out of server logs.
+    /// The parameters are added at the end. So `url` needs a fragment, the part after a `#`, which
+    /// stays out of servers' logs. To put them in the query instead, end it with `?` or `&`.
     ///
     /// ```
     /// # use bankmobile_sso::{Issuer, SharedKey};
@@ -91,7 +91,7 @@ impl Issuer {
     /// # Errors
     ///
     /// A [`LandingUrlError`] unless `url` is a well-formed `https` address, or `http` on loopback
-    /// (`localhost`, `127.0.0.0/8`, `[::1]`).
+    /// (`localhost`, `127.0.0.0/8`, `[::1]`), and has such an ending.
     pub fn with_landing_url(mut self, url: &str) -> Result<Self, LandingUrlError> {
         landing_url::check(url)?;
         self.before_token = link::before_token(url);

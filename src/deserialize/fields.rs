@@ -114,11 +114,6 @@ pub(crate) enum Fault {
          stop a school, replace its key or remove the school"
     )]
     NoLifetime,
-    #[error(
-        "it has no #, so the token would go into the query, and so into servers' logs. A reader of \
-         .env files may have cut it there: restore the rest, or end it with ? if the query is meant"
-    )]
-    CutUrl,
     #[error(transparent)]
     Slip(#[from] Slip),
     #[error(transparent)]

@@ -164,14 +164,6 @@ fn seconds_up_to(most: u64) -> impl Fn(&Value) -> Result<Duration, Fault> {
     }
 }
 
-fn with_landing_url(issuer: Issuer, url: &str) -> Result<Issuer, Fault> {
-    let issuer = issuer.with_landing_url(url)?;
-    if !url.contains(['#', '?']) {
-        return Err(Fault::CutUrl);
-    }
-    Ok(issuer)
-}
-
 /// A setting that needs the feature `signed` is refused without it, never ignored.
 fn signing(value: &Value) -> Result<bool, Fault> {
     let is_on = value.as_bool()?;
@@ -210,7 +202,7 @@ pub(crate) fn issuer(value: &Value) -> Result<Issuer, Fault> {
     fields.refuse_all_but(ISSUER_FIELDS)?;
     let key = fields.required("key", key)?;
     let issuer = fields.required("client_code", |code| Ok(Issuer::new(code.as_text()?, key)?))?;
-    let with_url = |url: &Value| with_landing_url(issuer.clone(), url.as_text()?);
+    let with_url = |url: &Value| Ok(issuer.clone().with_landing_url(url.as_text()?)?);
     let issuer = fields.optional("landing_url", with_url)?.unwrap_or(issuer);
     match fields.optional("signed", signing)? {
         #[cfg(feature = "signed")]

@@ -31,10 +31,13 @@ pub(crate) fn check(url: &str) -> Result<(), LandingUrlError> {
     if !is_private {
         return Err(LandingUrlError::NotHttps);
     }
-    match link::parameters(url, Reading::Plain).next() {
-        Some((parameter, _)) => Err(LandingUrlError::ReservedParameter(parameter)),
-        None => Ok(()),
+    if let Some((parameter, _)) = link::parameters(url, Reading::Plain).next() {
+        return Err(LandingUrlError::ReservedParameter(parameter));
     }
+    if !url.contains('#') && !url.ends_with(['?', '&']) {
+        return Err(LandingUrlError::NoFragment);
+    }
+    Ok(())
 }
 
 /// The host in `host` or `host:port`. `None` for anything else, such as `user@host`.
@@ -103,4 +106,11 @@ pub enum LandingUrlError {
     /// It is over 4 KiB.
     #[error("the landing URL is longer than {MAX_LEN} bytes")]
     TooLong,
+    /// It has no `#`, and does not end in `?` or `&`.
+    #[error(
+        "the landing URL has no #, so the token would go into the query, and so into servers' \
+         logs. A reader of .env files may have cut it there: restore the rest, or end it with ? or \
+         & if the query is meant"
+    )]
+    NoFragment,
 }

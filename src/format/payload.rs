@@ -48,7 +48,7 @@ pub fn build_token(
 
 /// The three fields of a well-formed payload.
 pub(crate) struct Payload<'a> {
-    text: &'a str,
+    pub(crate) text: &'a str,
     pub(crate) client_code: &'a str,
     student_id: &'a str,
     pub(crate) issued_at: DateTime<Utc>,

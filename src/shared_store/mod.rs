@@ -29,10 +29,7 @@ use self::{
     rule::{Answer, Rule},
     server::{Boxed, Server},
 };
-use crate::{
-    Admitted, MemoryReplayStore, Outage, ReplayKey, ReplayStore, SignOn, ValidationError,
-    verifier::error::Service,
-};
+use crate::{Admitted, MemoryReplayStore, ReplayKey, ReplayStore, SignOn, ValidationError};
 
 /// A record of used links that any number of instances share, in PostgreSQL or Redis. Needs the
 /// feature `shared-store`.
@@ -55,7 +52,7 @@ use crate::{
 ///     used_links: &SharedReplayStore,
 /// ) -> Result<SignOn, ValidationError> {
 ///     let claims = schools.verify(&SsoRequest::parse(link)?)?;
-///     let status = look_up(claims.client_code(), claims.student_id()).await;
+///     let status = look_up(claims.client_code(), claims.student_id_to_look_up()).await;
 ///     used_links.redeem(claims.admit(status)?).await
 /// }
 ///
@@ -204,7 +201,8 @@ impl SharedReplayStore {
     /// | It is dated before a loss of records, this very call met the loss, or it expired over five minutes ago | 4 | `store-forgot` |
     /// | The server failed, or is set up wrongly | 7 | `replay-store-unavailable` |
     ///
-    /// In case 7, `Display` names the cause, and [`Outage::get_ref`] is the [`SharedStoreError`].
+    /// In case 7, `Display` names the cause, and [`Outage::get_ref`](crate::Outage::get_ref) is the
+    /// [`SharedStoreError`].
     pub async fn redeem(&self, admitted: Admitted) -> Result<SignOn, ValidationError> {
         let rule = match &*self.kind {
             Kind::OnAServer(rule) => rule,
@@ -213,12 +211,7 @@ impl SharedReplayStore {
         match self.ask(rule, &admitted.replay_key()).await {
             Ok(Answer::FirstUse) => admitted.redeem_with(Ok::<_, SharedStoreError>(true)),
             Ok(refusal) => Err(admitted.refusal(Some(refusal == Answer::Used))),
-            Err(error) => {
-                let outage = Outage::new(Service::ReplayStore, error.into());
-                Err(ValidationError::ServiceUnavailable(
-                    outage.showing_its_cause(true),
-                ))
-            }
+            Err(error) => Err(admitted.store_failure(error.into(), true)),
         }
     }
 

@@ -48,9 +48,9 @@ pub struct Admitted(Claims);
 impl Claims {
     /// Decides on the student, given the result of your lookup.
     ///
-    /// Look up both [`client_code`](Self::client_code) and [`student_id`](Self::student_id), and
-    /// pass the result as it is, failure included. [`Schools::verify`](crate::Schools::verify) has
-    /// an example.
+    /// Look up both [`client_code`](Self::client_code) and
+    /// [`student_id_to_look_up`](Self::student_id_to_look_up), and pass the result as it is, failure
+    /// included. [`Schools::verify`](crate::Schools::verify) has an example.
     ///
     /// # Errors
     ///
@@ -73,7 +73,7 @@ impl Claims {
             Ok(Some(StudentStatus::Active)) => Err(ValidationError::AlreadyActive(self)),
             Ok(None) => Err(ValidationError::UnknownStudent(self)),
             Err(error) => {
-                let outage = Outage::new(Service::Directory, error.into());
+                let outage = Outage::new(Service::Directory, Some(&self), error.into());
                 Err(ValidationError::ServiceUnavailable(outage))
             }
         }
@@ -139,8 +139,7 @@ impl Admitted {
             Ok(false) => Err(self.refusal(None)),
             Err(error) => {
                 let is_ours = error.is::<ReplayStoreFull>();
-                let outage = Outage::new(Service::ReplayStore, error).showing_its_cause(is_ours);
-                Err(ValidationError::ServiceUnavailable(outage))
+                Err(self.store_failure(error, is_ours))
             }
         }
     }
@@ -158,7 +157,7 @@ impl Admitted {
     /// can [keep that student's session](crate::guide::verifier#3-open-a-session).
     #[must_use]
     pub fn is_for(&self, client_code: &str, student_id: &str) -> bool {
-        self.0.client_code() == client_code && self.0.student_id() == student_id
+        self.0.client_code() == client_code && self.0.student_id_to_look_up() == student_id
     }
 
     /// What a store records for this link, and for how long.
@@ -170,15 +169,27 @@ impl Admitted {
         }
     }
 
+    /// Only an error of this crate's own is safe to show.
+    pub(crate) fn store_failure(
+        &self,
+        cause: Box<dyn Error + Send + Sync>,
+        is_ours: bool,
+    ) -> ValidationError {
+        let mut outage = Outage::new(Service::ReplayStore, Some(&self.0), cause);
+        outage.shows_cause = is_ours;
+        ValidationError::ServiceUnavailable(outage)
+    }
+
     /// For a store that answered `false`, given what it says to [`ReplayStore::has_record`].
     pub(crate) fn refusal(&self, has_record: Option<bool>) -> ValidationError {
-        let issued_at = self.0.issued_at();
+        let (issued_at, student) = (self.0.issued_at(), self.0.refused_student());
         if has_record == Some(false) {
-            return ValidationError::Expired(TimeError::Forgotten { issued_at });
+            return ValidationError::Expired(TimeError::Forgotten { issued_at, student });
         }
         ValidationError::Expired(TimeError::AlreadyUsed {
             issued_at,
             is_certain: has_record.is_some(),
+            student,
         })
     }
 }

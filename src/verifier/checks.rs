@@ -6,7 +6,9 @@ use chrono::{DateTime, Utc};
 
 use super::{
     claims::Claims,
-    error::{SchoolError, ValidationError},
+    error::{SchoolError, TimeError, ValidationError},
+    lifetime::Untimely,
+    refused::RefusedStudent,
     request::SsoRequest,
     school::School,
 };
@@ -18,14 +20,21 @@ impl School {
     /// Like [`Schools::verify`](crate::Schools::verify), for this school alone.
     ///
     /// ```
-    /// use bankmobile_sso::{School, SsoRequest};
+    /// use bankmobile_sso::{
+    ///     MemoryDirectory, MemoryReplayStore, School, SignOn, SsoRequest, StudentDirectory,
+    ///     ValidationError,
+    /// };
     ///
-    /// # let key = bankmobile_sso::SharedKey::from_bytes([7; 16]);
-    /// # let link = bankmobile_sso::Issuer::new("some_university", key.clone())?.link("12345678")?;
-    /// let school = School::new("some_university", key)?;
-    /// let claims = school.verify(&SsoRequest::parse(&link)?)?;
-    /// assert_eq!(claims.student_id(), "12345678");
-    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// fn sign_on(
+    ///     link: &str,
+    ///     school: &School,
+    ///     students: &MemoryDirectory,
+    ///     used_links: &MemoryReplayStore,
+    /// ) -> Result<SignOn, ValidationError> {
+    ///     let claims = school.verify(&SsoRequest::parse(link)?)?;
+    ///     let status = students.status(claims.client_code(), claims.student_id_to_look_up());
+    ///     claims.admit(status)?.redeem(used_links)
+    /// }
     /// ```
     ///
     /// # Errors
@@ -91,7 +100,7 @@ impl School {
         let expires_at = self
             .lifetime
             .check(payload.issued_at, now)
-            .map_err(ValidationError::Expired)?;
+            .map_err(|untimely| expired(&payload, &untimely, now))?;
         Ok(Claims {
             payload: payload.keep(),
             expires_at,
@@ -113,6 +122,24 @@ impl School {
 pub(super) fn not_configured(request: &SsoRequest) -> ValidationError {
     let client_code = redact::unless_secret(request.client_code()).to_owned();
     ValidationError::UnknownSchool(SchoolError::NotConfigured { client_code })
+}
+
+#[cold]
+fn expired(payload: &Payload<'_>, untimely: &Untimely, now: DateTime<Utc>) -> ValidationError {
+    let (issued_at, student) = (payload.issued_at, RefusedStudent(payload.text.into()));
+    ValidationError::Expired(match *untimely {
+        Untimely::TooOld { expires_at } => TimeError::TooOld {
+            issued_at,
+            expires_at,
+            now,
+            student,
+        },
+        Untimely::InFuture => TimeError::InFuture {
+            issued_at,
+            now,
+            student,
+        },
+    })
 }
 
 /// How far a key got before it failed with `error`.

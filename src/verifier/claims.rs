@@ -4,11 +4,20 @@ use std::fmt;
 
 use chrono::{DateTime, Utc};
 
+use super::refused::RefusedStudent;
 use crate::format::{payload::KeptPayload, redact};
 
 /// What a fresh, well-formed token says. **This is not yet a sign-on.**
 ///
-/// The student may be unknown or barred. [`admit`](Self::admit) settles that.
+/// The student may be unknown or barred, and the link may be used. [`admit`](Self::admit) and then
+/// [`redeem`](crate::Admitted::redeem) settle that. Code that takes it for a sign-on does not compile:
+///
+/// ```compile_fail,E0599
+/// # use bankmobile_sso::*;
+/// fn who(request: &SsoRequest, schools: &Schools) -> Result<String, ValidationError> {
+///     Ok(schools.verify(request)?.student_id().to_owned())
+/// }
+/// ```
 #[derive(Clone, PartialEq, Eq)]
 #[must_use = "claims sign no one on until they are admitted and redeemed"]
 pub struct Claims {
@@ -27,11 +36,12 @@ impl Claims {
         self.payload.client_code()
     }
 
-    /// The school's ID for the student. It is unique only within that school.
+    /// The school's ID for the student, for your lookup and never for a session. It is unique only
+    /// within that school.
     ///
     /// Keep it out of logs: some schools have used Social Security numbers.
     #[must_use]
-    pub fn student_id(&self) -> &str {
+    pub fn student_id_to_look_up(&self) -> &str {
         self.payload.student_id()
     }
 
@@ -60,6 +70,10 @@ impl Claims {
     #[must_use]
     pub fn is_signed(&self) -> bool {
         self.is_signed
+    }
+
+    pub(super) fn refused_student(&self) -> RefusedStudent {
+        RefusedStudent(self.payload.text().clone())
     }
 }
 

@@ -4,7 +4,7 @@ use std::{error::Error, fmt, sync::Arc};
 
 use chrono::{DateTime, Utc};
 
-use super::{claims::Claims, prompt::Prompt};
+use super::{claims::Claims, prompt::Prompt, refused::RefusedStudent};
 use crate::format::{error::TokenError, parameter::Parameter, redact};
 
 /// Why a student is not signed on: one variant for each of the specification's seven cases.
@@ -56,17 +56,16 @@ impl ValidationError {
     /// [`Outage::get_ref`] gives it back.
     ///
     /// ```
-    /// use bankmobile_sso::{Claims, Schools, SsoRequest, ValidationError};
+    /// use bankmobile_sso::{Schools, ValidationError};
     /// # fn fetch_schools() -> std::io::Result<Schools> { Ok(Schools::new()) }
     ///
-    /// fn verify(request: &SsoRequest) -> Result<Claims, ValidationError> {
-    ///     let schools = fetch_schools().map_err(ValidationError::service_unavailable)?;
-    ///     schools.verify(request)
+    /// fn schools() -> Result<Schools, ValidationError> {
+    ///     fetch_schools().map_err(ValidationError::service_unavailable)
     /// }
     /// ```
     #[must_use]
     pub fn service_unavailable(cause: impl Into<Box<dyn Error + Send + Sync>>) -> Self {
-        Self::ServiceUnavailable(Outage::new(Service::Other, cause.into()))
+        Self::ServiceUnavailable(Outage::new(Service::Other, None, cause.into()))
     }
 
     /// The number of the case in the specification, 1 to 7.
@@ -163,6 +162,26 @@ impl ValidationError {
         }
     }
 
+    /// Whose link it was, for [the help desk's records](crate::guide::verifier#7-keep-an-audit-record).
+    ///
+    /// It is `Some` once a school's own token has been read, so in cases 3 to 7. It is `None` in cases
+    /// 1 and 2, and for [`service_unavailable`](Self::service_unavailable).
+    ///
+    /// The student was refused, so open no session with it. Keep it out of the ordinary log.
+    #[must_use]
+    pub fn student_id(&self) -> Option<&str> {
+        match self {
+            Self::Expired(
+                TimeError::TooOld { student, .. }
+                | TimeError::InFuture { student, .. }
+                | TimeError::AlreadyUsed { student, .. }
+                | TimeError::Forgotten { student, .. },
+            ) => student.id(),
+            Self::ServiceUnavailable(outage) => outage.student.as_ref()?.id(),
+            _ => self.claims().map(Claims::student_id_to_look_up),
+        }
+    }
+
     /// What to tell the student.
     ///
     /// Build the whole response from this, its HTTP status too, so that cases 1 to 3 look the same.
@@ -233,6 +252,8 @@ pub enum TimeError {
         expires_at: DateTime<Utc>,
         /// When it was checked.
         now: DateTime<Utc>,
+        #[doc(hidden)]
+        student: RefusedStudent,
     },
     /// The timestamp is further ahead than the school's clock skew allows.
     #[error("the token is dated {issued_at}, which is in the future: it is {now}")]
@@ -242,6 +263,8 @@ pub enum TimeError {
         issued_at: DateTime<Utc>,
         /// When it was checked.
         now: DateTime<Utc>,
+        #[doc(hidden)]
+        student: RefusedStudent,
     },
     /// The link has been used.
     #[error(
@@ -255,6 +278,8 @@ pub enum TimeError {
         /// `false` for a store of your own that does not say whether it
         /// [has a record](crate::ReplayStore::has_record) of the link.
         is_certain: bool,
+        #[doc(hidden)]
+        student: RefusedStudent,
     },
     /// The link is older than the replay store's memory, so it may or may not have been used. The
     /// store is new, has lost records, or was asked long after the link expired.
@@ -266,6 +291,8 @@ pub enum TimeError {
     Forgotten {
         /// The token's timestamp.
         issued_at: DateTime<Utc>,
+        #[doc(hidden)]
+        student: RefusedStudent,
     },
 }
 
@@ -276,12 +303,13 @@ pub enum TimeError {
 #[derive(Clone)]
 pub struct Outage {
     service: Service,
-    shows_cause: bool,
+    student: Option<RefusedStudent>,
+    pub(super) shows_cause: bool,
     cause: Arc<dyn Error + Send + Sync>,
 }
 
 #[derive(Clone, Copy)]
-pub(crate) enum Service {
+pub(super) enum Service {
     Directory,
     ReplayStore,
     Other,
@@ -320,18 +348,17 @@ impl Outage {
         &*self.cause
     }
 
-    pub(crate) fn new(service: Service, cause: Box<dyn Error + Send + Sync>) -> Self {
+    pub(super) fn new(
+        service: Service,
+        link: Option<&Claims>,
+        cause: Box<dyn Error + Send + Sync>,
+    ) -> Self {
         Self {
             service,
+            student: link.map(Claims::refused_student),
             shows_cause: false,
             cause: cause.into(),
         }
-    }
-
-    /// Only an error of this crate's own is safe to log.
-    pub(crate) fn showing_its_cause(mut self, is_ours: bool) -> Self {
-        self.shows_cause = is_ours;
-        self
     }
 }
 

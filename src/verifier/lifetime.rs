@@ -4,8 +4,6 @@ use std::time::Duration;
 
 use chrono::{DateTime, TimeDelta, Utc};
 
-use super::error::TimeError;
-
 /// The most that settings allow.
 #[cfg(feature = "serde")]
 pub(crate) const LONGEST_MAX_AGE: Duration = Duration::from_secs(4 * 60 * 60);
@@ -14,6 +12,11 @@ pub(crate) const LONGEST_MAX_AGE: Duration = Duration::from_secs(4 * 60 * 60);
 pub(crate) struct Lifetime {
     pub(crate) max_age: Duration,
     pub(crate) clock_skew: Duration,
+}
+
+pub(crate) enum Untimely {
+    TooOld { expires_at: DateTime<Utc> },
+    InFuture,
 }
 
 impl Lifetime {
@@ -27,21 +30,17 @@ impl Lifetime {
         self,
         issued_at: DateTime<Utc>,
         now: DateTime<Utc>,
-    ) -> Result<DateTime<Utc>, TimeError> {
+    ) -> Result<DateTime<Utc>, Untimely> {
         let expires_at = saturating_add(issued_at, self.max_age);
         if now > expires_at {
-            return Err(TimeError::TooOld {
-                issued_at,
-                expires_at,
-                now,
-            });
+            return Err(Untimely::TooOld { expires_at });
         }
         // Nearly every token ends here, which saves an addition.
         if issued_at <= now {
             return Ok(expires_at);
         }
         if issued_at > saturating_add(now, self.clock_skew) {
-            return Err(TimeError::InFuture { issued_at, now });
+            return Err(Untimely::InFuture);
         }
         Ok(expires_at)
     }

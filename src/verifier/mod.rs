@@ -7,6 +7,7 @@ pub(crate) mod conflict;
 pub(crate) mod error;
 pub(crate) mod lifetime;
 pub(crate) mod prompt;
+mod refused;
 pub(crate) mod replay;
 pub(crate) mod request;
 pub(crate) mod school;

@@ -25,14 +25,13 @@ pub struct School {
     pub(super) key: SharedKey,
     pub(super) extra_keys: Vec<SharedKey>,
     pub(super) lifetime: Lifetime,
-    #[cfg_attr(not(feature = "signed"), allow(dead_code, reason = "it is never set"))]
     pub(crate) requires_signature: bool,
 }
 
 impl School {
     /// A school with the default limits, which does not require signatures.
     ///
-    /// To change an existing school's key, use [`with_new_key`](Self::with_new_key), which keeps
+    /// To change an existing school's key, use [`start_rotation`](Self::start_rotation), which keeps
     /// its settings.
     ///
     /// # Errors
@@ -69,28 +68,22 @@ impl School {
         self
     }
 
-    /// Starts a change of key: `key` becomes the current key, and the old ones are still accepted.
+    /// Starts a change of key: `key` becomes the current key, and **the old ones still sign on**.
     ///
     /// Every other setting is kept. [`SignOn::key_index`](crate::SignOn::key_index) tells which key
-    /// a token used.
+    /// a token used. After a leak, replace the key outright:
     ///
     /// ```
-    /// use bankmobile_sso::{Issuer, School, SsoRequest};
+    /// use bankmobile_sso::{School, SharedKey};
     ///
-    /// # let [new_key, old_key] = [[7; 16], [8; 16]].map(bankmobile_sso::SharedKey::from_bytes);
-    /// # let school = School::new("some_university", old_key.clone())?;
-    /// let link = Issuer::new("some_university", old_key)?.link("12345678")?;
-    /// let request = SsoRequest::parse(&link)?;
-    ///
-    /// let school = school.with_new_key(new_key);
-    /// assert_eq!(school.verify(&request)?.key_index(), 1);
-    ///
-    /// let school = school.without_extra_keys();
-    /// assert!(school.verify(&request).is_err());
+    /// # let [new_key, leaked_key] = [[7; 16], [8; 16]].map(SharedKey::from_bytes);
+    /// let school = School::new("some_university", leaked_key)?;
+    /// let school = school.start_rotation(new_key.clone()).without_extra_keys();
+    /// assert!(school.keys().map(SharedKey::check_value).eq([new_key.check_value()]));
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     #[must_use]
-    pub fn with_new_key(mut self, key: SharedKey) -> Self {
+    pub fn start_rotation(mut self, key: SharedKey) -> Self {
         self.extra_keys.insert(0, mem::replace(&mut self.key, key));
         self
     }
@@ -123,10 +116,10 @@ impl School {
     ///
     /// # let key = bankmobile_sso::SharedKey::from_bytes([7; 16]);
     /// let school = School::new("some_university", key.clone())?.require_signature();
-    /// let issuer = Issuer::new("some_university", key)?;
+    /// let unsigned = Issuer::new("some_university", key)?.link("12345678")?;
     ///
-    /// assert!(school.verify(&SsoRequest::parse(&issuer.link("12345678")?)?).is_err());
-    /// assert!(school.verify(&SsoRequest::parse(&issuer.signed().link("12345678")?)?).is_ok());
+    /// let refusal = school.verify(&SsoRequest::parse(&unsigned)?).err();
+    /// assert_eq!(refusal.map(|error| error.reason()), Some("missing-signature"));
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     #[cfg(feature = "signed")]

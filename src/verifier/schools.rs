@@ -106,7 +106,7 @@ impl Schools {
     ///
     /// # let [old_key, new_key] = [[7; 16], [8; 16]].map(bankmobile_sso::SharedKey::from_bytes);
     /// let mut schools = Schools::try_from_iter([School::new("east_college", old_key)?])?;
-    /// schools.update("east_college", |school| school.with_new_key(new_key))?;
+    /// schools.update("east_college", |school| school.start_rotation(new_key))?;
     /// // Once the school has switched:
     /// schools.update("east_college", School::without_extra_keys)?;
     /// # Ok::<(), Box<dyn std::error::Error>>(())
@@ -114,8 +114,8 @@ impl Schools {
     ///
     /// # Errors
     ///
-    /// If no school has `client_code`, or the changed school conflicts with another. The set is
-    /// then as it was.
+    /// If no school has `client_code`, or the changed school conflicts with another, or no longer
+    /// requires signatures. The set is then as it was. To turn signatures off, build a new set.
     pub fn update(
         &mut self,
         client_code: &str,
@@ -127,12 +127,20 @@ impl Schools {
                 "no school has the client code {client_code:?}"
             )));
         };
+        let changed = step(school.clone());
+        if school.requires_signature && !changed.requires_signature {
+            let client_code = redact::unless_secret(client_code);
+            return Err(SchoolConflict(format!(
+                "the change would drop require_signature of the school {client_code:?}: to replace \
+                 its key, write school.start_rotation(key).without_extra_keys()"
+            )));
+        }
         let others = self
             .iter()
             .filter(|other| other.client_code() != client_code);
         let mut schools: Vec<_> = others.cloned().collect();
         let last = schools.len();
-        schools.push(step(school.clone()));
+        schools.push(changed);
         *self = Self::try_from_named(schools, |index| {
             let which = if index == last {
                 "the changed"
@@ -178,21 +186,22 @@ impl Schools {
     /// Look the student up in any way you like, then give the answer to [`Claims::admit`].
     ///
     /// ```
-    /// use bankmobile_sso::{Admitted, Schools, SsoRequest, ValidationError};
+    /// use bankmobile_sso::{MemoryReplayStore, Schools, SignOn, SsoRequest, ValidationError};
     /// # use bankmobile_sso::StudentStatus;
     /// # struct Database;
     /// # impl Database {
     /// #     async fn status(&self, _: &str, _: &str) -> std::io::Result<Option<StudentStatus>> { Ok(None) }
     /// # }
     ///
-    /// async fn admit(
+    /// async fn sign_on(
     ///     link: &str,
     ///     schools: &Schools,
     ///     db: &Database,
-    /// ) -> Result<Admitted, ValidationError> {
+    ///     used_links: &MemoryReplayStore,
+    /// ) -> Result<SignOn, ValidationError> {
     ///     let claims = schools.verify(&SsoRequest::parse(link)?)?;
-    ///     let status = db.status(claims.client_code(), claims.student_id()).await;
-    ///     claims.admit(status)
+    ///     let status = db.status(claims.client_code(), claims.student_id_to_look_up()).await;
+    ///     claims.admit(status)?.redeem(used_links)
     /// }
     /// ```
     ///

@@ -4,8 +4,8 @@ use chrono::{DateTime, Utc};
 
 use super::claims::Claims;
 
-/// A student who may be signed on: the token and the student have been checked, and the link is
-/// used up.
+/// A student who may be signed on: the token and the student have been checked. The link is
+/// used up, unless this came from [`allow_reuse`](crate::Admitted::allow_reuse).
 ///
 /// It comes only from an [`Admitted`](crate::Admitted). Make the code that opens a session take a
 /// `SignOn`, and no check can be skipped on the way there.
@@ -25,7 +25,7 @@ impl SignOn {
     /// Keep it out of logs: some schools have used Social Security numbers.
     #[must_use]
     pub fn student_id(&self) -> &str {
-        self.0.student_id()
+        self.0.student_id_to_look_up()
     }
 
     /// The token's timestamp, by the school's clock.

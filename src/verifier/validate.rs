@@ -72,6 +72,6 @@ pub fn validate_at(
     now: DateTime<Utc>,
 ) -> Result<Admitted, ValidationError> {
     let claims = schools.verify_at(request, now)?;
-    let status = students.status(claims.client_code(), claims.student_id());
+    let status = students.status(claims.client_code(), claims.student_id_to_look_up());
     claims.admit(status)
 }

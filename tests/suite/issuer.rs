@@ -53,15 +53,15 @@ fn a_bad_client_code_is_refused_at_set_up() {
 fn parameters_are_joined_to_any_landing_url() {
     for (url, joiner) in [
         ("https://bank.example/#landing", "?"),
-        ("HTTPS://bank.example:8443/landing", "?"),
-        ("https://bank.example/landing?lang=es", "&"),
+        ("HTTPS://bank.example:8443/landing?", ""),
+        ("https://bank.example/landing?lang=es&", ""),
         ("https://bank.example/?lang=es#!/landing", "?"),
         ("https://bank.example/#!/landing?lang=es", "&"),
         ("https://bank.example/#!/landing?", ""),
         ("http://localhost:3000/#!/landing", "?"),
-        ("http://127.0.0.2/", "?"),
-        ("http://[::1]:3000", "?"),
-        ("http://[::1]/", "?"),
+        ("http://127.0.0.2/#", "?"),
+        ("http://[::1]:3000#", "?"),
+        ("http://[::1]/?", ""),
     ] {
         let link = issuer()
             .with_landing_url(url)
@@ -107,8 +107,25 @@ fn an_unsafe_landing_url_is_refused() {
 }
 
 #[test]
+fn a_landing_url_that_may_have_been_cut_at_its_fragment_is_refused() {
+    for (cut, query) in [
+        ("https://bank.example/", "?"),
+        ("https://bank.example/?site=2", "&"),
+    ] {
+        let error = issuer().with_landing_url(cut).unwrap_err().to_string();
+        assert!(
+            error.contains("no #") && error.contains("? or &"),
+            "{error}"
+        );
+        for end in ["#!/landing", query] {
+            assert!(issuer().with_landing_url(&format!("{cut}{end}")).is_ok());
+        }
+    }
+}
+
+#[test]
 fn a_landing_url_may_have_4096_bytes() {
-    let url = format!("{:a<4096}", "https://bank.example/");
+    let url = format!("{:a<4096}", "https://bank.example/#");
     assert!(issuer().with_landing_url(&url).is_ok());
 }
 

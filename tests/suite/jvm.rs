@@ -105,7 +105,7 @@ fn tokens_from_the_jvm_are_identical_and_verify() {
             )
             .unwrap();
         assert_eq!(
-            (claims.student_id(), claims.issued_at()),
+            (claims.student_id_to_look_up(), claims.issued_at()),
             (&*sample.student_id, sample.issued_at)
         );
     }

@@ -139,12 +139,39 @@ mod new_key;
 #[cfg(feature = "generate")]
 fn new_key_writes_only_the_digits_and_its_earlier_files_still_load() {
     let mut file = Vec::new();
-    let check_value = new_key::write_a_key(&mut file).unwrap();
-    let key = SharedKey::from_bytes(hex::decode(file).unwrap().try_into().unwrap());
-    assert_eq!(key.check_value(), check_value);
+    new_key::run(&[], &mut file).unwrap();
+    assert_eq!(hex::decode(file).unwrap().len(), 16);
     let earlier = "# check value 2541C7\nCD6C1F7D1DC6717D6371D2647910CA71\n";
     assert_eq!(
         SharedKey::from_hex(earlier).unwrap().check_value(),
         "2541C7"
+    );
+}
+
+#[test]
+#[cfg(all(feature = "generate", unix))]
+fn new_key_creates_a_file_for_its_owner_alone_and_never_overwrites() {
+    use std::{fs, os::unix::fs::PermissionsExt};
+
+    let run = |argument: &str| {
+        let mut output = Vec::new();
+        new_key::run(&[argument.into()], &mut output).map(|()| String::from_utf8(output).unwrap())
+    };
+    let path = format!("{}/{}.key", env!("CARGO_TARGET_TMPDIR"), std::process::id());
+    let printed = run(&path).unwrap();
+    let again = run(&path);
+    let (about, text) = (fs::metadata(&path).unwrap(), fs::read(&path).unwrap());
+    fs::remove_file(&path).unwrap();
+
+    let key = SharedKey::from_bytes(hex::decode(text).unwrap().try_into().unwrap());
+    assert_eq!(printed, format!("check value {}\n", key.check_value()));
+    assert_eq!(about.permissions().mode() & 0o077, 0);
+    assert!(again.unwrap_err().to_string().contains("exists"));
+    assert!(run("--help").unwrap().starts_with("usage: "));
+    assert!(
+        run("--force")
+            .unwrap_err()
+            .to_string()
+            .starts_with("usage: ")
     );
 }

@@ -14,6 +14,7 @@ mod deserialize;
 #[cfg(feature = "diagnose")]
 mod diagnose;
 mod docs;
+mod help_desk;
 #[cfg(feature = "shared-store")]
 mod in_memory;
 mod issuer;

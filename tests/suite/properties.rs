@@ -40,7 +40,7 @@ proptest! {
         let link = Issuer::new(&client_code, key.clone())?.link_at(&student_id, now)?;
         let claims = School::new(&client_code, key)?.verify_at(&SsoRequest::parse(&link)?, now)?;
         prop_assert_eq!(claims.client_code(), client_code);
-        prop_assert_eq!(claims.student_id(), student_id);
+        prop_assert_eq!(claims.student_id_to_look_up(), student_id);
         prop_assert_eq!(claims.issued_at(), now.trunc_subsecs(0));
     }
 
@@ -131,9 +131,9 @@ proptest! {
 
 #[test]
 fn any_accepted_landing_url_gives_a_working_link() {
-    let urls = "https?://(localhost|[a-z:@\\[\\]]{1,4})(token=|[/?#&;=a]|.){0,6}";
+    let urls = "https?://(localhost|[a-z:@\\[\\]]{1,4})(token=|[/?#&;=a]|.){0,6}[#?&]";
     let accepted = Cell::new(0);
-    proptest!(seeded(1000), |(url in urls)| {
+    proptest!(seeded(2000), |(url in urls)| {
         if let Ok(issuer) = issuer().with_landing_url(&url) {
             accepted.set(accepted.get() + 1);
             let link = issuer.link_at(STUDENT_ID, issued_at())?;

@@ -220,7 +220,7 @@ fn the_rule_has_exact_edges() {
 
 #[test]
 fn a_key_in_the_landing_url_is_not_shown() {
-    let url = format!("https://bank.example/?key={OTHER_KEY}");
+    let url = format!("https://bank.example/?key={OTHER_KEY}#");
     let issuer = crate::common::issuer().with_landing_url(&url).unwrap();
     assert!(!quotes(&format!("{issuer:?}"), OTHER_KEY));
 }

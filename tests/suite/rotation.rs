@@ -90,7 +90,7 @@ fn a_new_key_goes_first_and_the_others_keep_their_order() {
             .map(SharedKey::check_value)
             .collect::<Vec<_>>()
     };
-    let rotating = school_with(&keys[1], &[&keys[2]]).with_new_key(keys[0].clone());
+    let rotating = school_with(&keys[1], &[&keys[2]]).start_rotation(keys[0].clone());
     assert_eq!(
         check_values(&rotating),
         keys.each_ref().map(SharedKey::check_value)
@@ -109,7 +109,7 @@ fn no_step_of_a_rotation_changes_another_setting() {
         .with_max_age(max_age)
         .with_clock_skew(clock_skew)
         .require_signature();
-    let during = before.with_new_key(other_key());
+    let during = before.start_rotation(other_key());
     let after = during.clone().without_extra_keys();
 
     for (school, old_key_case) in [(during, 0), (after, 1)] {

@@ -106,7 +106,7 @@ fn an_update_changes_one_school_and_keeps_its_other_settings() {
     let patient = school().with_max_age(Duration::from_secs(900));
     let mut schools = Schools::try_from_iter([patient, numbered("east", 2)]).unwrap();
     schools
-        .update(CLIENT_CODE, |school| school.with_new_key(other_key()))
+        .update(CLIENT_CODE, |school| school.start_rotation(other_key()))
         .unwrap();
     assert_eq!(
         schools
@@ -134,7 +134,7 @@ fn an_update_that_is_refused_leaves_the_set_as_it_was() {
     let steps: [(&str, Step, &str); 4] = [
         (
             "east",
-            |school| school.with_new_key(key()),
+            |school| school.start_rotation(key()),
             r#"another school ("some_university") and the changed school ("east") hold the same key"#,
         ),
         ("east", |_| numbered(CLIENT_CODE, 3), "the same client_code"),
@@ -153,6 +153,33 @@ fn an_update_that_is_refused_leaves_the_set_as_it_was() {
         );
         assert_eq!(format!("{schools:?}"), before);
     }
+}
+
+#[test]
+#[cfg(feature = "signed")]
+fn an_update_cannot_drop_a_required_signature() {
+    let mut schools = Schools::try_from_iter([school().require_signature()]).unwrap();
+    let anew = School::new(CLIENT_CODE, other_key()).unwrap();
+    let error = schools
+        .update(CLIENT_CODE, |_| anew)
+        .unwrap_err()
+        .to_string();
+    assert!(
+        error.contains("start_rotation(key).without_extra_keys()"),
+        "{error}"
+    );
+    let the_same = format!(
+        "{:?}",
+        Schools::try_from_iter([school().require_signature()]).unwrap()
+    );
+    assert_eq!(format!("{schools:?}"), the_same);
+
+    let replace = |school: School| school.start_rotation(other_key()).without_extra_keys();
+    schools.update(CLIENT_CODE, replace).unwrap();
+    let school = schools.get(CLIENT_CODE).unwrap();
+    assert!(
+        school.requires_signature() && school.keys().map(SharedKey::check_value).eq(["2541C7"])
+    );
 }
 
 #[test]

@@ -113,7 +113,7 @@ fn every_single_bit_change_of_the_signature_is_refused() {
 
 #[test]
 fn a_link_is_signed_only_under_the_key_that_decrypts_it() {
-    let lenient = school().with_new_key(other_key());
+    let lenient = school().start_rotation(other_key());
     assert!(!lenient.requires_signature());
     let is_signed = |school: &School, signature| {
         let link = format!("token={TOKEN}&clientcode={CLIENT_CODE}&sig={signature}");

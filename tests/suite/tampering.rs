@@ -60,7 +60,7 @@ fn unsigned_a_stale_token_is_made_fresh_with_anyones_last_block() {
         .present(&stale.joined_with(&fresh, 2), &school())
         .unwrap();
     assert_eq!(
-        (claims.student_id(), claims.issued_at()),
+        (claims.student_id_to_look_up(), claims.issued_at()),
         ("12345678", issued_at())
     );
 }
@@ -74,7 +74,7 @@ fn unsigned_two_students_tokens_make_a_thirds() {
         fresh
             .present(&stale.joined_with(&fresh, 1), &school)
             .unwrap()
-            .student_id(),
+            .student_id_to_look_up(),
         "12345321"
     );
 }
@@ -89,7 +89,7 @@ fn unsigned_a_join_gets_in_wherever_a_block_ends_between_the_id_and_the_hour() {
             .iter()
             .filter_map(|token| fresh.present(token, &school).ok());
         let forged: Vec<_> = admitted
-            .map(|claims| claims.student_id().to_owned())
+            .map(|claims| claims.student_id_to_look_up().to_owned())
             .collect();
 
         // The payloads differ in the ID and, 21 bytes after its start, in the hour's last digit.
@@ -108,7 +108,7 @@ fn unsigned_one_token_for_a_long_id_is_enough() {
     let own = Seen::new(&issuer(), "visiting-scholar12345678", issued_at());
     let without_second_block = [&own.token()[..32], &own.token()[64..]].concat();
     let claims = own.present(&without_second_block, &school()).unwrap();
-    assert_eq!(claims.student_id(), "12345678");
+    assert_eq!(claims.student_id_to_look_up(), "12345678");
     #[cfg(feature = "signed")]
     {
         let own = Seen::new(&issuer().signed(), "visiting-scholar12345678", issued_at());

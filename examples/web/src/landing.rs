@@ -69,7 +69,7 @@ pub fn routes(schools: CurrentSchools, store: Store, origin: &PublicOrigin) -> R
 async fn check(link: &str, schools: &Schools, store: &Store) -> Result<SignOn, ValidationError> {
     let claims = schools.verify(&SsoRequest::parse(link)?)?;
     let status = store
-        .status(claims.client_code(), claims.student_id())
+        .status(claims.client_code(), claims.student_id_to_look_up())
         .await;
     store.redeem(claims.admit(status)?).await
 }
@@ -107,10 +107,8 @@ async fn sign_on(
     };
     let schools = (landing.schools)();
     let outcome = check(link, &schools, &landing.store).await;
-    if let Err(ValidationError::Expired(
-        TimeError::AlreadyUsed { .. } | TimeError::Forgotten { .. },
-    )) = outcome
-        && landing.has_session_for(link, &schools, &headers).await
+    if let Err(error) = &outcome
+        && landing.is_a_second_post(error, link, &headers).await
     {
         // A second tab. It gets nothing that this browser did not have.
         return Redirect::to("/bank/profile").into_response();
@@ -172,12 +170,23 @@ impl Landing {
         Ok(sessions::the_only_one(live))
     }
 
-    async fn has_session_for(&self, link: &str, schools: &Schools, headers: &HeaderMap) -> bool {
-        let claims = SsoRequest::parse(link).and_then(|request| schools.verify(&request));
-        let (Ok(claims), Ok(Some(held))) = (claims, self.session(headers).await) else {
+    /// Whether the link is used, and is for the student whose session this browser holds.
+    async fn is_a_second_post(
+        &self,
+        error: &ValidationError,
+        link: &str,
+        headers: &HeaderMap,
+    ) -> bool {
+        let ValidationError::Expired(TimeError::AlreadyUsed { .. } | TimeError::Forgotten { .. }) =
+            error
+        else {
             return false;
         };
-        held.client_code == claims.client_code() && held.student_id == claims.student_id()
+        let (Ok(request), Ok(Some(held))) = (SsoRequest::parse(link), self.session(headers).await)
+        else {
+            return false;
+        };
+        held.client_code == request.client_code() && error.student_id() == Some(&held.student_id)
     }
 
     /// If the store is down the browser still loses the cookie, and the session runs out by itself.

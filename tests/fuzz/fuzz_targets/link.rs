@@ -26,7 +26,7 @@ libfuzzer_sys::fuzz_target!(|link: &str| {
     match school(CLIENT_CODE).verify_at(&request, now()) {
         Ok(claims) => {
             assert_eq!(request.client_code(), CLIENT_CODE);
-            assert_eq!(claims.student_id(), "12345678");
+            assert_eq!(claims.student_id_to_look_up(), "12345678");
             assert!(spelled_out.contains(TOKEN));
         }
         Err(error) => {

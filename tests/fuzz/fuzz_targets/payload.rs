@@ -43,7 +43,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
             assert_eq!(
                 Some((
                     claims.client_code(),
-                    claims.student_id(),
+                    claims.student_id_to_look_up(),
                     claims.issued_at()
                 )),
                 expected
@@ -51,7 +51,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
             // A payload has one spelling, which single use relies on.
             let rebuilt = build_token(
                 claims.client_code(),
-                claims.student_id(),
+                claims.student_id_to_look_up(),
                 claims.issued_at(),
             );
             assert_eq!(rebuilt.unwrap().as_bytes(), bytes);

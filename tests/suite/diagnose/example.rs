@@ -35,7 +35,7 @@ fn a_dash_reads_the_link_from_standard_input_up_to_64_kib() {
 fn a_clean_report_says_that_the_address_was_not_checked() {
     let issuer = Issuer::new("u", key())
         .unwrap()
-        .with_landing_url("https://mistyped.example/");
+        .with_landing_url("https://mistyped.example/#");
     let report = diagnose(&key(), &issuer.unwrap().link("1").unwrap());
     assert!(report.findings().is_empty());
     assert!(

@@ -113,7 +113,7 @@ proptest! {
     fn a_correct_link_has_no_finding(
         s in samples(),
         client_code in "[!-%'-~]{1,20}|x[é学 a]{0,3}x",
-        end in "(/[a-z]{0,5})?(\\?colour=%23fff)?(#!?/?landing(%23)?)?",
+        end in "(/[a-z]{0,5})?((\\?colour=%23fff)?#!?/?landing(%23)?|\\?(colour=%23fff&)?)",
     ) {
         prop_assume!(!crate::common::is_in_quotes(&client_code));
         let issuer = Issuer::new(&client_code, SharedKey::from_bytes(s.key))?;

@@ -101,7 +101,7 @@ fn an_issuer_loads_in_the_same_way() {
         portal().run().unwrap(),
         format!("{start}\"https://www.refundselection.com/#!/landing\" signed=false\n")
     );
-    let changed = portal().variable("SSO__ISSUER__LANDING_URL", "https://bank.example/?a=1");
+    let changed = portal().variable("SSO__ISSUER__LANDING_URL", "https://bank.example/?a=1&");
     assert_eq!(
         changed.run().unwrap(),
         format!("{start}\"https://bank.example/?a=1\" signed=false\n")

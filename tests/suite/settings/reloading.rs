@@ -12,6 +12,8 @@ const SOUTH: &str = "[schools.south]\nclient_code = 'south'\n";
 const NORTH_KEY_FILE: &str = "keys/schools.north.key";
 const SOUTH_KEY_FILE: &str = "keys/schools.south.key";
 
+type Edit = fn(&Service);
+
 /// A running verifier.
 pub(super) struct Service {
     deployment: Deployment,
@@ -83,7 +85,7 @@ fn a_school_that_is_new_changed_or_gone_takes_effect_for_every_clone() {
 
 #[test]
 fn a_key_that_is_taken_away_in_any_way_stops_its_school_alone() {
-    let edits: [(fn(&Service), &str); 9] = [
+    let edits: [(Edit, &str); 9] = [
         (|s| s.remove(NORTH_KEY_FILE), "key: this field is missing"),
         (|s| s.write(NORTH_KEY_FILE, ""), "0 hex digits"),
         (|s| s.write(NORTH_KEY_FILE, "0".repeat(32)), "placeholder"),
@@ -205,7 +207,7 @@ fn removing_the_last_school_takes_effect_with_an_error() {
 
 #[test]
 fn settings_that_cannot_be_read_change_nothing_and_the_error_says_so() {
-    let edits: [fn(&Service); 3] = [
+    let edits: [Edit; 3] = [
         |s| s.write("sso.toml", "[schools.north"),
         |s| s.remove("sso.toml"),
         |s| fs::remove_dir_all(s.deployment.folder.join("keys")).unwrap(),

@@ -112,6 +112,7 @@ fn the_same_slips_are_named_in_a_value_that_does_not_load() {
 fn a_landing_url_that_was_cut_or_not_filled_in_is_refused() {
     let with = |url| portal().variable("SSO__ISSUER__LANDING_URL", url);
     with("https://a.example/").assert_refused(&["landing_url", "no #", "logs"]);
+    with("https://a.example/?site=2").assert_refused(&["landing_url", "no #"]);
     with("https://a.example/$PATH#b").assert_refused(&["landing_url", "template"]);
     with("https://a.example/?").assert_loads();
     with("https://a.example/%C3%A9%2Fa%20#!/landing").assert_loads();

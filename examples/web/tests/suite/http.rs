@@ -36,7 +36,7 @@ async fn the_link_is_made_at_the_click_for_the_student_of_the_session() {
         .unwrap()
         .verify(&request)
         .unwrap();
-    assert_eq!(claims.student_id(), "12345678");
+    assert_eq!(claims.student_id_to_look_up(), "12345678");
     assert!(claims.issued_at().timestamp() >= clicked_at);
 }
 
