@@ -91,9 +91,11 @@ fn report(
     outcome: Result<String, impl Failure>,
     log: &OutageLog,
 ) -> Result<String, Box<dyn StdError + Send + Sync>> {
+    // Tending logs its own failures, as not all of them are outages.
+    let is_for_a_caller = Purpose::of_this_request() == Purpose::Caller;
     let failure = match outcome {
         Ok(reply) => {
-            if Purpose::of_this_request() == Purpose::Caller {
+            if is_for_a_caller {
                 log.served_a_caller();
             }
             return Ok(reply);
@@ -105,6 +107,8 @@ fn report(
         return Err(failure.into());
     }
     let error = shown(failure);
-    log.failed(&error);
+    if is_for_a_caller {
+        log.failed(&error);
+    }
     Err(error.into())
 }

@@ -57,11 +57,24 @@ impl<'a> Tender<'a> {
         if self.remembers_from.is_some() {
             sleep(TEND_EVERY).await;
         }
+        let mut logged_cause = None;
         loop {
-            match self.tend().await {
-                Ok(_) => self.outages.tending_worked(),
-                Err(error) => self.outages.tending_failed(&error),
+            let cause = match self.tend().await {
+                Err(error) if !self.store.is_ready() => {
+                    self.outages.tending_failed(&error);
+                    None
+                }
+                outcome => {
+                    self.outages.tending_worked();
+                    outcome.err().map(|error| error.to_string())
+                }
+            };
+            if let Some(new) = cause.clone().filter(|_| cause != logged_cause) {
+                self.log.write(move || {
+                    tracing::warn!("the replay store cannot delete expired records: {new}");
+                });
             }
+            logged_cause = cause;
             sleep(TEND_EVERY).await;
         }
     }

@@ -48,11 +48,13 @@ impl Ahead {
         }
     }
 
-    /// Those whose records may have been lost.
+    /// Those whose records may have been lost. The latest is first, as the new marker is the least
+    /// likely to refuse it.
     pub(super) fn written_before(&self, generation: Generation) -> Vec<ReplayKey> {
         let earlier = self
             .held
             .values()
+            .rev()
             .filter(|(_, written_under)| *written_under < generation);
         earlier.map(|(key, _)| key.clone()).collect()
     }

@@ -1,57 +1,82 @@
 //! The two clocks that an instance can read: its own, and the server's.
 
+use std::ops::RangeInclusive;
+
 use chrono::{DateTime, SubsecRound, TimeDelta, Utc};
 
-/// The manual allows no more than this between two clocks.
-const MOST_CLOCK_ERROR: TimeDelta = TimeDelta::minutes(5);
+use super::error::Fault;
+use crate::verifier::replay::key::{ASKABLE_AFTER_EXPIRY, KEPT_AFTER_EXPIRY};
 
+/// How far an instance's clock may be from the server's.
+pub(super) const MOST_APART: TimeDelta = TimeDelta::minutes(2);
+/// Longer than any request that is not stuck.
+const SLOW_REQUEST: TimeDelta = TimeDelta::seconds(10);
+
+// The fastest instance may say when a record ends, and the slowest may be the last to ask for it.
+const _: () = assert!(
+    2 * MOST_APART.num_seconds() + ASKABLE_AFTER_EXPIRY.num_seconds()
+        < KEPT_AFTER_EXPIRY.num_seconds()
+);
+
+/// What the server's clock may read while ours reads `own`.
+pub(super) fn allowed_server_times(own: DateTime<Utc>) -> RangeInclusive<DateTime<Utc>> {
+    let moved = |by| own.checked_add_signed(by).unwrap_or(own);
+    moved(-MOST_APART)..=moved(MOST_APART)
+}
+
+/// The server's time for one request, and ours on either side of it.
 #[derive(Clone, Copy)]
 pub(super) struct Clocks {
-    own: DateTime<Utc>,
-    server: DateTime<Utc>,
+    pub(super) asked_at: DateTime<Utc>,
+    pub(super) server: DateTime<Utc>,
+    pub(super) replied_at: DateTime<Utc>,
 }
 
 impl Clocks {
-    /// Redis may withhold its time, as it does before version 6.2.
-    pub(super) fn new(own: DateTime<Utc>, server: Option<DateTime<Utc>>) -> Self {
-        let server = server.unwrap_or(own);
-        Self { own, server }
+    pub(super) fn check(self) -> Result<(), Fault> {
+        let agrees = |own| allowed_server_times(own).contains(&self.server);
+        if agrees(self.asked_at) && agrees(self.replied_at) {
+            return Ok(());
+        }
+        let ahead = self.server_ahead();
+        if ahead.abs() < MOST_APART - SLOW_REQUEST {
+            return Err(Fault::OutOfTime);
+        }
+        Err(Fault::ClocksApart {
+            seconds: (ahead.abs() + TimeDelta::milliseconds(500)).num_seconds(),
+            server_is: if ahead > TimeDelta::zero() {
+                "ahead of"
+            } else {
+                "behind"
+            },
+        })
     }
 
+    /// We go by the later clock: a loss that is dated too early revives links, and one that is dated
+    /// too late only refuses some.
     pub(super) fn now(self) -> DateTime<Utc> {
-        self.time_of(self)
+        self.replied_at.max(self.server)
     }
 
-    /// The time at which `reading` was taken. We go by the later clock: a loss that is dated too
-    /// early revives links, and one that is dated too late only refuses some.
-    ///
-    /// A server that is far ahead is ignored, but only while it is. Our own clock may be the wrong
-    /// one, as just after a boot.
-    pub(super) fn time_of(self, reading: Self) -> DateTime<Utc> {
-        if self.server - self.own > MOST_CLOCK_ERROR {
-            return reading.own;
-        }
-        reading.own.max(reading.server)
+    /// Likewise. By our clock, the server may have run the request as soon as we had asked.
+    pub(super) fn when_it_ran(self) -> DateTime<Utc> {
+        self.asked_at.max(self.server)
     }
 
-    /// The earlier reading of each clock.
-    pub(super) fn earliest(self, other: Self) -> Self {
-        Self {
-            own: self.own.min(other.own),
-            server: self.server.min(other.server),
-        }
+    /// No later loss is dated before this.
+    pub(super) fn earliest(self) -> DateTime<Utc> {
+        self.asked_at.min(self.server)
     }
 
-    /// Zero unless the server's clock is behind ours.
+    /// The most by which the server's clock may be behind ours.
     pub(super) fn server_lag(self) -> TimeDelta {
-        (self.own - self.server).max(TimeDelta::zero())
+        self.now() - self.server
     }
-}
 
-/// For a request that was sent at `own` and run at `server`. No later loss is dated before this.
-pub(super) fn earliest_reading(own: DateTime<Utc>, server: Option<DateTime<Utc>>) -> DateTime<Utc> {
-    let slowest = own.checked_sub_signed(MOST_CLOCK_ERROR).unwrap_or(own);
-    server.map_or(slowest, |server| server.clamp(slowest, own))
+    /// The part of the difference that the request's own time cannot explain. Negative if behind.
+    pub(super) fn server_ahead(self) -> TimeDelta {
+        self.server - self.server.max(self.asked_at).min(self.replied_at)
+    }
 }
 
 /// Links and markers are dated in whole seconds.

@@ -2,6 +2,8 @@
 
 use std::{error::Error, fmt};
 
+use super::clocks::MOST_APART;
+
 pub(super) type Cause = Box<dyn Error + Send + Sync>;
 
 /// Why a [`SharedReplayStore`](crate::SharedReplayStore) could not answer. Needs the feature
@@ -42,6 +44,21 @@ impl SharedStoreError {
     pub fn get_ref(&self) -> Option<&(dyn Error + Send + Sync + 'static)> {
         self.failure.as_deref()
     }
+
+    /// Whether a request failed, and no fault of the set-up is known to explain that.
+    pub(super) fn may_be_slowness(&self) -> bool {
+        use Fault::{Isolation, Named, PostgresSilent, RowSecurity, Unexplained};
+        self.failure.is_some()
+            && matches!(
+                self.fault,
+                Named(_) | Unexplained | PostgresSilent | Isolation | RowSecurity
+            )
+    }
+
+    /// After a failure, the same fault is only a guess.
+    pub(super) fn is_a_table_that_admits_no_row(&self) -> bool {
+        self.failure.is_none() && matches!(self.fault, Fault::RowSecurity)
+    }
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -80,6 +97,15 @@ pub(super) enum Fault {
     TooManyAhead,
     #[error("the call's requests did not finish in time together: the server may be overloaded")]
     OutOfTime,
+    #[error(
+        "the server's clock is {seconds} s {server_is} this instance's, so a used link could work \
+         again: set both right, to within {} s of each other",
+        MOST_APART.num_seconds()
+    )]
+    ClocksApart {
+        seconds: i64,
+        server_is: &'static str,
+    },
 
     #[error(
         "PostgreSQL has no table used_links or no table used_links_marker on this role's search \
@@ -133,17 +159,17 @@ pub(super) enum Fault {
          that admits this role to every row. If there is one, the server may only have been slow"
     )]
     RowSecurity,
-    #[error(
-        "PostgreSQL's clock is {0} s ahead of this instance's, so it may delete the record of a \
-         link that still works: check both clocks"
-    )]
-    ClockAhead(i64),
 
     #[error(
         "Redis does not allow INFO in a script, or leaves out of it what shows a loss of records: \
          give the user +info, or use another server"
     )]
     NoInfo,
+    #[error(
+        "Redis does not tell a script its time, so a wrong clock would go unnoticed: use Redis 6.2.7 \
+         or later, and give the user +time"
+    )]
+    NoTime,
     #[error("Redis does not allow GET or SET on bankmobile-sso:*: give the user those rights")]
     NoRightToKeys,
     #[error("Redis is a replica: connect to the primary")]

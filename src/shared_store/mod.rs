@@ -1,18 +1,21 @@
 //! Single use across instances, on the user's own connection to PostgreSQL or Redis.
 //!
-//! `rule` decides, by what `seen` remembers with the help of `clocks`, `watch` and `ahead`.
-//! `postgres` and `redis` only write requests and read replies.
+//! `rule` decides, by what `seen` remembers with the help of `clocks`, `watch` and `ahead`. `tending`
+//! is its work between links. `postgres` and `redis` only write requests and read replies.
 
 mod ahead;
 mod clocks;
 pub(crate) mod error;
 mod function;
+mod pace;
 mod postgres;
+mod readiness;
 mod redis;
 mod reply;
 mod rule;
 mod seen;
 mod server;
+mod tending;
 #[cfg(test)]
 mod tests;
 mod watch;
@@ -82,7 +85,7 @@ use crate::{Admitted, MemoryReplayStore, ReplayKey, ReplayStore, SignOn, Validat
 ///
 /// # A driver of your own
 ///
-/// If you need what `bankmobile-sso-connect` lacks, such as a client certificate, give
+/// If you need what `bankmobile-sso-connect` lacks, such as Kerberos, give
 /// [`postgres`](Self::postgres) or [`redis`](Self::redis) a function that sends one request, and call
 /// [`tend`](Self::tend) about once a second. The function must:
 ///
@@ -199,7 +202,7 @@ impl SharedReplayStore {
     /// | --- | --- | --- |
     /// | The link has been used | 4 | `already-used` |
     /// | It is dated before a loss of records, this very call met the loss, or it expired over five minutes ago | 4 | `store-forgot` |
-    /// | The server failed, or is set up wrongly | 7 | `replay-store-unavailable` |
+    /// | The server failed or is set up wrongly, or its clock is over two minutes from this one | 7 | `replay-store-unavailable` |
     ///
     /// In case 7, `Display` names the cause, and [`Outage::get_ref`](crate::Outage::get_ref) is the
     /// [`SharedStoreError`].
@@ -241,11 +244,12 @@ impl SharedReplayStore {
     /// then about once a second. Without it, a loss costs the next student their link, and
     /// PostgreSQL's table grows for ever.
     ///
-    /// After a loss, it also writes again the records of links that were dated ahead, with a request
-    /// for each. Until then, those links work again on other instances.
+    /// After a loss, it also writes again the records of links that were dated ahead, the latest
+    /// first. Until then, those links work again on other instances.
     ///
-    /// A call sends one command to Redis, or two to PostgreSQL. It deletes up to 100,000 rows, 5,000
-    /// at a time.
+    /// A call sends one command to Redis, or two to PostgreSQL, and more for a backlog. One request
+    /// writes or deletes up to 5,000 records, and fewer on a slow server. Deleting stops after about a
+    /// second, and the next call goes on with it.
     ///
     /// It gives the time from which the store remembers: links dated before that are refused. Just
     /// after a loss, or on a new server, that is the next second, by the later of this clock and
@@ -261,11 +265,15 @@ impl SharedReplayStore {
         }
     }
 
-    /// Whether the last tending worked, and a link made now would be accepted. It sends nothing, so
-    /// it suits a readiness probe.
+    /// Whether tending has worked in the last five seconds, and a link made now would be accepted.
     ///
-    /// A tending that has waited four seconds for the server counts as failed. Tending adds no
-    /// record, so this cannot see a fault that only a new record meets, such as a full disk.
+    /// It sends nothing. Use it [for a start-up probe and for alerts](crate::guide::operations#on-call).
+    ///
+    /// - It stays true under overload, as `bankmobile-sso-connect` lets tending go first.
+    /// - It stays true if only the deleting of expired records is slow, or fails.
+    /// - It cannot see a fault that only a new record meets, such as a full disk.
+    /// - If this clock and the server's differ, it cannot tell which is right. After a loss, it goes by
+    ///   the date of the last link that it accepted. With none, it waits for both clocks.
     #[must_use]
     pub fn is_ready(&self) -> bool {
         match &*self.kind {

@@ -6,38 +6,37 @@ use chrono::{DateTime, Utc};
 
 use super::{error::Fault, server::Found};
 
-pub(super) fn words(reply: &str) -> Vec<&str> {
+fn words(reply: &str) -> Vec<&str> {
     reply.split(' ').collect()
 }
 
-pub(super) fn number(word: &str) -> Result<i64, Fault> {
-    word.parse().map_err(|_| Fault::UnknownReply)
-}
-
 /// `found`, the server's time in microseconds, the marker's date in seconds, whether the watched
-/// records are there, and whether the new one was added.
-pub(super) fn found(reply: &str) -> Result<Found, Fault> {
-    let ["found", server_time, marker, has_watched_records, was_added] = words(reply)[..] else {
+/// records are there, and for each of the `records` a 1 if it was added or else a 0.
+pub(super) fn found(reply: &str, records: usize) -> Result<Found, Fault> {
+    let ["found", server_time, marker, has_watched_records, added] = words(reply)[..] else {
         return Err(fault(reply));
     };
-    let flag = |word: &str| word.parse().map_err(|_| Fault::UnknownReply);
+    if added.len() != records || added.contains(|digit| digit != '0' && digit != '1') {
+        return Err(Fault::UnknownReply);
+    }
     Ok(Found {
         server_time: time(server_time, DateTime::from_timestamp_micros)?,
-        marker: time(marker, DateTime::from_timestamp_secs)?,
-        has_watched_records: flag(has_watched_records)?,
-        was_added: flag(was_added)?,
+        marker: match marker {
+            "none" => None,
+            date => Some(time(date, DateTime::from_timestamp_secs)?),
+        },
+        has_watched_records: has_watched_records
+            .parse()
+            .map_err(|_| Fault::UnknownReply)?,
+        added: added.chars().map(|digit| digit == '1').collect(),
     })
 }
 
-fn time(
-    word: &str,
-    from_number: fn(i64) -> Option<DateTime<Utc>>,
-) -> Result<Option<DateTime<Utc>>, Fault> {
-    if word == "none" {
-        return Ok(None);
-    }
-    let time = from_number(number(word)?).ok_or(Fault::UnknownReply)?;
-    Ok(Some(time))
+fn time(word: &str, from_number: fn(i64) -> Option<DateTime<Utc>>) -> Result<DateTime<Utc>, Fault> {
+    word.parse()
+        .ok()
+        .and_then(from_number)
+        .ok_or(Fault::UnknownReply)
 }
 
 pub(super) fn raised(reply: &str) -> Result<(), Fault> {
@@ -66,6 +65,7 @@ pub(super) fn fault(reply: &str) -> Fault {
         ["isolation"] => Fault::Isolation,
         ["row-security"] => Fault::RowSecurity,
         ["no-info"] => Fault::NoInfo,
+        ["no-time"] => Fault::NoTime,
         ["no-right-to-keys"] => Fault::NoRightToKeys,
         ["replica"] => Fault::Replica,
         ["sharded"] => Fault::Sharded,

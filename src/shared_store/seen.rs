@@ -4,8 +4,9 @@ use chrono::{DateTime, Utc};
 
 use super::{
     ahead::{Ahead, Generation},
-    clocks::{Clocks, earliest_reading, second_after},
-    server::{Found, NewMarker, Watched},
+    clocks::{Clocks, second_after},
+    readiness::Readiness,
+    server::{Check, Found, NewMarker},
     watch::Watch,
 };
 
@@ -18,6 +19,7 @@ pub(super) struct Seen {
     /// It outlasts a marker, because a fast school's link may be dated after the next one.
     pub(super) watch: Watch,
     pub(super) ahead: Ahead,
+    pub(super) readiness: Readiness,
 }
 
 #[derive(Default)]
@@ -32,16 +34,21 @@ enum Marker {
 struct Trusted {
     date: DateTime<Utc>,
     /// It was written before this.
-    first_seen: Clocks,
+    first_seen: DateTime<Utc>,
     /// It was still in place at this time.
     last_seen: DateTime<Utc>,
-    remembers_from: DateTime<Utc>,
+}
+
+impl Trusted {
+    /// A fast clock may have dated the marker ahead, but the loss came before we saw it.
+    fn remembers_from(&self) -> DateTime<Utc> {
+        self.date.min(second_after(self.first_seen))
+    }
 }
 
 /// What to ask the server, and what was known at the time.
 pub(super) struct Question {
-    pub(super) watched: Option<Watched>,
-    asked_at: DateTime<Utc>,
+    pub(super) check: Check,
     generation: Generation,
 }
 
@@ -57,24 +64,16 @@ pub(super) enum Verdict {
 }
 
 impl Seen {
-    pub(super) fn question(&mut self, own_time: DateTime<Utc>) -> Question {
-        self.watch.drop_expired(own_time);
+    pub(super) fn question(&self, asked_at: DateTime<Utc>) -> Question {
+        let watched = self.watch.ends(asked_at);
         Question {
-            watched: self.watch.ends(),
-            asked_at: own_time,
+            check: Check { watched, asked_at },
             generation: self.generation,
         }
     }
 
-    pub(super) fn learn(
-        &mut self,
-        question: &Question,
-        found: &Found,
-        own_time: DateTime<Utc>,
-    ) -> Verdict {
-        let clocks = Clocks::new(own_time, found.server_time);
-        // By our clock, the server may have read the marker as soon as we had asked.
-        let read_at = Clocks::new(question.asked_at, found.server_time).now();
+    pub(super) fn learn(&mut self, question: &Question, found: &Found, clocks: Clocks) -> Verdict {
+        self.readiness.server_ahead = clocks.server_ahead();
         if question.generation == self.generation
             && let Some(marker) = self.change_in(found, question, clocks)
         {
@@ -90,33 +89,31 @@ impl Seen {
         let trusted = match &mut self.marker {
             Marker::Trusted(trusted) if found.marker == Some(trusted.date) => trusted,
             Marker::Lost(earliest) => {
-                return Verdict::Loss(Some(new_marker(*earliest, found, clocks)));
+                return Verdict::Loss(Some(NewMarker {
+                    earliest: *earliest,
+                    server_lag: clocks.server_lag(),
+                }));
             }
             Marker::Trusted(_) | Marker::Unseen => return Verdict::Loss(None),
         };
         if !found.has_watched_records {
             return Verdict::AskAgain;
         }
-        trusted.last_seen = trusted.last_seen.max(read_at);
+        trusted.last_seen = trusted.last_seen.max(clocks.when_it_ran());
         // This moves only if a fast clock is set back.
-        trusted.first_seen = trusted.first_seen.earliest(clocks);
-        // A fast clock may have dated the marker ahead, but the loss came before we saw it.
-        let after_the_loss = second_after(clocks.time_of(trusted.first_seen));
-        trusted.remembers_from = trusted.date.min(after_the_loss);
-        let sound_at = earliest_reading(question.asked_at, found.server_time);
-        self.ahead.found_sound(self.generation, sound_at);
+        trusted.first_seen = trusted.first_seen.min(clocks.now());
+        self.ahead.found_sound(self.generation, clocks.earliest());
         Verdict::Sound {
-            remembers_from: trusted.remembers_from,
+            remembers_from: trusted.remembers_from(),
             generation: self.generation,
         }
     }
 
-    /// `None` while no marker is trusted.
-    pub(super) fn remembers_from(&self) -> Option<DateTime<Utc>> {
-        match &self.marker {
-            Marker::Trusted(trusted) => Some(trusted.remembers_from),
-            Marker::Unseen | Marker::Lost(_) => None,
-        }
+    pub(super) fn is_ready(&self, now: DateTime<Utc>) -> bool {
+        let Marker::Trusted(trusted) = &self.marker else {
+            return false;
+        };
+        self.readiness.is_ready(trusted.remembers_from(), now)
     }
 
     /// What to think of the marker now, or `None` for the same as before.
@@ -126,9 +123,8 @@ impl Seen {
         {
             return Some(Marker::Trusted(Trusted {
                 date,
-                first_seen: clocks,
+                first_seen: clocks.now(),
                 last_seen: DateTime::<Utc>::MIN_UTC,
-                remembers_from: date,
             }));
         }
         let is_a_new_loss = match &self.marker {
@@ -156,19 +152,8 @@ impl Seen {
 }
 
 fn misses_a_live_record(found: &Found, question: &Question, clocks: Clocks) -> bool {
-    let Some(watched) = &question.watched else {
+    let Some(watched) = &question.check.watched else {
         return false;
     };
     !found.has_watched_records && !watched.has_an_expired_record(clocks.now())
-}
-
-fn new_marker(mut earliest: DateTime<Utc>, found: &Found, clocks: Clocks) -> NewMarker {
-    // Such a server cannot date it, and there may have been another loss since we noticed ours.
-    if found.server_time.is_none() {
-        earliest = earliest.max(second_after(clocks.now()));
-    }
-    NewMarker {
-        earliest,
-        server_lag: clocks.server_lag(),
-    }
 }

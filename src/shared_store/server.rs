@@ -4,30 +4,40 @@ use std::{pin::Pin, time::Duration};
 
 use chrono::{DateTime, TimeDelta, Utc};
 
-use super::error::SharedStoreError;
+use super::{clocks::allowed_server_times, error::SharedStoreError};
 use crate::ReplayKey;
 
 pub(super) type Boxed<'a, T> = Pin<Box<dyn Future<Output = T> + Send + 'a>>;
 pub(super) type Pending<'a, T> = Boxed<'a, Result<T, SharedStoreError>>;
 
 pub(super) trait Server: Send + Sync {
-    /// In one atomic step: checks the set-up, reads the marker, and looks for the `watched` records.
-    /// If the marker is whole and those are there, it adds `record`, unless the key is taken.
+    /// In one atomic step: checks the set-up, reads the marker and the clock, and looks for the watched
+    /// records. If all is as it should be, it adds each of `records` whose key is not taken.
     ///
     /// Otherwise it adds nothing. A replay could put back the very record that shows a loss, and if
     /// the reply then went astray, nobody would ever know.
-    fn check_and_add<'a>(
-        &'a self,
-        watched: Option<&'a Watched>,
-        record: Option<&'a Record>,
-    ) -> Pending<'a, Found>;
+    fn check_and_add<'a>(&'a self, check: &'a Check, records: &'a [Record]) -> Pending<'a, Found>;
 
     /// Leaves a whole marker alone if it is dated `earliest` or later, so that no write dates the
     /// marker back. Otherwise it writes one.
     fn raise_marker(&self, marker: NewMarker) -> Pending<'_, ()>;
 
-    /// Deletes the records that have expired, both at `now` and by the server's own clock.
-    fn sweep(&self, now: DateTime<Utc>) -> Pending<'_, ()>;
+    /// Deletes up to `most` records that have expired, both at `now` and by the server's own clock.
+    /// It gives `true` if there may be more.
+    fn sweep(&self, now: DateTime<Utc>, most: usize) -> Pending<'_, bool>;
+}
+
+pub(super) struct Check {
+    pub(super) watched: Option<Watched>,
+    pub(super) asked_at: DateTime<Utc>,
+}
+
+impl Check {
+    /// The earliest and the latest that the server's clock may show, in microseconds.
+    pub(super) fn server_times(&self) -> [i64; 2] {
+        let times = allowed_server_times(self.asked_at);
+        [times.start(), times.end()].map(DateTime::timestamp_micros)
+    }
 }
 
 /// One use of a link, to be recorded.
@@ -35,9 +45,6 @@ pub(super) struct Record {
     /// Its `link_expires_at` may be later than the link's own.
     pub(super) key: ReplayKey,
     pub(super) time_to_live: Duration,
-    /// A Unix time. From then on, an earlier record of the link may have been swept.
-    pub(super) deadline: i64,
-    pub(super) made_at: DateTime<Utc>,
 }
 
 /// Two live records that this instance wrote. They may be the same one.
@@ -48,13 +55,13 @@ pub(super) struct Watched {
 
 /// The answer to [`Server::check_and_add`].
 pub(super) struct Found {
-    pub(super) server_time: Option<DateTime<Utc>>,
+    pub(super) server_time: DateTime<Utc>,
     /// The marker's date, if the marker is whole.
     pub(super) marker: Option<DateTime<Utc>>,
     /// Also `true` if none was asked for.
     pub(super) has_watched_records: bool,
-    /// Whether this very request added the record.
-    pub(super) was_added: bool,
+    /// For each record, whether this very request added it.
+    pub(super) added: Vec<bool>,
 }
 
 /// It is dated the second after it is written, or `earliest` if that is later.

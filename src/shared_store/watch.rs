@@ -19,11 +19,16 @@ pub(super) struct Watch {
     oldest_in_turn: VecDeque<ReplayKey>,
     /// Each outlives all that were written after it.
     newest_in_turn: Vec<ReplayKey>,
+    /// The Unix time as of the last reply, which may be later than our own clock says.
+    second: i64,
 }
 
 impl Watch {
     pub(super) fn add(&mut self, record: ReplayKey) {
         let expires = expiry(&record);
+        if expires <= self.second {
+            return;
+        }
         if self
             .oldest_in_turn
             .back()
@@ -43,13 +48,16 @@ impl Watch {
         {
             self.oldest_in_turn.pop_front();
         }
-        self.drop_newest_until(now.timestamp());
+        self.second = now.timestamp();
+        self.drop_newest_until(self.second);
     }
 
-    pub(super) fn ends(&self) -> Option<Watched> {
+    /// It only passes over those that have expired, as `now` may be from a clock that is far off.
+    pub(super) fn ends(&self, now: DateTime<Utc>) -> Option<Watched> {
+        let is_live = |key: &&ReplayKey| !has_expired(key, now);
         Some(Watched {
-            oldest: self.oldest_in_turn.front()?.clone(),
-            newest: self.newest_in_turn.last()?.clone(),
+            oldest: self.oldest_in_turn.iter().find(is_live)?.clone(),
+            newest: self.newest_in_turn.iter().rfind(is_live)?.clone(),
         })
     }
 
@@ -99,11 +107,11 @@ mod tests {
             if random.u8(0..20) == 0 {
                 now += seconds(random.i64(1..12));
             }
-            watch.drop_expired(now);
             live.retain(|record| record.link_expires_at() > now);
 
-            let ends = watch.ends().map(|ends| (ends.oldest, ends.newest));
+            let ends = watch.ends(now).map(|ends| (ends.oldest, ends.newest));
             assert_eq!(ends, live.first().cloned().zip(live.last().cloned()));
+            watch.drop_expired(now);
             assert!(watch.oldest_in_turn.len().max(watch.newest_in_turn.len()) <= LONGEST);
         }
     }

@@ -4,8 +4,9 @@ use std::time::Duration;
 
 use chrono::{DateTime, TimeDelta, Utc};
 
-/// The most that settings allow.
-#[cfg(feature = "serde")]
+/// The most that settings allow. The shared store keeps each record as if its link lasted this long,
+/// so that a lifetime can be raised, and instances may differ on it.
+#[cfg(any(feature = "serde", feature = "shared-store"))]
 pub(crate) const LONGEST_MAX_AGE: Duration = Duration::from_secs(4 * 60 * 60);
 
 #[derive(Clone, Copy, Debug)]

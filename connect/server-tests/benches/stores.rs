@@ -1,16 +1,23 @@
-//! New links a second through `open`, beside a bare write. It starts its own servers.
+//! New links a second through `open`, beside a bare write, and the time to write held links again
+//! after a loss. It starts its own servers.
 
 use std::{
     collections::BTreeMap,
-    sync::atomic::{AtomicU64, Ordering::Relaxed},
+    sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed},
     time::{Duration, Instant},
 };
 
-use bankmobile_sso::{Admitted, SharedReplayStore, chrono::Utc};
+use bankmobile_sso::{
+    Admitted, SharedReplayStore,
+    chrono::{TimeDelta, Utc},
+};
 use bankmobile_sso_connect::open;
 use deadpool_postgres::{Manager, Pool, tokio_postgres::NoTls};
 use futures_util::future::join_all;
-use server_tests::links::{sign_on_at, sleep_until};
+use server_tests::{
+    links::{SIGNED_ON, USED, sign_on_at, sleep_until},
+    plain::Instance,
+};
 use test_servers::{database::Database, redis::Redis};
 
 const CLIENTS: usize = 8;
@@ -72,6 +79,45 @@ async fn main() {
         });
         println!("{name}: {ours:.0}, beside {beside:.0}, ratio {:.2}", ours / beside);
     }
+
+    drop((on_small, on_redis));
+    for held in [100, 2000, 100_000] {
+        let truncate = async || small.execute(&["TRUNCATE used_links"]).await;
+        let on_postgres = writing_again(&small_url, held, truncate).await;
+        let on_redis =
+            writing_again(&server.url(), held, async || server.run(&["FLUSHALL"])).await;
+        println!(
+            "{held} held links: {on_postgres:.0?} on postgres, {on_redis:.0?} on redis"
+        );
+    }
+}
+
+/// The median time of the tending that meets the loss. Each request takes 10 ms more each way.
+async fn writing_again(url: &str, held: usize, empty: impl AsyncFn()) -> Duration {
+    let instance = Instance::ready(url).await;
+    let (dated, next) = (Utc::now() + TimeDelta::minutes(15), AtomicUsize::new(0));
+    let client = async || {
+        while let student = next.fetch_add(1, Relaxed)
+            && student < held
+        {
+            let link = sign_on_at(&format!("{held}-{student}"), dated);
+            assert_eq!(instance.reason(&link).await, SIGNED_ON);
+        }
+    };
+    join_all((0..CLIENTS).map(|_| client())).await;
+    instance.set_delay(Duration::from_millis(10));
+    let mut times = Vec::new();
+    for _ in 0..3 {
+        empty().await;
+        let start = Instant::now();
+        let remembers_from = instance.store.tend().await.unwrap();
+        times.push(start.elapsed());
+        let last = sign_on_at(&format!("{held}-0"), dated);
+        assert_eq!(Instance::new(url).reason(&last).await, USED);
+        sleep_until(remembers_from).await;
+    }
+    times.sort();
+    times[1]
 }
 
 async fn redeeming(store: &SharedReplayStore) -> f64 {
@@ -102,7 +148,7 @@ async fn database_with(rows: u32) -> Database {
 
 /// Takes the table back to its first size. The stores on it see that as a loss.
 async fn trim(database: &Database) {
-    let delete = "DELETE FROM used_links WHERE keep_until < now() + interval '2 hours'";
+    let delete = "DELETE FROM used_links WHERE keep_until < now() + interval '5 hours'";
     database.execute(&[delete, "VACUUM used_links"]).await;
 }
 

@@ -3,7 +3,7 @@
 use std::{
     error::Error,
     sync::{
-        Arc,
+        Arc, Mutex,
         atomic::{AtomicUsize, Ordering::SeqCst},
     },
     time::Duration,
@@ -19,20 +19,23 @@ use crate::links::{CASE_7, FORGOT, SIGNED_ON, reason, sign_on, sleep_until};
 
 pub struct Instance {
     pub store: SharedReplayStore,
-    requests: Arc<AtomicUsize>,
+    network: Network,
 }
 
 impl Instance {
     /// Each request takes `delay` to reach the server, and as long to come back.
     pub fn slow(url: &str, delay: Duration) -> Self {
-        let requests = Arc::new(AtomicUsize::new(0));
-        let network = Network { delay, requests: requests.clone() };
+        let network = Network { delay: Arc::new(delay.into()), requests: Arc::default() };
         let store = if url.starts_with("redis") {
-            on_redis(url, network)
+            on_redis(url, network.clone())
         } else {
-            on_postgres(url, network)
+            on_postgres(url, network.clone())
         };
-        Self { store, requests }
+        Self { store, network }
+    }
+
+    pub fn set_delay(&self, delay: Duration) {
+        *self.network.delay.lock().unwrap() = delay;
     }
 
     pub fn new(url: &str) -> Self {
@@ -44,7 +47,7 @@ impl Instance {
     }
 
     pub fn requests(&self) -> usize {
-        self.requests.load(SeqCst)
+        self.network.requests.load(SeqCst)
     }
 
     /// One on which new links work.
@@ -90,16 +93,17 @@ impl Instance {
 
 #[derive(Clone)]
 struct Network {
-    delay: Duration,
+    delay: Arc<Mutex<Duration>>,
     requests: Arc<AtomicUsize>,
 }
 
 impl Network {
     async fn carry<T>(self, request: impl Future<Output = T>) -> T {
         self.requests.fetch_add(1, SeqCst);
-        sleep(self.delay).await;
+        let delay = *self.delay.lock().unwrap();
+        sleep(delay).await;
         let reply = request.await;
-        sleep(self.delay).await;
+        sleep(delay).await;
         reply
     }
 }

@@ -1,4 +1,4 @@
--- The start of check_and_add.sql and of raise_marker.sql. It takes no input, and gives them one row:
+-- The start of check.sql and of raise_marker.sql. It takes no input, and gives them one row:
 --   marker.files  The files that hold used_links or its partitions. A view has none.
 --   marker.run    Stands for this run of the server, whose files may have been restored before it.
 --   marker.since  The marker's date, or NULL unless it is whole. Of several, the latest counts.

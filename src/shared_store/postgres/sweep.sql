@@ -1,6 +1,6 @@
 -- A whole statement, which deletes one batch of expired rows.
--- Input, a line each: the instance's Unix time, and KEPT_AFTER_EXPIRY in seconds.
--- Replies: "swept" or "more-to-sweep", and the server's Unix time. Or "row-security".
+-- Input, a line each: the instance's Unix time, KEPT_AFTER_EXPIRY in seconds, and the most rows.
+-- Replies: "swept", "more-to-sweep" or "row-security".
 WITH given AS NOT MATERIALIZED (
     -- A row goes only when both clocks say so, so one wrong clock deletes nothing live.
     SELECT least(now(), to_timestamp(split_part($1::text, E'\n', 1)::float8))
@@ -16,7 +16,7 @@ gone AS (
             -- One sweep at a time, so that no more than one connection ever waits for a row. The
             -- first number is ours, and means nothing.
             AND (SELECT pg_try_advisory_xact_lock(1651340147, 'used_links'::regclass::oid::int))
-        ORDER BY keep_until LIMIT 5000
+        ORDER BY keep_until LIMIT split_part($1, E'\n', 3)::bigint
     ))
     RETURNING true
 )
@@ -27,7 +27,7 @@ SELECT CASE
         WHERE polrelid = 'used_links'::regclass
             AND CASE admitted WHEN 0 THEN true ELSE pg_has_role(admitted, 'USAGE') END
     ) THEN 'row-security'
-    ELSE concat_ws(' ', CASE count(*) WHEN 5000 THEN 'more-to-sweep' ELSE 'swept' END,
-                   extract(epoch FROM now())::bigint)
+    WHEN count(*) = split_part($1, E'\n', 3)::bigint THEN 'more-to-sweep'
+    ELSE 'swept'
 END AS reply
 FROM gone

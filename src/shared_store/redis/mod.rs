@@ -15,7 +15,7 @@ use super::{
     error::{Fault, SharedStoreError},
     function::UserFunction,
     reply,
-    server::{Found, NewMarker, Pending, Record, Server, Watched},
+    server::{Check, Found, NewMarker, Pending, Record, Server, Watched},
 };
 use crate::ReplayKey;
 
@@ -66,25 +66,28 @@ impl Redis {
 }
 
 impl Server for Redis {
-    fn check_and_add<'a>(
-        &'a self,
-        watched: Option<&'a Watched>,
-        record: Option<&'a Record>,
-    ) -> Pending<'a, Found> {
-        let (oldest, newest) = match watched {
-            Some(Watched { oldest, newest }) => (name_of(oldest), name_of(newest)),
-            None => (String::new(), String::new()),
-        };
+    fn check_and_add<'a>(&'a self, check: &'a Check, records: &'a [Record]) -> Pending<'a, Found> {
+        let mut arguments = Vec::with_capacity(5 + 2 * records.len());
+        arguments.extend(match &check.watched {
+            Some(Watched { oldest, newest }) => [name_of(oldest), name_of(newest)],
+            None => [String::new(), String::new()],
+        });
+        arguments.extend(check.server_times().map(|time| time.to_string()));
+        for record in records {
+            arguments.extend([
+                name_of(&record.key),
+                record.time_to_live.as_secs().to_string(),
+            ]);
+        }
         Box::pin(async move {
-            let Some(record) = record else {
-                let script = [SERVER, KEYS, CHECK_AND_ADD].concat();
-                let arguments = [oldest, newest, String::new(), PREFIX.to_owned()];
-                return Ok(reply::found(&self.run(&script, &arguments).await?)?);
+            let reply = if records.is_empty() {
+                arguments.push(PREFIX.to_owned());
+                self.run(&[SERVER, KEYS, CHECK_AND_ADD].concat(), &arguments)
+                    .await?
+            } else {
+                self.run(&FOR_EACH_LINK, &arguments).await?
             };
-            // The expiry is relative, so Redis's clock need not agree with ours.
-            let seconds = record.time_to_live.as_secs().to_string();
-            let arguments = [oldest, newest, name_of(&record.key), seconds];
-            Ok(reply::found(&self.run(&FOR_EACH_LINK, &arguments).await?)?)
+            Ok(reply::found(&reply, records.len())?)
         })
     }
 
@@ -94,8 +97,8 @@ impl Server for Redis {
     }
 
     /// Redis deletes expired keys by itself.
-    fn sweep(&self, _: DateTime<Utc>) -> Pending<'_, ()> {
-        Box::pin(future::ready(Ok(())))
+    fn sweep(&self, _: DateTime<Utc>, _: usize) -> Pending<'_, bool> {
+        Box::pin(future::ready(Ok(false)))
     }
 }
 

@@ -37,7 +37,9 @@ end
 evicted = evicted or '0'
 
 -- In microseconds. TIME is quicker than INFO, but the manual does not ask for the right to it.
--- Before version 6.2 it stays nil.
 local _, may_ask = pcall(redis.acl_check_cmd, 'TIME')
 local server_time = may_ask == true and ('%d%06d'):format(unpack(redis.call('TIME')))
   or field(info('server'), 'server_time_usec')
+if not server_time then
+  return 'no-time'
+end

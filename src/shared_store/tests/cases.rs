@@ -177,8 +177,8 @@ fn a_late_reply_from_before_a_loss_is_refused_and_starts_no_second_loss() {
 }
 
 #[test]
-fn a_record_lasts_an_hour_and_ten_minutes_or_longer_and_its_end_is_no_loss() {
-    for (lifetime, kept_for) in [(120, 4200), (3600, 4200), (7200, 7800)] {
+fn a_record_lasts_four_hours_and_ten_minutes_or_longer_and_its_end_is_no_loss() {
+    for (lifetime, kept_for) in [(120, 15_000), (14_400, 15_000), (20_000, 20_600)] {
         let (world, [instance, _], _) = running();
         world.wait(TimeDelta::milliseconds(500));
         let key = sign_on(1, world.now(), lifetime).replay_key();
@@ -194,8 +194,8 @@ fn a_record_lasts_an_hour_and_ten_minutes_or_longer_and_its_end_is_no_loss() {
 fn a_link_that_expired_over_five_minutes_ago_is_refused_before_or_after_the_request() {
     let (world, [instance, _], _) = running();
     let [slow, in_time, too_old] = [1, 2, 3].map(|student| link(&world, student, 0));
-    let slow = instance.begin(&slow).after_steps(1);
     world.wait(seconds(599));
+    let slow = instance.begin(&slow).after_steps(1);
     assert_eq!(instance.answer(&in_time), FirstUse);
     world.wait(seconds(1));
     assert_eq!(slow.finish().unwrap(), Forgotten);
@@ -229,10 +229,10 @@ fn a_restore_that_spares_the_oldest_record_is_noticed() {
 #[test]
 fn the_oldest_record_is_watched_with_no_blind_moment_and_a_clean_up_is_no_loss() {
     for (is_lost, answer, markers) in [(false, FirstUse, 1), (true, Forgotten, 2)] {
-        for server_ahead in [0, 200] {
+        for server_ahead in [0, 100] {
             let (world, [instance, _], used) = running();
             world.state().server_ahead = seconds(server_ahead);
-            world.wait(seconds(3599 - server_ahead));
+            world.wait(seconds(14_399 - server_ahead));
             let [next, newest, asked] = [1, 2, 3].map(|student| link(&world, student, 0));
             assert_eq!(
                 [&next, &newest].map(|key| instance.answer(key)),
@@ -256,7 +256,7 @@ fn records_that_expired_while_it_was_idle_cost_no_second_request() {
     let (world, [instance, _], _) = running();
     // The newest record expires before the oldest.
     assert_eq!(instance.answer(&link(&world, 1, -50)), FirstUse);
-    for (student, pause) in [(2, 3560), (3, 4000)] {
+    for (student, pause) in [(2, 14_360), (3, 15_000)] {
         world.wait(seconds(pause));
         world.state().clean_up();
         let before = world.state().requests;
@@ -277,9 +277,10 @@ fn a_replay_that_puts_the_watched_record_back_hides_the_loss() {
 #[test]
 fn a_restore_is_noticed_when_a_later_record_has_expired_first() {
     // A link in its last seconds, and a school with short lifetimes beside one with long ones.
-    for (lifetime, last_link, pause) in [(3600, (3596, 3600), 7), (86_400, (0, 300), 3600)] {
+    for (lifetime, last_link, pause) in [(14_400, (14_396, 14_400), 7), (86_400, (0, 300), 14_400)]
+    {
         let (world, [first, second], _) = running();
-        world.wait(seconds(7200));
+        world.wait(seconds(28_800));
         let links = [(1, (0, lifetime)), (2, (0, lifetime)), (3, last_link)];
         let [kept, lost, expires_first] = links.map(|(student, (age, lifetime))| {
             sign_on(student, world.now() - seconds(age), lifetime).replay_key()
@@ -295,6 +296,22 @@ fn a_restore_is_noticed_when_a_later_record_has_expired_first() {
         first.tend();
         assert_eq!(second.answer(&lost), Forgotten);
     }
+}
+
+#[test]
+fn a_record_that_has_expired_by_the_servers_clock_is_not_watched_in_place_of_a_live_one() {
+    let (world, [instance, _], _) = running();
+    world.wait(seconds(14_400));
+    world.state().server_ahead = seconds(10);
+    let [oldest, newest] = [1, 2].map(|student| link(&world, student, 0));
+    let ending = sign_on(3, world.now() - seconds(14_395), 14_400).replay_key();
+    assert_eq!(
+        [&oldest, &newest, &ending].map(|key| instance.answer(key)),
+        [FirstUse; 3]
+    );
+    world.state().data.records.remove(newest.as_str());
+    instance.tend();
+    assert_eq!(world.state().markers_written, 2);
 }
 
 #[test]
@@ -330,42 +347,6 @@ fn a_lost_record_that_is_dated_ahead_moves_the_marker_once() {
 }
 
 #[test]
-fn it_is_ready_only_once_it_has_tended_and_a_new_link_would_work() {
-    let world = World::new();
-    let instance = world.start(0);
-    assert!(!instance.is_ready());
-    for student in 0..2 {
-        instance.tend();
-        assert!(!instance.is_ready());
-        world.wait(next_second(&world) - world.now());
-        assert!(instance.is_ready());
-        assert_eq!(instance.answer(&link(&world, student, 0)), FirstUse);
-
-        world.state().data = Data::default();
-        drop(instance.begin(&link(&world, 9, 0)).after_steps(3));
-        assert!(!instance.is_ready());
-    }
-}
-
-#[test]
-fn it_is_not_ready_after_a_tending_that_failed_or_has_waited_four_seconds() {
-    let (world, [instance, _], _) = running();
-    world.state().fails_once = true;
-    instance.begin_tending().finish().unwrap_err();
-    assert!(!instance.is_ready());
-    instance.tend();
-
-    let waiting = instance.begin_tending().after_steps(1);
-    world.wait(seconds(3));
-    assert!(instance.is_ready());
-    world.wait(seconds(1));
-    assert!(!instance.is_ready());
-    let _sweeping = waiting.after_steps(2);
-    world.wait(seconds(60));
-    assert!(instance.is_ready());
-}
-
-#[test]
 fn a_link_that_was_dated_ahead_is_written_again_once_however_late_its_instance_tends() {
     for pause in [0, 3, 100] {
         let (world, [first, second], _) = running();
@@ -380,6 +361,37 @@ fn a_link_that_was_dated_ahead_is_written_again_once_however_late_its_instance_t
         let before = world.state().requests;
         first.tend();
         assert_eq!(world.state().requests, before + 2);
+    }
+}
+
+#[test]
+fn held_links_are_written_again_many_at_a_time_and_the_latest_first() {
+    let (world, [first, second], _) = running();
+    let held: Vec<_> = (1..=2000_u16)
+        .map(|n| link(&world, n.into(), i64::from(2 + n / 40)))
+        .collect();
+    for key in &held {
+        assert_eq!(first.answer(key), FirstUse);
+    }
+    world.state().data = Data::default();
+    second.tend();
+
+    let before = world.state().requests;
+    let tending = first.begin_tending().after_steps(6);
+    let is_back = |key: &crate::ReplayKey| world.state().data.records.contains_key(key.as_str());
+    assert!(is_back(&held[1999]) && !is_back(&held[0]));
+    tending.finish().unwrap();
+    assert!(held.iter().all(is_back) && world.state().requests - before <= 6);
+}
+
+#[test]
+fn a_lifetime_that_is_raised_to_the_most_that_settings_allow_revives_no_link() {
+    for minutes in [71, 239] {
+        let (world, [first, second], used) = running();
+        world.wait(TimeDelta::minutes(minutes));
+        first.tend();
+        let again = sign_on(0, used.issued_at(), 14_400).replay_key();
+        assert_eq!(second.answer(&again), Used);
     }
 }
 

@@ -3,13 +3,13 @@
 use chrono::TimeDelta;
 
 use super::{
-    super::rule::Answer::{FirstUse, Forgotten},
-    world::{Data, World, link, next_second, running, seconds},
+    super::rule::Answer::{FirstUse, Forgotten, Used},
+    world::{Data, Expiry, World, link, next_second, running, seconds, sign_on},
 };
 
 #[test]
 fn a_slow_instance_refuses_a_link_from_before_the_loss() {
-    for (slow_by, is_new) in [(8, false), (8, true), (300, true)] {
+    for (slow_by, is_new) in [(8, false), (8, true), (120, true)] {
         let (world, [first, second], used) = running();
         world.state().ahead[1] = seconds(-slow_by);
         world.state().data = Data::default();
@@ -48,18 +48,18 @@ fn a_late_write_leaves_a_later_marker_alone() {
 }
 
 #[test]
-fn a_fast_server_delays_new_links_by_as_much_but_by_five_minutes_at_most() {
-    for (ahead, delay) in [(20, 20), (300, 300), (301, 0), (3600, 0)] {
+fn a_fast_server_delays_new_links_by_as_much() {
+    for ahead in [20, 120] {
         let world = World::new();
         world.state().server_ahead = seconds(ahead);
-        assert_eq!(world.start(0).tend(), next_second(&world) + seconds(delay));
+        assert_eq!(world.start(0).tend(), next_second(&world) + seconds(ahead));
     }
 }
 
 #[test]
-fn an_instance_that_is_an_hour_fast_locks_no_other_out() {
+fn an_instance_that_is_fast_locks_no_other_out() {
     let (world, [instance, fast], used) = running();
-    world.state().ahead[1] = seconds(3600);
+    world.state().ahead[1] = seconds(120);
     for round in 0..3 {
         fast.tend();
         world.state().data = Data::default();
@@ -76,7 +76,7 @@ fn an_instance_that_is_an_hour_fast_locks_no_other_out() {
 #[test]
 fn an_instance_whose_fast_clock_is_corrected_takes_new_links_from_the_next_second() {
     let world = World::new();
-    world.state().ahead[0] = seconds(3600);
+    world.state().ahead[0] = seconds(120);
     let instance = world.start(0);
     instance.tend();
     world.wait(seconds(10));
@@ -93,35 +93,9 @@ fn an_instance_that_starts_an_hour_slow_refuses_an_older_link_once_it_is_correct
     first.tend();
     world.state().ahead[2] = seconds(-3600);
     let booted = world.start(2);
-    booted.tend();
+    booted.begin_tending().finish().unwrap_err();
     world.state().ahead[2] = TimeDelta::zero();
     assert_eq!(booted.answer(&used), Forgotten);
-}
-
-#[test]
-fn a_server_that_does_not_tell_its_time_goes_by_the_instances() {
-    let (world, [first, second], used) = running();
-    world.state().tells_its_time = false;
-    world.state().data = Data::default();
-    assert_eq!(first.tend(), next_second(&world));
-    world.wait(seconds(1));
-    let answers = [&used, &link(&world, 1, 0)].map(|key| second.answer(key));
-    assert_eq!(answers, [Forgotten, FirstUse]);
-}
-
-#[test]
-fn such_a_server_gets_no_marker_that_is_dated_from_an_earlier_loss() {
-    let (world, [first, second], _) = running();
-    world.state().tells_its_time = false;
-    world.state().data = Data::default();
-    drop(first.begin_tending().after_steps(3));
-    second.tend();
-    world.wait(seconds(10));
-    let used = link(&world, 1, 0);
-    assert_eq!(second.answer(&used), FirstUse);
-    world.state().data = Data::default();
-    first.tend();
-    assert_eq!(world.start(2).answer(&used), Forgotten);
 }
 
 #[test]
@@ -142,17 +116,84 @@ fn a_marker_with_the_date_of_an_earlier_one_hides_a_loss_from_an_idle_instance()
 }
 
 #[test]
+fn an_instance_that_holds_a_link_notices_a_loss_under_a_marker_of_the_same_date() {
+    let (world, [fast, other], used) = running();
+    world.state().ahead[0] = seconds(10);
+    let held = link(&world, 1, 30);
+    assert_eq!(fast.answer(&held), FirstUse);
+    world.state().data.records.remove(used.as_str());
+    fast.tend();
+    world.state().data.records.clear();
+    fast.tend();
+    assert_eq!(other.answer(&held), Used);
+}
+
+#[test]
 fn an_instance_that_is_as_fast_as_the_school_still_holds_its_link() {
-    for tells_its_time in [true, false] {
-        let (world, [fast, other], _) = running();
-        world.state().ahead[0] = seconds(100);
-        world.state().tells_its_time = tells_its_time;
-        let used = link(&world, 1, 100);
+    let (world, [fast, other], _) = running();
+    world.state().ahead[0] = seconds(100);
+    let used = link(&world, 1, 100);
+    assert_eq!(fast.answer(&used), FirstUse);
+    fast.tend();
+    world.state().data = Data::default();
+    other.tend();
+    fast.tend();
+    assert_ne!(other.answer(&used), FirstUse);
+}
+
+#[test]
+fn clocks_over_two_minutes_apart_are_case_7_and_change_nothing() {
+    for (ahead, words) in [
+        (121, "121 s behind"),
+        (-121, "121 s ahead"),
+        (-310, "310 s ahead"),
+        (86_400, "86400 s behind"),
+    ] {
+        let (world, [instance, _], used) = running();
+        instance.tend();
+        let new = sign_on(1, world.now(), 100_000).replay_key();
+        world.state().ahead[0] = seconds(ahead);
+        let refusal = instance.begin(&new).finish().unwrap_err().to_string();
+        assert!(refusal.contains(words), "{refusal}");
+        assert_eq!(world.state().data.records.len(), 1);
+
+        world.state().data.records.clear();
+        let error = instance.begin_tending().finish().unwrap_err();
+        assert!(error.to_string() == refusal && !instance.is_ready());
+        assert_eq!(world.state().markers_written, 1);
+        world.state().ahead[0] = TimeDelta::zero();
+        assert_eq!(instance.answer(&used), Forgotten);
+    }
+}
+
+#[test]
+fn a_request_that_is_slow_either_way_is_not_blamed_on_the_clocks() {
+    for steps in [1, 2] {
+        let (world, [instance, _], _) = running();
+        let slow = instance.begin(&link(&world, 1, 0)).after_steps(steps);
+        world.wait(seconds(121));
+        let error = slow.finish().unwrap_err().to_string();
+        assert!(
+            error.contains("in time") && !error.contains("clock"),
+            "{error}"
+        );
+    }
+}
+
+/// The fastest clock writes the record. The slowest asks as late as a link may be asked about.
+#[test]
+fn a_record_outlasts_its_link_for_any_two_clocks_that_pass() {
+    for expiry in [Expiry::ByItself, Expiry::BySweep] {
+        let (world, [fast, slow], _) = running();
+        world.wait(next_second(&world) - world.now());
+        world.state().expiry = expiry;
+        world.state().ahead[..2].copy_from_slice(&[seconds(120), seconds(-120)]);
+        let used = sign_on(1, world.now(), 14_400).replay_key();
         assert_eq!(fast.answer(&used), FirstUse);
+        world.wait(seconds(14_400 + 300 + 120));
         fast.tend();
-        world.state().data = Data::default();
-        other.tend();
-        fast.tend();
-        assert_ne!(other.answer(&used), FirstUse);
+        assert_eq!(slow.answer(&used), Used);
+        world.wait(seconds(1));
+        assert_eq!(slow.answer(&used), Forgotten);
     }
 }

@@ -4,5 +4,6 @@
 mod cases;
 mod clocks;
 mod model;
+mod readiness;
 mod replies;
 pub(super) mod world;

@@ -22,7 +22,7 @@ const NAMES_ITS_CAUSE: &str = "no answer\nin time";
 /// The arguments of each request, without the script.
 type Requests = Arc<Mutex<Vec<Vec<String>>>>;
 
-/// A store of each kind. It gives the last reply again and again.
+/// A store of each kind. It gives the last reply again and again, with the time in place of `NOW`.
 fn stores(replies: &[&str]) -> [(SharedReplayStore, Requests); 2] {
     let scripted = || {
         let replies: Vec<String> = replies.iter().map(|&reply| reply.into()).collect();
@@ -35,7 +35,7 @@ fn stores(replies: &[&str]) -> [(SharedReplayStore, Requests); 2] {
             ready(match reply.as_str() {
                 FAILS => Err(Cause::from(io::Error::other(reply))),
                 NAMES_ITS_CAUSE => Err(SharedStoreError::safe_to_show(reply).into()),
-                _ => Ok(reply),
+                _ => Ok(reply.replace("NOW", &Utc::now().timestamp_micros().to_string())),
             })
         };
         (run, requests)
@@ -73,9 +73,9 @@ fn tend(store: &SharedReplayStore) -> Result<DateTime<Utc>, SharedStoreError> {
 #[test]
 fn each_answer_has_its_reason_and_only_one_is_a_first_use() {
     for (reply, reason) in [
-        ("found none 1 true true", None),
-        ("found none 1 true false", Some("already-used")),
-        ("found none 99999999999 true true", Some("store-forgot")),
+        ("found NOW 1 true 1", None),
+        ("found NOW 1 true 0", Some("already-used")),
+        ("found NOW 99999999999 true 1", Some("store-forgot")),
     ] {
         for (store, _) in stores(&[reply]) {
             assert_eq!(redeem_new(&store).err().map(|error| error.reason()), reason);
@@ -94,19 +94,22 @@ fn a_reply_that_is_not_known_is_case_7_and_is_not_quoted() {
         "true",
         "87654321",
         "found",
-        "found none 1 true",
-        "found none 1 true true ",
-        "found none 1 t t",
-        "found none 1.5 true true",
-        "found none 9223372036854775807 true true",
-        "found 1 true true",
-        "found 9223372036854775807 1 true true",
-        "too-late 87654321x",
+        "found NOW 1 true",
+        "found NOW 1 true 1 ",
+        "found NOW 1 t t",
+        "found NOW 1.5 true 1",
+        "found NOW 9223372036854775807 true 1",
+        "found 1 true 1",
+        "found 9223372036854775807 1 true 1",
+        "found none 1 true 1",
+        "found NOW 1 true 11",
+        "found NOW 1 true 2",
+        "found NOW 1 true ",
         "raised",
     ] {
         for replies in [
             &[reply][..],
-            &["found none none true false", "OK", "found none 1 true true"],
+            &["found NOW none true 0", "OK", "found NOW 1 true 1"],
         ] {
             for (store, _) in stores(replies) {
                 let error = redeem_new(&store).unwrap_err();
@@ -140,6 +143,7 @@ fn after_a_failure_the_server_is_asked_and_the_drivers_error_is_only_given_on_re
         ("too-few-replicas", "NOREPLICAS"),
         ("cannot-save", "MISCONF"),
         ("no-info", "+info"),
+        ("no-time", "+time"),
         ("no-right-to-keys", "GET or SET"),
         ("replica", "replica"),
         ("sharded", "several shards"),
@@ -182,7 +186,7 @@ fn a_call_ends_as_case_7_once_its_timer_is_ready_unless_it_has_its_answer() {
         error.case() == 7 && error.to_string().contains("in time"),
         "{error}"
     );
-    for (store, _) in stores(&["found none 1 true true"]) {
+    for (store, _) in stores(&["found NOW 1 true 1"]) {
         assert!(redeem_new(&store.with_time_limit(|| ready(()))).is_ok());
     }
 }
@@ -199,7 +203,7 @@ fn the_last_clone_knows_that_it_is() {
 
 #[test]
 fn requests_carry_the_stored_formats_and_the_watched_records() {
-    let [(postgres, statements), (redis, commands)] = stores(&["found none 1 true true"]);
+    let [(postgres, statements), (redis, commands)] = stores(&["found NOW 1 true 1"]);
     let links = [1, 2, 3].map(|student| sign_on(student, Utc::now(), 120));
     for store in [&postgres, &redis] {
         assert!(links.iter().all(|link| redeem(store, link.clone()).is_ok()));
@@ -208,16 +212,17 @@ fn requests_carry_the_stored_formats_and_the_watched_records() {
     let dated = links[2].replay_key().issued_at().timestamp();
     let keys = links.map(|used| used.replay_key().as_str().to_owned());
     let names = keys.clone().map(|key| format!("bankmobile-sso:used:{key}"));
-    let times = [3600, 420].map(|seconds| (dated + seconds).to_string());
-    assert_eq!(statements.lock().unwrap()[2], [&keys[..], &times].concat());
-    assert_eq!(commands.lock().unwrap()[2][3..6], names);
+    let (lines, words) = (&statements.lock().unwrap()[2], &commands.lock().unwrap()[2]);
+    assert_eq!([&lines[0], &lines[1], &lines[4]], keys.each_ref());
+    assert_eq!(lines[5], (dated + 14_400).to_string());
+    assert_eq!([&words[3], &words[4], &words[7]], names.each_ref());
 }
 
 #[test]
 fn a_new_marker_is_asked_for_with_the_next_second_and_the_servers_lag() {
     let before = Utc::now();
     let a_minute_slow = before.timestamp_micros() - 60_000_000;
-    let no_marker = format!("found {a_minute_slow} none true false");
+    let no_marker = format!("found {a_minute_slow} none true 0");
     for (store, requests) in stores(&[&no_marker, "raised", FAILS]) {
         assert!(redeem_new(&store).is_err());
         let (request, after) = (requests.lock().unwrap()[1].clone(), Utc::now());
@@ -234,13 +239,14 @@ fn a_new_marker_is_asked_for_with_the_next_second_and_the_servers_lag() {
 #[test]
 fn no_time_in_a_reply_makes_it_panic() {
     let ends = [DateTime::<Utc>::MIN_UTC, DateTime::<Utc>::MAX_UTC];
-    for (time, marker) in ends
+    let times = ends.map(|end| end.timestamp_micros().to_string());
+    for (time, marker) in [&times[0], &times[1], "NOW"]
         .into_iter()
         .flat_map(|time| ends.map(|end| (time, end)))
     {
-        let found = format!("found {} {}", time.timestamp_micros(), marker.timestamp());
-        let [added, missing] = ["true true", "false false"].map(|flags| format!("{found} {flags}"));
-        for (store, _) in stores(&["found none 1 true true", &missing, "raised", &added]) {
+        let found = format!("found {time} {}", marker.timestamp());
+        let [added, missing] = ["true 1", "false 0"].map(|flags| format!("{found} {flags}"));
+        for (store, _) in stores(&["found NOW 1 true 1", &missing, "raised", &added]) {
             assert!(redeem_new(&store).is_ok());
             assert!(redeem_new(&store).is_err());
         }
@@ -252,22 +258,18 @@ fn no_time_in_a_reply_makes_it_panic() {
 fn every_statement_has_a_where_on_its_delete_and_names_its_reply() {
     let statements = Arc::new(Mutex::new(Vec::new()));
     let sent = statements.clone();
+    let found = format!("found {}", Utc::now().timestamp_micros());
     let replies = [
-        "found none none true false",
-        "raised",
-        "found none 9999999999 true false",
+        format!("{found} none true "),
+        "raised".into(),
+        format!("{found} 9999999999 true "),
     ];
     let store = SharedReplayStore::postgres(move |sql, _| {
         let mut sent = sent.lock().unwrap();
         sent.push(sql);
-        ready(
-            replies
-                .get(sent.len() - 1)
-                .map(|&reply| reply.into())
-                .ok_or(FAILS),
-        )
+        ready(replies.get(sent.len() - 1).cloned().ok_or(FAILS))
     });
-    assert!(tend(&store).is_err());
+    assert!(tend(&store).is_ok());
     let statements = statements.lock().unwrap();
     assert_eq!(statements.len(), 5);
     for sql in statements.iter() {
@@ -280,11 +282,11 @@ fn every_statement_has_a_where_on_its_delete_and_names_its_reply() {
 
 #[test]
 fn tend_is_one_command_on_redis_and_sweeps_a_bounded_backlog_on_postgres() {
-    let found = "found none 7 true false";
+    let found = "found NOW 7 true ";
     for (replies, statements) in [
-        (&[found, "swept 0"][..], 2),
-        (&[found, "more-to-sweep 0", "swept 0"], 3),
-        (&[found, "more-to-sweep 0"], 21),
+        (&[found, "swept"][..], 2),
+        (&[found, "more-to-sweep", "swept"], 3),
+        (&[found, "more-to-sweep"], 21),
     ] {
         for ((store, requests), count) in stores(replies).into_iter().zip([statements, 1]) {
             assert_eq!(tend(&store).unwrap().timestamp(), 7);
@@ -296,15 +298,16 @@ fn tend_is_one_command_on_redis_and_sweeps_a_bounded_backlog_on_postgres() {
 }
 
 #[test]
-fn a_postgres_clock_that_is_far_ahead_is_named() {
-    let ahead = |word, seconds| format!("{word} {}", Utc::now().timestamp() + seconds);
-    let [(store, _), _] = stores(&[&ahead("too-late", 790)]);
-    let error = redeem_new(&store).unwrap_err().to_string();
-    assert!(error.contains("clock is 7"), "{error}");
-    for (seconds, is_ready) in [(-9000, true), (590, true), (690, false)] {
-        let [(store, _), _] = stores(&["found none 7 true false", &ahead("swept", seconds)]);
-        assert_eq!(tend(&store).is_ok(), is_ready);
+fn a_sweep_that_fails_tries_fewer_rows_and_is_an_error_only_at_one_and_never_an_outage() {
+    let round = ["found NOW 7 true ", NAMES_ITS_CAUSE];
+    let [(store, requests), _] = stores(&round.repeat(3));
+    for (rows, is_an_error) in [("100", false), ("10", false), ("1", true)] {
+        assert_eq!(tend(&store).is_err(), is_an_error);
+        assert_eq!(requests.lock().unwrap().last().unwrap()[2], rows);
+        assert!(store.is_ready());
     }
+    let [(store, _), _] = stores(&["found NOW 7 true ", "row-security"]);
+    assert!(tend(&store).is_err() && !store.is_ready());
 }
 
 #[test]
@@ -312,7 +315,10 @@ fn the_script_for_a_link_has_its_code_and_no_comments() {
     let store = SharedReplayStore::redis(|name, words: Vec<String>| {
         assert_eq!(name, "EVAL");
         assert!(words[0].contains("'NX'") && !words[0].contains("--"));
-        ready(Ok::<_, io::Error>("found none 1 true true".to_owned()))
+        ready(Ok::<_, io::Error>(format!(
+            "found {} 1 true 1",
+            Utc::now().timestamp_micros()
+        )))
     });
     assert!(redeem_new(&store).is_ok());
 }

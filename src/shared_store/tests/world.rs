@@ -16,7 +16,7 @@ use chrono::{DateTime, SubsecRound, TimeDelta, Utc};
 use super::super::{
     error::{Fault, SharedStoreError},
     rule::{Answer, Rule},
-    server::{Found, NewMarker, Pending, Record, Server, Watched},
+    server::{Check, Found, NewMarker, Pending, Record, Server},
 };
 use crate::{
     Admitted, ReplayKey, School, SharedKey, SsoRequest, StudentStatus, build_token, encrypt_token,
@@ -97,7 +97,6 @@ pub(super) struct State {
     /// How far each instance's clock is ahead.
     pub(super) ahead: [TimeDelta; MOST_INSTANCES],
     pub(super) server_ahead: TimeDelta,
-    pub(super) tells_its_time: bool,
     pub(super) expiry: Expiry,
     pub(super) data: Data,
     pub(super) commits: bool,
@@ -107,11 +106,8 @@ pub(super) struct State {
     pub(super) markers_written: usize,
     pub(super) sweeps: usize,
     rows_added: usize,
-    pub(super) last_check: Option<Check>,
-}
-
-pub(super) struct Check {
-    pub(super) added: Option<ReplayKey>,
+    /// The records that the last check added, until the oracle takes them.
+    pub(super) last_check: Option<Vec<ReplayKey>>,
 }
 
 impl State {
@@ -123,57 +119,66 @@ impl State {
         self.data.clean_up(self.now() + self.server_ahead);
     }
 
-    fn check_and_add(&mut self, watched: Option<&Watched>, record: Option<&Record>) -> Found {
-        let now = self.now();
+    fn check_and_add(&mut self, check: &Check, wanted: &[Record]) -> Found {
+        let (now, server_time) = (self.now(), self.now() + self.server_ahead);
         let Data { marker, records } = &mut self.data;
         if self.expiry == Expiry::ByItself {
             records.retain(|_, row| row.expires > now);
         }
         let has = |key: &ReplayKey| records.contains_key(key.as_str());
+        let watched = check.watched.as_ref();
         let has_watched_records = watched.is_none_or(|ends| has(&ends.oldest) && has(&ends.newest));
-        let new =
-            record.filter(|record| marker.is_some() && has_watched_records && !has(&record.key));
-        if let Some(Record {
-            key, time_to_live, ..
-        }) = new
-            && self.commits
-        {
+        let [earliest, latest] = check.server_times();
+        let is_in_time = (earliest..=latest).contains(&server_time.timestamp_micros());
+        let may_add = marker.is_some() && has_watched_records && is_in_time;
+        let added: Vec<_> = wanted.iter().map(|new| may_add && !has(&new.key)).collect();
+
+        let mut keys = Vec::new();
+        for (Record { key, time_to_live }, _) in wanted.iter().zip(&added).filter(|(_, is)| **is) {
+            keys.push(key.clone());
             self.rows_added += 1;
             let row = Row {
                 number: self.rows_added,
                 keep_until: key.link_expires_at(),
                 expires: now + *time_to_live,
             };
-            records.insert(key.as_str().to_owned(), row);
+            if self.commits {
+                records.insert(key.as_str().to_owned(), row);
+            }
         }
-        let added = new.map(|record| record.key.clone());
-        self.last_check = Some(Check { added });
+        self.last_check = Some(keys);
         Found {
             marker: *marker,
-            server_time: self.tells_its_time.then_some(now + self.server_ahead),
+            server_time,
             has_watched_records,
-            was_added: new.is_some(),
+            added,
         }
     }
 
-    fn sweep(&mut self, instances_time: DateTime<Utc>) {
+    fn sweep(&mut self, instances_time: DateTime<Utc>, most: usize) -> bool {
         self.sweeps += 1;
-        let now = instances_time.min(self.now() + self.server_ahead);
-        if self.expiry == Expiry::BySweep {
-            let is_kept = |row: &Row| row.keep_until + TimeDelta::minutes(10) >= now;
-            self.data.records.retain(|_, row| is_kept(row));
+        if self.expiry == Expiry::ByItself {
+            return false;
         }
+        let now = instances_time.min(self.now() + self.server_ahead);
+        let rows = self.data.records.iter();
+        let expired = rows.filter(|(_, row)| row.keep_until + TimeDelta::minutes(10) < now);
+        let mut expired: Vec<_> = expired
+            .map(|(key, row)| (row.keep_until, key.clone()))
+            .collect();
+        expired.sort();
+        for (_, key) in expired.iter().take(most) {
+            self.data.records.remove(key);
+        }
+        expired.len() >= most
     }
 
     fn raise_marker(&mut self, marker: NewMarker) {
         if self.data.marker >= Some(marker.earliest) {
             return;
         }
-        let mut since = marker.earliest;
-        if self.tells_its_time {
-            let now = self.now() + self.server_ahead + marker.server_lag;
-            since = since.max(now.trunc_subsecs(0) + seconds(1));
-        }
+        let now = self.now() + self.server_ahead + marker.server_lag;
+        let since = marker.earliest.max(now.trunc_subsecs(0) + seconds(1));
         self.markers_written += 1;
         if self.commits {
             self.data.marker = Some(since);
@@ -191,7 +196,6 @@ impl World {
             elapsed: TimeDelta::milliseconds(500),
             ahead: Default::default(),
             server_ahead: TimeDelta::zero(),
-            tells_its_time: true,
             expiry: Expiry::ByItself,
             data: Data::default(),
             commits: true,
@@ -247,27 +251,23 @@ impl Connection {
         let mut outcome = Poll::Pending;
         poll_fn(|_| mem::replace(&mut outcome, Poll::Ready(()))).await;
         if mem::take(&mut self.0.state().fails_once) {
-            return Err(Fault::Unexplained.into());
+            return Err(Fault::Unexplained.after("it went astray".into()));
         }
         Ok(())
     }
 }
 
 impl Server for Connection {
-    fn check_and_add<'a>(
-        &'a self,
-        watched: Option<&'a Watched>,
-        record: Option<&'a Record>,
-    ) -> Pending<'a, Found> {
-        self.send(move |state| state.check_and_add(watched, record))
+    fn check_and_add<'a>(&'a self, check: &'a Check, records: &'a [Record]) -> Pending<'a, Found> {
+        self.send(move |state| state.check_and_add(check, records))
     }
 
     fn raise_marker(&self, marker: NewMarker) -> Pending<'_, ()> {
         self.send(move |state| state.raise_marker(marker))
     }
 
-    fn sweep(&self, now: DateTime<Utc>) -> Pending<'_, ()> {
-        self.send(move |state| state.sweep(now))
+    fn sweep(&self, now: DateTime<Utc>, most: usize) -> Pending<'_, bool> {
+        self.send(move |state| state.sweep(now, most))
     }
 }
 

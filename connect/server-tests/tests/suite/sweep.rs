@@ -3,10 +3,16 @@
 use std::time::Duration;
 
 use server_tests::plain::Instance;
-use test_servers::database::{Database, add_trigger, count};
+use test_servers::{
+    database::{Database, add_trigger, count},
+    wait_until,
+};
 use tokio::time::timeout;
 
-use crate::support::{CASE_7, GRANT, PARTITIONED, SIGNED_ON, USED, database, sign_on};
+use crate::support::{
+    GRANT, PARTITIONED, SIGNED_ON, USED, database, reason, service::Service,
+    traffic::new_link,
+};
 
 const EXPIRED_ROWS: &str = "INSERT INTO used_links
     SELECT n::text, now() - interval '1 day' FROM generate_series(1, 12000) n";
@@ -42,19 +48,6 @@ async fn a_row_goes_ten_minutes_after_its_time_by_both_clocks_in_any_partition()
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
-async fn a_clock_so_fast_that_a_row_may_be_gone_is_case_7() {
-    let database = database().await;
-    // The link lasts five minutes, and the margin is five more.
-    set_clock_ahead(&database, 11).await;
-    let (instance, link) = (Instance::new(&database.url_for("app")), sign_on("1", 5));
-    instance.assert_names("PostgreSQL's clock is 6").await;
-    assert_eq!(instance.reason(&link).await, CASE_7);
-    set_clock_ahead(&database, 9).await;
-    assert_eq!(instance.reason(&link).await, SIGNED_ON);
-}
-
-#[tokio::test]
-#[ignore = "needs PostgreSQL"]
 async fn rows_that_a_users_clean_up_has_locked_make_no_one_wait_and_are_swept_later() {
     let database = database().await;
     let (running, client) =
@@ -70,8 +63,11 @@ async fn rows_that_a_users_clean_up_has_locked_make_no_one_wait_and_are_swept_la
             tending.await.expect("it does not wait").unwrap();
         }
         client.batch_execute(end).await.unwrap();
-        running.store.tend().await.unwrap();
-        assert_eq!(count(&client, "used_links").await, 1);
+        wait_until("they are swept", async || {
+            running.store.tend().await.unwrap();
+            count(&client, "used_links").await == 1
+        })
+        .await;
         assert_eq!(running.reason(&used).await, USED);
     }
 }
@@ -89,8 +85,7 @@ async fn while_one_sweep_waits_no_other_does() {
 
     let stuck = instance.store.clone();
     tokio::spawn(async move { stuck.tend().await });
-    test_servers::wait_until("it waits", async || count(&client, WAITING).await == 1)
-        .await;
+    wait_until("it waits", async || count(&client, WAITING).await == 1).await;
     for _ in 0..3 {
         let new = Instance::new(&database.url_for("app"));
         let tending = timeout(Duration::from_secs(10), new.store.tend());
@@ -102,14 +97,39 @@ async fn while_one_sweep_waits_no_other_does() {
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
-async fn a_backlog_that_one_statement_could_not_delete_in_time_is_cleared() {
+async fn a_backlog_that_is_slow_to_delete_is_cleared_and_is_no_outage() {
+    for (rows, seconds_each) in [(6000, 0.001), (120, 0.025)] {
+        let database = database().await;
+        let (url, client) = (database.url_for("app"), database.connect().await);
+        let (store, service) = (crate::open::open(&url).await, Service::start(&url));
+        let deletes =
+            "AFTER DELETE ON used_links REFERENCING OLD TABLE AS gone FOR EACH STATEMENT";
+        let pause = format!("PERFORM pg_sleep(count(*) * {seconds_each}) FROM gone");
+        add_trigger(&client, deletes, &pause).await;
+        database.execute(&[&EXPIRED_ROWS.replace("12000", &rows.to_string())]).await;
+        wait_until("they are swept", async || {
+            assert_eq!(reason(&store, &new_link()).await, SIGNED_ON);
+            assert!(store.is_ready());
+            count(&client, "used_links WHERE keep_until < now()").await == 0
+        })
+        .await;
+        assert!(!service.log().concat().contains("unavailable"), "{:?}", service.log());
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn a_sweep_that_cannot_work_is_logged_once_and_links_go_on() {
     let database = database().await;
-    let client = database.connect().await;
-    database.execute(&[&EXPIRED_ROWS.replace("12000", "60000")]).await;
-    // These rows take three seconds to delete, as millions would.
-    let deletes =
-        "AFTER DELETE ON used_links REFERENCING OLD TABLE AS gone FOR EACH STATEMENT";
-    add_trigger(&client, deletes, "PERFORM pg_sleep(count(*) / 20000.0) FROM gone").await;
-    crate::open::open(&database.url_for("app")).await;
-    assert_eq!(count(&client, "used_links").await, 0);
+    let url = database.url_for("app");
+    let (store, mut service) = (crate::open::open(&url).await, Service::start(&url));
+    database.execute(&["REVOKE DELETE ON used_links FROM app"]).await;
+    service.wait_for_the_log("DELETE ON used_links").await;
+    tokio::time::sleep(Duration::from_secs(2)).await;
+    assert!(store.is_ready() && service.reasons(1) == [SIGNED_ON]);
+    let log = service.log().concat();
+    assert!(
+        log.matches("DELETE ON").count() == 1 && !log.contains("unavailable"),
+        "{log}"
+    );
 }

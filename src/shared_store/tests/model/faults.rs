@@ -47,7 +47,7 @@ impl Faults {
             }
             68 => traffic.set_a_clock(),
             69 => {
-                let hours = traffic.random.choice([1, 1, 2, 25]).unwrap();
+                let hours = traffic.random.choice([1, 4, 5, 25]).unwrap();
                 pause(traffic, TimeDelta::hours(hours));
             }
             70..80 => {
@@ -81,7 +81,7 @@ fn pause(traffic: &mut Traffic, longest: TimeDelta) {
 
 /// Some records may expire before it, as the last links were used a while ago.
 fn restore_a_recent_backup(traffic: &mut Traffic) {
-    let longest = traffic.random.choice([0, 10, 10, 7200]).unwrap();
+    let longest = traffic.random.choice([0, 10, 10, 28_800]).unwrap();
     pause(traffic, seconds(longest));
     let (keys, count) = (oldest_first(traffic), traffic.random.usize(1..8));
     change(traffic, |data| {

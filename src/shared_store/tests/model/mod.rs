@@ -2,8 +2,10 @@
 //! and faults. They check the store's two promises:
 //!
 //! - **Safety.** No link gets two "yes", except in the gaps that `oracle` takes from the manual.
-//!   Each loss that the manual says an instance notices moves the marker.
-//! - **Recovery.** Soon after the last fault, new links work everywhere, while traffic goes on.
+//!   Each loss that the manual says an instance notices moves the marker. An instance whose clock is
+//!   too far from the server's answers nothing, and writes nothing.
+//! - **Recovery.** Soon after the last fault, new links work everywhere, while traffic goes on,
+//!   and every instance says that it is ready.
 
 mod faults;
 mod gaps;
@@ -18,6 +20,7 @@ use chrono::TimeDelta;
 use self::{
     faults::{Faults, change},
     traffic::{Ended, Traffic},
+    witness::MOST_APART,
 };
 use super::{super::rule::Answer, world::seconds};
 
@@ -45,17 +48,20 @@ fn troubled_history(seed: u64, steps: usize) -> Traffic {
 #[test]
 fn no_link_works_twice_outside_the_gaps() {
     let (mut lost_links_refused, mut losses_noticed, mut forgiven) = (0, 0, 0);
+    let mut far_clocks_refused = 0;
     for seed in 0..histories() {
         let oracle = troubled_history(seed, 500).oracle;
         lost_links_refused += oracle.lost_links_refused;
         losses_noticed += oracle.losses_noticed;
+        far_clocks_refused += oracle.far_clocks_refused;
         forgiven += oracle.gaps_met.len();
     }
-    // The histories must reach what they are meant to test, and the gaps must be the exception.
-    assert!(
-        losses_noticed > forgiven / 5 && forgiven > 0 && lost_links_refused > 3 * forgiven,
-        "{lost_links_refused} {losses_noticed} {forgiven}"
+    println!(
+        "{lost_links_refused} lost links refused, {losses_noticed} losses noticed, {far_clocks_refused} far clocks refused, {forgiven} forgiven"
     );
+    // The histories must reach what they are meant to test, and the gaps must be the exception.
+    assert!(losses_noticed > forgiven / 5 && forgiven > 0 && lost_links_refused > 3 * forgiven);
+    assert_ne!(far_clocks_refused, 0);
 }
 
 #[test]
@@ -63,6 +69,7 @@ fn new_links_work_soon_after_the_last_fault_while_traffic_goes_on() {
     for seed in 0..histories() / 2 {
         let mut traffic = troubled_history(seed, 100);
         traffic.is_reliable = true;
+        traffic.mend_the_clocks();
         traffic.run_steadily(SOON);
         // It would show when older records expire, and cost links then. The manual says to declare it.
         if traffic.oracle.has_a_loss_under_this_marker() {
@@ -74,8 +81,9 @@ fn new_links_work_soon_after_the_last_fault_while_traffic_goes_on() {
 
         let mut ended = traffic.run_steadily(seconds(2));
         traffic.finish_all();
-        traffic.world.wait(traffic.clock_range + seconds(1));
-        ended.extend(traffic.run_steadily(seconds(2)));
+        traffic.world.wait(traffic.clock_range + MOST_APART * 2);
+        ended.extend(traffic.run_steadily(seconds(3)));
+        assert!(traffic.are_all_ready(), "seed {seed}");
 
         let mut worked = 0;
         for Ended {

@@ -1,15 +1,15 @@
 //! Watches the server and the answers, and forgives a second "yes" only in a gap of the manual.
 
-use std::collections::HashMap;
+use std::{collections::HashMap, mem};
 
 use chrono::{DateTime, Utc};
 
 use super::{
     super::{
         super::rule::Answer,
-        world::{Check, Data, State},
+        world::{Data, State},
     },
-    witness::{ClockErrors, Witness},
+    witness::{ClockErrors, Witness, is_far_off},
 };
 use crate::ReplayKey;
 
@@ -68,7 +68,11 @@ pub(super) struct Request {
     must_replace: Option<Turn>,
     added: Option<Addition>,
     /// By a tending, which has yet to read the reply.
-    written_again: Option<ReplayKey>,
+    written_again: Vec<ReplayKey>,
+    /// Its instance's clock as it sent its last request.
+    was_far_off: bool,
+    /// It had a reply while the clocks were too far apart.
+    must_fail: bool,
 }
 
 /// One that worked.
@@ -120,6 +124,7 @@ pub(super) struct Oracle {
     clocks_set_back: Vec<Tick>,
     pub(super) lost_links_refused: usize,
     pub(super) losses_noticed: usize,
+    pub(super) far_clocks_refused: usize,
     pub(super) gaps_met: Vec<Gap>,
 }
 
@@ -182,25 +187,31 @@ impl Oracle {
             last_look: None,
             must_replace: None,
             added: None,
-            written_again: None,
+            written_again: Vec::new(),
+            was_far_off: false,
+            must_fail: false,
         }
     }
 
     pub(super) fn note_a_step(&mut self, request: &mut Request, state: &mut State) {
-        if self.is_a_delayed_write(request, state) {
-            self.note_a_loss(&state.data, state);
-        }
         self.follow_the_marker(state);
         let (tick, marker) = (self.next_tick(), self.turn());
         let witness = self.witnesses.entry(request.instance).or_default();
-        if let Some(key) = request.written_again.take() {
+        for key in request.written_again.drain(..).rev() {
             witness.write_again(&key);
         }
-        let Some(Check { added }) = state.last_check.take() else {
+        let is_far_off = is_far_off(state, request.instance);
+        let was_far_off = mem::replace(&mut request.was_far_off, is_far_off);
+        let Some(mut added) = state.last_check.take() else {
             return;
         };
-        let must_notice =
-            witness.must_notice(request.earlier_yeses, added.as_ref(), state, &self.clocks);
+        if was_far_off && is_far_off {
+            assert!(added.is_empty(), "seed {}: a far clock wrote", self.seed);
+            request.must_fail = true;
+            self.far_clocks_refused += 1;
+            return;
+        }
+        let must_notice = witness.must_notice(request.earlier_yeses, &added, state, &self.clocks);
         match request.last_look.replace(marker) {
             None if must_notice => request.must_replace = Some(marker),
             // It asked again, as one record had just expired, and a replay has put the other back.
@@ -210,7 +221,7 @@ impl Oracle {
         let date_known_since = witness.look(state);
         if request.key.is_none() {
             request.written_again = added;
-        } else if let Some(key) = added {
+        } else if let Some(key) = added.pop() {
             request.added = Some(Addition {
                 instance: request.instance,
                 tick,
@@ -222,20 +233,9 @@ impl Oracle {
         }
     }
 
-    /// A server that does not tell its time cannot date a marker later than the call that writes it.
-    fn is_a_delayed_write(&self, request: &Request, state: &State) -> bool {
-        let Some(date) = state.data.marker else {
-            return false;
-        };
-        let is_written = self.markers[self.turn()].date != Some(date);
-        is_written
-            && !state.tells_its_time
-            && self.is_after(date, request.began_at)
-            && !self.is_after(date, state.now())
-    }
-
     /// For a call that ended without an error.
     pub(super) fn judge(&mut self, request: &Request, answer: Option<Answer>) {
+        assert!(!request.must_fail, "seed {}: a far clock passed", self.seed);
         if let Some(marker) = request.must_replace {
             assert_ne!(
                 marker,

@@ -11,11 +11,12 @@ use super::{
         world::{Call, Expiry, Instance, World, seconds, sign_on},
     },
     oracle::{Oracle, Request},
+    witness::MOST_APART,
 };
 
-/// The instances may differ on a lifetime of up to an hour.
-const SHORT_LIFETIMES: [u64; 3] = [300, 1200, 3000];
-const LONG_LIFETIMES: [u64; 3] = [3600, 7200, 86_400];
+/// The instances may differ on any lifetime that settings allow.
+const SHORT_LIFETIMES: [u64; 3] = [300, 3000, 14_400];
+const LONG_LIFETIMES: [u64; 3] = [14_400, 28_800, 86_400];
 /// The most that a request or a reply takes.
 pub(super) const LONGEST_STEP: TimeDelta = TimeDelta::seconds(3);
 
@@ -23,12 +24,14 @@ pub(super) struct Traffic {
     pub(super) random: Rng,
     pub(super) world: World,
     pub(super) oracle: Oracle,
-    /// No two clocks differ by more than this.
+    /// The server's clock and the schools' lie within this. So do the instances', unless they stray.
     pub(super) clock_range: TimeDelta,
     /// Whether requests no longer stall, fail or get dropped.
     pub(super) is_reliable: bool,
     /// Faults are this many times rarer than usual.
     pub(super) calm: u32,
+    /// Whether instances' clocks are often at the limit, or past it.
+    clocks_stray: bool,
     school_ahead: TimeDelta,
     /// That of a second school, if there is one. Half of all links are its.
     long_lifetime: Option<u64>,
@@ -70,7 +73,7 @@ impl Traffic {
         let mut random = Rng::with_seed(seed);
         let count = random.choice([1, 2, 2, 3, 3, 5, 12, 20]).unwrap();
         let mut traffic = Self {
-            clock_range: seconds(random.choice([0, 0, 4, 4, 20, 299]).unwrap()),
+            clock_range: seconds(random.choice([0, 0, 4, 4, 20, 115, 299]).unwrap()),
             is_reliable: false,
             calm: random.choice([1, 1, 3]).unwrap(),
             long_lifetime: random
@@ -79,14 +82,14 @@ impl Traffic {
             most_delay_ms: random.choice([2, 100, 100, 400]).unwrap(),
             ..Self::with(seed, count)
         };
+        // Further from the schools, an instance would find every link too old.
+        traffic.clocks_stray = random.u8(0..4) == 0 && traffic.clock_range < MOST_APART;
         traffic.school_ahead = traffic.any_clock_error();
         traffic.world.state().server_ahead = traffic.any_clock_error();
         for number in 0..count {
-            traffic.world.state().ahead[number] = traffic.any_clock_error();
+            traffic.world.state().ahead[number] = traffic.an_instances_clock_error();
         }
         if random.bool() {
-            traffic.world.state().tells_its_time = random.u8(0..3) != 0;
-        } else {
             traffic.world.state().expiry = Expiry::BySweep;
         }
         traffic.note_the_clocks();
@@ -107,6 +110,7 @@ impl Traffic {
             clock_range: TimeDelta::zero(),
             is_reliable: true,
             calm: 1,
+            clocks_stray: false,
             school_ahead: TimeDelta::zero(),
             long_lifetime: None,
             most_delay_ms: 1,
@@ -126,13 +130,39 @@ impl Traffic {
         TimeDelta::milliseconds(self.random.i64(-most..=most))
     }
 
+    fn an_instances_clock_error(&mut self) -> TimeDelta {
+        if !self.clocks_stray || self.random.bool() {
+            return self.any_clock_error();
+        }
+        let apart = self
+            .random
+            .choice([100, 119, 119, 120, 124, 330, 20_000])
+            .unwrap();
+        let sign = self.random.choice([-1, 1]).unwrap();
+        self.world.state().server_ahead + seconds(apart * sign)
+    }
+
     pub(super) fn set_a_clock(&mut self) {
-        let (error, count) = (self.any_clock_error(), self.instances.len());
-        let number = self.random.usize(0..=count);
-        if number < count {
+        let number = self.random.usize(0..=self.instances.len());
+        if number < self.instances.len() {
+            let error = self.an_instances_clock_error();
             return self.set_the_clock_of(number, error);
         }
+        let error = self.any_clock_error();
         self.set_the_servers_clock(error);
+    }
+
+    /// Only those that may be refused, and only so far that they pass.
+    pub(super) fn mend_the_clocks(&mut self) {
+        let (server, most) = (self.world.state().server_ahead, MOST_APART - seconds(1));
+        for instance in 0..self.instances.len() {
+            let ahead = self.world.state().ahead[instance];
+            self.set_the_clock_of(instance, ahead.clamp(server - most, server + most));
+        }
+    }
+
+    pub(super) fn are_all_ready(&self) -> bool {
+        self.instances.iter().all(Instance::is_ready)
     }
 
     pub(super) fn set_the_servers_clock(&mut self, ahead: TimeDelta) {

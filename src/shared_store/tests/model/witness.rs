@@ -9,7 +9,10 @@ use chrono::{DateTime, TimeDelta, Utc};
 use super::{super::world::State, traffic::LONGEST_STEP};
 use crate::ReplayKey;
 
-/// The furthest that any clock has been behind or ahead.
+/// The manual's limit on how far an instance's clock is from the server's.
+pub(super) const MOST_APART: TimeDelta = TimeDelta::seconds(120);
+
+/// The furthest that any clock has been behind or ahead. One that must be refused excuses nothing.
 pub(super) struct ClockErrors {
     slowest_server: TimeDelta,
     slowest_instance: TimeDelta,
@@ -28,20 +31,23 @@ impl Default for ClockErrors {
 
 impl ClockErrors {
     pub(super) fn note(&mut self, state: &State, instances: usize) {
-        for &ahead in &state.ahead[..instances] {
+        self.fastest = self.fastest.max(state.server_ahead);
+        for instance in (0..instances).filter(|&instance| !is_far_off(state, instance)) {
+            let ahead = state.ahead[instance];
             self.slowest_instance = self.slowest_instance.min(ahead);
-            self.fastest = self.fastest.max(ahead).max(state.server_ahead);
+            self.fastest = self.fastest.max(ahead);
         }
         self.slowest_server = self.slowest_server.min(state.server_ahead);
-        if !state.tells_its_time {
-            self.slowest_server = TimeDelta::MIN;
-        }
     }
 
     /// An instance goes by the later of its own clock and the server's.
     pub(super) fn slowest(&self) -> TimeDelta {
         self.slowest_server.max(self.slowest_instance)
     }
+}
+
+pub(super) fn is_far_off(state: &State, instance: usize) -> bool {
+    (state.ahead[instance] - state.server_ahead).abs() > MOST_APART + LONGEST_STEP
 }
 
 #[derive(Default)]
@@ -70,7 +76,7 @@ impl Witness {
             key: key.as_str().to_owned(),
             live_until: key
                 .link_expires_at()
-                .max(key.issued_at() + TimeDelta::hours(1)),
+                .max(key.issued_at() + TimeDelta::hours(4)),
             is_under_the_last_marker: marker == self.last_marker,
         });
     }
@@ -102,11 +108,11 @@ impl Witness {
         self.trusted_at = self.trusted_at.max(Some(asked_at));
     }
 
-    /// For a call that began after the first `yeses`, and has `just_added` a record or none.
+    /// For a call that began after the first `yeses`, and has `just_added` some records or none.
     pub(super) fn must_notice(
         &self,
         yeses: usize,
-        just_added: Option<&ReplayKey>,
+        just_added: &[ReplayKey],
         state: &State,
         clocks: &ClockErrors,
     ) -> bool {
@@ -121,7 +127,7 @@ impl Witness {
         }
 
         let is_missing = |yes: &&Yes| {
-            let is_new = just_added.is_some_and(|key| key.as_str() == yes.key);
+            let is_new = just_added.iter().any(|key| key.as_str() == yes.key);
             is_new || !state.data.records.contains_key(&yes.key)
         };
         // When it asks, an instance knows the server's time only as of its last reply.

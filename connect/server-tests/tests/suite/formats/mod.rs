@@ -86,17 +86,17 @@ async fn the_schema_runs_from_many_connections_at_once_or_statement_by_statement
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
-async fn a_row_is_kept_as_if_its_link_lasted_an_hour() {
+async fn a_row_is_kept_as_if_its_link_lasted_four_hours() {
     let database = database().await;
     Instance::ready(&database.url_for("app")).await.assert_signs_on("1").await;
     let kept =
-        "used_links WHERE keep_until - now() BETWEEN '59 minutes' AND '60 minutes'";
+        "used_links WHERE keep_until - now() BETWEEN '239 minutes' AND '240 minutes'";
     assert_eq!(count(&database.connect().await, kept).await, 1);
 }
 
 #[tokio::test]
 #[ignore = "needs Redis"]
-async fn the_keys_of_version_2_count_and_new_ones_last_an_hour_and_ten_minutes() {
+async fn the_keys_of_version_2_count_and_new_ones_last_four_hours_and_ten_minutes() {
     let redis = Redis::with(&[]);
     let instance = Instance::ready(&redis.url()).await;
     let [old, new] = ["1", "2"].map(|student_id| sign_on(student_id, 0));
@@ -110,7 +110,9 @@ async fn the_keys_of_version_2_count_and_new_ones_last_an_hour_and_ten_minutes()
     assert_eq!(instance.reason(&new).await, SIGNED_ON);
     assert_eq!(redis.run::<String>(&["GET", &new_key]), "1");
     let end = redis.run::<i64>(&["TTL", &new_key]) + Utc::now().timestamp();
-    assert!((4199..=4205).contains(&(end - new.replay_key().issued_at().timestamp())));
+    assert!(
+        (14_999..=15_005).contains(&(end - new.replay_key().issued_at().timestamp()))
+    );
 }
 
 #[tokio::test]
@@ -130,7 +132,7 @@ async fn the_marker_of_version_3_counts_and_is_left_as_it_is() {
 /// Redis before 6.2 lacks both of our ways to its time. Here the scripts ask for other names.
 #[tokio::test]
 #[ignore = "needs Redis"]
-async fn a_redis_that_does_not_tell_its_time_still_works() {
+async fn a_redis_that_does_not_tell_its_time_is_refused() {
     let redis = Redis::with(&[]);
     let client = redis::Client::open(redis.url()).unwrap();
     let store = SharedReplayStore::redis(move |name, mut words| {
@@ -140,11 +142,8 @@ async fn a_redis_that_does_not_tell_its_time_still_works() {
         }
         std::future::ready(redis::cmd(name).arg(words).query(&mut client.clone()))
     });
-    crate::support::sleep_until(store.tend().await.unwrap()).await;
-    let used = sign_on("1", 0);
-    assert!(store.redeem(used.clone()).await.is_ok());
-    redis.run::<()>(&["FLUSHALL"]);
-    crate::support::sleep_until(store.tend().await.unwrap()).await;
-    assert_eq!(store.redeem(used).await.unwrap_err().reason(), FORGOT);
-    assert!(store.redeem(sign_on("2", 0)).await.is_ok());
+    let refusal = store.redeem(sign_on("1", 5)).await.unwrap_err().to_string();
+    for error in [refusal, store.tend().await.unwrap_err().to_string()] {
+        assert!(error.contains("does not tell a script its time"), "{error}");
+    }
 }

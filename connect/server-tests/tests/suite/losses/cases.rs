@@ -21,6 +21,7 @@ on_both_servers! {
     a_loss_of_the_newest_record_revives_no_link,
     another_server_with_a_marker_of_its_own_revives_no_link,
     the_links_of_a_fast_school_are_written_again_when_their_instance_tends,
+    thousands_of_held_links_are_written_again_in_a_few_requests,
     gap_the_link_of_a_fast_school_works_again_if_its_instance_has_stopped,
     gap_a_link_between_the_watched_ones_works_again,
     gap_a_link_that_is_deleted_while_no_instance_runs_works_again,
@@ -129,6 +130,28 @@ async fn the_links_of_a_fast_school_are_written_again_when_their_instance_tends(
         }
     }
     assert_eq!(other.reason(&sign_on("4", 8)).await, SIGNED_ON);
+}
+
+async fn thousands_of_held_links_are_written_again_in_a_few_requests(server: Server) {
+    let (instance, other) =
+        (Instance::ready(&server.url()).await, Instance::new(&server.url()));
+    let links: Vec<_> =
+        (0..2000).map(|n| sign_on(&format!("'\\,\"{{é {n}"), 58)).collect();
+    for some in links.chunks(20) {
+        let reasons = join_all(some.iter().map(|link| instance.reason(link))).await;
+        assert_eq!(reasons, [SIGNED_ON; 20]);
+    }
+    // One record is there already, as a replay has put it back.
+    server.flush().await;
+    assert_eq!(other.reason(&links[1990]).await, FORGOT);
+
+    let before = instance.requests();
+    instance.store.tend().await.unwrap();
+    assert!(instance.requests() - before < 20);
+    for some in links.chunks(20) {
+        let reasons = join_all(some.iter().map(|link| other.reason(link))).await;
+        assert_eq!(reasons, [USED; 20]);
+    }
 }
 
 async fn gap_the_link_of_a_fast_school_works_again_if_its_instance_has_stopped(

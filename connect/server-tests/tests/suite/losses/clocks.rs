@@ -14,15 +14,17 @@ use test_servers::redis::Redis;
 use tokio::time::sleep;
 
 use crate::support::{
-    FORGOT, SIGNED_ON,
+    CASE_7, FORGOT, SIGNED_ON, database,
     server::{Server, on_both_servers},
+    service::Service,
     sign_on,
 };
 
 on_both_servers! {
     "needs PostgreSQL, Redis and faketime":
     a_slow_instance_accepts_no_replay,
-    a_marker_from_a_clock_that_is_an_hour_wrong_misleads_no_other,
+    a_clock_that_is_100_s_off_works_and_misleads_no_other,
+    a_clock_that_is_far_off_is_case_7_and_changes_nothing,
     twenty_instances_start_together_and_recover_under_traffic,
 }
 
@@ -87,17 +89,48 @@ async fn a_slow_instance_accepts_no_replay_from_a_redis_that_denies_time() {
     a_slow_instance_accepts_no_replay(Server::Redis(redis)).await;
 }
 
-async fn a_marker_from_a_clock_that_is_an_hour_wrong_misleads_no_other(server: Server) {
+async fn a_clock_that_is_far_off_is_case_7_and_changes_nothing(server: Server) {
     let running = Instance::ready(&server.url()).await;
-    for seconds_ahead in [-3600.0, 3600.0] {
+    for (seconds_ahead, words) in [(-310.0, "310 s ahead"), (330.0, "330 s behind")] {
+        let mut wrong = Process::start(&server.url(), seconds_ahead, 0);
+        let link = sign_on(words, 0);
+        assert_eq!(wrong.reason(&link), CASE_7);
+        assert_eq!(running.reason(&link).await, SIGNED_ON);
+        server.flush().await;
+        let error = wrong.ask("tend");
+        assert!(error.contains(words), "{error}");
+        running.tend_and_wait().await;
+        assert_eq!(wrong.reason(&link), CASE_7);
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL and faketime"]
+async fn the_log_gives_the_difference_and_a_mended_clock_needs_no_restart() {
+    let mut database = database().await;
+    let mut service = Service::start(&database.url_for("app"));
+    for (clock, words, reason) in
+        [(Some("-330"), "330 s behind", CASE_7), (None, "has recovered", SIGNED_ON)]
+    {
+        database.stop();
+        database.clock = clock;
+        database.start();
+        service.wait_for_the_log(words).await;
+        assert_eq!(service.reasons(1), [reason]);
+    }
+}
+
+async fn a_clock_that_is_100_s_off_works_and_misleads_no_other(server: Server) {
+    let running = Instance::ready(&server.url()).await;
+    for seconds_ahead in [-100.0, 100.0] {
         let used = running.use_a_link(&seconds_ahead.to_string()).await;
         server.flush().await;
         let mut wrong = Process::start(&server.url(), seconds_ahead, 0);
-        // An hour behind PostgreSQL, it writes the marker and then names the clock.
-        wrong.ask("tend");
+        wrong.tend();
         Instance::new(&server.url()).assert_survives_the_loss(&used).await;
         assert_eq!(running.reason(&used).await, FORGOT);
         running.tend_and_wait().await;
+        assert_eq!(wrong.reason(&sign_on(&format!("{seconds_ahead}+"), 110)), SIGNED_ON);
     }
     running.assert_signs_on("last").await;
 }

@@ -1,0 +1,36 @@
+-- Follows marker.sql, and comes before add_one.sql or add_many.sql.
+-- Input, a line each: the oldest and the newest watched key, or two empty lines. Then the earliest
+--   and the latest time that this server's clock may show, in microseconds.
+given AS NOT MATERIALIZED (
+    SELECT split_part($1::text, E'\n', 1) AS oldest,
+           split_part($1, E'\n', 2) AS newest
+),
+found AS MATERIALIZED (
+    SELECT CASE
+               WHEN files = '' THEN 'not-a-table'
+               WHEN (SELECT relpersistence <> 'u' OR relkind <> 'r' FROM pg_class
+                     WHERE oid = 'used_links_marker'::regclass) THEN 'marker-is-logged'
+               WHEN NOT (has_table_privilege('used_links_marker'::regclass, 'INSERT') AND
+                         has_table_privilege('used_links_marker'::regclass, 'DELETE'))
+                   THEN 'no-grant-on-marker'
+           END AS fault,
+           since,
+           -- Not now(), which is from before any wait for a lock, and so perhaps before a loss.
+           (date_part('epoch', clock_timestamp()) * 1e6)::bigint AS server_time,
+           oldest = '' OR (EXISTS (SELECT FROM used_links WHERE replay_key = oldest) AND
+                           EXISTS (SELECT FROM used_links WHERE replay_key = newest))
+               AS has_watched_records
+    FROM marker, given
+),
+-- It has a row only if records may be added.
+sound AS NOT MATERIALIZED (
+    SELECT FROM found
+    WHERE fault IS NULL AND since IS NOT NULL AND has_watched_records AND server_time
+        BETWEEN split_part($1, E'\n', 3)::bigint AND split_part($1, E'\n', 4)::bigint
+),
+checked AS NOT MATERIALIZED (
+    SELECT fault, concat_ws(' ', 'found', server_time,
+                            coalesce(floor(date_part('epoch', since))::bigint::text, 'none'),
+                            has_watched_records::text, '') AS words
+    FROM found
+),
