@@ -5,6 +5,7 @@
     allow(unused, reason = "some of the shared code serves only one server")
 )]
 
+mod backend;
 mod error;
 mod failure;
 mod limits;
@@ -14,7 +15,6 @@ mod network;
 mod postgres;
 #[cfg(feature = "redis")]
 mod redis;
-mod server;
 mod tending;
 mod thread;
 mod tls;

@@ -17,10 +17,10 @@ use tokio::{
 };
 
 use crate::{
+    backend::Backend,
     error::Cause,
     limits,
     log::{self, Log, outage::OutageLog},
-    server::Server,
     tending::Tender,
 };
 
@@ -33,9 +33,9 @@ type Opened = oneshot::Sender<Result<(), Cause>>;
 pub(crate) fn start(url: &str, opened: Option<Opened>) -> Result<SharedReplayStore, Cause> {
     let (handle, work) = spawn().map_err(Cause::NoThread)?;
     let log = Log::start().map_err(Cause::NoThread)?;
-    let server = Server::new(url, handle.clone(), &log)?;
+    let backend = Backend::new(url, handle.clone(), &log)?;
     let outages = Arc::new(OutageLog::new(log.clone()));
-    let store = server.store(outages.clone()).with_time_limit(move || {
+    let store = backend.store(outages.clone()).with_time_limit(move || {
         let _on_our_runtime = handle.enter();
         sleep(limits::CALL)
     });
@@ -43,7 +43,7 @@ pub(crate) fn start(url: &str, opened: Option<Opened>) -> Result<SharedReplaySto
     let sent = work.send(Box::pin(async move {
         let tender = Tender::new(&our_clone, log, &outages);
         tokio::select! {
-            () = open_and_tend(&server, tender, opened) => {}
+            () = open_and_tend(&backend, tender, opened) => {}
             () = until_unused(&our_clone) => {}
         }
     }));
@@ -76,10 +76,10 @@ fn spawn() -> io::Result<(Handle, oneshot::Sender<Work>)> {
     Ok((handle.recv().map_err(io::Error::other)??, work))
 }
 
-async fn open_and_tend(server: &Server, mut tender: Tender<'_>, opened: Option<Opened>) {
+async fn open_and_tend(backend: &Backend, mut tender: Tender<'_>, opened: Option<Opened>) {
     if let Some(opened) = opened {
         let opening = async {
-            server.connect().await?;
+            backend.connect().await?;
             tender.until_links_work().await
         };
         let outcome = opening.await;

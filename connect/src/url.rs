@@ -5,13 +5,15 @@ const MOST_KIB: usize = 8;
 
 /// The options of libpq, of Redis's clients, and those that hosts and frameworks add.
 const KNOWN_NAMES: &str = "application_name channel_binding client_encoding connect_timeout \
-    connection_limit currentSchema db dbname fallback_application_name gssdelegation gssencmode \
-    gsslib health_check_interval host hostaddr keepalives keepalives_count keepalives_idle \
-    keepalives_interval keepalives_retries krbsrvname load_balance_hosts options pass passfile \
-    password pgbouncer pool_timeout port protocol replication require_auth requirepeer requiressl \
-    schema search_path service socket_timeout ssl ssl_ca_certs ssl_cert_reqs \
-    ssl_max_protocol_version ssl_min_protocol_version sslaccept sslcert sslcertmode sslcompression \
-    sslcrl sslcrldir sslidentity sslkey sslmode sslnegotiation sslpassword sslrootcert sslsni \
+    connection_limit currentSchema db dbname fallback_application_name family gssdelegation \
+    gssencmode gsslib health_check_interval host hostaddr keepalives keepalives_count \
+    keepalives_idle keepalives_interval keepalives_retries krbsrvname load_balance_hosts \
+    max_protocol_version min_protocol_version oauth_client_id oauth_client_secret oauth_issuer \
+    oauth_scope options pass passfile password pgbouncer pool_timeout port protocol replication \
+    require_auth requirepeer requiressl schema scram_client_key scram_server_key search_path \
+    service socket_timeout ssl ssl_ca_certs ssl_cert_reqs ssl_max_protocol_version \
+    ssl_min_protocol_version sslaccept sslcert sslcertmode sslcompression sslcrl sslcrldir \
+    sslidentity sslkey sslkeylogfile sslmode sslnegotiation sslpassword sslrootcert sslsni \
     statement_cache_size supa target_session_attrs tcp_user_timeout timeout tls user username";
 
 #[derive(Debug, thiserror::Error)]
@@ -31,7 +33,7 @@ pub(crate) enum Error {
     #[error("cannot do what {name} in {place} asks for: {advice}")]
     Unmet {
         place: &'static str,
-        name: String,
+        name: &'static str,
         advice: &'static str,
     },
     #[error(
@@ -70,7 +72,7 @@ impl Error {
     pub(crate) fn because(name: &'static str, advice: &'static str) -> Self {
         Self::Unmet {
             place: "the URL",
-            name: name.to_owned(),
+            name,
             advice,
         }
     }
@@ -80,7 +82,7 @@ pub(crate) fn known_names() -> impl Iterator<Item = &'static str> {
     KNOWN_NAMES.split(' ')
 }
 
-pub(crate) fn advice_on(name: &str) -> &'static str {
+fn advice_on(name: &str) -> &'static str {
     match name {
         "sslmode" => {
             "use verify-full, or verify-ca with a file in sslrootcert. For no TLS, use \
@@ -91,10 +93,15 @@ pub(crate) fn advice_on(name: &str) -> &'static str {
         }
         "ssl" | "tls" | "requiressl" => "for TLS, use rediss:// or sslmode=verify-full instead",
         "pgbouncer" => "remove it, as PgBouncer needs no option here",
-        "schema" | "currentSchema" | "search_path" => "remove it, and set the role's search_path",
+        "schema" | "currentSchema" | "search_path" => {
+            "in its place, write options=-c%20search_path%3Dsso for the schema sso, or else run \
+             ALTER ROLE ... SET search_path on a role that serves only the store"
+        }
+        "keepalives_idle" | "keepalives_interval" => "it takes up to 32767 seconds",
+        "keepalives_count" => "it takes a number up to 127",
         "connection_limit" => "it takes a number from 1 to 65535, and only on PostgreSQL",
         "connect_timeout" => "it takes a number of seconds from 1 to 65535, and only on PostgreSQL",
-        "tcp_user_timeout" => "its unit is milliseconds, so it takes 0, or 1000 or more",
+        "tcp_user_timeout" => "its unit is milliseconds, so it takes 0, or 1000 to 2147483647",
         "host" => "name a server or the folder of a socket, and leave no item of a list empty",
         "port" => "give one number, or one for each host. In a password, / must be percent-encoded",
         "hostaddr" => "give one IP address for each host",

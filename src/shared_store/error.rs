@@ -2,7 +2,12 @@
 
 use std::{error::Error, fmt};
 
+use percent_encoding::utf8_percent_encode;
+
 use super::clocks::MOST_APART;
+use crate::format::link::ENCODED;
+
+const MIGRATION: &str = "the migration (docs/migration.md, or bankmobile_sso::guide::migration)";
 
 pub(super) type Cause = Box<dyn Error + Send + Sync>;
 
@@ -109,17 +114,19 @@ pub(super) enum Fault {
 
     #[error(
         "PostgreSQL has no table used_links or no table used_links_marker on this role's search \
-         path: run SharedReplayStore::POSTGRES_SCHEMA, and grant the role USAGE on their schema"
+         path: run {MIGRATION} in the database that the URL names"
     )]
     NoTables,
     #[error(
         "used_links and used_links_marker are in the schema {0}, which this role's search path does \
-         not reach: grant the role USAGE on it, and run ALTER ROLE ... SET search_path = {0} for \
-         the role that logs in, as no role inherits that setting"
+         not reach: grant the role USAGE on it, and add {option} to a postgres:// URL. Or, for a \
+         role that serves only the store, run ALTER ROLE ... SET search_path = {0} on the one that \
+         logs in, as no role inherits that setting",
+        option = option_for(.0)
     )]
     OffThePath(String),
     #[error(
-        "used_links or used_links_marker lacks a column of SharedReplayStore::POSTGRES_SCHEMA: if \
+        "used_links or used_links_marker lacks a column of {MIGRATION}: if \
          that table is another program's, give the store a schema of its own"
     )]
     OtherColumns,
@@ -127,7 +134,7 @@ pub(super) enum Fault {
     NoUniqueKey,
     #[error(
         "used_links is not a table, so a loss of its rows would go unnoticed: replace it with the \
-         one in SharedReplayStore::POSTGRES_SCHEMA"
+         one in {MIGRATION}"
     )]
     NotATable,
     #[error(
@@ -190,6 +197,13 @@ pub(super) enum Fault {
     CannotSave,
     #[error("Redis has maxmemory-policy {0}, which can drop used links: set it to noeviction")]
     MayEvict(String),
+}
+
+fn option_for(schema: &str) -> String {
+    // PostgreSQL splits `options` at spaces.
+    let schema = schema.replace('\\', "\\\\").replace(' ', "\\ ");
+    let schema = utf8_percent_encode(&schema, ENCODED);
+    format!("options=-c%20search_path%3D{schema}")
 }
 
 impl Fault {

@@ -16,7 +16,7 @@ const QUIET: Duration = Duration::from_secs(2);
 
 pub(crate) struct OutageLog {
     log: Log,
-    outage: Mutex<Option<Outage>>,
+    outage: Mutex<Option<Failures>>,
 }
 
 impl OutageLog {
@@ -27,7 +27,7 @@ impl OutageLog {
 
     pub(crate) fn failed(&self, error: &SharedStoreError) {
         let (cause, now) = (error.to_string(), Instant::now());
-        let is_news = (self.lock().get_or_insert_with(|| Outage::new(now))).add(&cause, now);
+        let is_news = (self.lock().get_or_insert_with(|| Failures::new(now))).add(&cause, now);
         if !is_news {
             return;
         }
@@ -61,12 +61,13 @@ impl OutageLog {
         }
     }
 
-    fn lock(&self) -> MutexGuard<'_, Option<Outage>> {
+    fn lock(&self) -> MutexGuard<'_, Option<Failures>> {
         self.outage.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
-struct Outage {
+/// Those of one outage.
+struct Failures {
     first_failure: Instant,
     last_failure: Instant,
     has_served_a_caller_since: bool,
@@ -75,7 +76,7 @@ struct Outage {
     logged: Vec<(String, Instant)>,
 }
 
-impl Outage {
+impl Failures {
     fn new(now: Instant) -> Self {
         Self {
             first_failure: now,
@@ -116,7 +117,7 @@ mod tests {
     #[test]
     fn a_cause_is_news_when_it_changes_but_two_in_turn_are_not() {
         let start = Instant::now();
-        let mut outage = Outage::new(start);
+        let mut outage = Failures::new(start);
         for (second, cause, is_news) in [
             (0, "frozen", true),
             (1, "frozen", false),
@@ -136,7 +137,7 @@ mod tests {
     fn an_outage_is_over_once_what_failed_has_worked_and_nothing_more_has_failed() {
         let start = Instant::now();
         let after = |seconds| start + Duration::from_secs(seconds);
-        let mut outage = Outage::new(start);
+        let mut outage = Failures::new(start);
         assert!(!outage.is_over(after(60)));
         outage.has_served_a_caller_since = true;
         assert!(!outage.is_over(after(1)) && outage.is_over(after(2)));

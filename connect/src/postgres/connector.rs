@@ -16,14 +16,14 @@ use super::{
     url::{Address, Host},
 };
 use crate::{
-    network,
+    limits, network,
     tls::{self, Use},
 };
 
 pub(super) struct Connector {
     hosts: Vec<Host>,
     /// `None` if no host needs it.
-    tls: Option<MakeRustlsConnect>,
+    tls: Option<tls::Client>,
     time_for_a_handshake: Duration,
     /// A place in `hosts`.
     last_that_worked: Mutex<Option<usize>>,
@@ -31,11 +31,10 @@ pub(super) struct Connector {
 
 impl Connector {
     pub(super) fn new(address: Address) -> Result<Self, tls::Error> {
-        let needs_tls = address.hosts.iter().any(|host| host.tls != Use::Off);
-        let client = needs_tls.then(|| address.trust.client()).transpose()?;
+        let uses = address.hosts.iter().map(|host| host.tls);
         Ok(Self {
+            tls: tls::Client::new(address.files, uses.max().unwrap_or(Use::Off))?,
             hosts: address.hosts,
-            tls: client.map(MakeRustlsConnect::new),
             time_for_a_handshake: address.time_for_a_handshake,
             last_that_worked: Mutex::default(),
         })
@@ -51,15 +50,14 @@ impl Connector {
         let mut hosts: Vec<_> = self.hosts.iter().enumerate().collect();
         hosts.rotate_left(first.unwrap_or(0));
         for (place, host) in hosts {
-            let failure = match self.connect_to(&host.config).await {
+            let failure = match self.connect_to(host).await {
                 Ok(connection) => {
                     *last_that_worked() = Some(place);
                     return Ok(connection);
                 }
-                // Once it has connected, an outage is no reason to turn TLS off.
-                Err(Error::Network(cause)) if host.tls == Use::ByDefault && first.is_none() => {
-                    Error::NeedsTls(cause)
-                }
+                // Once it has connected, a server without TLS is no reason to turn that off.
+                Err(Error::HasNoTls) if first.is_none() => Error::NeverHadTls,
+                Err(Error::NotAdmitted) if host.tls != Use::Off => Error::NotAdmittedWithTls,
                 Err(error) => error,
             };
             failures.insert(place, failure);
@@ -68,16 +66,28 @@ impl Connector {
     }
 
     pub(super) async fn cancel_the_commit(&self, stuck: Connection) -> Result<(), Error> {
+        let tls = timeout(limits::REPLY, self.tls()).await??;
         stuck
-            .cancel_the_commit(self.tls.as_ref(), Box::pin(self.connect()))
+            .cancel_the_commit(tls.as_ref(), Box::pin(self.connect()))
             .await
     }
 
+    async fn tls(&self) -> Result<Option<MakeRustlsConnect>, Error> {
+        let Some(client) = &self.tls else {
+            return Ok(None);
+        };
+        Ok(Some(MakeRustlsConnect::new(client.config().await?)))
+    }
+
     /// As in libpq, each of a host's addresses has a time limit of its own.
-    async fn connect_to(&self, host: &Config) -> Result<Connection, Error> {
+    async fn connect_to(&self, host: &Host) -> Result<Connection, Error> {
+        let tls = match host.tls {
+            Use::Off => None,
+            _ => timeout(self.time_for_a_handshake, self.tls()).await??,
+        };
         let mut failure = Error::from(network::Error::NothingListens);
-        for config in timeout(self.time_for_a_handshake, each_address_of(host)).await?? {
-            let opening = Connection::open(&config, self.tls.as_ref());
+        for config in timeout(self.time_for_a_handshake, each_address_of(&host.config)).await?? {
+            let opening = Connection::open(&config, tls.as_ref());
             match timeout(self.time_for_a_handshake, opening).await {
                 Ok(Ok(connection)) => return Ok(connection),
                 Ok(Err(Error::Network(network::Error::NothingListens))) => {}

@@ -6,15 +6,27 @@ use tokio_postgres::error::{DbError, SqlState};
 
 use crate::{failure::Failure, network};
 
+const NOT_ADMITTED: &str =
+    "PostgreSQL refused with SQLSTATE 28000: the role is unknown, or may not connect this way";
+
 #[derive(Clone, Debug, thiserror::Error)]
 pub(crate) enum Error {
     #[error("cannot reach PostgreSQL: {0}")]
     Network(network::Error),
+    #[error("PostgreSQL says that it has no TLS: turn that on there")]
+    HasNoTls,
     #[error(
-        "cannot reach PostgreSQL: {0}. It is on another machine, so it must have TLS that passes \
-         sslmode=verify-full, unless you add sslmode=disable to send student IDs in the clear"
+        "{}, or write sslmode=disable in the URL to send student IDs in the clear",
+        Self::HasNoTls
     )]
-    NeedsTls(network::Error),
+    NeverHadTls,
+    #[error("{NOT_ADMITTED}. If the server demands TLS, add sslmode=require")]
+    NotAdmitted,
+    #[error(
+        "{NOT_ADMITTED}. If the server demands a client certificate, name the role's in sslcert and \
+         sslkey"
+    )]
+    NotAdmittedWithTls,
     #[error(
         "all {0} connections to PostgreSQL were busy for as long as a link may wait: raise \
          connection_limit in the URL, or find out why the server is slow"
@@ -88,21 +100,53 @@ impl Failure for Error {
     }
 }
 
+const WRONG_PASSWORD: &str = ": the role or its password is wrong";
+const NO_DATABASE: &str = ": there is no such database";
+const TOO_MANY: &str = ": there are too many connections";
+
+/// PgBouncer has one code for all its refusals, and for those of the server that it passes on. The
+/// first that fits counts.
+const POOLERS_WORDS: &[(&[&str], &str)] = &[
+    (
+        &["server_login_retry"],
+        ": the pooler could not log in to the server, and tries again only after its \
+         server_login_retry. Its log says why",
+    ),
+    (&["authentication failed"], WRONG_PASSWORD),
+    (&["no such database"], NO_DATABASE),
+    (
+        &["no more connections", "too many", "connection slots"],
+        TOO_MANY,
+    ),
+    (
+        &["statement pooling"],
+        ": the pooler allows no transaction, so set its pool_mode to transaction or session",
+    ),
+    (
+        &["SSL required"],
+        ": the pooler demands TLS, so add sslmode=verify-full",
+    ),
+    (
+        &["certificate required"],
+        ": the pooler demands a client certificate, so name its files in sslcert and sslkey",
+    ),
+    (
+        &["unsupported startup parameter"],
+        ": the pooler does not take the URL's options, so set them on the role",
+    ),
+];
+
 fn meaning(refusal: &DbError) -> &'static str {
-    const WRONG_PASSWORD: &str = ": the role or its password is wrong";
-    const NO_DATABASE: &str = ": there is no such database";
-    const TOO_MANY: &str = ": there are too many connections";
-    // PgBouncer has one code for all its refusals.
-    let says = |words| refusal.message().contains(words);
+    let says = |words: &&str| refusal.message().contains(words);
     match *refusal.code() {
-        SqlState::PROTOCOL_VIOLATION if says("authentication failed") => WRONG_PASSWORD,
-        SqlState::PROTOCOL_VIOLATION if says("no such database") => NO_DATABASE,
-        SqlState::PROTOCOL_VIOLATION if says("no more connections") => TOO_MANY,
-        SqlState::PROTOCOL_VIOLATION if says("SSL required") => {
-            ": the pooler demands TLS, so add sslmode=verify-full"
-        }
-        SqlState::PROTOCOL_VIOLATION if says("unsupported startup parameter") => {
-            ": the pooler does not take the URL's options, so set them on the role"
+        SqlState::PROTOCOL_VIOLATION => {
+            let known = POOLERS_WORDS
+                .iter()
+                .find(|(words, _)| words.iter().any(says));
+            known.map_or(
+                ": if a pooler stands between, its log says why",
+                |(_, meaning)| meaning,
+            )
         }
         SqlState::INVALID_PASSWORD => WRONG_PASSWORD,
         SqlState::INVALID_CATALOG_NAME => NO_DATABASE,
@@ -119,10 +163,6 @@ fn meaning(refusal: &DbError) -> &'static str {
         SqlState::QUERY_CANCELED => ": the statement did not finish in time, or was cancelled",
         SqlState::UNDEFINED_TABLE => ": a table is missing",
         SqlState::INSUFFICIENT_PRIVILEGE => ": the role lacks a right",
-        SqlState::INVALID_AUTHORIZATION_SPECIFICATION => {
-            ": the role is unknown, or may not connect this way. If the server demands TLS, add \
-             sslmode=require"
-        }
         _ => "",
     }
 }
@@ -137,6 +177,9 @@ impl<E: Into<network::Error>> From<E> for Error {
 /// code is kept.
 impl From<tokio_postgres::Error> for Error {
     fn from(error: tokio_postgres::Error) -> Self {
+        if error.code() == Some(&SqlState::INVALID_AUTHORIZATION_SPECIFICATION) {
+            return Self::NotAdmitted;
+        }
         if let Some(refusal) = error.as_db_error() {
             let (state, meaning) = (refusal.code().clone(), meaning(refusal));
             return Self::Refused { state, meaning };
@@ -144,9 +187,10 @@ impl From<tokio_postgres::Error> for Error {
         if error.is_closed() {
             return network::Error::Closed.into();
         }
-        // The driver has only words for this.
+        // The driver has only words for these.
         match error.source().map(ToString::to_string).as_deref() {
             Some("password missing") => Self::NoPassword,
+            Some("server does not support TLS") => Self::HasNoTls,
             _ => network::Error::from_driver(&error).into(),
         }
     }

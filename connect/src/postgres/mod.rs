@@ -2,6 +2,7 @@
 
 mod connection;
 mod connector;
+mod defaults;
 pub(crate) mod error;
 mod options;
 mod pool;

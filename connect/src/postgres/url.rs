@@ -1,37 +1,31 @@
-//! What the options of a connection string, and libpq's variables for TLS, ask of a connection.
+//! What the options of a connection string, and libpq's variables, ask of a connection.
 
-use std::{env, ffi::OsString, net::IpAddr, num::NonZeroU16, str::FromStr, time::Duration};
+use std::{
+    env, ffi::OsString, net::IpAddr, num::NonZeroU16, ops::RangeInclusive, str::FromStr,
+    time::Duration,
+};
 
 use tokio_postgres::{
     Config,
     config::{ChannelBinding, SslMode},
 };
 
-use super::options::{self, Options};
+use super::{
+    defaults::{self, Sources, is_already_so},
+    options::{self, Options},
+};
 use crate::{
     limits,
-    tls::{Trust, Use},
-    url::{Error, advice_on, known_names},
+    tls::{Files, Use},
+    url::Error,
 };
 
 const DEFAULT_PORT: u16 = 5432;
 const DEFAULT_CONNECTION_LIMIT: u16 = 8;
 
-/// Options that ask for no more than we do anyway.
-const ALREADY_SO: &[(&str, &[&str])] = &[
-    ("load_balance_hosts", &["disable"]),
-    ("requiressl", &["0"]),
-    ("ssl_min_protocol_version", &["TLSv1.2"]),
-    ("sslcertmode", &["allow", "disable"]),
-    ("sslcompression", &["0"]),
-    ("sslnegotiation", &["postgres"]),
-    ("sslsni", &["1"]),
-    ("target_session_attrs", &["any", "read-write"]),
-];
-
 pub(crate) struct Address {
     pub(super) hosts: Vec<Host>,
-    pub(super) trust: Trust,
+    pub(super) files: Files,
     pub(super) time_for_a_handshake: Duration,
     pub(super) connection_limit: u16,
 }
@@ -44,17 +38,25 @@ pub(super) struct Host {
 
 impl Address {
     pub(crate) fn parse(url: &str) -> Result<Self, Error> {
-        Self::parse_with(url, env::vars_os())
+        Self::parse_with(url, |name| env::var_os(name))
     }
 
-    fn parse_with(
-        url: &str,
-        variables: impl Iterator<Item = (OsString, OsString)>,
-    ) -> Result<Self, Error> {
-        let mut options = Unread(options::read(url)?);
-        options.add_defaults_from(variables)?;
+    fn parse_with(url: &str, variable: impl Fn(&str) -> Option<OsString>) -> Result<Self, Error> {
+        let mut options = options::read(url)?;
+        let sources = defaults::add(&mut options, variable);
+        Self::of(Unread(options), &sources).map_err(|error| match error {
+            Error::Unmet { name, advice, .. } if sources.contains_key(name) => Error::Unmet {
+                place: "the environment",
+                name: sources[name],
+                advice,
+            },
+            error => error,
+        })
+    }
+
+    fn of(mut options: Unread, sources: &Sources) -> Result<Self, Error> {
         let mut config = options.for_every_host()?;
-        let (is_tls_asked_for, trust) = options.for_tls(&mut config)?;
+        let (is_tls_asked_for, files) = options.for_tls(&mut config, sources)?;
         let seconds = options.parsed::<NonZeroU16>("connect_timeout")?;
         let connection_limit = options.parsed("connection_limit")?;
         let lists = ["host", "hostaddr", "port"].map(|name| options.take(name).unwrap_or_default());
@@ -68,7 +70,7 @@ impl Address {
         };
         Ok(Self {
             hosts,
-            trust,
+            files,
             time_for_a_handshake,
             connection_limit: connection_limit.map_or(DEFAULT_CONNECTION_LIMIT, NonZeroU16::get),
         })
@@ -88,44 +90,13 @@ impl Unread {
         value.transpose().map_err(|_| Error::unmet(name))
     }
 
-    fn add_defaults_from(
-        &mut self,
-        variables: impl Iterator<Item = (OsString, OsString)>,
-    ) -> Result<(), Error> {
-        for (variable, value) in variables {
-            let (variable, value) = (variable.to_string_lossy(), value.to_string_lossy());
-            let is_for_tls = variable.starts_with("PGSSL")
-                || variable == "PGREQUIRESSL"
-                || variable == "PGCHANNELBINDING";
-            let value = value.trim();
-            if !is_for_tls || value.is_empty() {
-                continue;
-            }
-            let is_its_option = |name: &&str| variable[2..] == name.replace('_', "").to_uppercase();
-            match (known_names().find(is_its_option).unwrap_or_default(), value) {
-                // Only the URL can turn TLS off.
-                ("sslmode", "disable" | "allow" | "prefer") => {}
-                (name @ "sslmode", "require" | "verify-ca" | "verify-full")
-                | (name @ "channel_binding", "disable" | "prefer" | "require")
-                | (name @ "sslrootcert", _) => {
-                    let own = self.0.entry(name.to_owned()).or_default();
-                    if own.is_empty()
-                        || (name == "sslmode" && matches!(own.as_str(), "allow" | "prefer"))
-                    {
-                        value.clone_into(own);
-                    }
-                }
-                (name, value) if is_already_so(name, value) => {}
-                (name, _) => {
-                    return Err(Error::Unmet {
-                        place: "the environment",
-                        name: variable.escape_debug().to_string(),
-                        advice: advice_on(name),
-                    });
-                }
-            }
+    /// 0 means the system's default.
+    fn tcp_number(&mut self, name: &str, range: RangeInclusive<u32>) -> Result<Option<u32>, Error> {
+        let number = self.parsed(name)?.filter(|&number| number != 0);
+        if number.is_some_and(|number| !range.contains(&number)) {
+            return Err(Error::unmet(name));
         }
-        Ok(())
+        Ok(number)
     }
 
     fn for_every_host(&mut self) -> Result<Config, Error> {
@@ -142,6 +113,7 @@ impl Unread {
         if let Some(options) = self.take("options") {
             config.options(options);
         }
+        let fallback = self.take("fallback_application_name");
         if let Some(name) = self.take("application_name") {
             config.application_name(name);
         } else if !config
@@ -150,38 +122,39 @@ impl Unread {
             .contains("application_name")
         {
             let program = env::current_exe().unwrap_or_default();
-            config.application_name(program.file_stem().unwrap_or_default().to_string_lossy());
+            let program = program.file_stem().unwrap_or_default().to_string_lossy();
+            config.application_name(fallback.as_deref().unwrap_or(&program));
         }
         self.for_tcp(&mut config)?;
         Ok(config)
     }
 
-    /// For each of these, 0 means the system's default.
+    /// The upper limits are Linux's.
     fn for_tcp(&mut self, config: &mut Config) -> Result<(), Error> {
         config.keepalives(self.parsed::<u32>("keepalives")? != Some(0));
-        let mut positive = |name| Ok::<_, Error>(self.parsed::<u32>(name)?.filter(|&n| n > 0));
-        if let Some(seconds) = positive("keepalives_idle")? {
+        if let Some(seconds) = self.tcp_number("keepalives_idle", 1..=32_767)? {
             config.keepalives_idle(Duration::from_secs(seconds.into()));
         }
-        if let Some(seconds) = positive("keepalives_interval")? {
+        if let Some(seconds) = self.tcp_number("keepalives_interval", 1..=32_767)? {
             config.keepalives_interval(Duration::from_secs(seconds.into()));
         }
-        if let Some(count) = positive("keepalives_count")? {
+        if let Some(count) = self.tcp_number("keepalives_count", 1..=127)? {
             config.keepalives_retries(count);
         }
-        if let Some(milliseconds) = positive("tcp_user_timeout")? {
-            // Some drivers take seconds here.
-            if milliseconds < 1000 {
-                return Err(Error::unmet("tcp_user_timeout"));
-            }
+        // Less was probably meant as seconds, which some drivers take here.
+        if let Some(milliseconds) = self.tcp_number("tcp_user_timeout", 1000..=2_147_483_647)? {
             config.tcp_user_timeout(Duration::from_millis(milliseconds.into()));
         }
         Ok(())
     }
 
     /// Gives `None` if the options leave it open whether to use TLS.
-    fn for_tls(&mut self, config: &mut Config) -> Result<(Option<bool>, Trust), Error> {
-        let (mode, roots) = (self.take("sslmode"), self.take("sslrootcert"));
+    fn for_tls(
+        &mut self,
+        config: &mut Config,
+        sources: &Sources,
+    ) -> Result<(Option<bool>, Files), Error> {
+        let mode = self.take("sslmode");
         let binding = match self.take("channel_binding").as_deref() {
             None | Some("prefer") => ChannelBinding::Prefer,
             Some("disable") => ChannelBinding::Disable,
@@ -189,13 +162,28 @@ impl Unread {
             Some(_) => return Err(Error::unmet("channel_binding")),
         };
         config.channel_binding(binding);
-        let needs_tls = roots.is_some() || binding == ChannelBinding::Require;
+        let mut files = Files {
+            sslrootcert: self.take("sslrootcert"),
+            sslcert: self.take("sslcert"),
+            sslkey: self.take("sslkey"),
+            takes_any_name: false,
+        };
+        if self
+            .0
+            .get("sslcertmode")
+            .is_some_and(|mode| mode.eq_ignore_ascii_case("disable"))
+        {
+            (files.sslcert, files.sslkey) = (None, None);
+        }
+        // A variable's certificate is only for a host that uses TLS anyway.
+        let needs_tls = binding == ChannelBinding::Require
+            || files.sslrootcert.is_some()
+            || files.sslcert.is_some() && !sources.contains_key("sslcert")
+            || files.sslkey.is_some() && !sources.contains_key("sslkey");
         match mode.as_deref() {
-            Some("disable") => Ok((Some(false), Trust::default())),
-            None | Some("allow" | "prefer") => {
-                Ok((needs_tls.then_some(true), Trust::new(None, roots)?))
-            }
-            Some(mode) => Ok((Some(true), Trust::new(Some(mode), roots)?)),
+            Some("disable") => Ok((Some(false), files)),
+            None | Some("allow" | "prefer") => Ok((needs_tls.then_some(true), files.under(None)?)),
+            mode => Ok((Some(true), files.under(mode)?)),
         }
     }
 
@@ -209,12 +197,6 @@ impl Unread {
             None => Ok(()),
         }
     }
-}
-
-fn is_already_so(name: &str, value: &str) -> bool {
-    ALREADY_SO
-        .iter()
-        .any(|(known, values)| *known == name && values.contains(&value))
 }
 
 /// Each of the three is a list with commas, or empty.
@@ -275,10 +257,11 @@ mod tests {
     use super::*;
 
     fn parse(url: &str, variables: &[(&str, &str)]) -> Address {
-        let variables = variables
-            .iter()
-            .map(|(name, value)| (name.into(), value.into()));
-        Address::parse_with(url, variables).unwrap()
+        let variable = |wanted: &str| {
+            let found = variables.iter().find(|(name, _)| *name == wanted);
+            found.map(|(_, value)| value.into())
+        };
+        Address::parse_with(url, variable).unwrap()
     }
 
     #[test]
@@ -294,6 +277,7 @@ mod tests {
                 8,
                 Some("b"),
             ),
+            ("host=a fallback_application_name=b", 6, 8, Some("b")),
             ("host=a options='-c application_name=b'", 6, 8, None),
         ] {
             let address = parse(url, &[]);
@@ -347,6 +331,12 @@ mod tests {
                 &[AskedFor, Off],
             ),
             ("host=localhost sslmode=prefer", &[on], &[AskedFor]),
+            ("host=localhost sslcert=a", &[], &[AskedFor]),
+            (
+                "host=localhost,db",
+                &[("PGSSLCERT", "a")],
+                &[Off, ByDefault],
+            ),
             ("host=localhost sslrootcert=system", &[], &[AskedFor]),
             (
                 "host=localhost",

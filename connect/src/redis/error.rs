@@ -9,12 +9,11 @@ pub(crate) enum Error {
     #[error("cannot reach Redis: {0}")]
     Network(network::Error),
     #[error(
-        "cannot reach Redis: {0}. It is on another machine, so it must have TLS, as for rediss://, \
-         unless you add tls=false to send student IDs and the password in the clear"
+        "cannot reach Redis: it took the connection, but did not answer as TLS. It may be frozen, or \
+         its port may have no TLS. For such a port, write redis:// with tls=false and no other option \
+         for TLS, which sends student IDs and the password in the clear"
     )]
-    NeedsTls(network::Error),
-    #[error("cannot reach Redis: {0}. As a guess, its port has no TLS, and needs redis://")]
-    PerhapsPlain(network::Error),
+    PerhapsPlain,
     #[error("cannot reach Redis: {0}. As a guess, its port is for TLS, and needs rediss://")]
     PerhapsTls(network::Error),
     #[error(

@@ -2,7 +2,10 @@
 //!
 //! The driver could do it, but its TLS is a feature that would change a user's own Redis client.
 
-use std::sync::{Arc, OnceLock};
+use std::{
+    mem,
+    sync::{Arc, OnceLock},
+};
 
 use redis::{AsyncConnectionConfig, ConnectionAddr, aio::MultiplexedConnection};
 use rustls::pki_types::ServerName;
@@ -36,22 +39,22 @@ impl Drop for Connection {
 
 pub(super) struct Connector {
     address: Address,
-    tls: Option<TlsConnector>,
+    tls: Option<tls::Client>,
     has_connected: OnceLock<()>,
 }
 
 impl Connector {
-    pub(super) fn new(address: Address) -> Result<Self, tls::Error> {
-        let client = (address.tls != Use::Off).then(|| address.trust.client());
+    pub(super) fn new(mut address: Address) -> Result<Self, tls::Error> {
         Ok(Self {
+            tls: tls::Client::new(mem::take(&mut address.files), address.tls)?,
             address,
-            tls: client.transpose()?.map(|client| Arc::new(client).into()),
             has_connected: OnceLock::new(),
         })
     }
 
     pub(super) async fn connect(&self) -> Result<Connection, Error> {
-        let outcome = timeout(limits::HANDSHAKE, self.shake_hands()).await;
+        let mut awaits_tls = false;
+        let outcome = timeout(limits::HANDSHAKE, self.shake_hands(&mut awaits_tls)).await;
         match outcome.unwrap_or_else(|elapsed| Err(elapsed.into())) {
             Ok(connection) => {
                 self.has_connected.get_or_init(|| ());
@@ -59,32 +62,36 @@ impl Connector {
             }
             // Once it has worked, the URL is not what is wrong.
             Err(Error::Network(cause)) if self.has_connected.get().is_none() => {
-                Err(self.with_a_guess(cause))
+                Err(self.with_a_guess(cause, awaits_tls))
             }
             Err(error) => Err(error),
         }
     }
 
     /// Redis answers neither TLS at a plain port, nor plain text at a port for TLS.
-    fn with_a_guess(&self, cause: network::Error) -> Error {
-        use network::Error::{Closed, Other, TimedOut};
+    fn with_a_guess(&self, cause: network::Error, awaits_tls: bool) -> Error {
+        use network::Error::{Closed, TimedOut, Tls};
         let is_tcp = matches!(self.address.place, ConnectionAddr::Tcp(..));
-        match (self.address.tls, &cause) {
-            (Use::ByDefault, _) => Error::NeedsTls(cause),
-            (Use::AskedFor, Closed | TimedOut | Other(_)) => Error::PerhapsPlain(cause),
-            (Use::Off, Closed) if is_tcp => Error::PerhapsTls(cause),
+        match cause {
+            TimedOut | Tls(tls::Error::NotTls) if awaits_tls => Error::PerhapsPlain,
+            Closed if is_tcp && self.address.tls == Use::Off => Error::PerhapsTls(cause),
             _ => cause.into(),
         }
     }
 
-    async fn shake_hands(&self) -> Result<Connection, Error> {
+    /// `awaits_tls` is true from when the server takes the connection until TLS is set up.
+    async fn shake_hands(&self, awaits_tls: &mut bool) -> Result<Connection, Error> {
         match (&self.address.place, &self.tls) {
             (ConnectionAddr::Tcp(host, port), None) => self.log_in(tcp(host, *port).await?).await,
             (ConnectionAddr::Tcp(host, port), Some(tls)) => {
                 let name = ServerName::try_from(host.clone());
                 let name = name.map_err(|error| network::Error::from_driver(&error))?;
-                self.log_in(tls.connect(name, tcp(host, *port).await?).await?)
-                    .await
+                let tls = TlsConnector::from(Arc::new(tls.config().await?));
+                let stream = tcp(host, *port).await?;
+                *awaits_tls = true;
+                let stream = tls.connect(name, stream).await?;
+                *awaits_tls = false;
+                self.log_in(stream).await
             }
             #[cfg(unix)]
             (ConnectionAddr::Unix(path), _) => {

@@ -3,7 +3,7 @@
 use redis::{ConnectionAddr, IntoConnectionInfo, RedisConnectionInfo};
 
 use crate::{
-    tls::{Trust, Use},
+    tls::{Files, Use},
     url::Error,
 };
 
@@ -12,7 +12,7 @@ pub(crate) struct Address {
     pub(super) place: ConnectionAddr,
     pub(super) login: RedisConnectionInfo,
     pub(super) tls: Use,
-    pub(super) trust: Trust,
+    pub(super) files: Files,
 }
 
 impl Address {
@@ -45,7 +45,7 @@ impl Address {
         }
 
         let mut is_tls_asked_for = has_tls_scheme.then_some(true);
-        let (mut mode, mut roots) = (None, None);
+        let (mut mode, mut files) = (None, Files::default());
         for (name, value) in url.query_pairs() {
             match (&*name, value.to_lowercase().as_str()) {
                 // The driver has read these.
@@ -56,17 +56,16 @@ impl Address {
                 ("ssl" | "tls", "true" | "1") | ("ssl_cert_reqs", "required" | "cert_required")
                     if has_tls_scheme => {}
                 ("sslmode", _) => mode = Some(value),
-                ("sslrootcert", _) => roots = Some(value.into_owned()),
+                ("sslrootcert", _) => files.sslrootcert = Some(value.into_owned()),
+                ("sslcert", _) => files.sslcert = Some(value.into_owned()),
+                ("sslkey", _) => files.sslkey = Some(value.into_owned()),
                 _ => return Err(Error::unmet(&name)),
             }
         }
-        if mode.is_some() || roots.is_some() {
+        let mut for_tls = ["sslmode", "sslrootcert", "sslcert", "sslkey"].into_iter();
+        if let Some(name) = for_tls.find(|name| url.query_pairs().any(|(given, _)| given == *name))
+        {
             if host.is_none() || is_tls_asked_for == Some(false) {
-                let name = if mode.is_some() {
-                    "sslmode"
-                } else {
-                    "sslrootcert"
-                };
                 return Err(Error::because(
                     name,
                     "it needs TLS, which the rest of the URL rules out",
@@ -78,7 +77,7 @@ impl Address {
             place: info.addr().clone(),
             login,
             tls: host.map_or(Use::Off, |host| Use::for_host(host, is_tls_asked_for)),
-            trust: Trust::new(mode.as_deref(), roots)?,
+            files: files.under(mode.as_deref())?,
         })
     }
 }

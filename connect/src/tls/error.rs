@@ -1,8 +1,8 @@
-//! Why TLS could not be set up, or a server was not trusted.
+//! Why TLS could not be set up, or one end did not trust the other.
 
 use std::{error::Error as StdError, io, sync::Arc};
 
-use rustls::CertificateError;
+use rustls::{AlertDescription, CertificateError};
 
 #[derive(Clone, Debug, thiserror::Error)]
 pub(crate) enum Error {
@@ -15,10 +15,24 @@ pub(crate) enum Error {
          the URL's sslrootcert"
     )]
     NoRoots,
-    #[error("cannot read the file in sslrootcert: {0}")]
-    UnreadableRoots(io::ErrorKind),
-    #[error("the file in sslrootcert has no certificate in PEM form")]
-    NoRootsInFile,
+    #[error(
+        "{}. If the server has no TLS, say so with sslmode=disable, or with tls=false on Redis",
+        Self::NoRoots
+    )]
+    NoRootsOrNoTls,
+    #[error("cannot read the file in {0}: {1}")]
+    Unreadable(&'static str, io::ErrorKind),
+    #[error("the file in {0} has no certificate in PEM form")]
+    NoCertificate(&'static str),
+    #[error(
+        "found no private key for sslcert: name its file in sslkey. It must be an RSA, ECDSA or \
+         Ed25519 key in PEM form, with no passphrase"
+    )]
+    NoKey,
+    #[error("sslkey is of no use alone: name its certificate in sslcert")]
+    KeyAlone,
+    #[error("the key in sslkey is not that of the first certificate in sslcert: name a pair")]
+    AnotherKey,
     #[error(
         "the certificate of the server is not from a trusted authority: if that authority is the \
          right one, name its PEM file in the URL's sslrootcert"
@@ -36,6 +50,29 @@ pub(crate) enum Error {
          server one with CA:FALSE"
     )]
     IsAnAuthority,
+    #[error(
+        "the certificate of the server is of version 1, as `openssl x509 -req` makes it without \
+         -extfile: it must be issued again, as version 3, with the host as a subject alternative name"
+    )]
+    Version1,
+    #[error("the certificate of the server has expired: renew it, or check this machine's clock")]
+    Expired,
+    #[error("the server demands a client certificate: name its files in sslcert and sslkey")]
+    WantsACertificate,
+    #[error(
+        "the server broke off the TLS handshake. It may demand a client certificate, in sslcert and \
+         sslkey, or have no cipher in common with this client"
+    )]
+    BrokenOff,
+    #[error("the server says that the certificate in sslcert has expired: renew it")]
+    OursHasExpired,
+    #[error(
+        "the server does not accept the certificate in sslcert: name one for a client, from an \
+         authority that the server trusts"
+    )]
+    OursIsRefused,
+    #[error("the server did not answer as TLS")]
+    NotTls,
     #[error("cannot set TLS up")]
     Setup(#[from] rustls::Error),
 }
@@ -50,39 +87,45 @@ impl Error {
         if let Some(wrapper) = error.downcast_ref::<io::Error>() {
             return Self::cause_of(wrapper.get_ref()?);
         }
-        let Some(rustls::Error::InvalidCertificate(fault)) = error.downcast_ref() else {
-            return Self::cause_of(error.source()?);
-        };
+        match error.downcast_ref() {
+            Some(rustls::Error::InvalidCertificate(fault)) => Self::in_the_certificate(fault),
+            Some(rustls::Error::AlertReceived(alert)) => Self::behind(*alert),
+            Some(rustls::Error::InvalidMessage(_)) => Some(Self::NotTls),
+            _ => Self::cause_of(error.source()?),
+        }
+    }
+
+    fn behind(alert: AlertDescription) -> Option<Self> {
+        match alert {
+            AlertDescription::CertificateRequired => Some(Self::WantsACertificate),
+            // TLS 1.2 has no alert of its own for that.
+            AlertDescription::HandshakeFailure => Some(Self::BrokenOff),
+            AlertDescription::CertificateExpired => Some(Self::OursHasExpired),
+            AlertDescription::BadCertificate
+            | AlertDescription::CertificateRevoked
+            | AlertDescription::CertificateUnknown
+            | AlertDescription::DecryptError
+            | AlertDescription::UnknownCA
+            | AlertDescription::UnsupportedCertificate => Some(Self::OursIsRefused),
+            _ => None,
+        }
+    }
+
+    fn in_the_certificate(fault: &CertificateError) -> Option<Self> {
         match fault {
             CertificateError::UnknownIssuer => Some(Self::UnknownAuthority),
             CertificateError::NotValidForNameContext { presented, .. } if presented.is_empty() => {
                 Some(Self::NoAlternativeName)
             }
             CertificateError::NotValidForNameContext { .. } => Some(Self::WrongName),
+            CertificateError::ExpiredContext { .. } => Some(Self::Expired),
+            // Their type belongs to a crate whose version rustls does not promise.
             CertificateError::Other(cause) => match cause.to_string().as_str() {
-                // Version 1 has no place for such a name.
-                "UnsupportedCertVersion" => Some(Self::NoAlternativeName),
+                "UnsupportedCertVersion" => Some(Self::Version1),
                 "CaUsedAsEndEntity" => Some(Self::IsAnAuthority),
                 _ => None,
             },
             _ => None,
         }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use rustls::{pki_types::CertificateDer, server::ParsedCertificate};
-
-    use super::*;
-
-    #[test]
-    fn a_certificate_of_version_1_is_said_to_lack_an_alternative_name() {
-        // Only the outline of one: its body starts with a serial number, and not with a version.
-        let outline = b"\x30\x0b\x30\x03\x02\x01\x01\x30\x00\x03\x02\x00\x00";
-        let certificate = CertificateDer::from_slice(outline);
-        let error = ParsedCertificate::try_from(&certificate).err().unwrap();
-        let cause = Error::cause_of(&error);
-        assert!(matches!(cause, Some(Error::NoAlternativeName)), "{error}");
     }
 }

@@ -127,8 +127,8 @@ fn after_a_failure_the_server_is_asked_and_the_drivers_error_is_only_given_on_re
     for (reply, words) in [
         (FAILS, "and so did a question"),
         ("set-up-is-right", "looks right"),
-        ("no-tables", "POSTGRES_SCHEMA"),
-        ("off-the-path a b\nc", "search_path = a b c for"),
+        ("no-tables", "docs/migration.md"),
+        ("off-the-path a b\nc", "search_path = a b c"),
         ("other-columns", "lacks a column"),
         ("no-unique-key", "primary key"),
         ("not-a-table", "not a table"),
@@ -212,9 +212,9 @@ fn requests_carry_the_stored_formats_and_the_watched_records() {
     let dated = links[2].replay_key().issued_at().timestamp();
     let keys = links.map(|used| used.replay_key().as_str().to_owned());
     let names = keys.clone().map(|key| format!("bankmobile-sso:used:{key}"));
-    let (lines, words) = (&statements.lock().unwrap()[2], &commands.lock().unwrap()[2]);
-    assert_eq!([&lines[0], &lines[1], &lines[4]], keys.each_ref());
-    assert_eq!(lines[5], (dated + 14_400).to_string());
+    let (input, words) = (&statements.lock().unwrap()[2], &commands.lock().unwrap()[2]);
+    assert_eq!([&input[0], &input[1], &input[4]], keys.each_ref());
+    assert_eq!(input[5], (dated + 14_400).to_string());
     assert_eq!([&words[3], &words[4], &words[7]], names.each_ref());
 }
 

@@ -1,63 +1,110 @@
-//! A new authority, and a server's certificate from it.
+//! A new authority, with a server's certificate and a client's from it.
 
-use std::{fs, os::unix::fs::PermissionsExt};
+use std::{fs, os::unix::fs::PermissionsExt, process::Command};
 
-use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
+use rcgen::{
+    BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair, date_time_ymd,
+};
 use tempfile::TempDir;
 
+/// Its folder has `authority`, `server` and `client`, each as a `.pem` and a `.key`.
 pub struct Certificate {
     folder: TempDir,
+    authority: CertifiedIssuer<'static, KeyPair>,
 }
 
 impl Certificate {
     pub fn for_name(name: &str) -> Self {
-        Self::from_an_authority(CertificateParams::new([name.to_owned()]).unwrap())
+        Self::from_an_authority(&listing(name))
     }
 
     /// With no subject alternative name.
     pub fn for_common_name(name: &str) -> Self {
-        let mut server = CertificateParams::default();
-        server.distinguished_name.push(DnType::CommonName, name);
-        Self::from_an_authority(server)
+        Self::from_an_authority(&common_name(name))
     }
 
     /// As `openssl req -x509` makes it.
     pub fn its_own_authority(name: &str) -> Self {
-        let mut server = CertificateParams::new([name.to_owned()]).unwrap();
-        server.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
-        let key = KeyPair::generate().unwrap();
-        let pem = server.self_signed(&key).unwrap().pem();
-        Self::save(TempDir::new().unwrap(), &pem, &pem, &key)
+        let certificate = Self::new(listing(name));
+        for ending in ["pem", "key"] {
+            let [from, to] = ["authority", "server"].map(|name| format!("{name}.{ending}"));
+            fs::copy(certificate.path(&from), certificate.path(&to)).unwrap();
+        }
+        certificate
     }
 
-    fn from_an_authority(server: CertificateParams) -> Self {
+    /// Replaces `server` or `client` with one that has expired.
+    pub fn expire(&self, whose: &str) {
+        let mut expired = listing("127.0.0.1");
+        expired.not_after = date_time_ymd(2020, 1, 1);
+        self.issue(whose, &expired);
+    }
+
+    /// Replaces `server` or `client` as `openssl x509 -req` makes it. With no `extensions`, that is
+    /// version 1.
+    pub fn issue_with_openssl(&self, whose: &str, extensions: Option<&str>) {
+        let mut script = format!(
+            "openssl req -new -key {whose}.key -subj /CN=demo |
+             openssl x509 -req -CA authority.pem -CAkey authority.key -out {whose}.pem"
+        );
+        if let Some(extensions) = extensions {
+            fs::write(self.path("extensions"), extensions).unwrap();
+            script.push_str(" -extfile extensions");
+        }
+        let mut shell = Command::new("sh");
+        let output = shell
+            .args(["-c", &script])
+            .current_dir(&self.folder)
+            .output();
+        assert!(output.unwrap().status.success(), "openssl on the PATH");
+    }
+
+    pub fn path(&self, file: &str) -> String {
+        self.folder.path().join(file).to_str().unwrap().to_owned()
+    }
+
+    fn from_an_authority(server: &CertificateParams) -> Self {
+        let certificate = Self::new(CertificateParams::default());
+        certificate.issue("server", server);
+        certificate.issue("client", &common_name("demo"));
+        certificate
+    }
+
+    fn new(mut authority: CertificateParams) -> Self {
         let folder = TempDir::new().unwrap();
-        let mut authority = CertificateParams::default();
+        // A server may run as another user.
+        fs::set_permissions(&folder, PermissionsExt::from_mode(0o755)).unwrap();
         authority.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
         let own_name = folder.path().to_str().unwrap();
         authority
             .distinguished_name
             .push(DnType::CommonName, own_name);
         let authority = CertifiedIssuer::self_signed(authority, KeyPair::generate().unwrap());
-        let (authority, key) = (authority.unwrap(), KeyPair::generate().unwrap());
-        let server = server.signed_by(&key, &authority).unwrap();
-        Self::save(folder, &authority.pem(), &server.pem(), &key)
+        let authority = authority.unwrap();
+        let certificate = Self { folder, authority };
+        let authority = &certificate.authority;
+        certificate.save("authority", &authority.pem(), authority.key());
+        certificate
     }
 
-    fn save(folder: TempDir, authority: &str, server: &str, key: &KeyPair) -> Self {
-        for (file, text) in [
-            ("authority.pem", authority),
-            ("server.pem", server),
-            ("server.key", &key.serialize_pem()),
-        ] {
-            fs::write(folder.path().join(file), text).unwrap();
-        }
-        // A server may run as another user.
-        fs::set_permissions(&folder, PermissionsExt::from_mode(0o755)).unwrap();
-        Self { folder }
+    fn issue(&self, whose: &str, contents: &CertificateParams) {
+        let key = KeyPair::generate().unwrap();
+        let issued = contents.signed_by(&key, &self.authority).unwrap();
+        self.save(whose, &issued.pem(), &key);
     }
 
-    pub fn path(&self, file: &str) -> String {
-        self.folder.path().join(file).to_str().unwrap().to_owned()
+    fn save(&self, whose: &str, pem: &str, key: &KeyPair) {
+        fs::write(self.path(&format!("{whose}.pem")), pem).unwrap();
+        fs::write(self.path(&format!("{whose}.key")), key.serialize_pem()).unwrap();
     }
+}
+
+fn listing(name: &str) -> CertificateParams {
+    CertificateParams::new([name.to_owned()]).unwrap()
+}
+
+fn common_name(name: &str) -> CertificateParams {
+    let mut contents = CertificateParams::default();
+    contents.distinguished_name.push(DnType::CommonName, name);
+    contents
 }

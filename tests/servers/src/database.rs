@@ -57,18 +57,37 @@ impl Database {
             .execute(&[&format!("ALTER ROLE demo PASSWORD '{password}'")])
             .await;
         database.stop();
+        database.use_certificate(certificate);
         let data = database.folder.path().join("data");
-        for (from, to) in [("server.pem", "server.crt"), ("server.key", "server.key")] {
-            fs::copy(certificate.path(from), data.join(to)).unwrap();
-            chown(data.join(to), database.user_id, None).unwrap();
-            fs::set_permissions(data.join(to), PermissionsExt::from_mode(0o600)).unwrap();
-        }
         let rules = format!("local all all trust\n{connections} all all all md5\n");
         fs::write(data.join("pg_hba.conf"), rules).unwrap();
         fs::write(data.join("postgresql.auto.conf"), "ssl = on\n").unwrap();
         database.port = free_port();
         database.start();
         database
+    }
+
+    /// For its next start.
+    pub fn use_certificate(&self, certificate: &Certificate) {
+        for (from, to) in [
+            ("server.pem", "server.crt"),
+            ("server.key", "server.key"),
+            ("authority.pem", "root.crt"),
+        ] {
+            let to = self.folder.path().join("data").join(to);
+            fs::copy(certificate.path(from), &to).unwrap();
+            chown(&to, self.user_id, None).unwrap();
+            fs::set_permissions(to, PermissionsExt::from_mode(0o600)).unwrap();
+        }
+    }
+
+    /// For its next start.
+    pub fn demand_a_client_certificate(&self) {
+        let data = self.folder.path().join("data");
+        let rules = "local all all trust\nhostssl all all all md5 clientcert=verify-ca\n";
+        fs::write(data.join("pg_hba.conf"), rules).unwrap();
+        let settings = "ssl = on\nssl_ca_file = 'root.crt'\n";
+        fs::write(data.join("postgresql.auto.conf"), settings).unwrap();
     }
 
     /// A running standby with the data of this moment, which gets no later change.

@@ -49,6 +49,10 @@ impl PgBouncer {
         fs::write(format!("{folder}/pgbouncer.ini"), settings).unwrap();
         fs::write(format!("{folder}/users.txt"), r#""demo" """#).unwrap();
 
+        let socket = Path::new(folder).join(format!(".s.PGSQL.{port}"));
+        // An earlier one may have left it behind.
+        let _ = fs::remove_file(&socket);
+
         // Debian keeps it off an ordinary user's PATH.
         let debian = Path::new("/usr/sbin/pgbouncer");
         let program = if debian.exists() {
@@ -69,7 +73,6 @@ impl PgBouncer {
             ),
             process,
         };
-        let socket = Path::new(folder).join(format!(".s.PGSQL.{port}"));
         wait_until("PgBouncer listens", async || socket.exists()).await;
         pgbouncer
     }

@@ -21,7 +21,7 @@ fn blocks(page: &'static str, language: &str) -> Vec<&'static str> {
     blocks.filter_map(|block| block.strip_prefix(language)?.strip_prefix('\n')).collect()
 }
 
-/// It ends with the role `sso_store`.
+/// The tables, and then the role `sso_store`.
 pub fn migration() -> Vec<&'static str> {
     blocks(MIGRATION, "sql")
 }
@@ -42,9 +42,10 @@ fn each_block_that_the_library_cannot_compile_is_in_a_doctest_of_the_second_crat
 async fn the_migration_makes_the_librarys_tables_however_often_and_in_whatever_pieces_it_is_run()
  {
     let database = Database::create();
-    let [migration] = migration()[..] else { panic!("{MIGRATION}") };
-    for paragraph in migration.split("\n\n").chain([migration]) {
-        database.execute(&[paragraph]).await;
+    for block in migration() {
+        for paragraph in block.split("\n\n").chain([block]) {
+            database.execute(&[paragraph]).await;
+        }
     }
     let client = database.connect().await;
     assert_eq!(count(&client, "pg_tables WHERE schemaname = 'public'").await, 0);
@@ -69,6 +70,25 @@ async fn the_migration_gives_a_working_store_in_a_schema_of_its_own() {
     assert_eq!(count(&database.connect().await, "sso.used_links").await, 1);
     database.execute(&["TRUNCATE sso.used_links"]).await;
     assert_eq!(reason(&store, &link).await, FORGOT);
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL and psql"]
+async fn an_owner_who_may_not_make_roles_can_use_its_own_or_one_that_exists() {
+    let database = Database::create();
+    let set_up = "CREATE ROLE owner LOGIN; ALTER DATABASE postgres OWNER TO owner;
+        REVOKE CONNECT ON DATABASE postgres FROM PUBLIC";
+    database.execute(&[set_up]).await;
+    let [tables, role] = migration()[..] else { panic!("{MIGRATION}") };
+    let (_, option) = blocks(MIGRATION, "text")[0].split_once('?').unwrap();
+    let run_and_connect = async |block, user| {
+        database.run("psql", &["-X1", "-c", block, &database.url_for("owner")]);
+        let store = open(&format!("{}?{option}", database.url_for(user))).await;
+        assert_eq!(reason(&store, &new_link()).await, SIGNED_ON);
+    };
+    run_and_connect(tables, "owner").await;
+    database.execute(&["CREATE ROLE sso_store LOGIN"]).await;
+    run_and_connect(role, "sso_store").await;
 }
 
 on_both_servers! {

@@ -13,8 +13,8 @@ use crate::support::{
 async fn postgres_set_up_that_is_wrong_is_named() {
     let database = database().await;
     for (change, words) in [
-        ("DROP TABLE used_links", "POSTGRES_SCHEMA"),
-        ("DROP TABLE used_links_marker", "POSTGRES_SCHEMA"),
+        ("DROP TABLE used_links", "docs/migration.md"),
+        ("DROP TABLE used_links_marker", "docs/migration.md"),
         ("ALTER TABLE used_links DROP keep_until", "lacks a column"),
         ("ALTER TABLE used_links DROP CONSTRAINT used_links_pkey", "no unique key"),
         // Instances with different lifetimes would each get a row.

@@ -1,6 +1,6 @@
-//! Reads `DATABASE_URL` for the service's own driver.
+//! Reads `DATABASE_URL` for the service's own driver, and refuses by name what that will not honour.
 
-use std::{error::Error, net::IpAddr, num::NonZeroUsize};
+use std::{env, error::Error, net::IpAddr, num::NonZeroUsize};
 
 use percent_encoding::percent_decode_str;
 use rustls::{
@@ -13,7 +13,22 @@ use tokio_postgres::{
     config::{Host, SslMode, TargetSessionAttrs},
 };
 
-const UNREADABLE: &str = "it is not a PostgreSQL URL with only the options that the README lists";
+/// The starts of libpq's variables that bear on safety. This driver reads none of them.
+const VARIABLES: [&str; 5] = [
+    "PGSSL",
+    "PGGSSENC",
+    "PGREQUIRE",
+    "PGCHANNELBINDING",
+    "PGMINPROTOCOL",
+];
+/// Options of the store's or of other clients', which no password is likely to end in.
+const FAMILIAR: [&str; 5] = [
+    "connection_limit",
+    "pgbouncer",
+    "sslcert",
+    "sslkey",
+    "sslrootcert",
+];
 
 pub struct Address {
     pub config: Config,
@@ -39,7 +54,10 @@ impl Address {
                     root_file = Some(percent_decode_str(file).decode_utf8()?)
                 }
                 Some(("connection_limit", n)) => {
-                    connection_limit = n.parse::<NonZeroUsize>()?.get()
+                    connection_limit = n
+                        .parse::<NonZeroUsize>()
+                        .map_err(|_| unmet("connection_limit"))?
+                        .get()
                 }
                 _ => options.push(option),
             }
@@ -48,8 +66,11 @@ impl Address {
         if !options.is_empty() {
             url = format!("{start}?{}", options.join("&"));
         }
-        // The driver's own error may quote part of a password.
-        let mut config: Config = url.parse().map_err(|_| UNREADABLE)?;
+        let mut config: Config = url.parse().map_err(|error| why_not(&url, &error))?;
+        if config.get_target_session_attrs() == TargetSessionAttrs::ReadOnly {
+            return Err(unmet("target_session_attrs").into());
+        }
+        refuse_variables(&config)?;
         // It would try both hosts, where the store of used links takes only the option's.
         if config.get_hosts().len() > 1 && options.iter().any(|option| option.starts_with("host="))
         {
@@ -74,6 +95,40 @@ impl Address {
             connection_limit,
         })
     }
+}
+
+fn unmet(name: &str) -> String {
+    format!("the service's own pool cannot do what {name} asks for: see the README")
+}
+
+/// The driver names an option only in its words, and may take the end of a password for one.
+fn why_not(url: &str, error: &tokio_postgres::Error) -> String {
+    let words = error.source().map(ToString::to_string).unwrap_or_default();
+    let name = words.split('`').nth(1).unwrap_or_default();
+    let is_a_word = name.chars().all(|c| c.is_ascii_alphabetic() || c == '_');
+    if let Some((before, after)) = url.split_once(&format!("{name}="))
+        && is_a_word
+        && !name.is_empty()
+    {
+        let is_clear_of_a_password = !before.contains("password") && !after.contains('@');
+        if is_clear_of_a_password || FAMILIAR.contains(&name) || words.starts_with("invalid value")
+        {
+            return unmet(name);
+        }
+    }
+    "it is not a PostgreSQL URL, or has an unknown option that may be the end of a password".into()
+}
+
+fn refuse_variables(config: &Config) -> Result<(), String> {
+    for (name, value) in env::vars_os() {
+        let (name, value) = (name.to_string_lossy(), value.to_string_lossy());
+        let asks_nothing = ["", "0", "allow", "disable", "prefer"].contains(&value.trim())
+            || name == "PGSSLMODE" && config.get_ssl_mode() != SslMode::Prefer;
+        if VARIABLES.iter().any(|start| name.starts_with(start)) && !asks_nothing {
+            return Err(unmet(&format!("the variable {}", name.escape_debug())));
+        }
+    }
+    Ok(())
 }
 
 fn leaves_this_machine(config: &Config) -> bool {

@@ -47,7 +47,7 @@ impl Database {
 
     async fn client(&self) -> Result<Client, StoreError> {
         self.0.get().await.map_err(|error| match error {
-            PoolError::Backend(error) => error.into(),
+            PoolError::Backend(error) => StoreError::from_connecting(error),
             _ => StoreError::TimedOut,
         })
     }

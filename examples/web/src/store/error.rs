@@ -31,6 +31,24 @@ pub enum StoreError {
     Randomness(getrandom::Error),
 }
 
+impl StoreError {
+    /// No query has been sent, so the server's words hold no student ID. They may quote a name, and
+    /// one that is not plain may be a misplaced password.
+    pub(super) fn from_connecting(error: tokio_postgres::Error) -> Self {
+        let Some(refusal) = error.as_db_error() else {
+            return error.into();
+        };
+        let is_plain = |c: char| c.is_alphanumeric() || "_-.".contains(c);
+        let mut parts: Vec<_> = refusal.message().split('"').collect();
+        for name in parts.iter_mut().skip(1).step_by(2) {
+            if !name.chars().all(is_plain) {
+                *name = "…";
+            }
+        }
+        Self::Refused(format!("{}: {}", refusal.code().code(), parts.join("\"")))
+    }
+}
+
 impl From<tokio_postgres::Error> for StoreError {
     fn from(error: tokio_postgres::Error) -> Self {
         // The server's own message may quote a row.

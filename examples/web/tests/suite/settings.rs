@@ -36,7 +36,13 @@ const URL: &str = "postgres://demo:hunter@HOST:PORT/db";
 fn what_cannot_be_honoured_is_named_with_its_variable_before_any_server_is_touched() {
     for (option, words) in [
         ("sslrootcert=missing.pem", "sslrootcert"),
-        ("sslmode=verify-ca", "README"),
+        ("sslmode=verify-ca", "sslmode"),
+        ("pgbouncer=true", "pgbouncer"),
+        ("sslcert=client.pem", "sslcert"),
+        ("connection_limit=0", "connection_limit"),
+        ("target_session_attrs=read-only", "target_session_attrs"),
+        ("password=a&hunter=2", "password"),
+        ("hunter=2@HOST", "DATABASE_URL"),
         ("host=elsewhere", "a host twice"),
     ] {
         assert_refused(
@@ -44,11 +50,37 @@ fn what_cannot_be_honoured_is_named_with_its_variable_before_any_server_is_touch
             &["DATABASE_URL", words],
         );
     }
+    assert_refused(
+        &[("DATABASE_URL", "host=HOST password=hunter sslcert=a")],
+        &["sslcert"],
+    );
+    for variable in [
+        ("PGSSLMODE", "verify-full"),
+        ("PGSSLCERT", "client.pem"),
+        ("PGSSLROOTCERT", "system"),
+        ("PGCHANNELBINDING", "require"),
+        ("PGGSSENCMODE", "require"),
+        ("PGREQUIREAUTH", "scram-sha-256"),
+    ] {
+        assert_refused(&[("DATABASE_URL", URL), variable], &[variable.0]);
+    }
     let redis = ("REDIS_URL", "redis://:hunter@HOST:PORT?ssl=true");
     assert_refused(&[("DATABASE_URL", URL), redis], &["REDIS_URL", "ssl"]);
     assert_refused(
         &[("DATABASE_URL", redis.1)],
         &["DATABASE_URL", "not a PostgreSQL"],
+    );
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_failure_to_connect_is_in_the_servers_own_words() {
+    let database = Database::create();
+    let url = database.url().replace("dbname=postgres", "dbname=refunds");
+    let log = App::try_start(&[("DATABASE_URL", &url)]).err().unwrap();
+    assert!(
+        log.contains(r#"database "refunds" does not exist"#),
+        "{log}"
     );
 }
 

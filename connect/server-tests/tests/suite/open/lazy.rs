@@ -52,10 +52,7 @@ async fn it_waits_for_the_migration() {
     let database = Database::create();
     let store = open_lazy(&database.url()).unwrap();
     let error = store.redeem(new_link()).await.unwrap_err();
-    assert!(
-        error.to_string().contains("POSTGRES_SCHEMA") && !store.is_ready(),
-        "{error}"
-    );
+    assert!(error.to_string().contains("migration") && !store.is_ready(), "{error}");
     database.execute(&[SharedReplayStore::POSTGRES_SCHEMA]).await;
     assert_becomes_ready(&store).await;
 }

@@ -86,7 +86,7 @@ async fn an_open_that_is_given_up_leaves_no_connection() {
 async fn it_creates_no_tables() {
     let database = Database::create();
     let error = bankmobile_sso_connect::open(&database.url()).await.unwrap_err();
-    assert!(error.to_string().contains("POSTGRES_SCHEMA"), "{error}");
+    assert!(error.to_string().contains("docs/migration.md"), "{error}");
     let tables = "pg_tables WHERE schemaname = 'public'";
     assert_eq!(count(&database.connect().await, tables).await, 0);
 }

@@ -98,7 +98,7 @@ async fn a_wrong_set_up_is_logged_with_no_traffic() {
     let database = database().await;
     let service = Service::start(&database.url_for("app"));
     database.execute(&["DROP TABLE used_links_marker"]).await;
-    service.wait_for_the_log("POSTGRES_SCHEMA").await;
+    service.wait_for_the_log("docs/migration.md").await;
     service.wait_for_the_log("42P01").await;
 }
 

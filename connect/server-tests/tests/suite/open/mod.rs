@@ -1,5 +1,6 @@
 //! The stores that users get from `open` and `open_lazy`.
 
+mod advice;
 mod causes;
 mod commits;
 mod hosts;
@@ -13,6 +14,7 @@ mod plans;
 mod poolers;
 mod psql;
 mod remote;
+mod renewals;
 mod rules;
 mod tls;
 mod urls;

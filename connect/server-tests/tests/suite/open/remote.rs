@@ -4,6 +4,7 @@ use bankmobile_sso::SharedReplayStore;
 use test_servers::{
     certificate::Certificate,
     database::{Database, count},
+    free_port,
     network::{ELSEWHERE, has_its_own_network},
     redis::Redis,
 };
@@ -14,6 +15,16 @@ use crate::support::{CASE_7, SIGNED_ON, service::Service};
 fn assert_names(refusal: Result<Service, String>, words: [&str; 2]) {
     let log = refusal.expect_err("it should not start");
     assert!(words.iter().all(|word| log.contains(word)), "{log}");
+}
+
+const NO_AUTHORITIES: [(&str, &str); 1] = [("SSL_CERT_FILE", "/dev/null")];
+
+#[track_caller]
+fn assert_keeps_tls(refusal: Result<Service, String>, cause: &str) {
+    let log = refusal.expect_err("it should not start");
+    let suggests_less =
+        ["disable", "tls=false", "redis://"].map(|words| log.contains(words));
+    assert!(log.contains(cause) && suggests_less == [false; 3], "{log}");
 }
 
 #[tokio::test]
@@ -28,7 +39,6 @@ async fn on_postgres() {
     let url = format!("postgres://demo:pw@{ELSEWHERE}:{}/postgres", database.port);
     let start =
         |options| Service::try_start_trusting(&certificate, &format!("{url}{options}"));
-    let ways_out = ["sslmode=verify-full", "sslmode=disable"];
 
     let mut services = ["", "?sslmode=prefer"].map(|options| start(options).unwrap());
     let (client, ours) = (
@@ -37,16 +47,27 @@ async fn on_postgres() {
     );
     assert!(count(&client, &format!("{ours} AND ssl")).await >= 2);
     assert_eq!(count(&client, &format!("{ours} AND NOT ssl")).await, 0);
-    assert_names(Service::try_start(&url, &[]), ways_out);
+    assert_keeps_tls(Service::try_start(&url, &[]), "sslrootcert");
+    let authority = certificate.path("authority.pem");
+    assert_eq!(
+        Service::start(&format!("{url}?sslrootcert={authority}")).reasons(1),
+        [SIGNED_ON]
+    );
 
     database.execute(&["ALTER SYSTEM SET ssl = off"]).await;
     database.stop();
+    assert_keeps_tls(start(""), "nothing listens");
     database.start();
     assert_eq!(services[0].reasons(1), [CASE_7]);
-    services[0].wait_for_the_log("does not support TLS").await;
+    services[0].wait_for_the_log("has no TLS").await;
     assert!(!services[0].log().concat().contains("disable"));
-    assert_names(start(""), ways_out);
-    assert_eq!(start("?sslmode=disable").unwrap().reasons(1), [SIGNED_ON]);
+    assert_names(start(""), ["has no TLS", "sslmode=disable"]);
+    assert_names(
+        Service::try_start(&url, &NO_AUTHORITIES),
+        ["sslrootcert", "sslmode=disable"],
+    );
+    let followed = Service::try_start(&format!("{url}?sslmode=disable"), &NO_AUTHORITIES);
+    assert_eq!(followed.unwrap().reasons(1), [SIGNED_ON]);
 }
 
 #[test]
@@ -63,8 +84,15 @@ fn on_redis() {
     let with_tls = Redis::with_tls(&certificate, "pw");
     assert_eq!(start(&with_tls, "").unwrap().reasons(1), [SIGNED_ON]);
 
+    for (port, cause) in
+        [(with_tls.port, "sslrootcert"), (free_port(), "nothing listens")]
+    {
+        let url = format!("redis://:pw@{ELSEWHERE}:{port}");
+        assert_keeps_tls(Service::try_start(&url, &[]), cause);
+    }
+
     let plain = Redis::with(&["--requirepass", "pw"]);
-    assert_names(start(&plain, ""), ["rediss://", "tls=false"]);
+    assert_names(start(&plain, ""), ["did not answer as TLS", "tls=false"]);
     assert_eq!(start(&plain, "?tls=false").unwrap().reasons(1), [SIGNED_ON]);
     assert_names(start(&Redis::with(&[]), "?tls=false"), ["protected mode", "password"]);
 }

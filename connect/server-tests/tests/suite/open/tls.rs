@@ -24,14 +24,15 @@ async fn database(certificate: &Certificate, connections: &str) -> Database {
 }
 
 #[track_caller]
-fn assert_works(service: Result<Service, String>) {
+pub(super) fn assert_works(service: Result<Service, String>) {
     assert_eq!(service.unwrap().reasons(1), [SIGNED_ON]);
 }
 
 #[track_caller]
-fn assert_refused(service: Result<Service, String>, cause: &str) {
+pub(super) fn assert_refused(service: Result<Service, String>, cause: &str) -> String {
     let log = service.expect_err("it should not start");
     assert!(log.contains(cause) && !log.contains("hunter2"), "{log}");
+    log
 }
 
 /// `url` names a server that has `certificate`, which is for another name.
@@ -98,7 +99,7 @@ async fn postgres_without_tls_is_refused_if_tls_is_asked_for() {
     database.start();
     let url = postgres_url(&database, "?sslmode=verify-full");
     let service = Service::try_start_trusting(&certificate, &url);
-    assert_refused(service, "does not support TLS");
+    assert_refused(service, "has no TLS");
 }
 
 #[test]
@@ -132,9 +133,12 @@ async fn postgres_takes_its_mode_from_pgsslmode_unless_the_url_has_one() {
         let url = postgres_url(&database, options);
         Service::try_start(&url, &[("PGSSLMODE", mode), ("SSL_CERT_FILE", &authority)])
     };
-    for (mode, options) in
-        [("verify-full", ""), ("require", ""), ("disable", "?sslmode=require")]
-    {
+    for (mode, options) in [
+        ("verify-full", ""),
+        ("require", ""),
+        ("disable", "?sslmode=require"),
+        ("no-verify", "?sslmode=require"),
+    ] {
         assert_works(start(mode, options));
     }
     assert_refused(start("require", "?sslmode=disable"), "may not connect this way");
@@ -221,7 +225,7 @@ async fn a_port_of_the_other_kind_is_named_or_guessed() {
     let pgbouncer =
         test_servers::pgbouncer::PgBouncer::with_tls(&database, &certificate).await;
     for (url, cause) in [
-        (redis_url(&plain), "As a guess, its port has no TLS"),
+        (redis_url(&plain), "did not answer as TLS"),
         (with_tls.url(), "As a guess, its port is for TLS"),
         (pgbouncer.url.replace("?sslmode=require", ""), "the pooler demands TLS"),
     ] {

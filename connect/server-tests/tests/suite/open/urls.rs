@@ -36,7 +36,12 @@ fn a_postgres_option_that_cannot_be_honoured_is_named() {
         ("port=1,2", &["port"]),
         ("host=", &["host"]),
         ("sslmode=verify-ca", &["sslmode", "verify-full"]),
-        ("sslcert=client.pem", &["sslcert"]),
+        ("sslcert=client.pem", &["sslcert", "not found"]),
+        ("gssencmode=require", &["gssencmode"]),
+        ("client_encoding=LATIN1", &["client_encoding"]),
+        ("oauth_client_secret=hunter", &["oauth_client_secret"]),
+        ("min_protocol_version=3.2", &["min_protocol_version"]),
+        ("family=4", &["family"]),
         ("connection_limit=0", &["connection_limit", "from 1"]),
         ("connection_limit=many", &["connection_limit"]),
         ("connection_limit=99999999999999999999", &["connection_limit"]),
@@ -77,6 +82,10 @@ fn a_tls_variable_that_cannot_be_honoured_is_named() {
         ("PGSSLCRL", "crl.pem", "remove"),
         ("PGSSLPASSWORD", "hunter", "remove"),
         ("PGSSLNEGOTIATION", "direct", "remove"),
+        ("PGGSSENCMODE", "require", "remove"),
+        ("PGREQUIREAUTH", "scram-sha-256", "remove"),
+        ("PGREQUIREPEER", "postgres", "remove"),
+        ("PGSSLMINPROTOCOLVERSION", "TLSv1.3", "remove"),
         ("PGREQUIRESSL", "1", "verify-full"),
         ("PGCHANNELBINDING", "yes", "require"),
     ] {
@@ -131,19 +140,47 @@ async fn one_that_asks_for_what_is_done_opens_without_a_warning() {
     let (folder, port) = (database.socket_folder(), database.port);
     let socket = format!("{folder}/redis.sock");
     let redis = Redis::with(&["--unixsocket", &socket]);
-    let harmless =
-        [("PGSSLMODE", "prefer"), ("PGSSLCERT", ""), ("PGSSLCOMPRESSION", "0")];
+    let harmless = [
+        ("PGSSLMODE", "prefer"),
+        ("PGSSLCERT", "/no/such/file"),
+        ("PGGSSENCMODE", "prefer"),
+        ("PGSSLCOMPRESSION", "0"),
+    ];
     for url in [
         format!("postgres://app@?host={folder}&port={port}&dbname=postgres\r\n"),
         format!("postgresql://app@localhost:{port}/postgres?connection_limit=1"),
         format!("{} application_name=mine sslmode=require", database.url()),
         format!("{} options='-c application_name=mine'", database.url()),
+        format!(
+            "{} gssencmode=disable client_encoding=utf8 target_session_attrs=primary fallback_application_name=mine",
+            database.url()
+        ),
         format!("{}/2?db=2&ssl=false&protocol=resp3\n", redis.url()),
         format!("redis+unix://{socket}?db=1"),
     ] {
         let mut service = Service::try_start(&url, &harmless).unwrap();
         assert_eq!(service.reasons(1), [SIGNED_ON]);
         assert!(!service.log().concat().contains("WARN"), "{:?}", service.log());
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn a_variable_gives_way_to_the_urls_own_option() {
+    let database = database().await;
+    for (variable, option) in [
+        (("PGSSLMODE", "no-verify"), "sslmode=disable"),
+        (("PGSSLMODE", "no-verify"), "sslmode=prefer"),
+        (("PGREQUIRESSL", "1"), "sslmode=disable"),
+        (("PGSSLCRL", "crl.pem"), "sslmode=disable"),
+        (("PGGSSENCMODE", "require"), "gssencmode=disable"),
+        (("PGCHANNELBINDING", "yes"), "channel_binding=disable"),
+    ] {
+        let url = format!("postgres://app@127.0.0.1:{}/postgres?{option}", database.port);
+        assert_eq!(
+            Service::try_start(&url, &[variable]).unwrap().reasons(1),
+            [SIGNED_ON]
+        );
     }
 }
 

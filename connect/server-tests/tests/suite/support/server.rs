@@ -1,6 +1,8 @@
 //! Either kind of server, for the tests that run on both.
 
-use test_servers::{database::Database, proxy::Proxy, redis::Redis};
+use test_servers::{
+    certificate::Certificate, database::Database, proxy::Proxy, redis::Redis,
+};
 
 use super::database;
 
@@ -100,6 +102,23 @@ impl Server {
             Self::Postgres(database) => database.crash_and_restart(),
             Self::Redis(redis) => redis.restart(),
         }
+    }
+
+    /// Only for one that has TLS.
+    pub fn restart_with(&mut self, certificate: &Certificate) {
+        match self {
+            Self::Postgres(database) => database.use_certificate(certificate),
+            Self::Redis(redis) => {
+                for (setting, file) in [
+                    ("--tls-cert-file", "server.pem"),
+                    ("--tls-key-file", "server.key"),
+                    ("--tls-ca-cert-file", "authority.pem"),
+                ] {
+                    redis.add_settings(&[setting, &certificate.path(file)]);
+                }
+            }
+        }
+        self.crash_and_restart();
     }
 
     pub async fn close_every_connection(&self) {

@@ -17,14 +17,14 @@ use crate::{
     url::Kind,
 };
 
-pub(crate) enum Server {
+pub(crate) enum Backend {
     #[cfg(feature = "postgres")]
     Postgres(Postgres),
     #[cfg(feature = "redis")]
     Redis(Redis),
 }
 
-impl Server {
+impl Backend {
     /// It sends nothing. Its requests will run on `runtime`, wherever they are awaited.
     pub(crate) fn new(url: &str, runtime: Handle, log: &Log) -> Result<Self, Cause> {
         // A secret file ends in a newline.

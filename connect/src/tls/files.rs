@@ -1,0 +1,131 @@
+//! The certificates that a URL names, and reading them.
+
+use std::{fs, sync::Arc};
+
+use rustls::{
+    ClientConfig, InconsistentKeys, RootCertStore,
+    crypto::CryptoProvider,
+    pki_types::{CertificateDer, PrivateKeyDer, pem::PemObject},
+    sign::{CertifiedKey, SingleCertAndKey},
+};
+
+use super::{Error, any_name::AnyName};
+use crate::url;
+
+#[derive(Default)]
+pub(crate) struct Files {
+    /// With none, the authorities are those in `SSL_CERT_FILE` or `SSL_CERT_DIR` if either is set, or
+    /// else the system's.
+    pub(crate) sslrootcert: Option<String>,
+    pub(crate) sslcert: Option<String>,
+    /// With none, the key is in `sslcert`.
+    pub(crate) sslkey: Option<String>,
+    /// Whether a certificate from those authorities will do, whichever host it names.
+    pub(crate) takes_any_name: bool,
+}
+
+impl Files {
+    pub(crate) fn under(mut self, sslmode: Option<&str>) -> Result<Self, url::Error> {
+        self.sslrootcert.take_if(|file| file == "system");
+        match sslmode {
+            None | Some("require" | "verify-full") => {}
+            // Anyone can get a certificate from one of the system's authorities.
+            Some("verify-ca") if self.sslrootcert.is_some() => self.takes_any_name = true,
+            Some(_) => return Err(url::Error::unmet("sslmode")),
+        }
+        Ok(self)
+    }
+
+    /// It blocks.
+    pub(super) fn read(&self) -> Result<ClientConfig, Error> {
+        let provider = Arc::new(provider().ok_or(Error::NoProvider)?);
+        let (identity, roots) = (self.identity(&provider)?, self.roots()?);
+        let algorithms = provider.signature_verification_algorithms;
+        let builder =
+            ClientConfig::builder_with_provider(provider).with_safe_default_protocol_versions()?;
+        let builder = if self.takes_any_name {
+            let verifier = Arc::new(AnyName { roots, algorithms });
+            builder
+                .dangerous()
+                .with_custom_certificate_verifier(verifier)
+        } else {
+            builder.with_root_certificates(roots)
+        };
+        Ok(match identity {
+            Some(identity) => builder.with_client_cert_resolver(Arc::new(identity)),
+            None => builder.with_no_client_auth(),
+        })
+    }
+
+    fn roots(&self) -> Result<RootCertStore, Error> {
+        let (certificates, if_none) = match &self.sslrootcert {
+            Some(file) => (
+                certificates_in(file, "sslrootcert")?,
+                Error::NoCertificate("sslrootcert"),
+            ),
+            None => (
+                rustls_native_certs::load_native_certs().certs,
+                Error::NoRoots,
+            ),
+        };
+        let mut roots = RootCertStore::empty();
+        roots.add_parsable_certificates(certificates);
+        if roots.is_empty() {
+            return Err(if_none);
+        }
+        Ok(roots)
+    }
+
+    fn identity(&self, provider: &CryptoProvider) -> Result<Option<SingleCertAndKey>, Error> {
+        let (sslcert, sslkey) = match (&self.sslcert, &self.sslkey) {
+            (Some(sslcert), sslkey) => (sslcert, sslkey.as_ref().unwrap_or(sslcert)),
+            (None, Some(_)) => return Err(Error::KeyAlone),
+            (None, None) => return Ok(None),
+        };
+        let chain = certificates_in(sslcert, "sslcert")?;
+        if chain.is_empty() {
+            return Err(Error::NoCertificate("sslcert"));
+        }
+        // The parser's own errors may quote a line.
+        let key = PrivateKeyDer::from_pem_slice(&pem_in(sslkey, "sslkey")?);
+        let key = provider
+            .key_provider
+            .load_private_key(key.map_err(|_| Error::NoKey)?);
+        let identity = CertifiedKey::new(chain, key.map_err(|_| Error::NoKey)?);
+        // Any other fault is for the server to judge. It may take a certificate of version 1, which
+        // rustls cannot read.
+        if identity.keys_match() == Err(InconsistentKeys::KeyMismatch.into()) {
+            return Err(Error::AnotherKey);
+        }
+        Ok(Some(identity.into()))
+    }
+}
+
+/// It neither reads nor sets the default of the process.
+fn provider() -> Option<CryptoProvider> {
+    let providers: &[fn() -> CryptoProvider] = &[
+        #[cfg(feature = "aws-lc-rs")]
+        rustls::crypto::aws_lc_rs::default_provider,
+        #[cfg(feature = "ring")]
+        #[allow(deprecated, reason = "the user has chosen it")]
+        rustls::crypto::ring::default_provider,
+    ];
+    providers.first().map(|provider| provider())
+}
+
+fn certificates_in(
+    file: &str,
+    option: &'static str,
+) -> Result<Vec<CertificateDer<'static>>, Error> {
+    let pem = pem_in(file, option)?;
+    Ok(CertificateDer::pem_slice_iter(&pem).flatten().collect())
+}
+
+fn pem_in(file: &str, option: &'static str) -> Result<Vec<u8>, Error> {
+    let pem = fs::read(file).map_err(|error| Error::Unreadable(option, error.kind()))?;
+    // Editors on Windows add a byte-order mark.
+    Ok(pem
+        .strip_prefix("\u{FEFF}".as_bytes())
+        .unwrap_or(&pem)
+        .to_vec())
+}
