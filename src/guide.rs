@@ -1,7 +1,7 @@
 //! The manual. These modules hold only documentation, and cannot be imported.
 //!
 //! A school starts with [`school`], and a verifier with [`verifier`]. Both should read
-//! [`security`] before they go live.
+//! [`security`] before they go live. Whoever runs a verifier needs [`operations`].
 
 #[allow(unused_imports, reason = "the pages link to these names")]
 use crate::*;
@@ -18,6 +18,7 @@ macro_rules! page {
         $(#[$summary])*
         ///
         /// [configuration]: crate::guide::configuration
+        /// [operations]: crate::guide::operations
         /// [protocol]: crate::guide::protocol
         /// [migration]: crate::guide::migration
         /// [school]: crate::guide::school
@@ -48,9 +49,16 @@ page! {
     verifier, "verifier.md", features: "shared-store"
 }
 page! {
-    /// Load schools from a file, secrets and the environment, and take on a new one.
+    /// Stop a leaked key, change a school, answer a ticket, and get through an outage.
     ///
-    /// Reference: [`settings::Sources`], [`settings::LiveSchools`], [`School`], [`Issuer`], [`generate_key`].
+    /// Reference: [`settings::LiveSchools`], [`ValidationError`], [`SharedReplayStore`],
+    /// [`generate_key`].
+    operations, "operations.md", features: "shared-store"
+}
+page! {
+    /// Load schools from a file, secrets and the environment, and reload them.
+    ///
+    /// Reference: [`settings::Sources`], [`settings::LiveSchools`], [`School`], [`Issuer`].
     configuration, "configuration.md", features: "settings", "signed"
 }
 page! {
@@ -67,10 +75,10 @@ page! {
     migration, "migration.md"
 }
 page! {
-    /// What the protocol does not protect, and how to sign links and rotate keys.
+    /// What the protocol does not protect, and what signed links add.
     ///
     /// Reference: [`School`], [`Schools`], [`SignOn`], [`SharedKey`].
-    security, "security.md", features: "signed"
+    security, "security.md"
 }
 page! {
     /// Find the mistake in a failing link, and what each finding means.

@@ -91,6 +91,7 @@
 //!
 //! - [The school's guide](guide::school) shows how to link from a portal.
 //! - [The verifier's guide](guide::verifier) goes from a link to a session, blocking or async.
+//! - [The operator's page](guide::operations) covers a leaked key, a student's ticket and being on call.
 //! - [The manual](guide) has the other pages.
 //!
 //! # Features

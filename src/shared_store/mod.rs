@@ -267,7 +267,7 @@ impl SharedReplayStore {
 
     /// Whether tending has worked in the last five seconds, and a link made now would be accepted.
     ///
-    /// It sends nothing. Use it [for a start-up probe and for alerts](crate::guide::operations#on-call).
+    /// It sends nothing. Use it [for a start-up probe and for alerts](crate::guide::operations#probes-and-alerts).
     ///
     /// - It stays true under overload, as `bankmobile-sso-connect` lets tending go first.
     /// - It stays true if only the deleting of expired records is slow, or fails.

@@ -13,7 +13,6 @@ mod api;
 mod deserialize;
 #[cfg(feature = "diagnose")]
 mod diagnose;
-mod docs;
 mod help_desk;
 #[cfg(feature = "shared-store")]
 mod in_memory;

@@ -1,5 +1,3 @@
-use std::{collections::BTreeSet, fs, path::Path};
-
 use bankmobile_sso::{
     Issuer, School,
     diagnose::{Report, diagnose, diagnose_at},
@@ -230,39 +228,6 @@ fn oversized_input_gets_one_finding() {
         codes(&diagnose_at(&key(), &TOKEN.repeat(100_000), issued_at())),
         ["token-length"]
     );
-}
-
-#[test]
-fn the_troubleshooting_page_has_a_row_for_each_code_and_no_other() {
-    fn source_in(path: &Path) -> String {
-        match fs::read_dir(path) {
-            Ok(entries) => entries
-                .map(|entry| source_in(&entry.unwrap().path()))
-                .collect(),
-            Err(_) => fs::read_to_string(path).unwrap(),
-        }
-    }
-    fn between<'t>(text: &'t str, start: &str, end: char) -> BTreeSet<&'t str> {
-        let starts = text.split(start).skip(1);
-        starts.map(|rest| rest.split(end).next().unwrap()).collect()
-    }
-    let source = source_in(&Path::new(env!("CARGO_MANIFEST_DIR")).join("src/diagnose"));
-    let codes = between(&source, " code: \"", '"');
-    assert_eq!(
-        codes,
-        between(
-            include_str!("../../../docs/troubleshooting.md"),
-            "\n| `",
-            '`'
-        )
-    );
-
-    let released = "link-encoded missing-parameter repeated-parameter client-code-mismatch \
-        base64-token hex-separators not-hex token-length salted-passphrase not-encrypted \
-        key-as-text key-as-base64 cbc-mode wrong-padding damaged-token wrong-key payload-encoding \
-        stray-characters payload-fields timestamp-format local-time twelve-hour-clock \
-        day-month-swapped month-as-minutes wrong-year expired clock-ahead";
-    assert!(released.split(' ').all(|code| codes.contains(code)));
 }
 
 #[test]

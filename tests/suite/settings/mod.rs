@@ -2,6 +2,7 @@
 
 mod edits;
 mod keys;
+mod leak;
 mod limits;
 mod loading;
 mod names;

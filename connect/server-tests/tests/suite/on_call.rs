@@ -6,12 +6,16 @@ use bankmobile_sso::SharedReplayStore;
 use test_servers::{
     certificate::Certificate,
     database::{Database, add_trigger},
+    pgbouncer::PgBouncer,
     wait_until,
 };
 
-use crate::support::{CASE_7, SIGNED_ON, service::Service};
+use crate::{
+    open::open,
+    support::{CASE_7, SIGNED_ON, database, service::Service, traffic::Traffic},
+};
 
-const MANUAL: &str = include_str!("../../../../docs/single-use.md");
+const MANUAL: &str = include_str!("../../../../docs/operations.md");
 
 async fn start() -> (Database, Service) {
     let database =
@@ -96,4 +100,34 @@ async fn overload() {
     assert!(service.reasons(100).contains(&CASE_7.to_owned()));
     assert_logs_the_row(&service, "Overload").await;
     assert_eq!(service.reasons(1), [SIGNED_ON]);
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL and faketime"]
+async fn a_wrong_clock() {
+    let (mut database, mut service) = start().await;
+    for (clock, words, reason) in
+        [(Some("-330"), "330 s behind", CASE_7), (None, "has recovered", SIGNED_ON)]
+    {
+        database.stop();
+        database.clock = clock;
+        database.start();
+        service.wait_for_the_log(words).await;
+        assert_eq!(service.reasons(1), [reason]);
+    }
+    assert_logs_the_row(&service, "Wrong clock").await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs PostgreSQL and PgBouncer"]
+async fn a_restart_behind_pgbouncer_with_the_manuals_setting() {
+    let database = database().await;
+    let setting = MANUAL.split('`').find(|text| text.starts_with("server_login_retry"));
+    let settings = format!("pool_mode = transaction\n{}", setting.unwrap());
+    let pgbouncer = PgBouncer::with(&database, &settings).await;
+    let traffic = Traffic::start(&open(&pgbouncer.url).await, 20);
+    database.stop();
+    tokio::time::sleep(Duration::from_secs(2)).await;
+    database.start();
+    traffic.assert_works_within(5).await;
 }

@@ -1,4 +1,4 @@
-//! This build and an earlier release, side by side on one store. Whichever starts first makes the
+//! This build and the last release, side by side on one store. Whichever starts first makes the
 //! tables.
 
 use std::env;

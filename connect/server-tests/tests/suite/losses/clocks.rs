@@ -14,9 +14,8 @@ use test_servers::redis::Redis;
 use tokio::time::sleep;
 
 use crate::support::{
-    CASE_7, FORGOT, SIGNED_ON, database,
+    CASE_7, FORGOT, SIGNED_ON,
     server::{Server, on_both_servers},
-    service::Service,
     sign_on,
 };
 
@@ -101,22 +100,6 @@ async fn a_clock_that_is_far_off_is_case_7_and_changes_nothing(server: Server) {
         assert!(error.contains(words), "{error}");
         running.tend_and_wait().await;
         assert_eq!(wrong.reason(&link), CASE_7);
-    }
-}
-
-#[tokio::test]
-#[ignore = "needs PostgreSQL and faketime"]
-async fn the_log_gives_the_difference_and_a_mended_clock_needs_no_restart() {
-    let mut database = database().await;
-    let mut service = Service::start(&database.url_for("app"));
-    for (clock, words, reason) in
-        [(Some("-330"), "330 s behind", CASE_7), (None, "has recovered", SIGNED_ON)]
-    {
-        database.stop();
-        database.clock = clock;
-        database.start();
-        service.wait_for_the_log(words).await;
-        assert_eq!(service.reasons(1), [reason]);
     }
 }
 

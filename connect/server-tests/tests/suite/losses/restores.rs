@@ -107,7 +107,7 @@ async fn the_manuals_way_to_declare_a_loss_closes_that_gap(earlier: Server) {
     let later = earlier.another().await;
     Instance::ready(&earlier.url()).await;
     let used = Instance::ready(&later.url()).await.use_a_link("1").await;
-    let manual = include_str!("../../../../../docs/single-use.md");
+    let manual = include_str!("../../../../../docs/operations.md");
     let command = |start| manual.split('`').find(|code| code.starts_with(start)).unwrap();
     match &earlier {
         Server::Postgres(_) => {
