@@ -1,13 +1,12 @@
 //! The two clocks that an instance can read: its own, and the server's.
 
-use std::ops::RangeInclusive;
-
 use chrono::{DateTime, SubsecRound, TimeDelta, Utc};
 
 use super::error::Fault;
 use crate::verifier::replay::key::{ASKABLE_AFTER_EXPIRY, KEPT_AFTER_EXPIRY};
 
-/// How far an instance's clock may be from the server's.
+/// How far an instance's clock may be from the server's. check.sql and check_and_add.lua have the
+/// number too, as an argument would slow every link.
 pub(super) const MOST_APART: TimeDelta = TimeDelta::minutes(2);
 /// Longer than any request that is not stuck.
 const SLOW_REQUEST: TimeDelta = TimeDelta::seconds(10);
@@ -17,12 +16,6 @@ const _: () = assert!(
     2 * MOST_APART.num_seconds() + ASKABLE_AFTER_EXPIRY.num_seconds()
         < KEPT_AFTER_EXPIRY.num_seconds()
 );
-
-/// What the server's clock may read while ours reads `own`.
-pub(super) fn allowed_server_times(own: DateTime<Utc>) -> RangeInclusive<DateTime<Utc>> {
-    let moved = |by| own.checked_add_signed(by).unwrap_or(own);
-    moved(-MOST_APART)..=moved(MOST_APART)
-}
 
 /// The server's time for one request, and ours on either side of it.
 #[derive(Clone, Copy)]
@@ -34,7 +27,7 @@ pub(super) struct Clocks {
 
 impl Clocks {
     pub(super) fn check(self) -> Result<(), Fault> {
-        let agrees = |own| allowed_server_times(own).contains(&self.server);
+        let agrees = |own: DateTime<Utc>| (self.server - own).abs() <= MOST_APART;
         if agrees(self.asked_at) && agrees(self.replied_at) {
             return Ok(());
         }

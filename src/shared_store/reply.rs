@@ -12,11 +12,13 @@ fn words(reply: &str) -> Vec<&str> {
 
 /// `found`, the server's time in microseconds, the marker's date in seconds, whether the watched
 /// records are there, and for each of the `records` a 1 if it was added or else a 0.
+/// With no record, that word says nothing.
 pub(super) fn found(reply: &str, records: usize) -> Result<Found, Fault> {
     let ["found", server_time, marker, has_watched_records, added] = words(reply)[..] else {
         return Err(fault(reply));
     };
-    if added.len() != records || added.contains(|digit| digit != '0' && digit != '1') {
+    if records > 0 && added.len() != records || added.contains(|digit| digit != '0' && digit != '1')
+    {
         return Err(Fault::UnknownReply);
     }
     Ok(Found {

@@ -4,7 +4,7 @@ use std::{pin::Pin, time::Duration};
 
 use chrono::{DateTime, TimeDelta, Utc};
 
-use super::{clocks::allowed_server_times, error::SharedStoreError};
+use super::error::SharedStoreError;
 use crate::ReplayKey;
 
 pub(super) type Boxed<'a, T> = Pin<Box<dyn Future<Output = T> + Send + 'a>>;
@@ -29,15 +29,8 @@ pub(super) trait Server: Send + Sync {
 
 pub(super) struct Check {
     pub(super) watched: Option<Watched>,
+    /// Nothing is added unless the server's clock is within `MOST_APART` of this.
     pub(super) asked_at: DateTime<Utc>,
-}
-
-impl Check {
-    /// The earliest and the latest that the server's clock may show, in microseconds.
-    pub(super) fn server_times(&self) -> [i64; 2] {
-        let times = allowed_server_times(self.asked_at);
-        [times.start(), times.end()].map(DateTime::timestamp_micros)
-    }
 }
 
 /// One use of a link, to be recorded.

@@ -1,15 +1,14 @@
 -- Follows check.sql. It writes again the records of links that have signed on. A crash that undoes
 -- this is another loss, so it need not wait for the disk.
--- Further input, a line each: the keys, and their keep_until as Unix times, with tabs between them.
 -- Replies: "found" and the four words that reply.rs reads, or a fault.
 wanted AS MATERIALIZED (
-    SELECT * FROM unnest(string_to_array(split_part($1, E'\n', 5), E'\t'),
-                         string_to_array(split_part($1, E'\n', 6), E'\t')::float8[])
+    SELECT wanted.* FROM found,
+        unnest(string_to_array(keys, E'\t'), string_to_array(times, E'\t')::float8[])
         WITH ORDINALITY AS wanted (replay_key, keep_until, place)
 ),
 added AS (
     INSERT INTO used_links (replay_key, keep_until)
-    SELECT replay_key, to_timestamp(keep_until) FROM wanted, sound
+    SELECT replay_key, to_timestamp(keep_until) FROM wanted WHERE EXISTS (TABLE sound)
     ON CONFLICT (replay_key) DO NOTHING
     RETURNING replay_key
 )

@@ -1,6 +1,7 @@
 -- Follows marker.sql, and comes before add_one.sql or add_many.sql.
--- Input, a line each: the oldest and the newest watched key, or two empty lines. Then the earliest
---   and the latest time that this server's clock may show, in microseconds.
+-- Input, a line each: the oldest and the newest watched key, or two empty lines. Then the instance's
+--   time in microseconds. Then the keys to add, and their keep_until as Unix times, with tabs
+--   between them.
 given AS NOT MATERIALIZED (
     SELECT split_part($1::text, E'\n', 1) AS oldest,
            split_part($1, E'\n', 2) AS newest
@@ -15,6 +16,8 @@ found AS MATERIALIZED (
                    THEN 'no-grant-on-marker'
            END AS fault,
            since,
+           split_part($1, E'\n', 4) AS keys,
+           split_part($1, E'\n', 5) AS times,
            -- Not now(), which is from before any wait for a lock, and so perhaps before a loss.
            (date_part('epoch', clock_timestamp()) * 1e6)::bigint AS server_time,
            oldest = '' OR (EXISTS (SELECT FROM used_links WHERE replay_key = oldest) AND
@@ -24,13 +27,15 @@ found AS MATERIALIZED (
 ),
 -- It has a row only if records may be added.
 sound AS NOT MATERIALIZED (
-    SELECT FROM found
-    WHERE fault IS NULL AND since IS NOT NULL AND has_watched_records AND server_time
-        BETWEEN split_part($1, E'\n', 3)::bigint AND split_part($1, E'\n', 4)::bigint
+    SELECT keys, times FROM found
+    WHERE fault IS NULL AND since IS NOT NULL AND has_watched_records
+        -- The limit is MOST_APART.
+        AND abs(server_time - split_part($1, E'\n', 3)::bigint) <= 120000000
 ),
 checked AS NOT MATERIALIZED (
-    SELECT fault, concat_ws(' ', 'found', server_time,
-                            coalesce(floor(date_part('epoch', since))::bigint::text, 'none'),
-                            has_watched_records::text, '') AS words
+    SELECT fault, keys, times,
+           concat_ws(' ', 'found', server_time,
+                     coalesce(floor(date_part('epoch', since))::bigint::text, 'none'),
+                     has_watched_records::text, '') AS words
     FROM found
 ),

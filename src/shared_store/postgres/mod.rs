@@ -46,7 +46,7 @@ impl Server for Postgres {
             Some(Watched { oldest, newest }) => (oldest.as_str(), newest.as_str()),
             None => ("", ""),
         };
-        let [earliest, latest] = check.server_times();
+        let now = check.asked_at.timestamp_micros();
         let keys: Vec<_> = records.iter().map(|record| record.key.as_str()).collect();
         let keep_until = |record: &Record| record.key.link_expires_at().timestamp().to_string();
         let (sql, times) = match records {
@@ -55,12 +55,10 @@ impl Server for Postgres {
             many => (CHECK_AND_ADD_MANY, many.iter().map(keep_until).collect()),
         };
         let (keys, times) = (keys.join("\t"), times.join("\t"));
-        let argument = format!("{oldest}\n{newest}\n{earliest}\n{latest}\n{keys}\n{times}");
+        let argument = format!("{oldest}\n{newest}\n{now}\n{keys}\n{times}");
         Box::pin(async move {
-            Ok(reply::found(
-                &self.run(sql, argument).await?,
-                records.len(),
-            )?)
+            let reply = self.run(sql, argument).await?;
+            Ok(reply::found(&reply, records.len())?)
         })
     }
 

@@ -27,6 +27,8 @@ const MARKER: &str = "bankmobile-sso:remembers-since";
 /// hash slot.
 const EVICTED: &str = "bankmobile-sso:evicted:{bankmobile-sso:remembers-since}";
 
+const WORDS_FOR_A_LINK: usize = 9;
+
 const SERVER: &str = include_str!("server.lua");
 const KEYS: &str = include_str!("keys.lua");
 const CHECK_AND_ADD: &str = concat!(
@@ -36,23 +38,32 @@ const CHECK_AND_ADD: &str = concat!(
 const RAISE_MARKER: &str = concat!(include_str!("marker.lua"), include_str!("raise_marker.lua"));
 const SET_UP_IS_RIGHT: &str = "return 'set-up-is-right'";
 
-/// Redis hashes a script at every call, so the one for each link goes without comments and indents.
+/// Redis hashes a script at every call, so the one for each link goes without comments, indents
+/// and the spaces round operators. None of its strings has such an operator.
 static FOR_EACH_LINK: LazyLock<String> = LazyLock::new(|| {
     let lines = SERVER.lines().chain(CHECK_AND_ADD.lines()).map(str::trim);
-    let code: Vec<_> = lines.filter(|line| !line.starts_with("--")).collect();
-    code.join("\n")
+    let is_code = |line: &&str| !line.is_empty() && !line.starts_with("--");
+    let mut code = lines.filter(is_code).collect::<Vec<_>>().join("\n");
+    for operator in [" = ", " == ", " ~= ", " .. ", " + ", " - ", " <= ", ", "] {
+        code = code.replace(operator, operator.trim());
+    }
+    code
 });
 
 pub(super) struct Redis(pub(super) UserFunction<Vec<String>>);
 
 impl Redis {
-    async fn run(&self, script: &str, arguments: &[String]) -> Result<String, SharedStoreError> {
+    /// `arguments` adds them to a command. It is called again only after a failure.
+    async fn run(
+        &self,
+        script: &str,
+        arguments: impl Fn(&mut Vec<String>),
+    ) -> Result<String, SharedStoreError> {
         let eval = |script: &str, declared_keys: &str| {
-            let start = [script, declared_keys, MARKER, EVICTED].map(String::from);
-            start
-                .into_iter()
-                .chain(arguments.iter().cloned())
-                .collect::<Vec<_>>()
+            let mut words = Vec::with_capacity(WORDS_FOR_A_LINK);
+            words.extend([script, declared_keys, MARKER, EVICTED].map(String::from));
+            arguments(&mut words);
+            words
         };
         // It declares no key, so that it runs even where the marker's keys are refused.
         let question = || {
@@ -67,33 +78,35 @@ impl Redis {
 
 impl Server for Redis {
     fn check_and_add<'a>(&'a self, check: &'a Check, records: &'a [Record]) -> Pending<'a, Found> {
-        let mut arguments = Vec::with_capacity(5 + 2 * records.len());
-        arguments.extend(match &check.watched {
-            Some(Watched { oldest, newest }) => [name_of(oldest), name_of(newest)],
-            None => [String::new(), String::new()],
-        });
-        arguments.extend(check.server_times().map(|time| time.to_string()));
-        for record in records {
-            arguments.extend([
-                name_of(&record.key),
-                record.time_to_live.as_secs().to_string(),
-            ]);
-        }
+        let arguments = move |words: &mut Vec<String>| {
+            words.extend(match &check.watched {
+                Some(Watched { oldest, newest }) => [name_of(oldest), name_of(newest)],
+                None => [String::new(), String::new()],
+            });
+            words.push(check.asked_at.timestamp_micros().to_string());
+            for Record { key, time_to_live } in records {
+                words.extend([name_of(key), time_to_live.as_secs().to_string()]);
+            }
+            if records.is_empty() {
+                words.push(PREFIX.to_owned());
+            }
+        };
         Box::pin(async move {
-            let reply = if records.is_empty() {
-                arguments.push(PREFIX.to_owned());
-                self.run(&[SERVER, KEYS, CHECK_AND_ADD].concat(), &arguments)
-                    .await?
-            } else {
-                self.run(&FOR_EACH_LINK, &arguments).await?
+            let script = match records {
+                [] => &[SERVER, KEYS, CHECK_AND_ADD].concat(),
+                _ => &*FOR_EACH_LINK,
             };
-            Ok(reply::found(&reply, records.len())?)
+            Ok(reply::found(
+                &self.run(script, arguments).await?,
+                records.len(),
+            )?)
         })
     }
 
     fn raise_marker(&self, marker: NewMarker) -> Pending<'_, ()> {
-        let (script, arguments) = ([SERVER, RAISE_MARKER].concat(), marker.as_arguments());
-        Box::pin(async move { Ok(reply::raised(&self.run(&script, &arguments).await?)?) })
+        let script = [SERVER, RAISE_MARKER].concat();
+        let arguments = move |words: &mut Vec<String>| words.extend(marker.as_arguments());
+        Box::pin(async move { Ok(reply::raised(&self.run(&script, arguments).await?)?) })
     }
 
     /// Redis deletes expired keys by itself.

@@ -7,7 +7,7 @@ local earliest, lag = tonumber(ARGV[1]), tonumber(ARGV[2])
 if since and tonumber(since) >= earliest then
   return 'raised'
 end
-local next_second = math.floor(server_time / 1e6 + lag / 1e3) + 1
+local next_second = math.floor(now / 1e6 + lag / 1e3) + 1
 redis.call('SET', marker_key, id .. ' ' .. math.max(earliest, next_second))
 if has_evicted then
   redis.call('SET', evicted_key, evicted)

@@ -1,7 +1,7 @@
 -- The start of every script. It checks the server's settings.
 -- Input: the keys of the marker and of the count of evictions. They are declared, except by the
 --   question that follows an error, which has them as its first two arguments.
--- Replies: a fault, or else it goes on with `id`, `evicted` and `server_time` set.
+-- Replies: a fault, or else it goes on with `id`, `evicted` and `now` set.
 local marker_key, evicted_key = KEYS[1] or ARGV[1], KEYS[2] or ARGV[2]
 
 local function info(section)
@@ -38,8 +38,8 @@ evicted = evicted or '0'
 
 -- In microseconds. TIME is quicker than INFO, but the manual does not ask for the right to it.
 local _, may_ask = pcall(redis.acl_check_cmd, 'TIME')
-local server_time = may_ask == true and ('%d%06d'):format(unpack(redis.call('TIME')))
+local now = may_ask == true and ('%d%06d'):format(unpack(redis.call('TIME')))
   or field(info('server'), 'server_time_usec')
-if not server_time then
+if not now then
   return 'no-time'
 end

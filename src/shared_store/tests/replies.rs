@@ -213,9 +213,9 @@ fn requests_carry_the_stored_formats_and_the_watched_records() {
     let keys = links.map(|used| used.replay_key().as_str().to_owned());
     let names = keys.clone().map(|key| format!("bankmobile-sso:used:{key}"));
     let (input, words) = (&statements.lock().unwrap()[2], &commands.lock().unwrap()[2]);
-    assert_eq!([&input[0], &input[1], &input[4]], keys.each_ref());
-    assert_eq!(input[5], (dated + 14_400).to_string());
-    assert_eq!([&words[3], &words[4], &words[7]], names.each_ref());
+    assert_eq!([&input[0], &input[1], &input[3]], keys.each_ref());
+    assert_eq!(input[4], (dated + 14_400).to_string());
+    assert_eq!([&words[3], &words[4], &words[6]], names.each_ref());
 }
 
 #[test]

@@ -14,6 +14,7 @@ use std::{
 use chrono::{DateTime, SubsecRound, TimeDelta, Utc};
 
 use super::super::{
+    clocks::MOST_APART,
     error::{Fault, SharedStoreError},
     rule::{Answer, Rule},
     server::{Check, Found, NewMarker, Pending, Record, Server},
@@ -128,8 +129,7 @@ impl State {
         let has = |key: &ReplayKey| records.contains_key(key.as_str());
         let watched = check.watched.as_ref();
         let has_watched_records = watched.is_none_or(|ends| has(&ends.oldest) && has(&ends.newest));
-        let [earliest, latest] = check.server_times();
-        let is_in_time = (earliest..=latest).contains(&server_time.timestamp_micros());
+        let is_in_time = (server_time - check.asked_at).abs() <= MOST_APART;
         let may_add = marker.is_some() && has_watched_records && is_in_time;
         let added: Vec<_> = wanted.iter().map(|new| may_add && !has(&new.key)).collect();
 

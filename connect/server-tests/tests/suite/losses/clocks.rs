@@ -22,7 +22,7 @@ use crate::support::{
 on_both_servers! {
     "needs PostgreSQL, Redis and faketime":
     a_slow_instance_accepts_no_replay,
-    a_clock_that_is_100_s_off_works_and_misleads_no_other,
+    a_clock_that_is_just_within_the_limit_works_and_misleads_no_other,
     a_clock_that_is_far_off_is_case_7_and_changes_nothing,
     twenty_instances_start_together_and_recover_under_traffic,
 }
@@ -90,7 +90,12 @@ async fn a_slow_instance_accepts_no_replay_from_a_redis_that_denies_time() {
 
 async fn a_clock_that_is_far_off_is_case_7_and_changes_nothing(server: Server) {
     let running = Instance::ready(&server.url()).await;
-    for (seconds_ahead, words) in [(-310.0, "310 s ahead"), (330.0, "330 s behind")] {
+    for (seconds_ahead, words) in [
+        (-310.0, "310 s ahead"),
+        (330.0, "330 s behind"),
+        (-123.0, "123 s ahead"),
+        (123.0, "123 s behind"),
+    ] {
         let mut wrong = Process::start(&server.url(), seconds_ahead, 0);
         let link = sign_on(words, 0);
         assert_eq!(wrong.reason(&link), CASE_7);
@@ -103,9 +108,11 @@ async fn a_clock_that_is_far_off_is_case_7_and_changes_nothing(server: Server) {
     }
 }
 
-async fn a_clock_that_is_100_s_off_works_and_misleads_no_other(server: Server) {
+async fn a_clock_that_is_just_within_the_limit_works_and_misleads_no_other(
+    server: Server,
+) {
     let running = Instance::ready(&server.url()).await;
-    for seconds_ahead in [-100.0, 100.0] {
+    for seconds_ahead in [-117.0, 117.0] {
         let used = running.use_a_link(&seconds_ahead.to_string()).await;
         server.flush().await;
         let mut wrong = Process::start(&server.url(), seconds_ahead, 0);
@@ -113,7 +120,7 @@ async fn a_clock_that_is_100_s_off_works_and_misleads_no_other(server: Server) {
         Instance::new(&server.url()).assert_survives_the_loss(&used).await;
         assert_eq!(running.reason(&used).await, FORGOT);
         running.tend_and_wait().await;
-        assert_eq!(wrong.reason(&sign_on(&format!("{seconds_ahead}+"), 110)), SIGNED_ON);
+        assert_eq!(wrong.reason(&sign_on(&format!("{seconds_ahead}+"), 130)), SIGNED_ON);
     }
     running.assert_signs_on("last").await;
 }
