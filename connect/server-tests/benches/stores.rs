@@ -87,13 +87,13 @@ async fn main() {
         let on_redis =
             writing_again(&server.url(), held, async || server.run(&["FLUSHALL"])).await;
         println!(
-            "{held} held links: {on_postgres:.0?} on postgres, {on_redis:.0?} on redis"
+            "{held} held links: {on_postgres} ms on postgres, {on_redis} ms on redis"
         );
     }
 }
 
-/// The median time of the tending that meets the loss. Each request takes 10 ms more each way.
-async fn writing_again(url: &str, held: usize, empty: impl AsyncFn()) -> Duration {
+/// The median milliseconds of the tending that meets the loss. Each request takes 10 ms more each way.
+async fn writing_again(url: &str, held: usize, empty: impl AsyncFn()) -> u128 {
     let instance = Instance::ready(url).await;
     let (dated, next) = (Utc::now() + TimeDelta::minutes(15), AtomicUsize::new(0));
     let client = async || {
@@ -111,7 +111,7 @@ async fn writing_again(url: &str, held: usize, empty: impl AsyncFn()) -> Duratio
         empty().await;
         let start = Instant::now();
         let remembers_from = instance.store.tend().await.unwrap();
-        times.push(start.elapsed());
+        times.push(start.elapsed().as_millis());
         let last = sign_on_at(&format!("{held}-0"), dated);
         assert_eq!(Instance::new(url).reason(&last).await, USED);
         sleep_until(remembers_from).await;
