@@ -24,7 +24,7 @@ use self::{
 };
 use super::{super::rule::Answer, world::seconds};
 
-/// After a change to the rule, set `HISTORIES` to 100000 in the environment, and use `--release`.
+/// The variable of this name overrides it.
 const HISTORIES: u64 = 100;
 /// From the last fault until the marker is settled, if every instance tends once a second.
 const SOON: TimeDelta = TimeDelta::seconds(12);
