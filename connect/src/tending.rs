@@ -57,24 +57,28 @@ impl<'a> Tender<'a> {
         if self.remembers_from.is_some() {
             sleep(TEND_EVERY).await;
         }
-        let mut logged_cause = None;
+        let mut warned_of = None;
         loop {
-            let cause = match self.tend().await {
-                Err(error) if !self.store.is_ready() => {
-                    self.outages.tending_failed(&error);
-                    None
-                }
-                outcome => {
+            match self.tend().await {
+                Err(error) if !self.store.is_ready() => self.outages.tending_failed(&error),
+                // If links work, only the sweep can have failed.
+                Err(error) => {
                     self.outages.tending_worked();
-                    outcome.err().map(|error| error.to_string())
+                    let cause = error.to_string();
+                    if warned_of.as_ref() != Some(&cause) {
+                        warned_of = Some(cause.clone());
+                        self.log.write(move || {
+                            tracing::warn!(
+                                "the replay store cannot delete expired records: {cause}"
+                            );
+                        });
+                    }
                 }
-            };
-            if let Some(new) = cause.clone().filter(|_| cause != logged_cause) {
-                self.log.write(move || {
-                    tracing::warn!("the replay store cannot delete expired records: {new}");
-                });
+                Ok(_) => {
+                    self.outages.tending_worked();
+                    warned_of = None;
+                }
             }
-            logged_cause = cause;
             sleep(TEND_EVERY).await;
         }
     }

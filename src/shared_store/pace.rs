@@ -47,3 +47,34 @@ impl Pace {
         self.0.fetch_min(FIRST, Relaxed);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn it_grows_fourfold_at_most_and_settles_on_what_the_server_does_in_time() {
+        let pace = Pace::default();
+        for (ms, records) in [
+            (0, 400),
+            (10, 1600),
+            (350, 3200),
+            (1, 5000),
+            (1400, 2500),
+            (60_000, 100),
+        ] {
+            pace.after_a_request_of(TimeDelta::milliseconds(ms));
+            assert_eq!(pace.records(), records, "after {ms} ms");
+        }
+    }
+
+    #[test]
+    fn starting_over_lowers_it_and_never_raises_it() {
+        let pace = Pace::default();
+        pace.after_a_request_of(TimeDelta::zero());
+        pace.start_over();
+        assert!(pace.records() == 100 && pace.slow_down());
+        pace.start_over();
+        assert_eq!(pace.records(), 10);
+    }
+}

@@ -9,9 +9,9 @@ pub(crate) enum Error {
     #[error("cannot reach Redis: {0}")]
     Network(network::Error),
     #[error(
-        "cannot reach Redis: it took the connection, but did not answer as TLS. It may be frozen, or \
-         its port may have no TLS. For such a port, write redis:// with tls=false and no other option \
-         for TLS, which sends student IDs and the password in the clear"
+        "cannot reach Redis: it took the connection, but did not answer as TLS. It may be frozen, \
+         or its port may have no TLS. For such a port, write redis:// with tls=false and no other \
+         option for TLS, which sends student IDs and the password in the clear"
     )]
     PerhapsPlain,
     #[error("cannot reach Redis: {0}. As a guess, its port is for TLS, and needs rediss://")]

@@ -57,7 +57,8 @@ fn no_link_works_twice_outside_the_gaps() {
         forgiven += oracle.gaps_met.len();
     }
     println!(
-        "{lost_links_refused} lost links refused, {losses_noticed} losses noticed, {far_clocks_refused} far clocks refused, {forgiven} forgiven"
+        "{lost_links_refused} lost links refused, {losses_noticed} losses noticed, \
+         {far_clocks_refused} far clocks refused, {forgiven} forgiven"
     );
     // The histories must reach what they are meant to test, and the gaps must be the exception.
     assert!(losses_noticed > forgiven / 5 && forgiven > 0 && lost_links_refused > 3 * forgiven);
