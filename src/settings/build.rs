@@ -1,6 +1,6 @@
 //! Builds each school by itself, so that a slip in one touches no other.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use super::{
     entry::{Entries, Entry, Name, Setting},
@@ -68,7 +68,7 @@ impl<'a> Builder<'a> {
         }
 
         let mut clashing = BTreeMap::new();
-        for clash in clashes(sound.into_iter().zip(&schools)) {
+        for clash in clashes(sound.iter().copied().zip(&schools)) {
             for (entry, _) in clash.between {
                 clashing.entry(entry.name).or_insert((entry, clash));
             }
@@ -83,12 +83,10 @@ impl<'a> Builder<'a> {
                 )
             });
         }
-        let both = clashing.values().flat_map(|(_, clash)| clash.between);
-        let out: HashSet<_> = both.map(|(_, school)| school.client_code()).collect();
-        let served = schools
-            .iter()
-            .filter(|one| !out.contains(one.client_code()));
-        Schools::of_distinct(served.cloned())
+        let out_of_service: BTreeSet<_> = clashing.into_keys().collect();
+        let all = sound.into_iter().zip(schools);
+        let served = all.filter(|(entry, _)| !out_of_service.contains(&entry.name));
+        Schools::of_distinct(served.map(|(_, school)| school))
     }
 
     fn school(&self, entry: &Entry<'a>) -> Result<School, Flaw<'a>> {

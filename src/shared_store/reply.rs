@@ -17,8 +17,9 @@ pub(super) fn found(reply: &str, records: usize) -> Result<Found, Fault> {
     let ["found", server_time, marker, has_watched_records, added] = words(reply)[..] else {
         return Err(fault(reply));
     };
-    if records > 0 && added.len() != records || added.contains(|digit| digit != '0' && digit != '1')
-    {
+    let has_one_for_each = records == 0 || added.len() == records;
+    let are_flags = added.chars().all(|digit| matches!(digit, '0' | '1'));
+    if !has_one_for_each || !are_flags {
         return Err(Fault::UnknownReply);
     }
     Ok(Found {

@@ -30,7 +30,10 @@ impl Rule {
             let started = self.now();
             let (some, others) = rest.split_at(self.writing.records().min(rest.len()));
             let outcome = self.write_again(some).await;
-            settled = outcome.inspect_err(|_| _ = self.writing.slow_down())?;
+            if outcome.is_err() {
+                self.writing.slow_down();
+            }
+            settled = outcome?;
             self.writing.after_a_request_of(self.now() - started);
             self.note_a_tending(true);
             rest = others;

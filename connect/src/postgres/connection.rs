@@ -106,17 +106,17 @@ impl Connection {
     }
 
     /// No time-out of the server's covers a commit that waits for a standby, and closing the
-    /// connection does not end it either. It awaits `another` connection only if it needs one.
+    /// connection does not end it either. It awaits `tls` or `another` connection, whichever it needs.
     pub(super) async fn cancel_the_commit(
         self,
-        tls: Option<&MakeRustlsConnect>,
+        tls: impl Future<Output = Result<Option<MakeRustlsConnect>, Error>>,
         another: impl Future<Output = Result<Self, Error>>,
     ) -> Result<(), Error> {
         let Route::Pooled { transaction } = &self.route else {
             // This works even where the role may have no more connections.
             let token = self.client.cancel_token();
-            return Ok(match tls {
-                Some(tls) => timeout(limits::REPLY, token.cancel_query(tls.clone())).await,
+            return Ok(match timeout(limits::REPLY, tls).await?? {
+                Some(tls) => timeout(limits::REPLY, token.cancel_query(tls)).await,
                 None => timeout(limits::REPLY, token.cancel_query(NoTls)).await,
             }??);
         };

@@ -16,7 +16,7 @@ use super::{
     url::{Address, Host},
 };
 use crate::{
-    limits, network,
+    network,
     tls::{self, Use},
 };
 
@@ -66,9 +66,8 @@ impl Connector {
     }
 
     pub(super) async fn cancel_the_commit(&self, stuck: Connection) -> Result<(), Error> {
-        let tls = timeout(limits::REPLY, self.tls()).await??;
         stuck
-            .cancel_the_commit(tls.as_ref(), Box::pin(self.connect()))
+            .cancel_the_commit(self.tls(), Box::pin(self.connect()))
             .await
     }
 

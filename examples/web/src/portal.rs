@@ -69,7 +69,8 @@ async fn choose_refund_method(State(portal): State<Arc<Portal>>, headers: Header
     };
     // A real portal has one `Issuer` and calls `issuer.link(id)`. The samples each have an issuer
     // and a clock of their own, so that some can be wrong.
-    match (student.issuer)().link_at(student.id, Utc::now() - student.clock_lag) {
+    let dated = Utc::now() - student.clock_lag;
+    match (student.issuer)().and_then(|issuer| Ok(issuer.link_at(student.id, dated)?)) {
         Ok(link) => ([(CACHE_CONTROL, "no-store")], Redirect::to(&link)).into_response(),
         Err(error) => {
             tracing::error!("cannot make a link: {error}");

@@ -15,7 +15,7 @@ const MARKUP_ID: &str = "<img src=x onerror=alert(1)>";
 pub struct Student {
     pub id: &'static str,
     pub outcome: &'static str,
-    pub issuer: Box<dyn Fn() -> Issuer + Send + Sync>,
+    pub issuer: Box<dyn Fn() -> Result<Issuer, Box<dyn Error>> + Send + Sync>,
     pub clock_lag: TimeDelta,
 }
 
@@ -24,31 +24,27 @@ pub fn students(
     landing_url: &str,
     schools: &CurrentSchools,
 ) -> Result<Vec<Student>, Box<dyn Error>> {
-    let issuer = |client_code, key| -> Result<_, Box<dyn Error>> {
-        let issuer = Issuer::new(client_code, key)?.with_landing_url(landing_url)?;
-        Ok(Box::new(move || issuer.clone()))
+    let fixed = |client_code, key| -> Result<_, Box<dyn Error>> {
+        let issuer = issuer(client_code, key, landing_url)?;
+        Ok(Box::new(move || Ok(issuer.clone())))
     };
-    let public = issuer(CLIENT_CODE, KEY.parse()?)?;
     let student = |id, outcome| {
-        let (schools, landing_url, public) =
-            (schools.clone(), landing_url.to_owned(), public.clone());
+        let (schools, landing_url) = (schools.clone(), landing_url.to_owned());
         Student {
             id,
             outcome,
-            issuer: Box::new(move || {
-                correct_issuer(&schools(), &landing_url).unwrap_or_else(&public)
-            }),
+            issuer: Box::new(move || correct_issuer(&schools(), &landing_url)),
             clock_lag: TimeDelta::zero(),
         }
     };
     Ok(vec![
         student("12345678", "Signs on"),
         Student {
-            issuer: issuer(CLIENT_CODE, SharedKey::from_bytes([0xAA; 16]))?,
+            issuer: fixed(CLIENT_CODE, SharedKey::from_bytes([0xAA; 16]))?,
             ..student("20000001", "Case 1: the portal has the wrong key")
         },
         Student {
-            issuer: issuer("other_college", KEY.parse()?)?,
+            issuer: fixed("other_college", KEY.parse()?)?,
             ..student("20000002", "Case 2: the school is not set up")
         },
         student("20000003", "Case 3: the bank has no such student"),
@@ -63,14 +59,18 @@ pub fn students(
     ])
 }
 
-fn correct_issuer(schools: &Schools, landing_url: &str) -> Option<Issuer> {
-    let school = schools.get(CLIENT_CODE)?;
-    let issuer = Issuer::new(CLIENT_CODE, school.keys().next()?.clone()).ok()?;
-    let issuer = issuer.with_landing_url(landing_url).ok()?;
-    if school.requires_signature() {
-        return Some(issuer.signed());
+fn correct_issuer(schools: &Schools, landing_url: &str) -> Result<Issuer, Box<dyn Error>> {
+    let school = schools.get(CLIENT_CODE);
+    let key = school.and_then(|school| school.keys().next().cloned());
+    let issuer = issuer(CLIENT_CODE, key.unwrap_or(KEY.parse()?), landing_url)?;
+    if school.is_some_and(School::requires_signature) {
+        return Ok(issuer.signed());
     }
-    Some(issuer)
+    Ok(issuer)
+}
+
+fn issuer(client_code: &str, key: SharedKey, landing_url: &str) -> Result<Issuer, Box<dyn Error>> {
+    Ok(Issuer::new(client_code, key)?.with_landing_url(landing_url)?)
 }
 
 pub fn schools() -> Result<Schools, Box<dyn Error>> {
