@@ -135,15 +135,11 @@ fn extra_keys(value: &Value) -> Result<Vec<SharedKey>, Fault> {
         .collect()
 }
 
-/// The fingerprints of the keys in a string or a list. A placeholder is none.
+/// Returns the fingerprints of the keys in a string or a list, or `None` if any is invalid.
 #[cfg(feature = "settings")]
-pub(crate) fn real_keys_in(value: &Value) -> HashSet<[u8; 16]> {
-    let items = match value {
-        Value::List(items) => items,
-        one => std::slice::from_ref(one),
-    };
-    let keys = items.iter().filter_map(|item| key(item).ok());
-    keys.map(|key| key.fingerprint()).collect()
+pub(crate) fn key_fingerprints(value: &Value) -> Option<HashSet<[u8; 16]>> {
+    let keys = extra_keys(value).ok()?;
+    Some(keys.iter().map(SharedKey::fingerprint).collect())
 }
 
 fn max_age(value: &Value) -> Result<Duration, Fault> {

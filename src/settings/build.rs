@@ -1,13 +1,16 @@
 //! Builds each school by itself, so that a slip in one touches no other.
 
-use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::{
+    cell::LazyCell,
+    collections::{BTreeMap, BTreeSet, HashMap, HashSet},
+};
 
 use super::{
-    entry::{Entries, Entry, Name, Setting},
+    entry::{Conflict, Entries, Entry, Name},
     error::{Error, Fault, quote},
     origins::Origins,
     problems::Problems,
-    spelling::Labels,
+    spelling::{Labels, letters},
 };
 use crate::{
     Issuer, School, Schools,
@@ -34,7 +37,7 @@ enum Flaw<'a> {
     LabelsAlike(&'a str, &'a str),
     Unreadable(&'a Fault, &'a str),
     Invalid(deserialize::Fault),
-    OverriddenKey(Setting<'a>, Setting<'a>),
+    Conflict(Conflict<'a>),
     LeftUnsigned,
 }
 
@@ -54,7 +57,16 @@ impl<'a> Builder<'a> {
 
     fn schools(&self, entries: &Entries<'a>, problems: &mut Problems) -> Schools {
         let (mut sound, mut schools) = (Vec::new(), Vec::new());
+        let labels_by_code = LazyCell::new(|| labels_by_client_code(entries));
         for entry in entries.values() {
+            // Calling such an entry "out of service" would suggest that a school had been stopped.
+            if let Some(written) = entry.name.label()
+                && entry.in_force("client_code").is_none()
+                && let Some(fault) = self.unused_label(entry, written, &labels_by_code)
+            {
+                problems.add(|| fault.at(&self.origins.places_of(entry)));
+                continue;
+            }
             match self.school(entry) {
                 Ok(school) => {
                     sound.push(entry);
@@ -89,6 +101,27 @@ impl<'a> Builder<'a> {
         Schools::of_distinct(served.map(|(_, school)| school))
     }
 
+    /// Says why an entry with no client code is unused. Returns `None` for the table of a school that
+    /// only lacks that field.
+    fn unused_label(
+        &self,
+        entry: &Entry<'_>,
+        written: &str,
+        labels_by_code: &HashMap<String, &str>,
+    ) -> Option<Fault> {
+        match labels_by_code.get(&letters(written)) {
+            Some(label) => Some(Fault::ClientCodeAsLabel {
+                written: quote(written),
+                label: quote(label),
+            }),
+            None if entry.table.is_none() => Some(Fault::UnknownLabel {
+                label: quote(written),
+                settings: self.origins.file.place.clone(),
+            }),
+            None => None,
+        }
+    }
+
     fn school(&self, entry: &Entry<'a>) -> Result<School, Flaw<'a>> {
         if let Name::Label(label) = entry.name
             && let Some((one, other)) = self.labels.two_like(label)
@@ -112,9 +145,13 @@ impl<'a> Builder<'a> {
             }
             Flaw::Unreadable(fault, place) => fault.clone().at(place),
             Flaw::Invalid(fault) => origins.error_in(entry, fault),
-            Flaw::OverriddenKey(unused, in_force) => {
-                Fault::OverriddenKey(origins.place_of(entry, in_force))
-                    .at(&origins.place_of(entry, unused))
+            Flaw::Conflict(conflict) => {
+                let other = origins.place_of(entry, conflict.in_force);
+                let fault = match conflict.field {
+                    "require_signature" => Fault::SignatureConflict(other),
+                    field => Fault::KeyConflict { field, other },
+                };
+                fault.at(&origins.place_of(entry, conflict.overridden))
             }
             Flaw::LeftUnsigned => Fault::LeftUnsigned.at(&origins.places_of(entry)),
         }
@@ -130,9 +167,17 @@ fn read<'a, T>(
             return Err(Flaw::Unreadable(fault, &setting.place));
         }
     }
-    let built = convert(&entry.value()).map_err(Flaw::Invalid)?;
-    if let Some((unused, in_force)) = entry.overridden_key() {
-        return Err(Flaw::OverriddenKey(unused, in_force));
+    if let Some(conflict) = entry.conflict() {
+        return Err(Flaw::Conflict(conflict));
     }
-    Ok(built)
+    convert(&entry.value()).map_err(Flaw::Invalid)
+}
+
+/// Maps the letters of each client code to the label of its school.
+fn labels_by_client_code<'a>(entries: &Entries<'a>) -> HashMap<String, &'a str> {
+    let code_and_label = |entry: &Entry<'a>| {
+        let code = entry.in_force("client_code")?.value();
+        Some((letters(code.as_text().ok()?), entry.name.label()?))
+    };
+    entries.values().filter_map(code_and_label).collect()
 }

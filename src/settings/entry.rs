@@ -12,7 +12,7 @@ use super::{
     file::{Item, value_of},
     overrides::{ISSUER, Override, SCHOOLS},
 };
-use crate::deserialize::{KEY_FIELDS, Value, real_keys_in};
+use crate::deserialize::{KEY_FIELDS, Value, key_fingerprints};
 
 pub(super) struct Entry<'a> {
     pub(super) name: Name<'a>,
@@ -34,6 +34,13 @@ pub(super) enum Name<'a> {
 pub(super) enum Setting<'a> {
     InTheFile(&'a Item<'a>),
     Override(&'a Override),
+}
+
+/// Two sources that set one field to values which may not be merged.
+pub(super) struct Conflict<'a> {
+    pub(super) field: &'static str,
+    pub(super) overridden: Setting<'a>,
+    pub(super) in_force: Setting<'a>,
 }
 
 pub(super) type Entries<'a> = BTreeMap<Name<'a>, Entry<'a>>;
@@ -69,6 +76,13 @@ impl<'a> Name<'a> {
         label.map_or(Self::Issuer, Self::Label)
     }
 
+    pub(super) fn label(self) -> Option<&'a str> {
+        match self {
+            Self::Label(label) => Some(label),
+            Self::Issuer | Self::Position(_) => None,
+        }
+    }
+
     pub(super) fn in_words(self) -> String {
         match self {
             Self::Issuer => "the issuer".to_owned(),
@@ -96,17 +110,20 @@ impl<'a> Entry<'a> {
         self.settings_of(field).pop()
     }
 
-    /// A setting with a key that is not in force, and the setting that overrides it. One of the two
-    /// is stale, and it may be the one that wins.
-    pub(super) fn overridden_key(&self) -> Option<(Setting<'a>, Setting<'a>)> {
-        for field in KEY_FIELDS {
-            let settings = self.settings_of(field);
-            let Some((&in_force, overridden)) = settings.split_last() else {
+    /// Finds a setting that may not be overridden with the value in force.
+    pub(super) fn conflict(&self) -> Option<Conflict<'a>> {
+        for field in ["key", "extra_keys", "require_signature"] {
+            let mut settings = self.settings_of(field);
+            let Some(in_force) = settings.pop() else {
                 continue;
             };
-            for &setting in overridden {
-                if has_another_key(&setting.value(), &in_force.value()) {
-                    return Some((setting, in_force));
+            for overridden in settings {
+                if !may_override(field, &overridden.value(), &in_force.value()) {
+                    return Some(Conflict {
+                        field,
+                        overridden,
+                        in_force,
+                    });
                 }
             }
         }
@@ -133,7 +150,11 @@ impl Setting<'_> {
     }
 }
 
-/// Whether `value` holds a key that `in_force` lacks. A placeholder is no key.
-pub(super) fn has_another_key(value: &Value, in_force: &Value) -> bool {
-    !real_keys_in(value).is_subset(&real_keys_in(in_force))
+/// A stale source must not undo a revocation, or turn signatures off.
+fn may_override(field: &str, overridden: &Value, in_force: &Value) -> bool {
+    if KEY_FIELDS.contains(&field) {
+        return key_fingerprints(overridden) == key_fingerprints(in_force);
+    }
+    let is_false = |value: &Value| value.as_bool().is_ok_and(|is_on| !is_on);
+    is_false(overridden) || !is_false(in_force)
 }

@@ -20,8 +20,8 @@ pub struct Error(Kind);
 pub(super) enum Kind {
     #[error("{place}: {fault}")]
     At { place: String, fault: Fault },
-    #[error("the reload changed nothing, so every key from before it is still accepted: {0}")]
-    NothingChanged(Box<Error>),
+    #[error("the reload could not read the settings, so every link is case 7 until one can: {0}")]
+    ReloadFailed(Box<Error>),
     #[error("{0}")]
     Reloaded(Problems),
 }
@@ -63,8 +63,8 @@ pub(super) enum Fault {
     )]
     FileName,
     #[error(
-        "its name reads like {0}, which is reserved, and these settings can take no such file: move \
-         it out of the folder"
+        "its name reads like {0}, which is reserved, and these settings can take no such file. It is \
+         not used, so any key in it is not in force: move it out of the folder"
     )]
     HasNoPlace(String),
     #[error(
@@ -74,7 +74,10 @@ pub(super) enum Fault {
     Misspelled(String),
     #[error("it is not read, and {0} is the one in use: move it out of the folder")]
     BesideTheRightName(String),
-    #[error("it changed during each of {0} readings: load again once the files are written")]
+    #[error(
+        "it changed during the load, which read the files {0} times: load again once they are \
+         written"
+    )]
     KeepsChanging(usize),
     #[error("its name must have the form SSO__SCHOOLS__LABEL__FIELD or SSO__ISSUER__FIELD")]
     VariableName,
@@ -90,8 +93,8 @@ pub(super) enum Fault {
     #[error("there are settings for both schools and an issuer: a service has one or the other")]
     BothTables,
     #[error(
-        "it can only be merged into a table, such as [schools.east], and the settings file has a \
-         [[schools]] list or another value there"
+        "it is not used, so any key in it is not in force. It can only be merged into a table, such \
+         as [schools.east], and the settings file has a [[schools]] list or another value there"
     )]
     NotATable,
     #[error("there is no {0}")]
@@ -108,8 +111,26 @@ pub(super) enum Fault {
     UnreadFile(String),
     #[error("not read under that spelling: write {0} instead, or unset what is not meant for us")]
     UnreadVariables(String),
-    #[error("it holds a key that is not used, because {0} overrides it: remove the stale one")]
-    OverriddenKey(String),
+    #[error(
+        "it disagrees with {other} about {field}, which cannot be overridden because either value \
+         may be the stale one: delete one of the two"
+    )]
+    KeyConflict { field: &'static str, other: String },
+    #[error(
+        "{0} would override it with false, but an override may only turn require_signature on: \
+         delete one of the two"
+    )]
+    SignatureConflict(String),
+    #[error(
+        "it is not used, so any key in it is not in force: no school in {settings} has the label \
+         {label}. Add that school, with its client_code, or correct the label, or delete this"
+    )]
+    UnknownLabel { label: String, settings: String },
+    #[error(
+        "it is not used, so any key in it is not in force: {written} is the client code of a \
+         school whose label is {label}. Use that label instead, or delete it"
+    )]
+    ClientCodeAsLabel { written: String, label: String },
     #[error(
         "the labels {0} and {1} read alike, but are two schools, and neither has the other's \
          settings: spell them the same if they are one school, or else rename one"

@@ -3,7 +3,7 @@
 use std::{ffi::OsStr, path::Path};
 
 use super::{
-    entry::{Entries, Name, Setting, has_another_key},
+    entry::{Entries, Name, Setting},
     error::{Fault, place_of_key_file, quote_name},
     listing, near_miss,
     overrides::{Override, Target},
@@ -14,7 +14,7 @@ use super::{
 };
 use crate::{
     SharedKey,
-    deserialize::{KEY_FIELDS, Value},
+    deserialize::{KEY_FIELDS, Value, key_fingerprints},
     verifier::lifetime::Lifetime,
 };
 
@@ -115,7 +115,10 @@ fn would_change(field: &str, in_force: Option<&Value>, text: &str) -> bool {
     match default {
         Value::Count(_) => value.as_count().ok() != in_force.as_count().ok(),
         Value::Bool(_) => value.as_bool().ok() != in_force.as_bool().ok(),
-        _ if KEY_FIELDS.contains(&field) => has_another_key(&value, in_force),
+        _ if KEY_FIELDS.contains(&field) => {
+            let keys_in = |value| key_fingerprints(value).unwrap_or_default();
+            !keys_in(&value).is_subset(&keys_in(in_force))
+        }
         _ => in_force.as_text().ok() != Some(text),
     }
 }

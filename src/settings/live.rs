@@ -2,7 +2,7 @@
 
 use std::{
     collections::HashSet,
-    fmt, mem,
+    fmt,
     sync::{Arc, Mutex, PoisonError, RwLock},
 };
 
@@ -10,12 +10,12 @@ use super::{
     Sources, Summary,
     error::{Error, Kind},
 };
-use crate::Schools;
+use crate::{School, Schools, verifier::retirement::RetiredFlag};
 
 /// A running verifier's schools, which it can reload from their settings.
 ///
-/// **After a reload, each school is served exactly as its settings now read, or not at all.** So a
-/// key that you remove stops working even if something else is wrong.
+/// **Once [`reload`](Self::reload) has returned, a key works only if the settings give it now.** A
+/// key that you remove stops working, even if something else in the settings is wrong.
 ///
 /// ```no_run
 /// use bankmobile_sso::settings::{LiveSchools, Sources};
@@ -23,7 +23,7 @@ use crate::Schools;
 /// // At start-up.
 /// let schools = LiveSchools::load(Sources::new("sso.toml").with_key_folder("/run/secrets/sso"))?;
 ///
-/// // For each request. A set that you kept would go on accepting old keys.
+/// // For each request. A set that you keep returns case 7 once a reload changes its school.
 /// let current = schools.current();
 ///
 /// // On a timer or a signal. Keep serving after an error.
@@ -48,11 +48,16 @@ struct Shared {
 impl LiveSchools {
     /// Loads the schools, and keeps `sources` for reloading.
     ///
+    /// Relative paths are made absolute now, so a later change of the working directory does not
+    /// affect a reload. Symbolic links are followed anew at each reload.
+    ///
     /// # Errors
     ///
     /// As for [`Sources::load_schools`].
     pub fn load(sources: Sources) -> Result<Self, Error> {
-        let (schools, mut signed) = (sources.load_schools()?, HashSet::new());
+        let sources = sources.with_absolute_paths()?;
+        let (mut schools, mut signed) = (sources.load_schools()?, HashSet::new());
+        attach_retired_flags(&mut schools, &Schools::new());
         note_signatures(&schools, &mut signed);
         Ok(Self(Arc::new(Shared {
             sources,
@@ -61,7 +66,11 @@ impl LiveSchools {
         })))
     }
 
-    /// The set in force. Call it for each request: it never waits for a reload to read its files.
+    /// Returns the set that is in force. It never waits for a reload to read its files.
+    ///
+    /// Call this for each request. Once a reload has changed or removed a school, every older copy of
+    /// that school returns case 7, because the copy may hold a revoked key. A reload does not disturb
+    /// the requests of the schools that it leaves unchanged.
     #[must_use]
     pub fn current(&self) -> Arc<Schools> {
         let current = self.0.current.read();
@@ -78,22 +87,27 @@ impl LiveSchools {
     ///
     /// | the reload finds | what happens |
     /// | --- | --- |
-    /// | A school whose own settings do not load, or that clashes with another | Its links are case 2 until you mend them. The others take effect. |
+    /// | A school whose own settings do not load, keep changing, or clash with another's | Its links are case 2 until you mend them. The others take effect. |
     /// | A school that has required signatures, and now does not mention them | The same, because a half-written file looks like that. `require_signature = false` turns them off. |
     /// | A stray name, such as a backup in the key folder | All that is read takes effect. |
     /// | No school | Every link is case 2. |
-    /// | A settings file or a key folder that cannot be read or parsed | **Nothing changes**, so every key is still accepted. |
+    /// | A settings file or a key folder that cannot be read or parsed | **Every link is case 7** until a reload can read them, because any key may have been revoked. |
     pub fn reload(&self) -> Result<(), Error> {
         let mut signed = self.0.signed.lock().unwrap_or_else(PoisonError::into_inner);
-        let reading = self.0.sources.read(&signed);
-        let (settings, mut problems) =
-            reading.map_err(|error| Kind::NothingChanged(error.into()).into_error())?;
+        let (settings, mut problems) = match self.0.sources.read(&signed) {
+            Ok(loaded) => loaded,
+            Err(error) => {
+                let mut no_schools = Schools::new();
+                no_schools.has_unreadable_settings = true;
+                self.replace(no_schools);
+                return Err(Kind::ReloadFailed(error.into()).into_error());
+            }
+        };
         if settings.issuer.is_some() {
             problems.add(|| self.0.sources.lacks("school"));
         }
         note_signatures(&settings.schools, &mut signed);
-        // Requests need not wait while the old keys are wiped.
-        drop(self.replace(settings.schools));
+        self.replace(settings.schools);
         if problems.is_empty() {
             return Ok(());
         }
@@ -106,11 +120,38 @@ impl LiveSchools {
         Summary::of(&self.current(), None)
     }
 
-    fn replace(&self, schools: Schools) -> Arc<Schools> {
-        let current = self.0.current.write();
-        let mut current = current.unwrap_or_else(PoisonError::into_inner);
-        mem::replace(&mut *current, Arc::new(schools))
+    /// Puts `schools` in force, and retires each old school that has changed or gone.
+    fn replace(&self, mut schools: Schools) {
+        let old = self.current();
+        attach_retired_flags(&mut schools, &old);
+        let new = Arc::new(schools);
+        // Swap before retiring, so that `current` never returns a school that is already retired.
+        *self
+            .0
+            .current
+            .write()
+            .unwrap_or_else(PoisonError::into_inner) = Arc::clone(&new);
+        for school in old.iter() {
+            if unchanged_in(&new, school).is_none() {
+                school.retired.set();
+            }
+        }
     }
+}
+
+/// Gives each school the flag by which a later reload can retire it. An unchanged school takes over
+/// the flag of its `old` self, so that this one flag still reaches the copies of both.
+fn attach_retired_flags(schools: &mut Schools, old: &Schools) {
+    for school in schools.iter_mut() {
+        let unchanged = unchanged_in(old, school);
+        school.retired = unchanged.map_or_else(RetiredFlag::new, |old| old.retired.clone());
+    }
+}
+
+/// Finds the school in `schools` that has exactly the settings of `school`.
+fn unchanged_in<'a>(schools: &'a Schools, school: &School) -> Option<&'a School> {
+    let namesake = schools.get(school.client_code());
+    namesake.filter(|other| other.has_same_settings(school))
 }
 
 /// A school that is gone stays in `signed`, as a half-written file may lack it for a moment.

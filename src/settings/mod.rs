@@ -26,8 +26,7 @@
 //! - A file that has a prefix, is in a subfolder or is otherwise near a name of ours, such as
 //!   `east.key`. If it is near a key's name, it counts only if it holds a key. One that
 //!   repeats the value in use is no error.
-//! - A key that is overridden with another, in the settings file or in a key file. A blank or a
-//!   placeholder may be overridden.
+//! - A key file or a variable whose label belongs to no school.
 //! - Two labels that read alike, such as `East` and `east`.
 //!
 //! # Limits
@@ -59,7 +58,7 @@ mod summary;
 mod text;
 mod variables;
 
-use std::{collections::HashSet, env, ffi::OsString, fmt, path::PathBuf};
+use std::{collections::HashSet, env, ffi::OsString, fmt, io, path::PathBuf};
 
 use self::{
     build::{Builder, Settings},
@@ -74,6 +73,9 @@ pub use self::{error::Error, live::LiveSchools, summary::Summary};
 use crate::{Issuer, Schools};
 
 /// Where the settings are. Key files override the settings file, and variables override both.
+///
+/// There are two exceptions, so that a stale source cannot undo a change. Sources that set `key` or
+/// `extra_keys` must agree, and an override may turn `require_signature` on but never off.
 ///
 /// Each load reads the files and the process's variables anew. Loading blocks.
 #[derive(Clone)]
@@ -207,6 +209,16 @@ impl Sources {
             key_folder::find_near_misses(folder, &labels, &entries, &mut problems);
         }
         Ok((settings, problems))
+    }
+
+    /// Makes both paths absolute, without resolving symbolic links.
+    fn with_absolute_paths(mut self) -> Result<Self, Error> {
+        for path in self.file.iter_mut().chain(&mut self.key_folder) {
+            let unreadable =
+                |error: io::Error| Fault::Unreadable(error.into()).at(&quote_path(path));
+            *path = std::path::absolute(&path).map_err(unreadable)?;
+        }
+        Ok(self)
     }
 
     fn lacks(&self, what: &'static str) -> Error {

@@ -2,6 +2,7 @@
 //!
 //! They may be updated during a load. A single reading could then pair an old file with new keys,
 //! and give one school another's key. So everything is read until two readings in a row agree.
+//! If some key files never stop changing, the load uses the files that did agree.
 
 use std::{
     collections::{BTreeMap, HashMap},
@@ -36,6 +37,24 @@ pub(super) struct Contents {
     pub(super) other_names: Vec<OsString>,
 }
 
+impl Contents {
+    /// Marks as unreadable each key file that changed, appeared or vanished by the time of `later`.
+    /// That stops only the file's own school.
+    fn reject_changed_key_files(&mut self, later: &Self) {
+        let mut changed = BTreeMap::new();
+        for (name, file) in self.key_files.iter().chain(&later.key_files) {
+            if self.key_files.get(name) != later.key_files.get(name) {
+                let (target, bytes) = (
+                    file.target.clone(),
+                    Err(Fault::KeepsChanging(MOST_READINGS)),
+                );
+                changed.insert(name.clone(), KeyFile { target, bytes });
+            }
+        }
+        self.key_files.extend(changed);
+    }
+}
+
 pub(super) struct KeyFile {
     pub(super) target: Target,
     pub(super) bytes: Result<Bytes, Fault>,
@@ -55,10 +74,25 @@ pub(super) fn read_until_settled(
 ) -> Result<Contents, Error> {
     let mut reader = Reader::default();
     let mut earlier = reader.reading(file, folder);
-    for _ in 1..MOST_READINGS {
+    for count in 2..=MOST_READINGS {
         let later = reader.reading(file, folder);
-        if earlier.agrees_with(&later) {
-            return earlier.files;
+        // The earlier reading is the one to use: the later one shows that no update fell within it.
+        if earlier.destinations == later.destinations {
+            match (earlier.files, &later.files) {
+                (Ok(mut files), Ok(later)) if files.settings == later.settings => {
+                    if files.key_files == later.key_files {
+                        return Ok(files);
+                    }
+                    if count == MOST_READINGS {
+                        files.reject_changed_key_files(later);
+                        return Ok(files);
+                    }
+                }
+                (Err(error), Err(later)) if error.to_string() == later.to_string() => {
+                    return Err(error);
+                }
+                _ => {}
+            }
         }
         earlier = later;
     }
@@ -84,21 +118,6 @@ struct Reading {
     /// Where the paths led as it began. This shows two updates even if one undid the other.
     destinations: [Option<PathBuf>; 3],
     files: Result<Contents, Error>,
-}
-
-impl Reading {
-    fn agrees_with(&self, other: &Self) -> bool {
-        if self.destinations != other.destinations {
-            return false;
-        }
-        match (&self.files, &other.files) {
-            (Ok(ours), Ok(theirs)) => {
-                ours.settings == theirs.settings && ours.key_files == theirs.key_files
-            }
-            (Err(ours), Err(theirs)) => ours.to_string() == theirs.to_string(),
-            _ => false,
-        }
-    }
 }
 
 #[derive(Default)]

@@ -19,6 +19,9 @@ impl Summary {
     pub(super) fn of(schools: &Schools, issuer: Option<&Issuer>) -> Self {
         let mut lines: Vec<_> = schools.iter().map(line_for_school).collect();
         lines.extend(issuer.map(line_for_issuer));
+        if schools.has_unreadable_settings {
+            lines.push("no key is in force: the last reload could not read the settings".into());
+        }
         Self { lines }
     }
 }

@@ -6,6 +6,7 @@ use super::{
     claims::Claims,
     error::{Outage, Service, TimeError, ValidationError},
     replay::{ReplayStore, key::ReplayKey, memory::ReplayStoreFull},
+    retirement::ReloadRefusal,
     sign_on::SignOn,
     students::StudentStatus,
 };
@@ -60,6 +61,8 @@ impl Claims {
     /// | `Ok(Some(ImproperState))` | `ImproperState` | 5 |
     /// | `Ok(Some(Active))` | `AlreadyActive` | 6 |
     /// | `Err(_)` | `ServiceUnavailable` | 7 |
+    ///
+    /// The result is also case 7 if a reload has changed the school since the link was verified.
     pub fn admit<E>(
         self,
         status: Result<Option<StudentStatus>, E>,
@@ -67,6 +70,7 @@ impl Claims {
     where
         E: Into<Box<dyn Error + Send + Sync>>,
     {
+        self.check_school_is_current()?;
         match status {
             Ok(Some(StudentStatus::AwaitingSelection)) => Ok(Admitted(self)),
             Ok(Some(StudentStatus::ImproperState)) => Err(ValidationError::ImproperState(self)),
@@ -77,6 +81,17 @@ impl Claims {
                 Err(ValidationError::ServiceUnavailable(outage))
             }
         }
+    }
+
+    /// Refuses a link whose key may have been revoked while the caller waited for a lookup or a store.
+    fn check_school_is_current(&self) -> Result<(), ValidationError> {
+        if self.school_retired.is_set() {
+            return Err(ValidationError::after_reload(
+                ReloadRefusal::RetiredSchool,
+                Some(self),
+            ));
+        }
+        Ok(())
     }
 }
 
@@ -111,7 +126,8 @@ impl Admitted {
     /// # Errors
     ///
     /// [`ValidationError::Expired`] (case 4) if the link has been used, or the store cannot rule
-    /// that out, and [`ValidationError::ServiceUnavailable`] (case 7) if the store fails or is full.
+    /// that out, and [`ValidationError::ServiceUnavailable`] (case 7) if the store fails or is full, or
+    /// if a reload has changed the school since the link was verified.
     pub fn redeem(self, store: &(impl ReplayStore + ?Sized)) -> Result<SignOn, ValidationError> {
         let key = self.replay_key();
         match store.first_use(&key, self.0.verified_at) {
@@ -129,13 +145,17 @@ impl Admitted {
     /// # Errors
     ///
     /// [`ValidationError::Expired`] (case 4) for `Ok(false)`, and
-    /// [`ValidationError::ServiceUnavailable`] (case 7) for `Err(_)`.
+    /// [`ValidationError::ServiceUnavailable`] (case 7) for `Err(_)`, or if a reload has changed the
+    /// school since the link was verified.
     pub fn redeem_with<E>(self, first_use: Result<bool, E>) -> Result<SignOn, ValidationError>
     where
         E: Into<Box<dyn Error + Send + Sync>>,
     {
         match first_use.map_err(Into::into) {
-            Ok(true) => Ok(SignOn(self.0)),
+            Ok(true) => {
+                self.0.check_school_is_current()?;
+                Ok(SignOn(self.0))
+            }
             Ok(false) => Err(self.refusal(None)),
             Err(error) => {
                 let is_ours = error.is::<ReplayStoreFull>();

@@ -10,6 +10,7 @@ use super::{
     lifetime::Untimely,
     refused::RefusedStudent,
     request::SsoRequest,
+    retirement::ReloadRefusal,
     school::School,
 };
 use crate::format::{
@@ -39,7 +40,8 @@ impl School {
     ///
     /// # Errors
     ///
-    /// Case 1, 2 or 4 of [`ValidationError`]. A request for any other school is case 2.
+    /// Case 1, 2 or 4 of [`ValidationError`]. A request for any other school is case 2. A school
+    /// from `LiveSchools` returns case 7 once a reload has changed or removed it.
     pub fn verify(&self, request: &SsoRequest) -> Result<Claims, ValidationError> {
         self.verify_at(request, Utc::now())
     }
@@ -54,6 +56,12 @@ impl School {
         request: &SsoRequest,
         now: DateTime<Utc>,
     ) -> Result<Claims, ValidationError> {
+        if self.retired.is_set() {
+            return Err(ValidationError::after_reload(
+                ReloadRefusal::RetiredSchool,
+                None,
+            ));
+        }
         request.check_limits()?;
         if request.client_code() != self.client_code() {
             return Err(not_configured(request));
@@ -106,6 +114,7 @@ impl School {
             expires_at,
             verified_at: now,
             key_index,
+            school_retired: self.retired.clone(),
             // An optional signature decides nothing, so only a good token is worth its cost.
             #[cfg(feature = "signed")]
             is_signed: self.requires_signature() || self.check_signature(key, request).is_ok(),

@@ -4,7 +4,7 @@ use std::fmt;
 
 use chrono::{DateTime, Utc};
 
-use super::refused::RefusedStudent;
+use super::{refused::RefusedStudent, retirement::RetiredFlag};
 use crate::format::{payload::KeptPayload, redact};
 
 /// What a fresh, well-formed token says. **This is not yet a sign-on.**
@@ -25,6 +25,7 @@ pub struct Claims {
     pub(super) expires_at: DateTime<Utc>,
     pub(super) verified_at: DateTime<Utc>,
     pub(super) key_index: usize,
+    pub(super) school_retired: RetiredFlag,
     #[cfg(feature = "signed")]
     pub(super) is_signed: bool,
 }

@@ -4,7 +4,7 @@ use std::{error::Error, fmt, sync::Arc};
 
 use chrono::{DateTime, Utc};
 
-use super::{claims::Claims, prompt::Prompt, refused::RefusedStudent};
+use super::{claims::Claims, prompt::Prompt, refused::RefusedStudent, retirement::ReloadRefusal};
 use crate::format::{error::TokenError, parameter::Parameter, redact};
 
 /// Why a student is not signed on: one variant for each of the specification's seven cases.
@@ -44,7 +44,7 @@ pub enum ValidationError {
     #[error("already active: the student of school {:?} has an active profile", school_in(.0))]
     AlreadyActive(Claims),
     /// Case 7, `service-unavailable`: the student lookup, the replay store or
-    /// [another service](Self::service_unavailable) failed.
+    /// [another service](Self::service_unavailable) failed, or a reload has stopped the school.
     #[error(transparent)]
     ServiceUnavailable(Outage),
 }
@@ -66,6 +66,14 @@ impl ValidationError {
     #[must_use]
     pub fn service_unavailable(cause: impl Into<Box<dyn Error + Send + Sync>>) -> Self {
         Self::ServiceUnavailable(Outage::new(Service::Other, None, cause.into()))
+    }
+
+    /// Case 7 for a link that a reload has stopped. `claims` is `None` if its token was not read.
+    #[cold]
+    pub(super) fn after_reload(cause: ReloadRefusal, claims: Option<&Claims>) -> Self {
+        let mut outage = Outage::new(Service::Schools, claims, cause.into());
+        outage.shows_cause = true;
+        Self::ServiceUnavailable(outage)
     }
 
     /// The number of the case in the specification, 1 to 7.
@@ -138,7 +146,7 @@ impl ValidationError {
             Self::ServiceUnavailable(outage) => match outage.service {
                 Service::Directory => "directory-unavailable",
                 Service::ReplayStore => "replay-store-unavailable",
-                Service::Other => "other-service-unavailable",
+                Service::Schools | Service::Other => "other-service-unavailable",
             },
             Self::UnknownStudent(_) | Self::ImproperState(_) | Self::AlreadyActive(_) => {
                 self.code()
@@ -165,7 +173,8 @@ impl ValidationError {
     /// Whose link it was, for [the help desk's records](crate::guide::verifier#7-keep-an-audit-record).
     ///
     /// It is `Some` once a school's own token has been read, so in cases 3 to 7. It is `None` in cases
-    /// 1 and 2, and for [`service_unavailable`](Self::service_unavailable).
+    /// 1 and 2, for [`service_unavailable`](Self::service_unavailable), and if a reload stopped the link
+    /// before its token was read.
     ///
     /// The student was refused, so open no session with it. Keep it out of the ordinary log.
     #[must_use]
@@ -312,6 +321,7 @@ pub struct Outage {
 pub(super) enum Service {
     Directory,
     ReplayStore,
+    Schools,
     Other,
 }
 
@@ -320,6 +330,7 @@ impl Service {
         match self {
             Self::Directory => "the student lookup",
             Self::ReplayStore => "the replay store",
+            Self::Schools => "the school lookup",
             Self::Other => "one of the verifier's own services",
         }
     }

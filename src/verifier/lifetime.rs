@@ -9,7 +9,7 @@ use chrono::{DateTime, TimeDelta, Utc};
 #[cfg(any(feature = "serde", feature = "shared-store"))]
 pub(crate) const LONGEST_MAX_AGE: Duration = Duration::from_secs(4 * 60 * 60);
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Lifetime {
     pub(crate) max_age: Duration,
     pub(crate) clock_skew: Duration,

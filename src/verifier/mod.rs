@@ -10,6 +10,7 @@ pub(crate) mod prompt;
 mod refused;
 pub(crate) mod replay;
 pub(crate) mod request;
+pub(crate) mod retirement;
 pub(crate) mod school;
 pub(crate) mod schools;
 pub(crate) mod sign_on;

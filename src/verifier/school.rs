@@ -2,7 +2,7 @@
 
 use std::{fmt, iter, mem, time::Duration};
 
-use super::lifetime::Lifetime;
+use super::{lifetime::Lifetime, retirement::RetiredFlag};
 use crate::format::{
     key::SharedKey,
     payload::{self, PayloadError},
@@ -26,6 +26,7 @@ pub struct School {
     pub(super) extra_keys: Vec<SharedKey>,
     pub(super) lifetime: Lifetime,
     pub(crate) requires_signature: bool,
+    pub(crate) retired: RetiredFlag,
 }
 
 impl School {
@@ -46,6 +47,7 @@ impl School {
             extra_keys: Vec::new(),
             lifetime: Lifetime::DEFAULT,
             requires_signature: false,
+            retired: RetiredFlag::default(),
         })
     }
 
@@ -157,6 +159,17 @@ impl School {
     #[must_use]
     pub fn requires_signature(&self) -> bool {
         self.requires_signature
+    }
+
+    /// Whether `other` has the same client code, keys, limits and rule on signatures.
+    #[cfg(feature = "settings")]
+    pub(crate) fn has_same_settings(&self, other: &Self) -> bool {
+        let [keys, other_keys] =
+            [self, other].map(|school| school.keys().map(SharedKey::fingerprint));
+        self.client_code == other.client_code
+            && self.lifetime == other.lifetime
+            && self.requires_signature == other.requires_signature
+            && keys.eq(other_keys)
     }
 }
 

@@ -11,6 +11,7 @@ use super::{
     conflict::{SchoolConflict, clashes},
     error::ValidationError,
     request::SsoRequest,
+    retirement::ReloadRefusal,
     school::School,
 };
 use crate::format::redact;
@@ -45,6 +46,8 @@ use crate::format::redact;
 pub struct Schools {
     /// A visitor only looks up, and cannot flood the table, so a fast hash is safe.
     by_client_code: HashMap<String, School>,
+    /// Whether this is the empty set of a reload that could not read the settings.
+    pub(crate) has_unreadable_settings: bool,
 }
 
 impl Schools {
@@ -95,7 +98,14 @@ impl Schools {
         let with_its_code = |school: School| (school.client_code().to_owned(), school);
         Self {
             by_client_code: schools.into_iter().map(with_its_code).collect(),
+            has_unreadable_settings: false,
         }
+    }
+
+    /// The schools, in no particular order.
+    #[cfg(feature = "settings")]
+    pub(crate) fn iter_mut(&mut self) -> impl Iterator<Item = &mut School> {
+        self.by_client_code.values_mut()
     }
 
     /// Changes one school by `step`, and checks the set as [`try_from_iter`](Self::try_from_iter)
@@ -207,7 +217,8 @@ impl Schools {
     ///
     /// # Errors
     ///
-    /// Case 1, 2 or 4 of [`ValidationError`].
+    /// Case 1, 2 or 4 of [`ValidationError`]. A set from `LiveSchools` can also return case 7: if the
+    /// last reload could not read the settings, or a later reload has changed the link's school.
     pub fn verify(&self, request: &SsoRequest) -> Result<Claims, ValidationError> {
         self.verify_at(request, Utc::now())
     }
@@ -223,6 +234,12 @@ impl Schools {
         now: DateTime<Utc>,
     ) -> Result<Claims, ValidationError> {
         let Some(school) = self.get(request.client_code()) else {
+            if self.has_unreadable_settings {
+                return Err(ValidationError::after_reload(
+                    ReloadRefusal::UnreadableSettings,
+                    None,
+                ));
+            }
             // A request that is over a limit is case 1, whichever school it names.
             request.check_limits()?;
             return Err(not_configured(request));

@@ -6,46 +6,85 @@ use crate::common::{KEY, OTHER_KEY, REAL_KEY, quotes};
 const PEM: &str =
     "-----BEGIN PRIVATE KEY-----\nMC4CAQAwBQYDK2VwBCIEIA==\n-----END PRIVATE KEY-----\n";
 
-#[test]
-fn a_key_file_that_a_variable_overrides_with_another_key_or_none_is_refused() {
-    east()
-        .variable("SSO__SCHOOLS__EAST__KEY", THIRD_KEY)
-        .assert_refused(&[
-            "the key file \"schools.east.key\": it holds a key that is not used",
-            "\"SSO__SCHOOLS__EAST__KEY\" overrides it: remove",
-        ]);
-    east()
-        .file("schools.east.extra_keys", THIRD_KEY)
-        .variable("SSO__SCHOOLS__EAST__EXTRA_KEYS", "")
-        .assert_refused(&["not used"]);
+fn east_with(fields: &str) -> Deployment {
+    Deployment::new(format!("[schools.east]\nclient_code = 'e'\n{fields}"))
 }
 
 #[test]
-fn a_key_in_the_settings_file_that_is_overridden_with_another_is_refused() {
-    let with =
-        |fields: &str| Deployment::new(format!("[schools.east]\nclient_code = 'e'\n{fields}"));
-    let key = format!("key = '{THIRD_KEY}'\n");
-    with(&key)
-        .file("schools.east.key", OTHER_KEY)
-        .assert_refused(&["\"sso.toml\", line 3", "\"schools.east.key\" overrides it"]);
-    with(&key)
-        .variable("SSO__SCHOOLS__EAST__KEY", OTHER_KEY)
-        .assert_refused(&["line 3", "SSO__SCHOOLS__EAST__KEY"]);
-    with(&format!("{key}extra_keys = ['{OTHER_KEY}', '{REAL_KEY}']"))
-        .file("schools.east.extra_keys", OTHER_KEY)
-        .assert_refused(&["line 4", "not used"]);
-    Deployment::new(format!("[issuer]\nclient_code = 'e'\n{key}"))
+fn two_sources_of_a_key_must_agree_and_the_error_names_both() {
+    let [file, variable] = ["schools.east.key", "SSO__SCHOOLS__EAST__KEY"];
+    let mistyped = THIRD_KEY.replace('0', "O");
+    for other in [THIRD_KEY, "", "REVOKED", "${KEY}", KEY, &mistyped] {
+        for (first, second) in [(other, OTHER_KEY), (OTHER_KEY, other)] {
+            let in_the_table = || east_with(&format!("key = '{first}'"));
+            for (deployment, sources) in [
+                (in_the_table().file(file, second), ["line 3", file]),
+                (
+                    in_the_table().variable(variable, second),
+                    ["line 3", variable],
+                ),
+                (
+                    east_with("").file(file, first).variable(variable, second),
+                    [file, variable],
+                ),
+            ] {
+                let message = deployment.assert_refused(&[sources[0], sources[1], "delete one"]);
+                assert!(!quotes(&message, OTHER_KEY) && !quotes(&message, THIRD_KEY));
+            }
+        }
+    }
+    Deployment::new("[issuer]\nclient_code = 'e'\nkey = ''")
         .file("issuer.key", OTHER_KEY)
-        .assert_refused(&["line 3", "not used"]);
+        .assert_refused(&["line 3", "issuer.key", "delete one"]);
 }
 
 #[test]
-fn a_blank_a_placeholder_or_the_same_key_may_be_overridden_in_either_file() {
-    for text in ["", "${KEY}", "change me", KEY, &"0".repeat(32), OTHER_KEY] {
-        Deployment::new(format!("[issuer]\nclient_code = 'e'\nkey = '{text}'"))
-            .file("issuer.key", text)
-            .variable("SSO__ISSUER__KEY", OTHER_KEY)
-            .assert_loads();
+fn two_sources_of_extra_keys_must_agree() {
+    let with = |in_the_table: &str, in_the_file: &str| {
+        east_with(&format!("extra_keys = {in_the_table}"))
+            .file("schools.east.key", REAL_KEY)
+            .file("schools.east.extra_keys", in_the_file)
+    };
+    let (one, two) = (
+        format!("['{OTHER_KEY}']"),
+        format!("['{OTHER_KEY}', '{THIRD_KEY}']"),
+    );
+    for (in_the_table, in_the_file) in [
+        ("[]", OTHER_KEY),
+        ("''", OTHER_KEY),
+        ("['REVOKED']", OTHER_KEY),
+        (&two, OTHER_KEY),
+        (&one, THIRD_KEY),
+        (&one, ""),
+    ] {
+        let parts = ["line 3", "schools.east.extra_keys", "delete one"];
+        with(in_the_table, in_the_file).assert_refused(&parts);
+    }
+    with("[]", "\n").assert_loads();
+    with(&one, &OTHER_KEY.to_lowercase()).assert_loads();
+}
+
+#[test]
+#[cfg(feature = "signed")]
+fn an_override_may_turn_signatures_on_but_never_off() {
+    let file = "schools.east.require_signature";
+    let variable = "SSO__SCHOOLS__EAST__REQUIRE_SIGNATURE";
+    let with = |value| east_with(&format!("key = '{OTHER_KEY}'\nrequire_signature = {value}"));
+    for (deployment, first, second) in [
+        (with("true").file(file, "false"), "line 4", file),
+        (with("'yes'").file(file, "false"), "line 4", file),
+        (with("true").variable(variable, "False"), "line 4", variable),
+        (
+            with("false").file(file, "true").variable(variable, "false"),
+            file,
+            variable,
+        ),
+    ] {
+        deployment.assert_refused(&[first, second, "delete one"]);
+    }
+    for value in ["true", "false"] {
+        let summary = with("false").file(file, value).run().unwrap();
+        assert!(summary.contains(&format!("require_signature={value}")));
     }
 }
 

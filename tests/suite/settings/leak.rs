@@ -51,3 +51,26 @@ fn they_stop_every_old_key_on_every_instance_and_show_who_signed_on_under_it() {
         assert_eq!(outcomes, ["case 1", "case 1", "FC4AAF"]);
     }
 }
+
+/// A reload cannot see a change to a variable, so the steps say to restart.
+#[test]
+fn they_work_for_a_key_in_a_variable_or_in_the_settings_file() {
+    let table = "[schools.east]\nclient_code = 'east'\n";
+    let in_a_variable = |key| Deployment::new(table).variable("SSO__SCHOOLS__EAST__KEY", key);
+    let in_the_file = |key| Deployment::new(format!("{table}key = '{key}'"));
+    for host in [&in_a_variable as &dyn Fn(_) -> _, &in_the_file] {
+        let second_source = host(LEAKED_KEY).file("schools.east.key", NEW_KEY);
+        second_source.assert_refused(&["delete one"]);
+
+        let replaced = host(NEW_KEY);
+        assert!(
+            replaced
+                .run()
+                .unwrap()
+                .contains("key=FC4AAF extra_keys=[] ")
+        );
+        let restarted = LiveSchools::load(replaced.sources()).unwrap();
+        let outcomes = [LEAKED_KEY, NEW_KEY].map(|key| click(&restarted, key, "1"));
+        assert_eq!(outcomes, ["case 1", "FC4AAF"]);
+    }
+}

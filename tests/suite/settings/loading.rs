@@ -159,7 +159,7 @@ fn a_blank_value_is_an_error_except_for_extra_keys() {
         let name = format!("SSO__SCHOOLS__EAST__{}", field.to_uppercase());
         usual()
             .variable(&name, "")
-            .assert_refused(&[&name, &format!("{field}: ")]);
+            .assert_refused(&[&name, &format!(" {field}")]);
     }
 }
 

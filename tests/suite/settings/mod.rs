@@ -10,6 +10,7 @@ mod names;
 #[path = "../../../examples/check_settings.rs"]
 mod program;
 mod reloading;
+mod revoking;
 mod slips;
 #[cfg(unix)]
 mod updates;

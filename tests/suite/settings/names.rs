@@ -86,14 +86,10 @@ fn the_processes_variables_are_read_unless_others_are_given() {
 }
 
 #[test]
-fn an_empty_settings_file_beside_a_key_file_is_named_first() {
+fn a_key_file_beside_an_empty_settings_file_points_to_that_file() {
     for name in ["schools.east.key", "issuer.key"] {
-        let deployment = Deployment::new("").file(name, KEY);
-        let error = deployment.assert_refused(&["client_code: this field is missing", name]);
-        assert!(
-            error.starts_with("the settings file \"sso.toml\": "),
-            "{error}"
-        );
+        let parts = ["the settings file \"sso.toml\"", "client_code", name];
+        Deployment::new("").file(name, KEY).assert_refused(&parts);
     }
 }
 

@@ -1,18 +1,24 @@
 //! After a reload, each school is served exactly as its settings now read, or not at all.
 
-use std::{fmt::Write, fs, sync::Barrier, thread};
+use std::{fmt::Write, fs, path::PathBuf, sync::Barrier, thread};
 
 use bankmobile_sso::{Issuer, SsoRequest, settings::LiveSchools};
 
 use super::{Deployment, THIRD_KEY as NEW_KEY};
 use crate::common::{OTHER_KEY as SOUTH_KEY, REAL_KEY as LEAKED_KEY, case, quotes};
 
-const NORTH: &str = "[schools.north]\nclient_code = 'north'\n";
-const SOUTH: &str = "[schools.south]\nclient_code = 'south'\n";
-const NORTH_KEY_FILE: &str = "keys/schools.north.key";
+pub(super) const NORTH: &str = "[schools.north]\nclient_code = 'north'\n";
+pub(super) const SOUTH: &str = "[schools.south]\nclient_code = 'south'\n";
+pub(super) const NORTH_KEY_FILE: &str = "keys/schools.north.key";
 const SOUTH_KEY_FILE: &str = "keys/schools.south.key";
 
-type Edit = fn(&Service);
+pub(super) type Edit = fn(&Service);
+
+/// An unsigned link that was made just now.
+pub(super) fn request(client_code: &str, key: &str) -> SsoRequest {
+    let issuer = Issuer::new(client_code, key.parse().unwrap()).unwrap();
+    SsoRequest::parse(&issuer.link("1").unwrap()).unwrap()
+}
 
 /// A running verifier.
 pub(super) struct Service {
@@ -29,11 +35,15 @@ impl Service {
         }
     }
 
-    fn start() -> Self {
+    pub(super) fn start() -> Self {
         let deployment = Deployment::new([NORTH, SOUTH].concat())
             .file("schools.north.key", LEAKED_KEY)
             .file("schools.south.key", SOUTH_KEY);
         Self::on(deployment)
+    }
+
+    pub(super) fn path(&self, name: &str) -> PathBuf {
+        self.deployment.folder.join(name)
     }
 
     pub(super) fn write(&self, path: &str, bytes: impl AsRef<[u8]>) {
@@ -48,13 +58,11 @@ impl Service {
 
     /// Of an unsigned link, with 0 for one that passes.
     pub(super) fn case(&self, client_code: &str, key: &str) -> u8 {
-        let issuer = Issuer::new(client_code, key.parse().unwrap()).unwrap();
-        let request = SsoRequest::parse(&issuer.link("1").unwrap()).unwrap();
-        case(&self.schools.current().verify(&request))
+        case(&self.schools.current().verify(&request(client_code, key)))
     }
 
     #[track_caller]
-    fn assert_reload_says(&self, parts: &[&str]) -> String {
+    pub(super) fn assert_reload_says(&self, parts: &[&str]) -> String {
         let error = self.schools.reload().unwrap_err();
         let message = error.to_string();
         assert!(parts.iter().all(|part| message.contains(part)), "{message}");
@@ -113,7 +121,7 @@ fn a_key_that_is_taken_away_in_any_way_stops_its_school_alone() {
         ),
         (
             |s| s.write("sso.toml", format!("{SOUTH}{NORTH}key = '{NEW_KEY}'")),
-            "line 5, in the table at line 3: it holds a key that is not used",
+            "line 5, in the table at line 3: it disagrees with the key file",
         ),
         (
             |s| s.write("sso.toml", format!("{SOUTH}{NORTH}max_age_secs = 0")),
@@ -154,18 +162,21 @@ fn a_new_key_takes_effect_beside_a_stray_name() {
 
 #[test]
 fn a_new_key_takes_effect_beside_another_schools_slip_which_can_be_mended() {
-    for south in [
-        "[schools.south]\nclient_code = 'south'\nmax_age = 9",
-        "[schools.south]\nclient_code = 7",
-        "[school.south]\nclient_code = 'south'",
-        "[issuer]\nclient_code = 'south'",
-        "[schools]\nsouth = 1",
-        "",
+    for (south, words) in [
+        (
+            "[schools.south]\nclient_code = 'south'\nmax_age = 9",
+            "is out of service",
+        ),
+        ("[schools.south]\nclient_code = 7", "is out of service"),
+        ("[schools]\nsouth = 1", "is out of service"),
+        ("[school.south]\nclient_code = 'south'", "not in force"),
+        ("[issuer]\nclient_code = 'south'", "not in force"),
+        ("", "not in force"),
     ] {
         let service = Service::start();
         service.write("sso.toml", [NORTH, south].concat());
         service.write(NORTH_KEY_FILE, NEW_KEY);
-        service.assert_reload_says(&["\"south\" is out of service", "sso.toml"]);
+        service.assert_reload_says(&["\"south\"", words]);
         assert_eq!(service.case("north", LEAKED_KEY), 1, "{south}");
         assert_eq!(service.case("north", NEW_KEY), 0, "{south}");
         assert_eq!(service.case("south", SOUTH_KEY), 2, "{south}");
@@ -206,22 +217,6 @@ fn removing_the_last_school_takes_effect_with_an_error() {
 }
 
 #[test]
-fn settings_that_cannot_be_read_change_nothing_and_the_error_says_so() {
-    let edits: [Edit; 3] = [
-        |s| s.write("sso.toml", "[schools.north"),
-        |s| s.remove("sso.toml"),
-        |s| fs::remove_dir_all(s.deployment.folder.join("keys")).unwrap(),
-    ];
-    for edit in edits {
-        let service = Service::start();
-        service.write(NORTH_KEY_FILE, NEW_KEY);
-        edit(&service);
-        service.assert_reload_says(&["every key", "still accepted"]);
-        assert_eq!(service.case("north", LEAKED_KEY), 0);
-    }
-}
-
-#[test]
 fn an_error_names_ten_schools_and_ten_strays_and_counts_the_rest() {
     let (service, mut settings) = (Service::start(), [NORTH, SOUTH].concat());
     for n in 10..40 {
@@ -250,7 +245,7 @@ fn signatures_stay_required_until_the_settings_say_false() {
 
     // A file that is being written lacks first the school, and then its last line.
     service.write("sso.toml", SOUTH);
-    service.assert_reload_says(&["\"north\" is out of service"]);
+    service.assert_reload_says(&["schools.north.key", "not in force"]);
     north_with("");
     for _ in 0..2 {
         let message = service.assert_reload_says(&["line 3", "require_signature = false"]);

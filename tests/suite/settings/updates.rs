@@ -118,6 +118,33 @@ fn an_update_after_the_settings_file_was_read_is_not_mixed_with_it() {
     drop(updater);
 }
 
+/// The loader then gives up on two equal snapshots, and uses the files that agreed.
+#[test]
+#[cfg(target_os = "linux")]
+fn no_reload_mixes_two_generations_beside_a_file_that_never_settles() {
+    let mut volume = Volume::with(SWAPPED[0]);
+    let schools = bankmobile_sso::settings::LiveSchools::load(volume.sources()).unwrap();
+    let changing = volume.folder.join("schools.c.key");
+    symlink("/proc/sys/kernel/random/uuid", changing).unwrap();
+    let reload = || {
+        schools.reload().unwrap_err();
+        schools.summary().to_string()
+    };
+    thread::scope(|scope| {
+        let updater = scope.spawn(|| {
+            for files in SWAPPED.iter().cycle().take(500) {
+                volume.swap(files);
+            }
+        });
+        while !updater.is_finished() {
+            let loaded = reload();
+            assert!(!loaded.contains("\"east\": key=2541C7"), "{loaded}");
+            assert!(!loaded.contains("\"west\": key=BEDC83"), "{loaded}");
+        }
+    });
+    assert_each_school_has_its_own_key(&reload());
+}
+
 #[test]
 fn no_load_during_updates_mixes_two_generations() {
     let mut volume = Volume::with(SWAPPED[0]);
@@ -211,7 +238,7 @@ fn a_rotation_during_a_load_keeps_the_old_key_and_a_pipe_is_read_once() {
 fn files_that_never_settle_are_an_error() {
     let (deployment, changing) = (Deployment::new(""), "/proc/sys/kernel/random/uuid");
     symlink(changing, deployment.folder.join("keys/issuer.key")).unwrap();
-    deployment.assert_refused(&["the key folder", "changed during each of 10 readings"]);
+    deployment.assert_refused(&["\"issuer.key\": it changed during"]);
 
     let error = Sources::new(changing).check().unwrap_err().to_string();
     assert!(error.contains("\"uuid\": it changed during"), "{error}");
