@@ -10,10 +10,12 @@ use crate::verifier::replay::key::{ASKABLE_AFTER_EXPIRY, KEPT_AFTER_EXPIRY};
 pub(super) const MOST_APART: TimeDelta = TimeDelta::minutes(2);
 /// Longer than any request that is not stuck.
 const SLOW_REQUEST: TimeDelta = TimeDelta::seconds(10);
+/// How far the server's clock may step back, as when NTP corrects it, before that counts as data loss.
+const MAX_STEP_BACK: TimeDelta = TimeDelta::seconds(10);
 
 // The fastest instance may say when a record ends, and the slowest may be the last to ask for it.
 const _: () = assert!(
-    2 * MOST_APART.num_seconds() + ASKABLE_AFTER_EXPIRY.num_seconds()
+    2 * MOST_APART.num_seconds() + ASKABLE_AFTER_EXPIRY.num_seconds() + MAX_STEP_BACK.num_seconds()
         < KEPT_AFTER_EXPIRY.num_seconds()
 );
 
@@ -54,6 +56,15 @@ impl Clocks {
     /// Likewise. By our clock, the server may have run the request as soon as we had asked.
     pub(super) fn when_it_ran(self) -> DateTime<Utc> {
         self.asked_at.max(self.server)
+    }
+
+    /// Whether the server's clock has gone back from `latest`, the latest time in any other reply.
+    ///
+    /// That reply may have overtaken this one, so this request's own duration does not count. Nor does
+    /// a small step, which cannot have cost a record.
+    pub(super) fn server_went_back_from(self, latest: DateTime<Utc>) -> bool {
+        let duration = (self.replied_at - self.asked_at).max(TimeDelta::zero());
+        latest - self.server > duration + MAX_STEP_BACK
     }
 
     /// No later loss is dated before this.

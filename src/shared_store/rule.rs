@@ -118,6 +118,7 @@ impl Rule {
                 server: found.server_time,
                 replied_at: self.now(),
             };
+            self.seen().note_server_time(clocks.server);
             clocks.check()?;
             let verdict = self.seen().learn(&question, &found, clocks);
             match verdict {

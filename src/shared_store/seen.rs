@@ -16,6 +16,8 @@ pub(super) struct Seen {
     /// How often `marker` has been replaced. Replies come in any order, and this shows which ones
     /// are out of date.
     generation: Generation,
+    /// The latest time in any reply, since the server's clock last went back.
+    pub(super) latest_server_time: DateTime<Utc>,
     /// It outlasts a marker, because a fast school's link may be dated after the next one.
     pub(super) watch: Watch,
     pub(super) ahead: Ahead,
@@ -29,6 +31,23 @@ enum Marker {
     Trusted(Trusted),
     /// Only a marker of this date, or a later one, covers the loss.
     Lost(DateTime<Utc>),
+}
+
+impl Marker {
+    /// Data loss that was noticed just now. Instances tell markers apart by their dates, so the new
+    /// marker must also be later than `old_date`.
+    fn lost_after(old_date: Option<DateTime<Utc>>, clocks: Clocks) -> Self {
+        let now = clocks.now();
+        Self::Lost(second_after(old_date.map_or(now, |date| date.max(now))))
+    }
+
+    fn date(&self) -> Option<DateTime<Utc>> {
+        match self {
+            Self::Unseen => None,
+            Self::Trusted(trusted) => Some(trusted.date),
+            Self::Lost(earliest) => Some(*earliest),
+        }
+    }
 }
 
 struct Trusted {
@@ -72,20 +91,41 @@ impl Seen {
         }
     }
 
+    /// Notes the server's time in a reply. Call this even if the clocks are too far apart: a server
+    /// that is far ahead expires records early, which must count as data loss once it is corrected.
+    pub(super) fn note_server_time(&mut self, time: DateTime<Utc>) {
+        self.latest_server_time = self.latest_server_time.max(time);
+    }
+
     pub(super) fn learn(&mut self, question: &Question, found: &Found, clocks: Clocks) -> Verdict {
         self.readiness.server_ahead = clocks.server_ahead();
-        if question.generation == self.generation
+        self.update_marker(question, found, clocks);
+        self.watch.drop_expired(clocks.now());
+        self.judge(found, clocks)
+    }
+
+    /// Replaces our view of the marker, if the reply shows a new marker or data loss.
+    fn update_marker(&mut self, question: &Question, found: &Found, clocks: Clocks) {
+        if clocks.server_went_back_from(self.latest_server_time) {
+            // Records may have expired while the clock was ahead, and no existing marker covers them.
+            self.latest_server_time = clocks.server;
+            self.marker = Marker::lost_after(found.marker.max(self.marker.date()), clocks);
+        } else if question.generation == self.generation
             && let Some(marker) = self.change_in(found, question, clocks)
         {
             self.marker = marker;
-            self.generation += 1;
-            // Or the same missing record would move the marker again and again.
-            if misses_a_live_record(found, question, clocks) {
-                self.watch = Watch::default();
-            }
+        } else {
+            return;
         }
-        self.watch.drop_expired(clocks.now());
+        self.generation += 1;
+        // Or the same missing record would move the marker again and again.
+        if misses_a_live_record(found, question, clocks) {
+            self.watch = Watch::default();
+        }
+    }
 
+    /// Decides whether the reply can be trusted, and if so notes that the marker was still in place.
+    fn judge(&mut self, found: &Found, clocks: Clocks) -> Verdict {
         let trusted = match &mut self.marker {
             Marker::Trusted(trusted) if found.marker == Some(trusted.date) => trusted,
             Marker::Lost(earliest) => {
@@ -134,10 +174,7 @@ impl Seen {
             }
             Marker::Lost(_) => false,
         };
-        // Other instances tell markers apart by their dates, so this one's must rise.
-        let now = clocks.now();
-        let earliest = second_after(found.marker.map_or(now, |date| date.max(now)));
-        is_a_new_loss.then_some(Marker::Lost(earliest))
+        is_a_new_loss.then(|| Marker::lost_after(found.marker, clocks))
     }
 
     /// A new marker is dated after all that we know of the old one. Any other is from a backup,

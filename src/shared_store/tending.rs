@@ -65,12 +65,15 @@ impl Rule {
     /// Links work without it, so its failure is no outage.
     async fn sweep(&self) -> Result<(), SharedStoreError> {
         let first_started = self.now();
+        // If the clocks jump ahead, no record is deleted until this instance has seen that jump, and so
+        // can notice when it is undone.
+        let cutoff = first_started.min(self.seen().latest_server_time);
         for _ in 0..MOST_SWEEPS {
             let started = self.now();
             if started - first_started >= LONGEST_SWEEP {
                 break;
             }
-            match self.server.sweep(started, self.sweeping.records()).await {
+            match self.server.sweep(cutoff, self.sweeping.records()).await {
                 Ok(true) => self.sweeping.after_a_request_of(self.now() - started),
                 Ok(false) => {
                     self.sweeping.start_over();

@@ -197,3 +197,75 @@ fn a_record_outlasts_its_link_for_any_two_clocks_that_pass() {
         assert_eq!(slow.answer(&used), Forgotten);
     }
 }
+
+#[test]
+fn a_shared_clock_that_jumps_ahead_and_is_corrected_revives_no_link() {
+    for expiry in [Expiry::ByItself, Expiry::BySweep] {
+        for replayed_on in [0, 1] {
+            let (world, instances, used) = running();
+            world.state().expiry = expiry;
+            world.state().shift_all_clocks(TimeDelta::days(1));
+            instances[0].tend();
+            assert!(world.state().data.records.is_empty());
+            world.wait(seconds(3));
+            world.state().shift_all_clocks(TimeDelta::days(-1));
+
+            // The second instance saw nothing, and learns of the data loss from the marker.
+            if replayed_on == 1 {
+                assert_eq!(instances[0].tend(), next_second(&world));
+            }
+            assert_eq!(instances[replayed_on].answer(&used), Forgotten);
+            world.wait(seconds(1));
+            assert_eq!(instances[0].answer(&link(&world, 1, 0)), FirstUse);
+            assert_eq!(world.state().markers_written, 2);
+        }
+    }
+}
+
+#[test]
+fn an_instance_with_no_records_notices_that_the_servers_clock_alone_was_far_ahead() {
+    let (world, [_, idle], used) = running();
+    world.state().server_ahead = TimeDelta::days(1);
+    idle.begin_tending().finish().unwrap_err();
+    world.state().server_ahead = TimeDelta::zero();
+    assert_eq!(idle.answer(&used), Forgotten);
+}
+
+#[test]
+fn a_sweep_deletes_nothing_by_a_time_that_the_instance_has_not_seen_on_the_server() {
+    let (world, [_, idle], used) = running();
+    world.state().expiry = Expiry::BySweep;
+    let checked = idle.begin_tending().after_steps(2);
+    world.state().shift_all_clocks(seconds(100));
+    world.wait(seconds(10));
+    let sweeping = checked.after_steps(1);
+    assert!(sweeping.finish().is_ok());
+    assert_eq!(
+        world.state().swept_up_to,
+        Some(used.issued_at() + TimeDelta::milliseconds(500))
+    );
+}
+
+#[test]
+fn a_server_clock_that_goes_back_by_over_ten_seconds_is_data_loss() {
+    for (steps, answer) in [(&[10][..], Used), (&[11], Forgotten), (&[6, 6], Forgotten)] {
+        let (world, [instance, _], _) = running();
+        let used = link(&world, 1, -30);
+        assert_eq!(instance.answer(&used), FirstUse);
+        for step in steps {
+            world.state().server_ahead -= seconds(*step);
+            instance.tend();
+        }
+        assert_eq!(instance.answer(&used), answer, "{steps:?}");
+    }
+}
+
+#[test]
+fn a_slow_reply_that_others_overtake_is_not_a_clock_that_went_back() {
+    let (world, [instance, _], _) = running();
+    let slow = instance.begin(&link(&world, 1, 0)).after_steps(2);
+    world.wait(seconds(100));
+    instance.tend();
+    assert_eq!(slow.finish().unwrap(), FirstUse);
+    assert_eq!(world.state().markers_written, 1);
+}

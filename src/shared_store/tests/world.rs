@@ -106,6 +106,8 @@ pub(super) struct State {
     pub(super) requests: usize,
     pub(super) markers_written: usize,
     pub(super) sweeps: usize,
+    /// The time by which the last sweep judged what had expired.
+    pub(super) swept_up_to: Option<DateTime<Utc>>,
     rows_added: usize,
     /// The records that the last check added, until the oracle takes them.
     pub(super) last_check: Option<Vec<ReplayKey>>,
@@ -120,12 +122,27 @@ impl State {
         self.data.clean_up(self.now() + self.server_ahead);
     }
 
-    fn check_and_add(&mut self, check: &Check, wanted: &[Record]) -> Found {
-        let (now, server_time) = (self.now(), self.now() + self.server_ahead);
-        let Data { marker, records } = &mut self.data;
+    /// Deletes the records that Redis would have deleted by now. Redis goes by its own clock.
+    pub(super) fn expire_records(&mut self) {
+        let server_time = self.now() + self.server_ahead;
         if self.expiry == Expiry::ByItself {
-            records.retain(|_, row| row.expires > now);
+            self.data.records.retain(|_, row| row.expires > server_time);
         }
+    }
+
+    /// Moves the clocks of the server and of every instance by the same amount.
+    pub(super) fn shift_all_clocks(&mut self, shift: TimeDelta) {
+        self.expire_records();
+        self.server_ahead += shift;
+        for ahead in &mut self.ahead {
+            *ahead += shift;
+        }
+    }
+
+    fn check_and_add(&mut self, check: &Check, wanted: &[Record]) -> Found {
+        self.expire_records();
+        let server_time = self.now() + self.server_ahead;
+        let Data { marker, records } = &mut self.data;
         let has = |key: &ReplayKey| records.contains_key(key.as_str());
         let watched = check.watched.as_ref();
         let has_watched_records = watched.is_none_or(|ends| has(&ends.oldest) && has(&ends.newest));
@@ -140,7 +157,7 @@ impl State {
             let row = Row {
                 number: self.rows_added,
                 keep_until: key.link_expires_at(),
-                expires: now + *time_to_live,
+                expires: server_time + *time_to_live,
             };
             if self.commits {
                 records.insert(key.as_str().to_owned(), row);
@@ -161,6 +178,7 @@ impl State {
             return false;
         }
         let now = instances_time.min(self.now() + self.server_ahead);
+        self.swept_up_to = Some(now);
         let rows = self.data.records.iter();
         let expired = rows.filter(|(_, row)| row.keep_until + TimeDelta::minutes(10) < now);
         let mut expired: Vec<_> = expired
@@ -203,6 +221,7 @@ impl World {
             requests: 0,
             markers_written: 0,
             sweeps: 0,
+            swept_up_to: None,
             rows_added: 0,
             last_check: None,
         })))

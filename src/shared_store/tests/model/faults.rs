@@ -57,6 +57,7 @@ impl Faults {
             // A harmless event, such as `VACUUM FULL`.
             80 => change(traffic, |data| data.marker = None),
             81..85 => restore_a_recent_backup(traffic),
+            85 => jump_ahead_and_back(traffic),
             _ => {}
         }
     }
@@ -77,6 +78,29 @@ fn pause(traffic: &mut Traffic, longest: TimeDelta) {
     traffic.finish_all();
     let milliseconds = traffic.random.i64(0..=longest.num_milliseconds());
     traffic.world.wait(TimeDelta::milliseconds(milliseconds));
+}
+
+/// The server and the instances share a clock, which is far ahead for a few seconds. Traffic goes on,
+/// and meanwhile an instance may restart or the server may be flushed.
+fn jump_ahead_and_back(traffic: &mut Traffic) {
+    let jump = TimeDelta::minutes(traffic.random.choice([20, 255, 1440]).unwrap());
+    let before = traffic.world.state().data.clone();
+    traffic.world.state().shift_all_clocks(jump);
+    traffic.oracle.note_jump();
+    for _ in 0..traffic.random.u8(0..20) {
+        match traffic.random.u8(0..60) {
+            0 => change(traffic, |data| *data = Data::default()),
+            1 => {
+                let number = traffic.random.usize(0..traffic.instances());
+                traffic.restart(number);
+            }
+            _ => traffic.send_something(),
+        }
+        traffic.run_for_a_moment();
+    }
+    let mut state = traffic.world.state();
+    state.shift_all_clocks(-jump);
+    traffic.oracle.note_corrected_jump(&before, &state);
 }
 
 /// Some records may expire before it, as the last links were used a while ago.

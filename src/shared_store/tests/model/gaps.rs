@@ -52,6 +52,19 @@ fn history_of(gap: Gap) -> Traffic {
             flush(&mut traffic);
             all_tend(&mut traffic);
         }
+        Gap::UnseenClockJump => {
+            used = use_a_link(&mut traffic, 0, seconds(0));
+            let before = traffic.world.state().data.clone();
+            traffic.world.state().shift_all_clocks(TimeDelta::days(1));
+            traffic.oracle.note_jump();
+            traffic.call(0, None);
+            traffic.restart(0);
+            traffic.world.state().shift_all_clocks(TimeDelta::days(-1));
+            traffic
+                .oracle
+                .note_corrected_jump(&before, &traffic.world.state());
+            all_tend(&mut traffic);
+        }
         Gap::MarkerStays => {
             used = use_a_link(&mut traffic, 0, seconds(0));
             change(&mut traffic, |data| data.records.clear());

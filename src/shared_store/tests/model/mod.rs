@@ -48,21 +48,22 @@ fn troubled_history(seed: u64, steps: usize) -> Traffic {
 #[test]
 fn no_link_works_twice_outside_the_gaps() {
     let (mut lost_links_refused, mut losses_noticed, mut forgiven) = (0, 0, 0);
-    let mut far_clocks_refused = 0;
+    let (mut far_clocks_refused, mut jumps_seen) = (0, 0);
     for seed in 0..histories() {
         let oracle = troubled_history(seed, 500).oracle;
         lost_links_refused += oracle.lost_links_refused;
         losses_noticed += oracle.losses_noticed;
         far_clocks_refused += oracle.far_clocks_refused;
+        jumps_seen += oracle.jumps_seen;
         forgiven += oracle.gaps_met.len();
     }
     println!(
         "{lost_links_refused} lost links refused, {losses_noticed} losses noticed, \
-         {far_clocks_refused} far clocks refused, {forgiven} forgiven"
+         {far_clocks_refused} far clocks refused, {jumps_seen} clock jumps seen, {forgiven} forgiven"
     );
     // The histories must reach what they are meant to test, and the gaps must be the exception.
     assert!(losses_noticed > forgiven / 5 && forgiven > 0 && lost_links_refused > 3 * forgiven);
-    assert_ne!(far_clocks_refused, 0);
+    assert!(far_clocks_refused > 0 && jumps_seen > 0);
 }
 
 #[test]

@@ -19,15 +19,17 @@ pub(super) enum Gap {
     MarkerStays,
     OlderMarker,
     SameDate,
+    UnseenClockJump,
     ClockSetBack,
 }
 
 impl Gap {
-    pub(super) const ALL: [Self; 5] = [
+    pub(super) const ALL: [Self; 6] = [
         Self::FastSchool,
         Self::MarkerStays,
         Self::OlderMarker,
         Self::SameDate,
+        Self::UnseenClockJump,
         Self::ClockSetBack,
     ];
 
@@ -39,7 +41,10 @@ impl Gap {
             Self::MarkerStays => "Records were lost, but the marker stayed.",
             Self::OlderMarker => "You went back to an earlier server that kept running.",
             Self::SameDate => "Two markers had one date.",
-            Self::ClockSetBack => "A clock was set back.",
+            Self::UnseenClockJump => {
+                "The server's clock was far ahead, and no instance has noticed."
+            }
+            Self::ClockSetBack => "A clock was set back to before a used link's date.",
         }
     }
 }
@@ -73,6 +78,8 @@ pub(super) struct Request {
     was_far_off: bool,
     /// It had a reply while the clocks were too far apart.
     must_fail: bool,
+    /// The server's time in the reply that is on its way.
+    pending_server_time: Option<DateTime<Utc>>,
 }
 
 /// One that worked.
@@ -103,6 +110,8 @@ struct Loss {
     /// The marker that it left.
     marker: Turn,
     has_changed_the_marker: bool,
+    /// The record expired while the clocks were ahead.
+    is_early_expiry: bool,
 }
 
 #[derive(Default)]
@@ -125,6 +134,7 @@ pub(super) struct Oracle {
     pub(super) lost_links_refused: usize,
     pub(super) losses_noticed: usize,
     pub(super) far_clocks_refused: usize,
+    pub(super) jumps_seen: usize,
     pub(super) gaps_met: Vec<Gap>,
 }
 
@@ -158,12 +168,40 @@ impl Oracle {
             at: state.now(),
             marker: self.turn(),
             has_changed_the_marker,
+            is_early_expiry: false,
         };
         for (key, link) in &mut self.links {
             let has_just_gone = has_changed_the_marker || before.records.contains_key(key);
             if has_just_gone && !state.data.records.contains_key(key) {
                 link.last_loss = Some(loss);
             }
+        }
+    }
+
+    /// All clocks jump far ahead, so an instance may take its records for expired.
+    pub(super) fn note_jump(&mut self) {
+        self.witnesses
+            .values_mut()
+            .for_each(Witness::release_records);
+    }
+
+    /// All clocks were far ahead, and are right again. `before` is the data from before the jump.
+    pub(super) fn note_corrected_jump(&mut self, before: &Data, state: &State) {
+        self.note_a_clock_set_back();
+        let loss = Loss {
+            tick: self.next_tick(),
+            at: state.now(),
+            marker: self.turn(),
+            has_changed_the_marker: false,
+            is_early_expiry: true,
+        };
+        for (key, link) in &mut self.links {
+            if before.records.contains_key(key) && !state.data.records.contains_key(key) {
+                link.last_loss = Some(loss);
+            }
+        }
+        for witness in self.witnesses.values_mut() {
+            witness.note_corrected_jump(loss.marker, state);
         }
     }
 
@@ -190,21 +228,33 @@ impl Oracle {
             written_again: Vec::new(),
             was_far_off: false,
             must_fail: false,
+            pending_server_time: None,
         }
     }
 
-    pub(super) fn note_a_step(&mut self, request: &mut Request, state: &mut State) {
+    pub(super) fn note_a_step(
+        &mut self,
+        request: &mut Request,
+        state: &mut State,
+        went_astray: bool,
+    ) {
         self.follow_the_marker(state);
         let (tick, marker) = (self.next_tick(), self.turn());
         let witness = self.witnesses.entry(request.instance).or_default();
         for key in request.written_again.drain(..).rev() {
             witness.write_again(&key);
         }
+        if let Some(server_time) = request.pending_server_time.take()
+            && !went_astray
+        {
+            witness.read_server_time(server_time);
+        }
         let is_far_off = is_far_off(state, request.instance);
         let was_far_off = mem::replace(&mut request.was_far_off, is_far_off);
         let Some(mut added) = state.last_check.take() else {
             return;
         };
+        request.pending_server_time = Some(state.now() + state.server_ahead);
         if was_far_off && is_far_off {
             assert!(added.is_empty(), "seed {}: a far clock wrote", self.seed);
             request.must_fail = true;
@@ -217,6 +267,10 @@ impl Oracle {
             // It asked again, as one record had just expired, and a replay has put the other back.
             Some(earlier) if earlier == marker && !must_notice => request.must_replace = None,
             _ => {}
+        }
+        if witness.must_notice_jump(marker, state) {
+            request.must_replace = Some(marker);
+            self.jumps_seen += 1;
         }
         let date_known_since = witness.look(state);
         if request.key.is_none() {
@@ -283,7 +337,7 @@ impl Oracle {
         }
     }
 
-    /// Two gaps last until the marker is moved. `judge` sees to it that this happens when it must.
+    /// Three gaps last until the marker is moved. `judge` sees to it that this happens when it must.
     fn gap(&self, dated: DateTime<Utc>, first: Addition, second: Addition) -> Option<Gap> {
         let loss = second.after.filter(|loss| loss.tick > first.tick)?;
         let marker_date = self.markers[second.marker].date?;
@@ -297,6 +351,9 @@ impl Oracle {
             return None;
         }
         if second.marker == loss.marker {
+            if loss.is_early_expiry {
+                return Some(Gap::UnseenClockJump);
+            }
             if loss.has_changed_the_marker {
                 return Some(Gap::OlderMarker);
             }

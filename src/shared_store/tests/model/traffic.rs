@@ -298,11 +298,12 @@ impl Traffic {
     }
 
     fn step(&mut self, mut running: Running) -> Option<Ended> {
-        self.world.state().fails_once = self.by_mishap();
+        let goes_astray = self.by_mishap();
+        self.world.state().fails_once = goes_astray;
         let outcome = running.call.step();
         self.world.state().fails_once = false;
         self.oracle
-            .note_a_step(&mut running.request, &mut self.world.state());
+            .note_a_step(&mut running.request, &mut self.world.state(), goes_astray);
 
         let Some(outcome) = outcome else {
             let most_ms = if self.by_mishap() {

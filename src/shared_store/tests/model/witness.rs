@@ -50,6 +50,11 @@ pub(super) fn is_far_off(state: &State, instance: usize) -> bool {
     (state.ahead[instance] - state.server_ahead).abs() > MOST_APART + LONGEST_STEP
 }
 
+/// Whether `time` is further ahead of the server's clock than slow replies and clock errors explain.
+fn is_clearly_ahead(time: DateTime<Utc>, state: &State) -> bool {
+    time - (state.now() + state.server_ahead) > TimeDelta::minutes(6)
+}
+
 #[derive(Default)]
 pub(super) struct Witness {
     yeses: Vec<Yes>,
@@ -57,6 +62,10 @@ pub(super) struct Witness {
     /// When the last call began that ended with `last_marker` trusted.
     trusted_at: Option<DateTime<Utc>>,
     first_seen: HashMap<Option<DateTime<Utc>>, DateTime<Utc>>,
+    /// The latest server time in any reply that the instance has read.
+    latest_server_time: Option<DateTime<Utc>>,
+    /// The marker at the end of a clock jump that the instance saw, and the time that it saw.
+    seen_jump: Option<(usize, DateTime<Utc>)>,
 }
 
 struct Yes {
@@ -94,14 +103,38 @@ impl Witness {
     pub(super) fn look(&mut self, state: &State) -> DateTime<Utc> {
         if self.last_marker != state.data.marker {
             (self.last_marker, self.trusted_at) = (state.data.marker, None);
-            for yes in &mut self.yeses {
-                yes.is_under_the_last_marker = false;
-            }
+            self.release_records();
         }
         *self
             .first_seen
             .entry(self.last_marker)
             .or_insert(state.now())
+    }
+
+    pub(super) fn read_server_time(&mut self, time: DateTime<Utc>) {
+        self.latest_server_time = self.latest_server_time.max(Some(time));
+    }
+
+    /// All clocks are right again after a jump, and `marker` is on the server.
+    pub(super) fn note_corrected_jump(&mut self, marker: usize, state: &State) {
+        let latest = self.latest_server_time.take();
+        if let Some(seen) = latest.filter(|&seen| is_clearly_ahead(seen, state)) {
+            self.seen_jump = Some((marker, seen));
+        }
+    }
+
+    /// Stops expecting the instance to watch the records that it has written so far.
+    pub(super) fn release_records(&mut self) {
+        for yes in &mut self.yeses {
+            yes.is_under_the_last_marker = false;
+        }
+    }
+
+    /// Whether the instance has seen the server's clock far ahead of where it is now, and the marker
+    /// has not changed since.
+    pub(super) fn must_notice_jump(&self, marker: usize, state: &State) -> bool {
+        self.seen_jump
+            .is_some_and(|(then, seen)| then == marker && is_clearly_ahead(seen, state))
     }
 
     pub(super) fn trust(&mut self, asked_at: DateTime<Utc>) {

@@ -1,7 +1,9 @@
 //! Losses among instances whose clocks differ.
 
 use std::{
+    fs,
     io::{BufRead, BufReader, Write},
+    path::Path,
     process::{Child, Command, Stdio},
     sync::Barrier,
     thread,
@@ -10,11 +12,11 @@ use std::{
 
 use bankmobile_sso::{Admitted, chrono::Utc};
 use server_tests::plain::Instance;
-use test_servers::redis::Redis;
+use test_servers::{database::count, redis::Redis};
 use tokio::time::sleep;
 
 use crate::support::{
-    CASE_7, FORGOT, SIGNED_ON,
+    CASE_7, FORGOT, SIGNED_ON, database,
     server::{Server, on_both_servers},
     sign_on,
 };
@@ -32,8 +34,20 @@ struct Process(Child);
 
 impl Process {
     fn start(url: &str, seconds_ahead: f64, delay_ms: usize) -> Self {
+        Self::with_faketime(&[&format!("{seconds_ahead:+}")], url, delay_ms)
+    }
+
+    /// Starts an instance whose clock is ahead by the offset in `file`, which may change.
+    fn with_clock_file(url: &str, file: &Path) -> Self {
+        let file = format!("FAKETIME_TIMESTAMP_FILE={}", file.display());
+        let arguments = ["+0", "env", "-u", "FAKETIME", "FAKETIME_NO_CACHE=1", &file];
+        Self::with_faketime(&arguments, url, 0)
+    }
+
+    fn with_faketime(arguments: &[&str], url: &str, delay_ms: usize) -> Self {
         let child = Command::new("faketime")
-            .args(["-m", "--exclude-monotonic", "-f", &format!("{seconds_ahead:+}")])
+            .args(["-m", "--exclude-monotonic", "-f"])
+            .args(arguments)
             .args([env!("CARGO_BIN_EXE_instance"), url, &delay_ms.to_string()])
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())
@@ -86,6 +100,42 @@ async fn a_slow_instance_accepts_no_replay_from_a_redis_that_denies_time() {
     let redis = Redis::with(&[]);
     redis.run::<()>(&["ACL", "SETUSER", "default", "-time"]);
     a_slow_instance_accepts_no_replay(Server::Redis(redis)).await;
+}
+
+/// The server's clock is faked by functions that come before the built-in ones on the search path.
+#[tokio::test]
+#[ignore = "needs PostgreSQL and faketime"]
+async fn a_shared_clock_that_jumps_a_day_ahead_and_back_revives_no_link() {
+    let database = database().await;
+    let name = format!("clock-{}", std::process::id());
+    let clock_file = Path::new(env!("CARGO_TARGET_TMPDIR")).join(name);
+    let set_clocks_ahead = async |days: u8| {
+        fs::write(&clock_file, format!("+{days}d")).unwrap();
+        for function in ["now", "clock_timestamp"] {
+            let sql = format!(
+                "ALTER DATABASE postgres SET search_path = public, pg_catalog;
+                 CREATE OR REPLACE FUNCTION public.{function}() RETURNS timestamptz
+                 LANGUAGE sql AS $$ SELECT pg_catalog.{function}() + interval '{days} days' $$"
+            );
+            database.execute(&[&sql]).await;
+        }
+    };
+    set_clocks_ahead(0).await;
+    let url = database.url_for("app");
+    let other = Instance::ready(&url).await;
+    let mut instance = Process::with_clock_file(&url, &clock_file);
+    let used = sign_on("1", 0);
+    assert_eq!(instance.reason(&used), SIGNED_ON);
+
+    set_clocks_ahead(1).await;
+    instance.tend();
+    assert_eq!(count(&database.connect().await, "used_links").await, 0);
+    set_clocks_ahead(0).await;
+    instance.tend();
+
+    assert_eq!(other.reason(&used).await, FORGOT);
+    other.tend_and_wait().await;
+    assert_eq!(instance.reason(&sign_on("2", 0)), SIGNED_ON);
 }
 
 async fn a_clock_that_is_far_off_is_case_7_and_changes_nothing(server: Server) {
