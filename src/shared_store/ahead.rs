@@ -42,7 +42,7 @@ impl Ahead {
     pub(super) fn found_sound(&mut self, generation: Generation, at: DateTime<Utc>) {
         self.sound_until = Some((generation, at));
         while let Some((key, written_under)) = self.held.values().next()
-            && (self.is_covered(key, *written_under) || key.link_expires_at() < at)
+            && (self.is_covered(key, *written_under) || key.keep_until() < at)
         {
             self.held.pop_first();
         }
@@ -106,9 +106,9 @@ mod tests {
         assert_eq!(ahead.written_before(1), []);
 
         ahead.found_sound(1, start + seconds(5));
-        ahead.found_sound(2, start + seconds(309));
+        ahead.found_sound(2, start + seconds(14_409));
         assert_eq!(ahead.written_before(2), [earlier]);
-        ahead.found_sound(2, start + seconds(310));
+        ahead.found_sound(2, start + seconds(14_410));
         assert!(ahead.held.is_empty());
     }
 }

@@ -4,10 +4,7 @@
 //! destroy the marker. Others take away a record that an instance watches. Whoever notices either
 //! raises the marker, and that tells the other instances.
 
-use std::{
-    slice,
-    sync::{Mutex, MutexGuard, PoisonError},
-};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use chrono::{DateTime, Utc};
 
@@ -19,10 +16,7 @@ use super::{
     seen::{Seen, Verdict},
     server::{Record, Server},
 };
-use crate::{
-    ReplayKey,
-    verifier::lifetime::{LONGEST_MAX_AGE, saturating_delta},
-};
+use crate::ReplayKey;
 
 /// One to notice a loss, one to read the new marker, and two for races with other calls.
 const MOST_CHECKS: usize = 4;
@@ -67,13 +61,14 @@ impl Rule {
 
     pub(super) async fn answer(&self, key: &ReplayKey) -> Result<Answer, SharedStoreError> {
         let now = self.now();
-        let Some(record) = record_of(key, now) else {
+        let Some(time_to_live) = key.time_to_live_at(now) else {
             return Ok(Answer::Forgotten);
         };
         if key.issued_at() > now && self.seen().ahead.is_full() {
             return Err(Fault::TooManyAhead.into());
         }
-        let Some(settled) = self.settle(slice::from_ref(&record)).await? else {
+        let record = Record { key, time_to_live };
+        let Some(settled) = self.settle(&[record]).await? else {
             return Ok(Answer::Forgotten);
         };
         // The call that meets a loss trusts no date, as a fast school may have dated its link ahead.
@@ -92,8 +87,8 @@ impl Rule {
         if seen.ahead.holds(key) {
             return Ok(Answer::Used);
         }
-        seen.watch.add(record.key.clone());
-        seen.ahead.hold(record.key, settled.generation);
+        seen.watch.add(key.clone());
+        seen.ahead.hold(key.clone(), settled.generation);
         seen.readiness.last_link_ahead = Some(key.issued_at() - now);
         Ok(Answer::FirstUse)
     }
@@ -107,7 +102,7 @@ impl Rule {
     /// A marker is trusted only when it has been read, even one that this call wrote.
     pub(super) async fn settle(
         &self,
-        records: &[Record],
+        records: &[Record<'_>],
     ) -> Result<Option<Settled>, SharedStoreError> {
         let mut met_a_loss = false;
         for _ in 0..MOST_CHECKS {
@@ -152,14 +147,4 @@ impl Rule {
     pub(super) fn seen(&self) -> MutexGuard<'_, Seen> {
         self.seen.lock().unwrap_or_else(PoisonError::into_inner)
     }
-}
-
-/// `None` if the link is so old that its record may be gone.
-pub(super) fn record_of(key: &ReplayKey, now: DateTime<Utc>) -> Option<Record> {
-    key.time_to_live_at(now)?;
-    let kept = key.lasting_at_least(saturating_delta(LONGEST_MAX_AGE));
-    Some(Record {
-        time_to_live: kept.time_to_live_at(now)?,
-        key: kept,
-    })
 }

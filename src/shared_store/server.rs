@@ -16,7 +16,11 @@ pub(super) trait Server: Send + Sync {
     ///
     /// Otherwise it adds nothing. A replay could put back the very record that shows a loss, and if
     /// the reply then went astray, nobody would ever know.
-    fn check_and_add<'a>(&'a self, check: &'a Check, records: &'a [Record]) -> Pending<'a, Found>;
+    fn check_and_add<'a>(
+        &'a self,
+        check: &'a Check,
+        records: &'a [Record<'a>],
+    ) -> Pending<'a, Found>;
 
     /// Leaves a whole marker alone if it is dated `earliest` or later, so that no write dates the
     /// marker back. Otherwise it writes one.
@@ -34,9 +38,8 @@ pub(super) struct Check {
 }
 
 /// One use of a link, to be recorded.
-pub(super) struct Record {
-    /// Its `link_expires_at` may be later than the link's own.
-    pub(super) key: ReplayKey,
+pub(super) struct Record<'a> {
+    pub(super) key: &'a ReplayKey,
     pub(super) time_to_live: Duration,
 }
 

@@ -5,7 +5,8 @@ use chrono::{DateTime, TimeDelta, Utc};
 
 use super::{
     error::{Fault, SharedStoreError},
-    rule::{Rule, Settled, record_of},
+    rule::{Rule, Settled},
+    server::Record,
 };
 use crate::ReplayKey;
 
@@ -44,7 +45,11 @@ impl Rule {
 
     async fn write_again(&self, keys: &[ReplayKey]) -> Result<Settled, SharedStoreError> {
         let now = self.now();
-        let records: Vec<_> = keys.iter().filter_map(|key| record_of(key, now)).collect();
+        let record_of = |key| {
+            let time_to_live = ReplayKey::retention_at(key, now)?;
+            Some(Record { key, time_to_live })
+        };
+        let records: Vec<_> = keys.iter().filter_map(record_of).collect();
         let settled = self
             .settle(&records)
             .await?
@@ -54,9 +59,9 @@ impl Rule {
         // marker may have the same date.
         let watches_nothing = seen.watch.ends(now).is_none();
         for (record, &was_added) in records.into_iter().zip(&settled.added).rev() {
-            seen.ahead.renew(&record.key, settled.generation);
+            seen.ahead.renew(record.key, settled.generation);
             if was_added || watches_nothing {
-                seen.watch.add(record.key);
+                seen.watch.add(record.key.clone());
             }
         }
         Ok(settled)

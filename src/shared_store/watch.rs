@@ -85,7 +85,7 @@ fn has_expired(key: &ReplayKey, now: DateTime<Utc>) -> bool {
 
 /// A row has whole seconds.
 fn expiry(key: &ReplayKey) -> i64 {
-    key.link_expires_at().timestamp()
+    key.keep_until().timestamp()
 }
 
 #[cfg(test)]
@@ -101,7 +101,9 @@ mod tests {
         let (mut watch, mut live) = (Watch::default(), Vec::new());
         let (mut random, mut now) = (fastrand::Rng::with_seed(1), DateTime::UNIX_EPOCH);
         for student in 0..5000 {
-            let record = sign_on(student, now, random.u64(1..=LONGEST as u64)).replay_key();
+            // Only a lifetime of over four hours decides when a record expires.
+            let lifetime = 14_400 + random.u64(1..=LONGEST as u64);
+            let record = sign_on(student, now - seconds(14_400), lifetime).replay_key();
             watch.add(record.clone());
             live.push(record);
             if random.u8(0..20) == 0 {

@@ -2,13 +2,13 @@
 
 use std::time::Duration;
 
-use chrono::{TimeDelta, Utc};
+use chrono::{SubsecRound, TimeDelta, Utc};
 
 use super::{
     fault::{Fault, Occasion, StoreFault},
     probe::{Links, Probe},
 };
-use crate::ReplayKey;
+use crate::{ReplayKey, verifier::lifetime::LONGEST_MAX_AGE};
 
 /// Longer than any fixed expiry that a store is likely to have.
 const LONG_LIFETIME: Duration = Duration::from_secs(400 * 24 * 60 * 60);
@@ -47,10 +47,13 @@ pub(super) fn check(
         (6, Occasion::StaleKey),
         (24 * 60, Occasion::StaleKey),
     ] {
-        let links = Links::expiring_at(Utc::now() - TimeDelta::minutes(minutes_ago));
-        let key = links.key("1")?;
-        if store.accepts_as_of(&key, links.dated, occasion)? {
-            check_lasts_long_enough(&key, time_left(&key)?)?;
+        // Only a link of the longest lifetime has a record that is near its end by now.
+        for max_age in [Duration::ZERO, LONGEST_MAX_AGE] {
+            let dated = Utc::now().trunc_subsecs(0) - TimeDelta::minutes(minutes_ago) - max_age;
+            let key = Links::dated(dated, max_age).key("1")?;
+            if store.accepts_as_of(&key, dated, occasion)? {
+                check_lasts_long_enough(&key, time_left(&key)?)?;
+            }
         }
     }
     Ok(())

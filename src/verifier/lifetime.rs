@@ -4,9 +4,8 @@ use std::time::Duration;
 
 use chrono::{DateTime, TimeDelta, Utc};
 
-/// The most that settings allow. The shared store keeps each record as if its link lasted this long,
-/// so that a lifetime can be raised, and instances may differ on it.
-#[cfg(any(feature = "serde", feature = "shared-store"))]
+/// The longest lifetime that settings allow. A replay store keeps each record as if its link lasted
+/// this long, so that a lifetime can be raised, and instances may differ on it.
 pub(crate) const LONGEST_MAX_AGE: Duration = Duration::from_secs(4 * 60 * 60);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -27,15 +27,15 @@ fn the_replay_key_has_its_stable_format() {
 }
 
 #[test]
-fn a_record_lives_ten_minutes_past_the_link_and_is_wanted_for_five() {
+fn a_record_lives_four_hours_and_ten_minutes_and_is_wanted_until_five_past_the_link() {
     // The link is good until 17:19:15.
     let key = admitted(&school(), STUDENT_ID, 0, 0).replay_key();
     for (now, seconds) in [
-        ("17:14:15", Some(900)),
-        ("17:14:15.000000001", Some(900)),
-        ("17:14:15.999999999", Some(900)),
-        ("17:19:15", Some(600)),
-        ("17:24:15", Some(300)),
+        ("17:14:15", Some(15_000)),
+        ("17:14:15.000000001", Some(15_000)),
+        ("17:14:15.999999999", Some(15_000)),
+        ("17:19:15", Some(14_700)),
+        ("17:24:15", Some(14_400)),
         ("17:24:15.000000001", None),
     ] {
         let now = time(&format!("2017-01-09T{now}Z"));
@@ -225,11 +225,12 @@ proptest! {
     #![proptest_config(seeded(100))]
 
     /// A store with relative expiry, asked again by an instance that is `lag` behind, after the
-    /// store's clock has stepped ahead and the lifetime has been raised. All are in seconds.
+    /// store's clock has stepped ahead and the lifetime has been raised. A raise up to four hours uses
+    /// none of the margin. All values are in seconds.
     #[test]
     fn clocks_a_raise_and_a_slow_request_share_ten_minutes(
         first_use in 0..=300_i64,
-        (lag, step, raise) in (0..300_i64, 0..300_i64, 0..300_i64),
+        (lag, step, raise) in (0..300_i64, 0..300_i64, prop_oneof![0..14_100_i64, 13_800..14_400_i64]),
         delay in 0..400_i64,
     ) {
         let at = |seconds| issued_at() + TimeDelta::seconds(seconds);
@@ -241,7 +242,7 @@ proptest! {
         let replay = admitted(&raised, "a", 0, 300 + raise).replay_key();
         let asked_at = 300 + raise + delay;
         let gets_in = replay.time_to_live_at(at(asked_at)).is_some() && asked_at + lag + step > record_ends;
-        prop_assert_eq!(gets_in, delay <= 300 && lag + step + raise + delay > 600);
+        prop_assert_eq!(gets_in, delay <= 300 && lag + step + raise + delay > 14_100 + 600);
     }
 
     /// Two schools with different lifetimes share a small store, against a perfect memory.

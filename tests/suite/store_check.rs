@@ -352,7 +352,7 @@ fn records_that_last_long_enough_pass() {
         |cache, key| cache.changing_expiry(key, |seconds| seconds.max(900_000)),
         |cache, key| Ok(cache.insert_until(key.as_str(), DateTime::<Utc>::MAX_UTC)),
         |cache, key| {
-            let end = key.link_expires_at() + TimeDelta::minutes(10);
+            let end = key.link_expires_at() + TimeDelta::minutes(250);
             Ok(key.time_to_live().is_some() && cache.insert_until(key.as_str(), end))
         },
         |cache, key| Ok(!has_expired(key) && cache.right(key, key.as_str())?),
@@ -365,7 +365,12 @@ fn records_that_last_long_enough_pass() {
 #[test]
 fn records_with_a_wrong_expiry_are_caught() {
     let too_short = "but must last";
-    let designs: [(&str, Design); 15] = [
+    let designs: [(&str, Design); 16] = [
+        // Long enough only until the school's lifetime is raised.
+        (too_short, |cache, key| {
+            let end = key.link_expires_at() + TimeDelta::minutes(10);
+            Ok(key.time_to_live().is_some() && cache.insert_until(key.as_str(), end))
+        }),
         (too_short, |cache, key| cache.insert_for(key.as_str(), 60)),
         (too_short, |cache, key| cache.changing_expiry(key, |_| 900)),
         (too_short, |cache, key| {
@@ -394,7 +399,7 @@ fn records_with_a_wrong_expiry_are_caught() {
         }),
         // Refuses a stale key too late.
         ("for ever", |cache, key| {
-            let end = key.link_expires_at() + TimeDelta::minutes(10);
+            let end = key.link_expires_at() + TimeDelta::minutes(250);
             Ok(end > Utc::now() && cache.insert_until(key.as_str(), end))
         }),
         ("never used", |_, _| Ok(false)),

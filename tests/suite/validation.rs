@@ -214,6 +214,6 @@ fn the_twins_that_take_the_time_work_before_1970() {
     let admitted = crate::common::admit(&school(), &link, now).unwrap();
     assert_eq!(
         admitted.replay_key().time_to_live_at(now),
-        Some(Duration::from_secs(900))
+        Some(Duration::from_secs(15_000))
     );
 }

@@ -41,14 +41,18 @@ impl Postgres {
 }
 
 impl Server for Postgres {
-    fn check_and_add<'a>(&'a self, check: &'a Check, records: &'a [Record]) -> Pending<'a, Found> {
+    fn check_and_add<'a>(
+        &'a self,
+        check: &'a Check,
+        records: &'a [Record<'a>],
+    ) -> Pending<'a, Found> {
         let (oldest, newest) = match &check.watched {
             Some(Watched { oldest, newest }) => (oldest.as_str(), newest.as_str()),
             None => ("", ""),
         };
         let now = check.asked_at.timestamp_micros();
         let keys: Vec<_> = records.iter().map(|record| record.key.as_str()).collect();
-        let keep_until = |record: &Record| record.key.link_expires_at().timestamp().to_string();
+        let keep_until = |record: &Record<'_>| record.key.keep_until().timestamp().to_string();
         let (sql, times) = match records {
             [] => (CHECK_AND_ADD_ONE, vec!["0".to_owned()]),
             [one] => (CHECK_AND_ADD_ONE, vec![keep_until(one)]),

@@ -77,7 +77,11 @@ impl Redis {
 }
 
 impl Server for Redis {
-    fn check_and_add<'a>(&'a self, check: &'a Check, records: &'a [Record]) -> Pending<'a, Found> {
+    fn check_and_add<'a>(
+        &'a self,
+        check: &'a Check,
+        records: &'a [Record<'a>],
+    ) -> Pending<'a, Found> {
         let arguments = move |words: &mut Vec<String>| {
             words.extend(match &check.watched {
                 Some(Watched { oldest, newest }) => [name_of(oldest), name_of(newest)],

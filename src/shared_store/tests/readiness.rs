@@ -51,7 +51,8 @@ fn it_is_not_ready_five_seconds_after_tending_has_stopped_at_any_step() {
 fn after_a_loss_it_agrees_with_correct_links_whichever_clock_is_wrong() {
     for (own, server) in [(20, 0), (-20, 0), (0, 20), (0, -60)] {
         let (world, [instance, _], _) = running();
-        world.wait(next_second(&world) - world.now());
+        // A minute passes, so that the instance never sees the server's clock go back.
+        world.wait(next_second(&world) - world.now() + seconds(60));
         world.state().ahead[0] = seconds(own);
         world.state().server_ahead = seconds(server);
         assert_eq!(instance.answer(&link(&world, 1, 0)), FirstUse);

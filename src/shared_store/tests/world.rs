@@ -139,7 +139,7 @@ impl State {
         }
     }
 
-    fn check_and_add(&mut self, check: &Check, wanted: &[Record]) -> Found {
+    fn check_and_add(&mut self, check: &Check, wanted: &[Record<'_>]) -> Found {
         self.expire_records();
         let server_time = self.now() + self.server_ahead;
         let Data { marker, records } = &mut self.data;
@@ -148,15 +148,15 @@ impl State {
         let has_watched_records = watched.is_none_or(|ends| has(&ends.oldest) && has(&ends.newest));
         let is_in_time = (server_time - check.asked_at).abs() <= MOST_APART;
         let may_add = marker.is_some() && has_watched_records && is_in_time;
-        let added: Vec<_> = wanted.iter().map(|new| may_add && !has(&new.key)).collect();
+        let added: Vec<_> = wanted.iter().map(|new| may_add && !has(new.key)).collect();
 
         let mut keys = Vec::new();
         for (Record { key, time_to_live }, _) in wanted.iter().zip(&added).filter(|(_, is)| **is) {
-            keys.push(key.clone());
+            keys.push((*key).clone());
             self.rows_added += 1;
             let row = Row {
                 number: self.rows_added,
-                keep_until: key.link_expires_at(),
+                keep_until: key.keep_until(),
                 expires: server_time + *time_to_live,
             };
             if self.commits {
@@ -277,7 +277,11 @@ impl Connection {
 }
 
 impl Server for Connection {
-    fn check_and_add<'a>(&'a self, check: &'a Check, records: &'a [Record]) -> Pending<'a, Found> {
+    fn check_and_add<'a>(
+        &'a self,
+        check: &'a Check,
+        records: &'a [Record<'a>],
+    ) -> Pending<'a, Found> {
         self.send(move |state| state.check_and_add(check, records))
     }
 

@@ -8,11 +8,14 @@ use std::{
 
 use chrono::{DateTime, TimeDelta, Utc};
 
-use crate::format::payload::KeptPayload;
+use crate::{
+    format::payload::KeptPayload,
+    verifier::lifetime::{LONGEST_MAX_AGE, saturating_delta},
+};
 
 /// How long after `link_expires_at` a store may still be asked about a link.
 pub(crate) const ASKABLE_AFTER_EXPIRY: TimeDelta = TimeDelta::minutes(5);
-/// How long after `link_expires_at` its record is kept. The difference allows for clocks that disagree.
+/// How long after `keep_until` a record is kept. The difference allows for clocks that disagree.
 pub(crate) const KEPT_AFTER_EXPIRY: TimeDelta = TimeDelta::minutes(10);
 /// The last second of the year 9999, where the dates of many databases end.
 const LAST_TIMESTAMP: i64 = 253_402_300_799;
@@ -56,9 +59,12 @@ impl ReplayKey {
 
     /// How long a store must keep the record, from now.
     ///
-    /// That is until ten minutes past [`link_expires_at`](Self::link_expires_at). It is rounded up to whole
-    /// seconds, is never zero, and ends no later than the year 9999.
+    /// That is until four hours and ten minutes after the link's date, or until ten minutes after the
+    /// link expires if that is later. Four hours is the longest lifetime that settings allow, so
+    /// raising a school's lifetime cannot revive a used link.
     /// [The guide](crate::guide::single_use#clocks-and-lifetimes) explains the ten minutes.
+    ///
+    /// The result is rounded up to whole seconds, is never zero, and ends no later than the year 9999.
     ///
     /// If this returns `None`, the link expired over five minutes ago, so an earlier record of it
     /// may be gone. Answer `false`.
@@ -80,22 +86,25 @@ impl ReplayKey {
         if now - self.link_expires_at > ASKABLE_AFTER_EXPIRY {
             return None;
         }
-        let left = (self.link_expires_at - now + KEPT_AFTER_EXPIRY)
+        self.retention_at(now)
+    }
+
+    /// The last instant at which the link could be accepted, if its school's lifetime were raised to
+    /// the longest that settings allow.
+    pub(crate) fn keep_until(&self) -> DateTime<Utc> {
+        let with_longest_lifetime = self.issued_at() + saturating_delta(LONGEST_MAX_AGE);
+        self.link_expires_at.max(with_longest_lifetime)
+    }
+
+    /// How long the record must still be kept, even if the link is too old to be asked about.
+    pub(crate) fn retention_at(&self, now: DateTime<Utc>) -> Option<Duration> {
+        let left = (self.keep_until() - now + KEPT_AFTER_EXPIRY)
             .to_std()
             .ok()?;
         let rounded_up = left.as_secs() + u64::from(left.subsec_nanos() > 0);
         let to_the_last = u64::try_from(LAST_TIMESTAMP - now.timestamp()).ok()?;
         let seconds = rounded_up.min(to_the_last);
         (seconds > 0).then_some(Duration::from_secs(seconds))
-    }
-
-    /// The same key, to be kept as if its link lasted `lifetime`, unless it lasts longer.
-    #[cfg(feature = "shared-store")]
-    pub(crate) fn lasting_at_least(&self, lifetime: TimeDelta) -> Self {
-        Self {
-            payload: self.payload.clone(),
-            link_expires_at: self.link_expires_at.max(self.issued_at() + lifetime),
-        }
     }
 }
 

@@ -180,9 +180,7 @@ impl Oracle {
 
     /// All clocks jump far ahead, so an instance may take its records for expired.
     pub(super) fn note_jump(&mut self) {
-        self.witnesses
-            .values_mut()
-            .for_each(Witness::release_records);
+        self.witnesses.values_mut().for_each(Witness::note_jump);
     }
 
     /// All clocks were far ahead, and are right again. `before` is the data from before the jump.

@@ -75,6 +75,12 @@ struct Yes {
     is_under_the_last_marker: bool,
 }
 
+/// The manual's rule: a record is live until its link expires, and for at least four hours.
+fn live_until(key: &ReplayKey) -> DateTime<Utc> {
+    key.link_expires_at()
+        .max(key.issued_at() + TimeDelta::hours(4))
+}
+
 impl Witness {
     pub(super) fn yeses(&self) -> usize {
         self.yeses.len()
@@ -83,9 +89,7 @@ impl Witness {
     pub(super) fn say_yes(&mut self, key: &ReplayKey, marker: Option<DateTime<Utc>>) {
         self.yeses.push(Yes {
             key: key.as_str().to_owned(),
-            live_until: key
-                .link_expires_at()
-                .max(key.issued_at() + TimeDelta::hours(4)),
+            live_until: live_until(key),
             is_under_the_last_marker: marker == self.last_marker,
         });
     }
@@ -94,7 +98,7 @@ impl Witness {
     pub(super) fn write_again(&mut self, key: &ReplayKey) {
         self.yeses.push(Yes {
             key: key.as_str().to_owned(),
-            live_until: key.link_expires_at(),
+            live_until: live_until(key),
             is_under_the_last_marker: false,
         });
     }
@@ -115,6 +119,12 @@ impl Witness {
         self.latest_server_time = self.latest_server_time.max(Some(time));
     }
 
+    /// All clocks jump far ahead. Only what the instance reads from now on shows it this jump.
+    pub(super) fn note_jump(&mut self) {
+        self.latest_server_time = None;
+        self.release_records();
+    }
+
     /// All clocks are right again after a jump, and `marker` is on the server.
     pub(super) fn note_corrected_jump(&mut self, marker: usize, state: &State) {
         let latest = self.latest_server_time.take();
@@ -124,7 +134,7 @@ impl Witness {
     }
 
     /// Stops expecting the instance to watch the records that it has written so far.
-    pub(super) fn release_records(&mut self) {
+    fn release_records(&mut self) {
         for yes in &mut self.yeses {
             yes.is_under_the_last_marker = false;
         }
