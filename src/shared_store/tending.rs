@@ -28,18 +28,17 @@ impl Rule {
         let perhaps_lost = self.seen().ahead.written_before(settled.generation);
         let mut rest = perhaps_lost.as_slice();
         while !rest.is_empty() {
-            let started = self.now();
-            let (some, others) = rest.split_at(self.writing.records().min(rest.len()));
-            let outcome = self.write_again(some).await;
+            let (batch, others) = rest.split_at(self.writing.records().min(rest.len()));
+            let outcome = self.write_again(batch).await;
             if outcome.is_err() {
-                self.writing.slow_down();
+                self.writing.shrink();
+            } else if !others.is_empty() {
+                self.writing.grow();
             }
             settled = outcome?;
-            self.writing.after_a_request_of(self.now() - started);
             self.note_a_tending(true);
             rest = others;
         }
-        self.writing.start_over();
         Ok(settled.remembers_from)
     }
 
@@ -69,23 +68,19 @@ impl Rule {
 
     /// Links work without it, so its failure is no outage.
     async fn sweep(&self) -> Result<(), SharedStoreError> {
-        let first_started = self.now();
+        let started = self.now();
         // If the clocks jump ahead, no record is deleted until this instance has seen that jump, and so
         // can notice when it is undone.
-        let cutoff = first_started.min(self.seen().latest_server_time);
+        let cutoff = started.min(self.seen().latest_server_time);
         for _ in 0..MOST_SWEEPS {
-            let started = self.now();
-            if started - first_started >= LONGEST_SWEEP {
+            if self.now() - started >= LONGEST_SWEEP {
                 break;
             }
             match self.server.sweep(cutoff, self.sweeping.records()).await {
-                Ok(true) => self.sweeping.after_a_request_of(self.now() - started),
-                Ok(false) => {
-                    self.sweeping.start_over();
-                    break;
-                }
+                Ok(true) => self.sweeping.grow(),
+                Ok(false) => break,
                 // The next tending tries fewer.
-                Err(error) if error.may_be_slowness() && self.sweeping.slow_down() => break,
+                Err(error) if error.may_be_slowness() && self.sweeping.shrink() => break,
                 Err(error) => {
                     if error.is_a_table_that_admits_no_row() {
                         self.note_a_tending(false);

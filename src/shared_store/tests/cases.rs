@@ -384,6 +384,24 @@ fn held_links_are_written_again_many_at_a_time_and_the_latest_first() {
     assert!(held.iter().all(is_back) && world.state().requests - before <= 6);
 }
 
+/// Each request takes a second here, which is longer than on any real network.
+#[test]
+fn three_thousand_held_links_are_back_within_ten_slow_requests() {
+    let (world, [instance, _], _) = running();
+    let held: Vec<_> = (1..=3000).map(|n| link(&world, n, 59)).collect();
+    for key in &held {
+        assert_eq!(instance.answer(key), FirstUse);
+    }
+    world.state().data = Data::default();
+
+    let (started, mut maintenance) = (world.now(), instance.begin_tending());
+    while maintenance.step().is_none() {
+        world.wait(TimeDelta::milliseconds(500));
+    }
+    assert_eq!(world.state().data.records.len(), held.len());
+    assert!(world.now() - started <= seconds(10));
+}
+
 #[test]
 fn a_lifetime_that_is_raised_to_the_most_that_settings_allow_revives_no_link() {
     for minutes in [71, 239] {
