@@ -214,7 +214,7 @@ impl SharedReplayStore {
         match self.ask(rule, &admitted.replay_key()).await {
             Ok(Answer::FirstUse) => admitted.redeem_with(Ok::<_, SharedStoreError>(true)),
             Ok(refusal) => Err(admitted.refusal(Some(refusal == Answer::Used))),
-            Err(error) => Err(admitted.store_failure(error.into(), true)),
+            Err(error) => admitted.redeem_with(Err(error)),
         }
     }
 

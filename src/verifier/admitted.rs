@@ -5,7 +5,7 @@ use std::error::Error;
 use super::{
     claims::Claims,
     error::{Outage, Service, TimeError, ValidationError},
-    replay::{ReplayStore, key::ReplayKey, memory::ReplayStoreFull},
+    replay::{ReplayStore, key::ReplayKey},
     retirement::ReloadRefusal,
     sign_on::SignOn,
     students::StudentStatus,
@@ -151,15 +151,15 @@ impl Admitted {
     where
         E: Into<Box<dyn Error + Send + Sync>>,
     {
-        match first_use.map_err(Into::into) {
+        match first_use {
             Ok(true) => {
                 self.0.check_school_is_current()?;
                 Ok(SignOn(self.0))
             }
             Ok(false) => Err(self.refusal(None)),
             Err(error) => {
-                let is_ours = error.is::<ReplayStoreFull>();
-                Err(self.store_failure(error, is_ours))
+                let outage = Outage::new(Service::ReplayStore, Some(&self.0), error.into());
+                Err(ValidationError::ServiceUnavailable(outage))
             }
         }
     }
@@ -187,17 +187,6 @@ impl Admitted {
             payload: self.0.payload.clone(),
             link_expires_at: self.0.expires_at,
         }
-    }
-
-    /// Only an error of this crate's own is safe to show.
-    pub(crate) fn store_failure(
-        &self,
-        cause: Box<dyn Error + Send + Sync>,
-        is_ours: bool,
-    ) -> ValidationError {
-        let mut outage = Outage::new(Service::ReplayStore, Some(&self.0), cause);
-        outage.shows_cause = is_ours;
-        ValidationError::ServiceUnavailable(outage)
     }
 
     /// For a store that answered `false`, given what it says to [`ReplayStore::has_record`].

@@ -4,7 +4,10 @@ use std::{error::Error, fmt, sync::Arc};
 
 use chrono::{DateTime, Utc};
 
-use super::{claims::Claims, prompt::Prompt, refused::RefusedStudent, retirement::ReloadRefusal};
+use super::{
+    claims::Claims, prompt::Prompt, refused::RefusedStudent, replay::memory::ReplayStoreFull,
+    retirement::ReloadRefusal,
+};
 use crate::format::{error::TokenError, parameter::Parameter, redact};
 
 /// Why a student is not signed on: one variant for each of the specification's seven cases.
@@ -52,8 +55,8 @@ pub enum ValidationError {
 impl ValidationError {
     /// Case 7 for a service of your own, such as the one that holds your schools.
     ///
-    /// Its [`reason`](Self::reason) is `other-service-unavailable`. No message shows `cause`, and
-    /// [`Outage::get_ref`] gives it back.
+    /// Its [`reason`](Self::reason) is `other-service-unavailable`. Messages leave out your `cause`, and
+    /// [`Outage::get_ref`] returns it.
     ///
     /// ```
     /// use bankmobile_sso::{Schools, ValidationError};
@@ -71,9 +74,7 @@ impl ValidationError {
     /// Case 7 for a link that a reload has stopped. `claims` is `None` if its token was not read.
     #[cold]
     pub(super) fn after_reload(cause: ReloadRefusal, claims: Option<&Claims>) -> Self {
-        let mut outage = Outage::new(Service::Schools, claims, cause.into());
-        outage.shows_cause = true;
-        Self::ServiceUnavailable(outage)
+        Self::ServiceUnavailable(Outage::new(Service::Schools, claims, cause.into()))
     }
 
     /// The number of the case in the specification, 1 to 7.
@@ -308,12 +309,12 @@ pub enum TimeError {
 /// A service that failed: the reason in case 7.
 ///
 /// A database's error may quote the student ID, so neither `Display`, `Debug` nor `source()` has
-/// the service's own error. Only this crate's stores name their cause, in words that are safe to log.
+/// the service's own error. `Display` names the cause only if it is one of this crate's errors, which
+/// are safe to log.
 #[derive(Clone)]
 pub struct Outage {
     service: Service,
     student: Option<RefusedStudent>,
-    pub(super) shows_cause: bool,
     cause: Arc<dyn Error + Send + Sync>,
 }
 
@@ -367,16 +368,24 @@ impl Outage {
         Self {
             service,
             student: link.map(Claims::refused_student),
-            shows_cause: false,
             cause: cause.into(),
         }
+    }
+
+    /// Only this crate's own error types are known never to quote a student ID.
+    fn is_cause_safe_to_show(&self) -> bool {
+        #[cfg(feature = "shared-store")]
+        if self.cause.is::<crate::SharedStoreError>() {
+            return true;
+        }
+        self.cause.is::<ReplayStoreFull>() || self.cause.is::<ReloadRefusal>()
     }
 }
 
 impl fmt::Display for Outage {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "service unavailable: {} failed", self.service.name())?;
-        if self.shows_cause {
+        if self.is_cause_safe_to_show() {
             write!(f, ": {}", self.cause)?;
         }
         Ok(())

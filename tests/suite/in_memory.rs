@@ -54,6 +54,19 @@ fn a_full_one_is_case_7_and_says_so() {
 }
 
 #[test]
+fn the_cause_of_an_outage_is_named_however_the_link_is_redeemed() {
+    let store = SharedReplayStore::redis(|_, _| async { Err::<String, _>("student 1 failed") });
+    let endless = school().with_max_age(std::time::Duration::MAX);
+    let link = admitted(&endless, "1", 0, 0);
+    let answer = finish(store.first_use(&link.replay_key()));
+    for outcome in [link.clone().redeem_with(answer), finish(store.redeem(link))] {
+        let message = outcome.unwrap_err().to_string();
+        assert!(message.contains("a request to Redis failed"), "{message}");
+        assert!(!message.contains("student 1"), "{message}");
+    }
+}
+
+#[test]
 fn a_link_from_before_its_start_is_forgotten_and_tend_gives_the_start() {
     let store = SharedReplayStore::in_memory(MemoryReplayStore::starting_at(issued_at()));
     assert_eq!(finish(store.tend()).unwrap(), issued_at());
