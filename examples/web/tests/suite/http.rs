@@ -8,6 +8,12 @@ use test_servers::wait_until;
 
 use crate::support::app::{App, SIGNS_ON, client, cookie, header, issuer, link_dated_ahead};
 
+/// A schools file that holds the sample school's key itself.
+const SCHOOLS: &str = "[[schools]]
+client_code = 'some_university'
+key = 'CD6C1F7D1DC6717D6371D2647910CA71'
+";
+
 #[tokio::test]
 async fn the_link_is_made_at_the_click_for_the_student_of_the_session() {
     let app = App::start(&[]);
@@ -325,9 +331,8 @@ async fn the_portal_takes_its_key_from_the_schools_file_which_may_not_hold_the_p
         std::fs::write(&file, text).unwrap();
         App::try_start(&[("SCHOOLS_FILE", file.path().to_str().unwrap())])
     };
-    let text = include_str!("../../schools.toml");
     for more in ["", "require_signature = true"] {
-        let app = start(&format!("{text}{more}")).unwrap();
+        let app = start(&format!("{SCHOOLS}{more}")).unwrap();
         assert_eq!(app.present(&link_dated_ahead(0)).await.status(), 400);
         assert_eq!(
             app.present(&app.link_for(SIGNS_ON).await).await.status(),
@@ -340,13 +345,29 @@ async fn the_portal_takes_its_key_from_the_schools_file_which_may_not_hold_the_p
 }
 
 #[tokio::test]
+async fn the_committed_schools_file_has_no_key_and_takes_one_as_the_readme_says() {
+    const VARIABLE: &str = "SSO__SCHOOLS__SAMPLE__KEY";
+    let file = (
+        "SCHOOLS_FILE",
+        concat!(env!("CARGO_MANIFEST_DIR"), "/schools.toml"),
+    );
+    let log = App::try_start(&[file]).err().expect("it should not start");
+    assert!(log.contains(VARIABLE), "{log}");
+    assert!(include_str!("../../README.md").contains(VARIABLE));
+
+    let app = App::start(&[file, (VARIABLE, "9F3C71A4E85B02D6C4197EAB30F8D562")]);
+    let link = app.link_for(SIGNS_ON).await;
+    assert_eq!(app.present(&link).await.status(), 303);
+}
+
+#[tokio::test]
 async fn a_key_that_is_replaced_while_it_runs_stops_and_each_change_is_logged_once() {
     const OLD: &str = "CD6C1F7D1DC6717D6371D2647910CA71";
     const NEW: &str = "9F3C71A4E85B02D6C4197EAB30F8D562";
     let folder = tempfile::tempdir().unwrap();
     let [draft, file] = [".draft", "sso.toml"].map(|name| folder.path().join(name));
     let write = |key| {
-        std::fs::write(&draft, include_str!("../../schools.toml").replace(OLD, key)).unwrap();
+        std::fs::write(&draft, SCHOOLS.replace(OLD, key)).unwrap();
         std::fs::rename(&draft, &file).unwrap();
     };
     write(OLD);
@@ -377,7 +398,7 @@ fn a_schools_file_may_be_a_pipe() {
     let made = std::process::Command::new("mkfifo").arg(&pipe).status();
     assert!(made.unwrap().success());
     let to = pipe.clone();
-    std::thread::spawn(|| std::fs::write(to, include_str!("../../schools.toml")));
+    std::thread::spawn(|| std::fs::write(to, SCHOOLS));
     assert!(App::try_start(&[("SCHOOLS_FILE", &pipe)]).is_ok());
 }
 
@@ -393,11 +414,10 @@ fn a_schools_file_is_read_as_the_loader_reads_it_with_the_processes_variables() 
         std::fs::write(&file, bytes).unwrap();
         App::try_start(&[("SCHOOLS_FILE", file.path().to_str().unwrap())])
     };
-    let text = include_str!("../../schools.toml");
-    let marked = format!("\u{FEFF}{text}");
+    let marked = format!("\u{FEFF}{SCHOOLS}");
     let in_utf_16: Vec<_> = marked.encode_utf16().flat_map(u16::to_le_bytes).collect();
     assert!(start(&in_utf_16).is_ok());
-    let log = start(&[b"# Universit\xE9\n", text.as_bytes()].concat())
+    let log = start(&[b"# Universit\xE9\n", SCHOOLS.as_bytes()].concat())
         .err()
         .unwrap();
     assert!(
