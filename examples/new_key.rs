@@ -3,6 +3,9 @@
 //! ```text
 //! cargo run --features generate --example new_key -- ~/sso.key
 //! ```
+//!
+//! The file is private to its owner only on Unix. On other systems it gets the default permissions
+//! of its folder, so create it in a folder that other users cannot read.
 
 use std::{
     env,
@@ -10,14 +13,15 @@ use std::{
     ffi::OsString,
     fs::{self, File},
     io::{self, IsTerminal, Write},
-    path::Path,
+    path::{self, Path},
     process::ExitCode,
 };
 
 use bankmobile_sso::{SharedKey, generate_key};
 
 const USAGE: &str = "usage: new_key [FILE]
-Creates FILE with a new key, and prints its check value. On Unix, only you can read the file.
+Creates FILE with a new key, and prints its check value.
+On Unix, only you can read the file. On other systems, choose a folder that only you can read.
 With no FILE, it prints the key, and the check value on standard error.";
 
 fn main() -> ExitCode {
@@ -40,7 +44,10 @@ pub(crate) fn run(arguments: &[OsString], output: &mut impl Write) -> Result<(),
         }
         [word] if word == "--help" || word == "-h" => writeln!(output, "{USAGE}")?,
         [path] if !path.as_encoded_bytes().starts_with(b"-") => {
-            writeln!(output, "check value {}", create(path.as_ref())?)?;
+            let path = Path::new(path);
+            let check_value =
+                create(path).map_err(|error| format!("cannot create {}: {error}", redact(path)))?;
+            writeln!(output, "check value {check_value}")?;
         }
         _ => return Err(USAGE.into()),
     }
@@ -52,8 +59,7 @@ fn create(path: &Path) -> Result<String, Box<dyn Error>> {
     let mut options = File::options();
     #[cfg(unix)]
     std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-    let created = options.write(true).create_new(true).open(path);
-    let mut file = created.map_err(|error| format!("cannot create the file: {error}"))?;
+    let mut file = options.write(true).create_new(true).open(path)?;
     let written = write_a_key(&mut file);
     if written.is_err() {
         // Or it would stand in the way of the next try.
@@ -68,4 +74,25 @@ fn write_a_key(output: &mut impl Write) -> Result<String, Box<dyn Error>> {
     output.write_all(text.as_str().as_bytes())?;
     output.flush()?;
     Ok(SharedKey::from_hex(text.as_str())?.check_value())
+}
+
+/// Returns `path` for an error message, without any part that could be a key pasted by mistake.
+fn redact(path: &Path) -> String {
+    const WITHHELD: &str = "[withheld: could be a key]";
+    let path = path.to_string_lossy();
+    // A key in Base64 ends in `==`. It may contain `/`, so withhold the whole path.
+    if path.contains("==") {
+        return WITHHELD.to_owned();
+    }
+    let names: Vec<_> = path
+        .split(path::MAIN_SEPARATOR)
+        .map(|name| if has_half_key(name) { WITHHELD } else { name })
+        .collect();
+    names.join(path::MAIN_SEPARATOR_STR)
+}
+
+/// Whether `name` has 16 hex digits in a row, ignoring punctuation and the `x` of `0x`.
+fn has_half_key(name: &str) -> bool {
+    name.split(|c: char| c.is_alphabetic() && !c.is_ascii_hexdigit() && c != 'x')
+        .any(|run| run.chars().filter(char::is_ascii_hexdigit).count() >= 16)
 }

@@ -149,6 +149,33 @@ fn new_key_writes_only_the_digits_and_its_earlier_files_still_load() {
 }
 
 #[test]
+#[cfg(feature = "generate")]
+fn new_key_names_the_path_in_its_error_except_for_what_could_be_a_key() {
+    let error = |path: &str| {
+        let result = new_key::run(&[path.into()], &mut Vec::new());
+        result.unwrap_err().to_string()
+    };
+    for path in [
+        "missing/k8s/schools.east.key",
+        "missing/2026-08-24/schools.ohio_k12online_academy.extra_keys",
+    ] {
+        assert!(error(path).contains(path), "{}", error(path));
+    }
+    for key in [
+        "CD6C1F7D1DC6717D6371D2647910CA71",
+        "key=cd6c1f7d1dc6717d6371d2647910ca71.txt",
+        "CD6C1F7D-1DC6-717D-6371-D2647910CA71",
+        "0xCD, 0x6C, 0x1F, 0x7D, 0x1D, 0xC6, 0x71, 0x7D, 0x63, 0x71, 0xD2, 0x64",
+    ] {
+        let message = error(&format!("missing/{key}/sso.key"));
+        let expected = "missing/[withheld: could be a key]/sso.key";
+        assert!(message.contains(expected), "{message}");
+    }
+    let in_base64 = error("zWwffR3Gc/1jcdJkeRDKcQ==");
+    assert!(in_base64.starts_with("cannot create [withheld: could be a key]: "));
+}
+
+#[test]
 #[cfg(all(feature = "generate", unix))]
 fn new_key_creates_a_file_for_its_owner_alone_and_never_overwrites() {
     use std::{fs, os::unix::fs::PermissionsExt};
