@@ -36,7 +36,7 @@ fn keep_reloading(schools: &LiveSchools, mut last_summary: String) -> ! {
         if error != last_error {
             match &error {
                 Some(error) => tracing::error!("SCHOOLS_FILE: {error}"),
-                None => tracing::info!("SCHOOLS_FILE has been mended"),
+                None => tracing::info!("SCHOOLS_FILE loads without errors again"),
             }
         }
         let summary = schools.summary().to_string();

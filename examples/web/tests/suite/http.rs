@@ -391,6 +391,29 @@ async fn a_key_that_is_replaced_while_it_runs_stops_and_each_change_is_logged_on
     assert_eq!([count("have changed"), count("out of service")], [2, 1]);
 }
 
+#[tokio::test]
+async fn every_link_is_case_7_while_the_schools_file_cannot_be_parsed() {
+    let folder = tempfile::tempdir().unwrap();
+    let [draft, file] = [".draft", "sso.toml"].map(|name| folder.path().join(name));
+    let write = |text: &str| {
+        std::fs::write(&draft, text).unwrap();
+        std::fs::rename(&draft, &file).unwrap();
+    };
+    write(SCHOOLS);
+    let app = App::start(&[("SCHOOLS_FILE", file.to_str().unwrap())]);
+    let link = app.link_for(SIGNS_ON).await;
+    let wait_for = async |words| wait_until(words, async || app.log().contains(words)).await;
+
+    write(&format!("{SCHOOLS}extra_keys ="));
+    wait_for("every link is case 7").await;
+    app.assert_case_7(&link).await;
+    app.assert_case_7(&app.link_for(SIGNS_ON).await).await;
+
+    write(SCHOOLS);
+    wait_for("SCHOOLS_FILE loads without errors again").await;
+    assert_eq!(app.present(&link).await.status(), 303);
+}
+
 #[test]
 fn a_schools_file_may_be_a_pipe() {
     let folder = tempfile::tempdir().unwrap();
