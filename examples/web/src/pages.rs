@@ -25,6 +25,12 @@ pub fn render(page: &impl Template) -> Response {
         .into_response()
 }
 
+/// The page for an address that matches no route. It does not repeat the address, which may hold a
+/// token, as when a mail program has turned a link's `#` into `%23`.
+#[derive(Template)]
+#[template(path = "not_found.html")]
+struct NotFoundPage;
+
 pub fn finish(app: Router) -> Router {
     let file = |media_type: &'static str, text: &'static str| {
         get(([(header::CONTENT_TYPE, media_type)], text))
@@ -37,6 +43,7 @@ pub fn finish(app: Router) -> Router {
         "/landing.js",
         file("text/javascript", include_str!("../static/landing.js")),
     )
+    .fallback(async || (StatusCode::NOT_FOUND, render(&NotFoundPage)))
     .layer(DefaultBodyLimit::max(BODY_LIMIT))
     .layer(map_response(protect))
 }
