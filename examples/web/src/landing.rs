@@ -43,7 +43,7 @@ pub fn routes(schools: CurrentSchools, store: Store, origin: &PublicOrigin) -> R
         .route("/bank/profile", get(profile))
         .route(
             "/bank/sign-out",
-            post(sign_out).get(async || Redirect::to("/bank/profile")),
+            get(async || render(&SignOutPage)).post(sign_out),
         )
         .route("/bank/signed-out", get(async || render(&SignedOutPage)))
         .route("/bank/log-in", get(async || render(&LogInPage)))
@@ -215,6 +215,12 @@ struct ProfilePage {
     profile: Profile,
 }
 
+/// Asks before signing out. The portal links here, as it cannot post to another origin.
+#[derive(Template)]
+#[template(path = "sign_out.html")]
+struct SignOutPage;
+
+/// Offers to end the portal's session too, because the protocol has no single sign-out.
 #[derive(Template)]
 #[template(path = "signed_out.html")]
 struct SignedOutPage;

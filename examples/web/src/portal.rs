@@ -44,7 +44,11 @@ pub fn routes(students: Vec<Student>, https: bool) -> Router {
         .route("/portal", get(home))
         .route("/portal/refund", get(choose_refund_method))
         .route("/portal/sign-in", post(demo_sign_in))
-        .route("/portal/sign-out", post(sign_out))
+        .route(
+            "/portal/sign-out",
+            get(async || render(&SignOutPage)).post(sign_out),
+        )
+        .route("/portal/signed-out", get(async || render(&SignedOutPage)))
         .with_state(Arc::new(Portal {
             students,
             sessions: MemorySessions::default(),
@@ -119,9 +123,23 @@ async fn demo_sign_in(
     Ok((portal.cookie.set(id), Redirect::to("/portal")))
 }
 
+/// Asks before signing out. The landing service links here.
+#[derive(Template)]
+#[template(path = "portal_sign_out.html")]
+struct SignOutPage;
+
+/// Offers to end the landing service's session too, because the protocol has no single sign-out.
+#[derive(Template)]
+#[template(path = "portal_signed_out.html")]
+struct SignedOutPage;
+
 async fn sign_out(State(portal): State<Arc<Portal>>, headers: HeaderMap) -> Response {
     for id in portal.cookie.ids(&headers) {
         portal.sessions.remove(id);
     }
-    (portal.cookie.clear(&headers), Redirect::to("/portal")).into_response()
+    (
+        portal.cookie.clear(&headers),
+        Redirect::to("/portal/signed-out"),
+    )
+        .into_response()
 }

@@ -80,7 +80,7 @@ async fn browser_shows_the_prompt_of_each_case() {
         browser
             .click("form[action='/portal/sign-out'] button")
             .await;
-        browser.find(".samples").await;
+        browser.sees("You are signed out of the portal").await;
     }
 }
 
@@ -235,6 +235,44 @@ async fn browser_on_someone_elses_profile_can_sign_out() {
     browser.open(&app.link_for(SIGNS_ON).await).await;
     browser.sees("Not you? Sign out").await;
     assert_signs_out(&browser, &app).await;
+}
+
+#[tokio::test]
+#[ignore = "needs Chromium and chromedriver"]
+async fn browser_that_signs_out_of_one_site_is_led_to_sign_out_of_the_other() {
+    let (portal, bank) = (("portal", "the portal"), ("bank", "the refund service"));
+    for [(first, _), (second, second_name)] in [[portal, bank], [bank, portal]] {
+        let (app, browser) = (App::start(&[]), Browser::start().await);
+        click_through(&browser, &app, SIGNS_ON).await;
+        assert_eq!(browser.text("#student-id").await, "12345678");
+        let session = browser.session().await;
+        if first == "portal" {
+            browser.click("a[href='/portal']").await;
+        }
+        let button = |site| format!("form[action='/{site}/sign-out'] button");
+        browser.click(&button(first)).await;
+        browser
+            .sees(&format!("did not sign you out of {second_name}"))
+            .await;
+        browser
+            .click(&format!("a[href='/{second}/sign-out']"))
+            .await;
+        browser.click(&button(second)).await;
+        browser
+            .sees(&format!("You are signed out of {second_name}"))
+            .await;
+
+        assert_eq!(app.get("/bank/profile", &session).await.status(), 403);
+        // The first entry is the browser's blank start page.
+        for _ in 2..browser.history().await.len() {
+            browser.page.back().await.unwrap();
+            // The portal's list of samples has the ID too, but not in a `dd`.
+            let shown = "return document.querySelector('dd')?.innerText ?? null";
+            assert_eq!(browser.look(shown).await, json!(null));
+        }
+        browser.open(&format!("{}/portal", app.origin)).await;
+        browser.find(".samples").await;
+    }
 }
 
 #[tokio::test]

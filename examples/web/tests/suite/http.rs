@@ -105,6 +105,38 @@ async fn every_response_has_the_protective_headers() {
 }
 
 #[tokio::test]
+async fn every_unknown_address_gets_one_page_that_links_to_the_portal() {
+    let app = App::start(&[]);
+    let mut pages = HashSet::new();
+    for path in [
+        "/bank%23!/landing?token=C0FFEE&clientcode=some_university",
+        "/bank/prompt/nothing",
+        "/portal/nothing",
+        "/nowhere",
+    ] {
+        let reply = app.get(path, "").await;
+        assert_eq!(reply.status(), 404);
+        let page = reply.text().await.unwrap();
+        assert!(page.contains(r#"href="/portal""#), "{path}: {page}");
+        pages.insert(page);
+    }
+    // The pages are identical, so none of them repeats its address.
+    assert_eq!(pages.len(), 1);
+}
+
+#[tokio::test]
+async fn opening_a_sign_out_page_ends_no_session() {
+    let app = App::start(&[]);
+    let portal = cookie(&app.sign_in(SIGNS_ON).await);
+    let bank = cookie(&app.present(&link_dated_ahead(0)).await);
+    assert_eq!(app.get("/portal/sign-out", &portal).await.status(), 200);
+    assert_eq!(app.get("/bank/sign-out", &bank).await.status(), 200);
+    let redirect = app.get("/portal/refund", &portal).await;
+    assert!(header(&redirect, "location").contains("token="));
+    assert_eq!(app.get("/bank/profile", &bank).await.status(), 200);
+}
+
+#[tokio::test]
 async fn cookies_are_http_only_and_secure_behind_https() {
     let app = App::start(&[("PUBLIC_ORIGIN", "https://localhost")]);
     for response in [
@@ -310,6 +342,7 @@ async fn each_page_of_the_bank_has_a_title_of_its_own() {
     for path in [
         "",
         "profile",
+        "sign-out",
         "signed-out",
         "log-in",
         "prompt/configuration-error",
