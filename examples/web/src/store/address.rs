@@ -1,4 +1,7 @@
-//! Reads `DATABASE_URL` for the service's own driver, and refuses by name what that will not honour.
+//! Parses `DATABASE_URL` for the service's own pool.
+//!
+//! tokio-postgres parses the URL, and rejects the options that it does not support. This file adds
+//! verified TLS by default, and rejects environment variables that ask for more safety.
 
 use std::{env, error::Error, net::IpAddr, num::NonZeroUsize};
 
@@ -13,22 +16,12 @@ use tokio_postgres::{
     config::{Host, SslMode, TargetSessionAttrs},
 };
 
-/// The starts of libpq's variables that bear on safety. This driver reads none of them.
-const VARIABLES: [&str; 5] = [
-    "PGSSL",
-    "PGGSSENC",
-    "PGREQUIRE",
-    "PGCHANNELBINDING",
-    "PGMINPROTOCOL",
-];
-/// Options of the store's or of other clients', which no password is likely to end in.
-const FAMILIAR: [&str; 5] = [
-    "connection_limit",
-    "pgbouncer",
-    "sslcert",
-    "sslkey",
-    "sslrootcert",
-];
+/// Prefixes of libpq's environment variables that affect safety. tokio-postgres reads none of them.
+const SAFETY_PREFIXES: [&str; 5] = ["PGSSL", "PGGSSENC", "PGREQUIRE", "PGCHANNEL", "PGMIN"];
+
+/// Replaces the driver's own error, which can quote part of a password.
+const UNSUPPORTED_URL: &str = "it is not a PostgreSQL URL, or it has an option or a value that the \
+                               service's own pool does not support: see the README";
 
 pub struct Address {
     pub config: Config,
@@ -38,46 +31,42 @@ pub struct Address {
 
 impl Address {
     pub fn parse(url: &str) -> Result<Self, Box<dyn Error>> {
-        let (start, query) = url
-            .trim_end()
-            .split_once('?')
-            .unwrap_or((url.trim_end(), ""));
-        if start.is_empty() {
+        let url = url.trim_end();
+        if url.is_empty() {
             return Err("it is empty".into());
         }
-        // The driver does not know three of the options of `bankmobile-sso-connect`.
-        let (mut options, mut root_file, mut connection_limit) = (Vec::new(), None, 8);
+        // Translate or take out the options that tokio-postgres spells differently or lacks.
+        let (base, query) = url.split_once('?').unwrap_or((url, ""));
+        let (mut options, mut root_file, mut connection_limit) = (Vec::new(), None, "8");
         for option in query.split_terminator('&') {
             match option.split_once('=') {
-                Some(("sslmode", "verify-full")) => options.push("sslmode=require"),
+                // This pool verifies the certificate and the host name whenever it uses TLS.
+                Some(("sslmode", "verify-full")) => options.push("sslmode=require".into()),
+                Some(("keepalives_count", n)) => options.push(format!("keepalives_retries={n}")),
                 Some(("sslrootcert", file)) => {
                     root_file = Some(percent_decode_str(file).decode_utf8()?)
                 }
-                Some(("connection_limit", n)) => {
-                    connection_limit = n
-                        .parse::<NonZeroUsize>()
-                        .map_err(|_| unmet("connection_limit"))?
-                        .get()
-                }
-                _ => options.push(option),
+                Some(("connection_limit", n)) => connection_limit = n,
+                _ => options.push(option.into()),
             }
         }
-        let mut url = start.to_owned();
-        if !options.is_empty() {
-            url = format!("{start}?{}", options.join("&"));
-        }
-        let mut config: Config = url.parse().map_err(|error| why_not(&url, &error))?;
+        let url = format!("{base}?{}", options.join("&"));
+        let url = if options.is_empty() { base } else { &url };
+        let mut config: Config = url.parse().map_err(|_| UNSUPPORTED_URL)?;
+        let connection_limit: NonZeroUsize = connection_limit.parse().or(Err(UNSUPPORTED_URL))?;
         if config.get_target_session_attrs() == TargetSessionAttrs::ReadOnly {
-            return Err(unmet("target_session_attrs").into());
+            return Err(UNSUPPORTED_URL.into());
         }
-        refuse_variables(&config)?;
-        // It would try both hosts, where the store of used links takes only the option's.
+        // This pool would try both hosts, while the store of used links takes only `host=`.
         if config.get_hosts().len() > 1 && options.iter().any(|option| option.starts_with("host="))
         {
             return Err("it names a host twice: keep one".into());
         }
 
-        if config.get_ssl_mode() == SslMode::Prefer {
+        // `prefer` is the driver's default. It would fall back to plain text, so it is never used.
+        let has_sslmode = config.get_ssl_mode() != SslMode::Prefer;
+        refuse_safety_variables(has_sslmode)?;
+        if !has_sslmode {
             let needs_tls = root_file.is_some() || leaves_this_machine(&config);
             config.ssl_mode(if needs_tls {
                 SslMode::Require
@@ -92,41 +81,28 @@ impl Address {
         Ok(Self {
             config,
             tls: trusting(root_file.as_deref())?,
-            connection_limit,
+            connection_limit: connection_limit.get(),
         })
     }
 }
 
-fn unmet(name: &str) -> String {
-    format!("the service's own pool cannot do what {name} asks for: see the README")
-}
-
-/// The driver names an option only in its words, and may take the end of a password for one.
-fn why_not(url: &str, error: &tokio_postgres::Error) -> String {
-    let words = error.source().map(ToString::to_string).unwrap_or_default();
-    let name = words.split('`').nth(1).unwrap_or_default();
-    let is_a_word = name.chars().all(|c| c.is_ascii_alphabetic() || c == '_');
-    if let Some((before, after)) = url.split_once(&format!("{name}="))
-        && is_a_word
-        && !name.is_empty()
-    {
-        let is_clear_of_a_password = !before.contains("password") && !after.contains('@');
-        if is_clear_of_a_password || FAMILIAR.contains(&name) || words.starts_with("invalid value")
-        {
-            return unmet(name);
-        }
-    }
-    "it is not a PostgreSQL URL, or has an unknown option that may be the end of a password".into()
-}
-
-fn refuse_variables(config: &Config) -> Result<(), String> {
+/// Fails if an environment variable may ask for safety that this pool would not give.
+fn refuse_safety_variables(has_sslmode: bool) -> Result<(), String> {
     for (name, value) in env::vars_os() {
         let (name, value) = (name.to_string_lossy(), value.to_string_lossy());
-        let asks_nothing = ["", "0", "allow", "disable", "prefer"].contains(&value.trim())
-            || name == "PGSSLMODE" && config.get_ssl_mode() != SslMode::Prefer;
-        if VARIABLES.iter().any(|start| name.starts_with(start)) && !asks_nothing {
-            return Err(unmet(&format!("the variable {}", name.escape_debug())));
-        }
+        let advice = match (&*name, value.trim()) {
+            (_, "") | ("PGSSLSNI", "1") => continue,
+            ("PGSERVICE" | "PGSSLMODE", _) if has_sslmode => continue,
+            // A service's entry in pg_service.conf can demand any `sslmode`.
+            ("PGSERVICE", _) => "set sslmode in the URL to verify-full or disable",
+            (_, "0" | "allow" | "disable" | "prefer") => continue,
+            _ if SAFETY_PREFIXES.iter().any(|p| name.starts_with(p)) => "see the README",
+            _ => continue,
+        };
+        let name = name.escape_debug();
+        return Err(format!(
+            "the service's own pool does not read {name}: {advice}"
+        ));
     }
     Ok(())
 }

@@ -31,17 +31,18 @@ fn assert_refused(settings: &[(&str, &str)], words: &[&str]) {
 }
 
 const URL: &str = "postgres://demo:hunter@HOST:PORT/db";
+const UNSUPPORTED: &str = "does not support";
 
 #[test]
 fn what_cannot_be_honoured_is_named_with_its_variable_before_any_server_is_touched() {
     for (option, words) in [
         ("sslrootcert=missing.pem", "sslrootcert"),
-        ("sslmode=verify-ca", "sslmode"),
-        ("pgbouncer=true", "pgbouncer"),
-        ("sslcert=client.pem", "sslcert"),
-        ("connection_limit=0", "connection_limit"),
-        ("target_session_attrs=read-only", "target_session_attrs"),
-        ("password=a&hunter=2", "password"),
+        ("sslmode=verify-ca", UNSUPPORTED),
+        ("pgbouncer=true", UNSUPPORTED),
+        ("sslcert=client.pem", UNSUPPORTED),
+        ("connection_limit=0", UNSUPPORTED),
+        ("target_session_attrs=read-only", UNSUPPORTED),
+        ("password=a&hunter=2", UNSUPPORTED),
         ("hunter=2@HOST", "DATABASE_URL"),
         ("host=elsewhere", "a host twice"),
     ] {
@@ -52,7 +53,7 @@ fn what_cannot_be_honoured_is_named_with_its_variable_before_any_server_is_touch
     }
     assert_refused(
         &[("DATABASE_URL", "host=HOST password=hunter sslcert=a")],
-        &["sslcert"],
+        &[UNSUPPORTED],
     );
     for variable in [
         ("PGSSLMODE", "verify-full"),
@@ -61,6 +62,9 @@ fn what_cannot_be_honoured_is_named_with_its_variable_before_any_server_is_touch
         ("PGCHANNELBINDING", "require"),
         ("PGGSSENCMODE", "require"),
         ("PGREQUIREAUTH", "scram-sha-256"),
+        ("PGREQUIRESSL", "1"),
+        ("PGSERVICE", "refunds"),
+        ("PGSERVICE", "0"),
     ] {
         assert_refused(&[("DATABASE_URL", URL), variable], &[variable.0]);
     }
@@ -84,6 +88,20 @@ fn a_failure_to_connect_is_in_the_servers_own_words() {
     );
 }
 
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn postgres_service_variable_is_allowed_once_the_url_has_an_sslmode() {
+    let database = Database::create();
+    let start = |url: &str| App::try_start(&[("DATABASE_URL", url), ("PGSERVICE", "refunds")]);
+    let log = start(&database.url()).err().expect("it should not start");
+    assert!(
+        log.contains("PGSERVICE") && log.contains("sslmode"),
+        "{log}"
+    );
+    let app = start(&format!("{} sslmode=disable", database.url()));
+    app.unwrap().use_a_link().await;
+}
+
 #[test]
 fn an_empty_url_is_called_empty() {
     for name in ["DATABASE_URL", "REDIS_URL"] {
@@ -101,7 +119,7 @@ async fn settings_that_ask_for_what_is_done_start_without_a_warning() {
     let app = App::start(&[
         (
             "DATABASE_URL",
-            &format!("postgres://demo@?host={folder}&dbname=postgres\r\n"),
+            &format!("postgres://demo@?host={folder}&dbname=postgres&keepalives_count=3\r\n"),
         ),
         (
             "REDIS_URL",
@@ -110,6 +128,7 @@ async fn settings_that_ask_for_what_is_done_start_without_a_warning() {
         ("PGSSLMODE", "prefer"),
         ("PGSSLCERT", ""),
         ("PGSSLCOMPRESSION", "0"),
+        ("PGSSLSNI", "1"),
     ]);
     app.use_a_link().await;
     assert!(!app.log().contains("WARN"), "{}", app.log());
