@@ -42,14 +42,14 @@ const MAX_KIB: u64 = 64;
 
 pub(crate) struct Outcome {
     pub(crate) text: String,
-    pub(crate) is_sound: bool,
+    pub(crate) passed: bool,
 }
 
 fn main() -> ExitCode {
     match run() {
         Ok(outcome) => {
             println!("{}", outcome.text);
-            ExitCode::from(u8::from(!outcome.is_sound))
+            ExitCode::from(u8::from(!outcome.passed))
         }
         Err(error) => {
             eprintln!("{error}");
@@ -67,7 +67,11 @@ fn run() -> Result<Outcome, Box<dyn Error>> {
     };
     if let Some(schools) = read_schools(&env::vars_os().collect::<Vec<_>>())? {
         let link = read_link(link, io::stdin())?;
-        return Ok(verdict::of(&schools, &link, time.unwrap_or_else(Utc::now)));
+        return Ok(verdict::check(
+            &schools,
+            &link,
+            time.unwrap_or_else(Utc::now),
+        ));
     }
     let (key, link) = (common::read_key()?, read_link(link, io::stdin())?);
     let report = match time {
@@ -76,7 +80,7 @@ fn run() -> Result<Outcome, Box<dyn Error>> {
     };
     Ok(Outcome {
         text: report.to_string(),
-        is_sound: report.findings().is_empty(),
+        passed: report.findings().is_empty(),
     })
 }
 
@@ -93,17 +97,17 @@ pub(crate) fn read_schools(
         value_of("BANKMOBILE_SSO_KEY_FOLDER"),
     );
     let has_paths = file.is_some() || folder.is_some();
-    let has_a_key = value_of("BANKMOBILE_SSO_KEY")
+    let has_key = value_of("BANKMOBILE_SSO_KEY")
         .or(value_of("BANKMOBILE_SSO_KEY_FILE"))
         .is_some();
-    if has_a_key && has_paths {
+    if has_key && has_paths {
         return Err("give a key or the settings, not both: unset BANKMOBILE_SSO_KEY and \
                     BANKMOBILE_SSO_KEY_FILE, or BANKMOBILE_SSO_SETTINGS and BANKMOBILE_SSO_KEY_FOLDER"
             .into());
     }
-    let is_a_setting = |name: &OsString| name.to_string_lossy().to_uppercase().starts_with("SSO__");
-    let has_settings = has_paths || variables.iter().any(|(name, _)| is_a_setting(name));
-    if has_a_key || !has_settings {
+    let is_setting = |name: &OsString| name.to_string_lossy().to_uppercase().starts_with("SSO__");
+    let has_settings = has_paths || variables.iter().any(|(name, _)| is_setting(name));
+    if has_key || !has_settings {
         return Ok(None);
     }
 

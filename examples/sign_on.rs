@@ -46,11 +46,11 @@ fn main() -> Result<(), Box<dyn Error>> {
     );
 
     let wrong_key = Issuer::new("some_university", SharedKey::from_bytes([0xAA; 16]))?;
-    let stranger = Issuer::new("other_college", key)?;
+    let unknown_school = Issuer::new("other_college", key)?;
     let an_hour_ago = Utc::now() - TimeDelta::hours(1);
     for (situation, link) in [
         ("the school uses the wrong key", wrong_key.link("12345678")?),
-        ("the school is not set up", stranger.link("12345678")?),
+        ("the school is not set up", unknown_school.link("12345678")?),
         ("the student was never imported", issuer.link("99999999")?),
         (
             "the link is an hour old",
@@ -61,7 +61,12 @@ fn main() -> Result<(), Box<dyn Error>> {
     ] {
         show_refusal(situation, &link, &schools, &students)?;
     }
-    show_refusal("core banking is down", &link, &schools, &Unreachable)
+    show_refusal(
+        "core banking is down",
+        &link,
+        &schools,
+        &UnreachableDirectory,
+    )
 }
 
 fn show_refusal(
@@ -79,9 +84,9 @@ fn show_refusal(
     Ok(())
 }
 
-struct Unreachable;
+struct UnreachableDirectory;
 
-impl StudentDirectory for Unreachable {
+impl StudentDirectory for UnreachableDirectory {
     type Error = io::Error;
 
     fn status(&self, _client_code: &str, _student_id: &str) -> io::Result<Option<StudentStatus>> {

@@ -8,43 +8,44 @@ use bankmobile_sso::{
 
 use super::Outcome;
 
-const NOT_LOOKED_UP: &str = "This check looked up no student, and no earlier use of the link.";
-const NO_LINK: &str = "This is a bare token, so a link's client code and signature go unchecked.";
+const NO_LOOKUP_NOTE: &str = "This check looked up no student, and no earlier use of the link.";
+const BARE_TOKEN_NOTE: &str =
+    "This is a bare token, so a link's client code and signature go unchecked.";
 
 type Verdict = Result<Claims, ValidationError>;
 
 /// A key, and the school that holds it.
-type Holder<'s> = (&'s School, &'s SharedKey);
+type SchoolKey<'s> = (&'s School, &'s SharedKey);
 
-pub(crate) fn of(schools: &Schools, input: &str, now: DateTime<Utc>) -> Outcome {
+pub(crate) fn check(schools: &Schools, input: &str, now: DateTime<Utc>) -> Outcome {
     let request = SsoRequest::parse(input);
     let named = request
         .as_ref()
         .ok()
         .and_then(|request| schools.get(request.client_code()));
-    let opener = key_that_opens(input, named.into_iter().chain(schools), now);
+    let working_key = find_working_key(input, named.into_iter().chain(schools), now);
 
     let mut lines = Vec::new();
-    let verdict = if is_a_bare_token(input) {
-        let verdict = opener.and_then(|holder| verdict_on_a_token(holder, input, now));
-        lines.push(in_words(verdict.as_ref(), "token"));
-        lines.push(NO_LINK.to_owned());
+    let verdict = if is_bare_token(input) {
+        let verdict = working_key.and_then(|school_key| verify_bare_token(school_key, input, now));
+        lines.push(describe_verdict(verdict.as_ref(), "token"));
+        lines.push(BARE_TOKEN_NOTE.to_owned());
         verdict
     } else {
         let verdict = request.and_then(|request| schools.verify_at(&request, now));
-        lines.push(in_words(Some(&verdict), "link"));
+        lines.push(describe_verdict(Some(&verdict), "link"));
         Some(verdict)
     };
-    lines.push(NOT_LOOKED_UP.to_owned());
+    lines.push(NO_LOOKUP_NOTE.to_owned());
 
     if let Some(school) = named {
         lines.push(format!("It names this school: {school:?}"));
     }
-    lines.push(match opener {
+    lines.push(match working_key {
         Some((school, key)) => format!(
             "It opens with the key whose check value is {}, of {}",
             key.check_value(),
-            whose(school, named),
+            describe_owner(school, named),
         ),
         None => "No school's key opens it.".to_owned(),
     });
@@ -52,7 +53,7 @@ pub(crate) fn of(schools: &Schools, input: &str, now: DateTime<Utc>) -> Outcome 
     let claims = verdict.and_then(Result::ok);
     // Mistakes in the link and in the token's text show under any key.
     let any_key = || named.or(schools.iter().next())?.keys().next();
-    if let Some(key) = opener.map(|(_, key)| key).or_else(any_key) {
+    if let Some(key) = working_key.map(|(_, key)| key).or_else(any_key) {
         // An accepted link is in time, whatever the default limits would say.
         let report = diagnose_at(key, input, claims.as_ref().map_or(now, Claims::issued_at));
         if report.findings().is_empty() {
@@ -65,11 +66,11 @@ pub(crate) fn of(schools: &Schools, input: &str, now: DateTime<Utc>) -> Outcome 
     }
     Outcome {
         text: lines.join("\n"),
-        is_sound: claims.is_some(),
+        passed: claims.is_some(),
     }
 }
 
-fn is_a_bare_token(input: &str) -> bool {
+fn is_bare_token(input: &str) -> bool {
     let input = input.to_lowercase();
     !["token", "clientcode", "://"]
         .iter()
@@ -77,8 +78,8 @@ fn is_a_bare_token(input: &str) -> bool {
 }
 
 /// As if it had come in its school's link, with any signature that the school requires.
-fn verdict_on_a_token(
-    (school, key): Holder<'_>,
+fn verify_bare_token(
+    (school, key): SchoolKey<'_>,
     token: &str,
     now: DateTime<Utc>,
 ) -> Option<Verdict> {
@@ -89,7 +90,7 @@ fn verdict_on_a_token(
     Some(unsigned.verify_at(&SsoRequest::new(token, school.client_code()), now))
 }
 
-fn in_words(verdict: Option<&Verdict>, what: &str) -> String {
+fn describe_verdict(verdict: Option<&Verdict>, what: &str) -> String {
     match verdict {
         Some(Ok(_)) => format!("The verifier's settings accept this {what}."),
         Some(Err(error)) => format!(
@@ -100,7 +101,7 @@ fn in_words(verdict: Option<&Verdict>, what: &str) -> String {
     }
 }
 
-fn whose(school: &School, named: Option<&School>) -> String {
+fn describe_owner(school: &School, named: Option<&School>) -> String {
     match named {
         Some(named) if named.client_code() == school.client_code() => "that school.".to_owned(),
         Some(_) => format!("another school: {school:?}"),
@@ -108,13 +109,13 @@ fn whose(school: &School, named: Option<&School>) -> String {
     }
 }
 
-fn key_that_opens<'s>(
+fn find_working_key<'s>(
     input: &str,
     schools: impl Iterator<Item = &'s School>,
     now: DateTime<Utc>,
-) -> Option<Holder<'s>> {
-    let mut holders = schools.flat_map(|school| school.keys().map(move |key| (school, key)));
-    holders.find(|(_, key)| was_decrypted(&diagnose_at(key, input, now)))
+) -> Option<SchoolKey<'s>> {
+    let mut school_keys = schools.flat_map(|school| school.keys().map(move |key| (school, key)));
+    school_keys.find(|(_, key)| was_decrypted(&diagnose_at(key, input, now)))
 }
 
 fn was_decrypted(report: &Report) -> bool {

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use super::{
     report::{Mistake, Report},
-    time::written,
+    time::timestamp,
 };
 use crate::format::{
     key::SharedKey,
@@ -43,15 +43,15 @@ const BAD_SIGNATURE: Mistake = Mistake {
 
 const REQUIRED: [Parameter; 2] = [Parameter::Token, Parameter::ClientCode];
 
-pub(super) struct Presented {
+pub(super) struct LinkValues {
     pub(super) token: String,
     pub(super) client_code: Option<String>,
 }
 
-pub(super) fn check(key: &SharedKey, input: &str, report: &mut Report) -> Option<Presented> {
+pub(super) fn check(key: &SharedKey, input: &str, report: &mut Report) -> Option<LinkValues> {
     let link = undo_encoding(input, report);
-    let presented = if is_link(&link) {
-        check_for_the_key(key, &link, report);
+    let link_values = if is_link(&link) {
+        check_key_leak(key, &link, report);
         let [token, client_code] = REQUIRED.map(|parameter| first_value(&link, parameter, report));
         let token = token?;
         check_route(&link, report);
@@ -66,35 +66,35 @@ pub(super) fn check(key: &SharedKey, input: &str, report: &mut Report) -> Option
         if decoded != token {
             report.add(LINK_ENCODED, "The token is percent-encoded twice.");
         }
-        Presented {
+        LinkValues {
             token: decoded,
             client_code,
         }
     } else {
         // A token copied out of a link may still have the link's escapes.
-        Presented {
+        LinkValues {
             token: unescape(&link),
             client_code: None,
         }
     };
-    let len = presented.token.len();
+    let len = link_values.token.len();
     if len > MAX_TOKEN_LEN {
         report.add(
             TOO_LONG,
             format!("The token has {len} bytes. The limit is {MAX_TOKEN_LEN}."),
         );
     }
-    Some(presented)
+    Some(link_values)
 }
 
 /// Whether `text` is meant as a link or part of one, and not as a bare token or payload.
 fn is_link(text: &str) -> bool {
-    let has_a_parameter = text.split('&').skip(1).any(|piece| piece.contains('='));
+    let has_parameter = text.split('&').skip(1).any(|piece| piece.contains('='));
     text.trim().is_empty()
-        || required_found(text) > 0
+        || count_required(text) > 0
         || text.contains(['?', '#'])
         || text.contains("://")
-        || has_a_parameter && written::find_in(text).is_none()
+        || has_parameter && timestamp::find_in(text).is_none()
 }
 
 /// Takes off the layers of escaping that hide a parameter.
@@ -103,20 +103,20 @@ fn undo_encoding(input: &str, report: &mut Report) -> String {
     let layers = std::iter::successors(Some(input.to_owned()), |link| {
         Some(unescape(link).replace(r"\u0026", "&"))
     });
-    let clearest = layers
+    let best = layers
         .take(1 + MAX_LAYERS)
-        .min_by_key(|link| REQUIRED.len() - required_found(link));
-    let clearest = clearest.unwrap_or_default();
-    if clearest != input {
+        .min_by_key(|link| REQUIRED.len() - count_required(link));
+    let best = best.unwrap_or_default();
+    if best != input {
         report.add(
             LINK_ENCODED,
             "The link's own ?, = or & is escaped, which hides its parameters.",
         );
     }
-    clearest
+    best
 }
 
-fn check_for_the_key(key: &SharedKey, link: &str, report: &mut Report) {
+fn check_key_leak(key: &SharedKey, link: &str, report: &mut Report) {
     for (parameter, value) in link::parameters(link, Reading::for_link(link)) {
         if key.is_spelled_by(&link::decode(value)) {
             let evidence = format!("The {parameter} parameter is the key itself.");
@@ -170,7 +170,7 @@ fn check_signature(
                 .and_then(|()| key.signing_key().check(client_code, token, signature))
                 .is_ok();
             if !is_right {
-                let fault = if digits.len() == 64 && hex::decode(digits).is_ok() {
+                let problem = if digits.len() == 64 && hex::decode(digits).is_ok() {
                     "was not made for this token and client code with this key"
                 } else {
                     "is not 64 hex digits"
@@ -178,7 +178,7 @@ fn check_signature(
                 report.add(
                     BAD_SIGNATURE,
                     format!(
-                        "The signature {fault}. A verifier that requires signatures refuses \
+                        "The signature {problem}. A verifier that requires signatures refuses \
                          the link."
                     ),
                 );
@@ -193,7 +193,7 @@ fn check_signature(
     };
 }
 
-fn required_found(link: &str) -> usize {
+fn count_required(link: &str) -> usize {
     let is_found = |&&wanted: &&Parameter| {
         link::parameters(link, Reading::for_link(link)).any(|(name, _)| name == wanted)
     };

@@ -42,7 +42,7 @@ use chrono::{DateTime, Utc};
 
 pub use self::report::{Finding, Report};
 use self::{
-    cipher::{DeadEnd, Plaintext},
+    cipher::{DecryptError, Plaintext},
     report::Findings,
     text::Content,
 };
@@ -89,11 +89,11 @@ pub fn diagnose_at(key: &SharedKey, link_or_token: &str, now: DateTime<Utc>) -> 
 
 /// Each layer reports its mistakes, undoes them and passes the result on, or stops if it cannot.
 fn check_each_layer(key: &SharedKey, input: &str, now: DateTime<Utc>, report: &mut Report) {
-    let Some(presented) = link::check(key, input, report) else {
+    let Some(link_values) = link::check(key, input, report) else {
         return;
     };
-    let client_code = presented.client_code.as_deref();
-    let (findings, plaintext) = find_plaintext(key, &presented.token, client_code);
+    let client_code = link_values.client_code.as_deref();
+    let (findings, plaintext) = find_plaintext(key, &link_values.token, client_code);
     report.findings.append(findings);
     let Some(plaintext) = plaintext else {
         return;
@@ -113,14 +113,14 @@ fn find_plaintext(
     token: &str,
     client_code: Option<&str>,
 ) -> (Findings, Option<Plaintext>) {
-    let mut likeliest_guess = None;
-    for (mut findings, content) in text::readings(token, client_code) {
+    let mut best_guess = None;
+    for (mut findings, content) in text::interpretations(token, client_code) {
         let outcome = match content {
             Content::Hex(digits) => cipher::decrypt(key, &digits, client_code, &mut findings),
             Content::Plaintext(bytes) => Ok(Plaintext::Whole(bytes)),
-            Content::Lost => Err(DeadEnd::Explained),
+            Content::Unrecoverable => Err(DecryptError::Explained),
         };
-        let Err(DeadEnd::Unexplained(suspect, evidence)) = outcome else {
+        let Err(DecryptError::Unexplained(suspect, evidence)) = outcome else {
             return (findings, outcome.ok());
         };
         let was_repaired = !findings.is_empty();
@@ -129,7 +129,7 @@ fn find_plaintext(
         } else {
             findings.add(suspect, evidence);
         }
-        likeliest_guess.get_or_insert(findings);
+        best_guess.get_or_insert(findings);
     }
-    (likeliest_guess.unwrap_or_default(), None)
+    (best_guess.unwrap_or_default(), None)
 }

@@ -5,7 +5,7 @@ use super::{
     link::LINK_ENCODED,
     report::{Mistake, Report, quote},
     text::decode_base64,
-    time::written,
+    time::timestamp,
 };
 use crate::format::{
     encoding::{BYTE_ORDER_MARK, Encoding, is_invisible},
@@ -18,7 +18,7 @@ const PAYLOAD_ENCODING: Mistake = Mistake {
     code: "payload-encoding",
     fix: "Encode the payload as UTF-8, with no byte-order mark.",
 };
-const NEEDLESS_ENCODING: Mistake = Mistake {
+const EXTRA_ENCODING: Mistake = Mistake {
     code: "payload-encoding",
     fix: "Encrypt the payload as it is, with its plain &, /, : and space.",
 };
@@ -50,7 +50,7 @@ pub(super) fn check(
 ) -> Option<String> {
     match plaintext {
         Plaintext::Whole(bytes) => {
-            let text = undo_a_needless_encoding(decode(bytes, report), report);
+            let text = undo_extra_encoding(decode(bytes, report), report);
             check_fields(&text, link_client_code, report)
         }
         Plaintext::Tail(bytes) => {
@@ -63,7 +63,7 @@ pub(super) fn check(
             let is_utf8 = Encoding::detect(bytes) == Encoding::Utf8;
             let text = decode(bytes.get(if is_utf8 { cut } else { 0 }..)?, report);
             // A stand-in for what is lost, so that the rest can be checked.
-            let lost = match text.matches('&').count() {
+            let placeholder = match text.matches('&').count() {
                 0 => {
                     report.payload = Some(format!("The payload ends in {}.", quote(&text)));
                     return None;
@@ -71,7 +71,7 @@ pub(super) fn check(
                 1 => "…&…",
                 _ => "…",
             };
-            check_fields(&format!("{lost}{text}"), None, report)
+            check_fields(&format!("{placeholder}{text}"), None, report)
         }
     }
 }
@@ -102,21 +102,21 @@ fn decode(bytes: &[u8], report: &mut Report) -> String {
     text.trim_start_matches(BYTE_ORDER_MARK).to_owned()
 }
 
-fn undo_a_needless_encoding(text: String, report: &mut Report) -> String {
-    let has_a_timestamp = |text: &str| written::find_in(text).is_some();
-    let is_more_like_a_payload = |undone: &str| {
+fn undo_extra_encoding(text: String, report: &mut Report) -> String {
+    let has_timestamp = |text: &str| timestamp::find_in(text).is_some();
+    let is_more_payload_like = |undone: &str| {
         let has_gained_fields = !text.contains('&') && undone.split('&').count() == 3;
-        has_gained_fields || has_a_timestamp(undone) && !has_a_timestamp(&text)
+        has_gained_fields || has_timestamp(undone) && !has_timestamp(&text)
     };
     for (how, undone) in [
         ("percent-encoded", from_percent_encoding(&text)),
         ("put in Base64", from_base64(&text)),
     ] {
         if let Some(undone) = undone
-            && is_more_like_a_payload(&undone)
+            && is_more_payload_like(&undone)
         {
             let evidence = format!("The payload was {how} before it was encrypted.");
-            report.add(NEEDLESS_ENCODING, evidence);
+            report.add(EXTRA_ENCODING, evidence);
             return undone;
         }
     }
@@ -125,8 +125,8 @@ fn undo_a_needless_encoding(text: String, report: &mut Report) -> String {
 
 /// Some encoders write a space as `+`.
 fn from_percent_encoding(text: &str) -> Option<String> {
-    let has_an_escape = unescape(text) != text;
-    has_an_escape.then(|| unescape(&text.replace('+', " ")))
+    let has_escape = unescape(text) != text;
+    has_escape.then(|| unescape(&text.replace('+', " ")))
 }
 
 fn from_base64(text: &str) -> Option<String> {
@@ -141,7 +141,7 @@ fn check_fields(text: &str, link_client_code: Option<&str>, report: &mut Report)
     {
         let evidence = format!("The fields are joined by \"&amp;\": {}.", quote(text));
         report.add(PAYLOAD_FIELDS, evidence);
-        return written::find_in(text);
+        return timestamp::find_in(text);
     }
     let fields: Vec<_> = text.split('&').collect();
     let &[client_code, student_id, timestamp] = fields.as_slice() else {
@@ -153,10 +153,10 @@ fn check_fields(text: &str, link_client_code: Option<&str>, report: &mut Report)
                 quote(text)
             ),
         );
-        return written::find_in(text);
+        return timestamp::find_in(text);
     };
-    if written::find_in(timestamp).is_none()
-        && let Some(misplaced) = written::find_in(text)
+    if timestamp::find_in(timestamp).is_none()
+        && let Some(misplaced) = timestamp::find_in(text)
     {
         report.add(
             PAYLOAD_FIELDS,
@@ -185,15 +185,15 @@ fn check_fields(text: &str, link_client_code: Option<&str>, report: &mut Report)
 /// The field without its stray characters, if what is left is usable.
 fn clean(name: &str, field: &str, report: &mut Report) -> Option<String> {
     let is_stray_anywhere = |c: char| c.is_control() || is_invisible(c);
-    let is_stray_at_an_end = |c: char| c.is_whitespace() || is_stray_anywhere(c);
+    let is_stray_at_edge = |c: char| c.is_whitespace() || is_stray_anywhere(c);
     let stray = [
         (
             "starts with",
-            field.chars().next().filter(|&c| is_stray_at_an_end(c)),
+            field.chars().next().filter(|&c| is_stray_at_edge(c)),
         ),
         (
             "ends with",
-            field.chars().last().filter(|&c| is_stray_at_an_end(c)),
+            field.chars().last().filter(|&c| is_stray_at_edge(c)),
         ),
         ("contains", field.chars().find(|&c| is_stray_anywhere(c))),
     ];
@@ -215,8 +215,8 @@ fn clean(name: &str, field: &str, report: &mut Report) -> Option<String> {
         report.add(STRAY_QUOTES, format!("The {name} has quotes round it."));
         field = inside.to_owned();
     }
-    if let Err(fault) = check_field(&field) {
-        report.add(PAYLOAD_FIELDS, format!("The {name} {fault}."));
+    if let Err(error) = check_field(&field) {
+        report.add(PAYLOAD_FIELDS, format!("The {name} {error}."));
         return None;
     }
     Some(field)

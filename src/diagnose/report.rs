@@ -28,7 +28,7 @@ pub struct Report {
     pub(super) age: Option<String>,
     /// The fields of the payload, if it could be read.
     pub(super) payload: Option<String>,
-    key: String,
+    key_note: String,
 }
 
 impl Report {
@@ -46,20 +46,20 @@ impl Report {
     }
 
     pub(super) fn new(key: &SharedKey) -> Self {
-        let mut about_key = format!(
+        let mut key_note = format!(
             "This check cannot tell whether the verifier holds the same key. This one has the \
              check value {}.",
             key.check_value()
         );
         if key.is_the_public_sample() {
-            about_key.push_str(" It is the specification's public sample, which protects nothing.");
+            key_note.push_str(" It is the specification's public sample, which protects nothing.");
         }
         Self {
             findings: Findings::default(),
             signature: None,
             age: None,
             payload: None,
-            key: about_key,
+            key_note,
         }
     }
 
@@ -85,7 +85,7 @@ impl fmt::Display for Report {
         for note in [&self.age, &self.payload].into_iter().flatten() {
             write!(f, "\n{note}")?;
         }
-        write!(f, "\n{}", self.key)?;
+        write!(f, "\n{}", self.key_note)?;
         self.findings()
             .iter()
             .try_for_each(|finding| write!(f, "\n\n{finding}"))

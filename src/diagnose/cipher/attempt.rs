@@ -1,22 +1,22 @@
 //! What one key and mode make of a token, and how convincing that is.
 
 use super::{
-    keys::KeyReading,
+    heuristics,
+    keys::CandidateKey,
     padding::{self, Scheme},
-    plausible,
 };
 use crate::format::token::BLOCK_LEN;
 
 pub(super) struct Attempt<'k> {
-    pub(super) key: &'k KeyReading,
+    pub(super) key: &'k CandidateKey,
     pub(super) is_cbc: bool,
     pub(super) scheme: Scheme,
     pub(super) text: Vec<u8>,
-    bits: i32,
+    score: i32,
 }
 
 /// The key and mode that most convincingly give a whole payload, if any do.
-pub(super) fn best<'k>(blocks: &[u8], keys: &'k [KeyReading]) -> Option<Attempt<'k>> {
+pub(super) fn best<'k>(blocks: &[u8], keys: &'k [CandidateKey]) -> Option<Attempt<'k>> {
     let mut convincing = Vec::new();
     for key in keys {
         for is_cbc in [false, true] {
@@ -31,11 +31,11 @@ pub(super) fn best<'k>(blocks: &[u8], keys: &'k [KeyReading]) -> Option<Attempt<
         }
     }
     // Of equals, this takes the first, and the commoner mistakes come first.
-    convincing.into_iter().min_by_key(|attempt| -attempt.bits)
+    convincing.into_iter().min_by_key(|attempt| -attempt.score)
 }
 
 impl<'k> Attempt<'k> {
-    fn new(blocks: &[u8], key: &'k KeyReading, is_cbc: bool) -> Self {
+    fn new(blocks: &[u8], key: &'k CandidateKey, is_cbc: bool) -> Self {
         let mut padded = key.decrypt(blocks);
         if is_cbc {
             // CBC with an IV of zeros. Any other IV changes only the first block.
@@ -54,14 +54,14 @@ impl<'k> Attempt<'k> {
         };
         // The first block is the same in both modes, so it is no evidence of CBC.
         let evidence = text.get(if is_cbc { BLOCK_LEN } else { 0 }..);
-        let bits = plausible::bits(evidence.unwrap_or_default())
+        let score = heuristics::score(evidence.unwrap_or_default())
             + 4 * i32::try_from(fixed_padding).unwrap_or(0);
         Self {
             key,
             is_cbc,
             scheme,
             text: text.to_vec(),
-            bits,
+            score,
         }
     }
 
@@ -70,12 +70,12 @@ impl<'k> Attempt<'k> {
     }
 
     fn is_convincing(&self) -> bool {
-        if self.bits < plausible::ENOUGH_BITS {
+        if self.score < heuristics::MIN_SCORE {
             return false;
         }
         let is_cut_short = matches!(self.scheme, Scheme::None | Scheme::Spaces)
-            && !plausible::has_timestamp(&self.text);
-        let is_damaged = !self.is_cbc && plausible::has_noise(&self.text);
+            && !heuristics::has_timestamp(&self.text);
+        let is_damaged = !self.is_cbc && heuristics::has_noise(&self.text);
         !is_cut_short && !is_damaged
     }
 }

@@ -29,34 +29,34 @@ const KEY_DERIVED: Mistake = Mistake {
 };
 
 /// One way to get the key wrong. To add one, add a row to a table below.
-struct Misreading {
+struct KeyMistake {
     mistake: Mistake,
     /// Follows "the key's text" or "the key's bytes" in the evidence.
-    how: &'static str,
-    make: fn(&[u8]) -> Vec<u8>,
+    description: &'static str,
+    transform: fn(&[u8]) -> Vec<u8>,
     /// The result is cut to each of these lengths in turn.
     lengths: &'static [usize],
 }
 
 const fn derived(
-    how: &'static str,
-    make: fn(&[u8]) -> Vec<u8>,
+    description: &'static str,
+    transform: fn(&[u8]) -> Vec<u8>,
     lengths: &'static [usize],
-) -> Misreading {
-    Misreading {
+) -> KeyMistake {
+    KeyMistake {
         mistake: KEY_DERIVED,
-        how,
-        make,
+        description,
+        transform,
         lengths,
     }
 }
 
 /// What is done to the 32 digits, in either letter case.
 #[rustfmt::skip]
-const OF_THE_TEXT: &[Misreading] = &[
-    Misreading { mistake: KEY_AS_TEXT, how: "used as it is", make: <[u8]>::to_vec, lengths: &[16, 32, 24] },
-    Misreading { mistake: KEY_AS_BASE64, how: "read as Base64", make: from_base64, lengths: &[24] },
-    derived("folded by XOR, as MySQL's AES_ENCRYPT does without UNHEX", fold, &[16]),
+const TEXT_MISTAKES: &[KeyMistake] = &[
+    KeyMistake { mistake: KEY_AS_TEXT, description: "used as it is", transform: <[u8]>::to_vec, lengths: &[16, 32, 24] },
+    KeyMistake { mistake: KEY_AS_BASE64, description: "read as Base64", transform: from_base64, lengths: &[24] },
+    derived("folded by XOR, as MySQL's AES_ENCRYPT does without UNHEX", xor_halves, &[16]),
     derived("as the seed of Java's SHA1PRNG", sha1_prng, &[16]),
     derived("hashed with MD5, as a password with no salt is", hash::<Md5>, &[16]),
     derived("hashed with MD5 and written as hex, as PHP's md5 does", md5_as_hex, &[16, 32]),
@@ -67,12 +67,12 @@ const OF_THE_TEXT: &[Misreading] = &[
 
 /// What is done to the 16 bytes.
 #[rustfmt::skip]
-const OF_THE_BYTES: &[Misreading] = &[
+const BYTE_MISTAKES: &[KeyMistake] = &[
     derived("written as Base64", to_base64, &[16, 24]),
     derived("with zeros added", |key| [key, &[0; 16]].concat(), &[24, 32]),
     derived("as the seed of Java's SHA1PRNG", sha1_prng, &[16]),
     derived("taken as Latin-1 text and written as UTF-8", latin1_to_utf8, &[16]),
-    derived("in the order of .NET's Guid.ToByteArray", as_a_guid, &[16]),
+    derived("in the order of .NET's Guid.ToByteArray", to_guid_byte_order, &[16]),
 ];
 
 fn hash<H: Digest>(key: &[u8]) -> Vec<u8> {
@@ -88,7 +88,7 @@ fn md5_as_hex(key: &[u8]) -> Vec<u8> {
     hex::encode(Zeroizing::new(hash::<Md5>(key))).into_bytes()
 }
 
-fn fold(text: &[u8]) -> Vec<u8> {
+fn xor_halves(text: &[u8]) -> Vec<u8> {
     text.iter()
         .zip(text.iter().skip(16))
         .map(|(a, b)| a ^ b)
@@ -111,7 +111,7 @@ fn latin1_to_utf8(key: &[u8]) -> Vec<u8> {
 }
 
 /// A `Guid` starts with three numbers, which it stores with their low bytes first.
-fn as_a_guid(key: &[u8]) -> Vec<u8> {
+fn to_guid_byte_order(key: &[u8]) -> Vec<u8> {
     let mut bytes = key.to_vec();
     for number in [0..4, 4..6, 6..8] {
         bytes.get_mut(number).unwrap_or_default().reverse();
@@ -122,12 +122,12 @@ fn as_a_guid(key: &[u8]) -> Vec<u8> {
 type Decrypt = Box<dyn Fn(&mut [Block])>;
 
 /// One way to read the key's 32 digits.
-pub(super) struct KeyReading {
+pub(super) struct CandidateKey {
     mistake: Option<(Mistake, String)>,
     decrypt: Decrypt,
 }
 
-impl KeyReading {
+impl CandidateKey {
     pub(super) fn is_correct(&self) -> bool {
         self.mistake.is_none()
     }
@@ -151,26 +151,26 @@ impl KeyReading {
 }
 
 /// The correct reading first, then the mistaken ones.
-pub(super) fn readings(key: &SharedKey) -> Vec<KeyReading> {
-    let mut readings = Vec::new();
+pub(super) fn candidates(key: &SharedKey) -> Vec<CandidateKey> {
+    let mut candidates = Vec::new();
     let mut add = |bytes: &[u8], mistake| {
-        readings.extend(aes_of_any_size(bytes).map(|decrypt| KeyReading { mistake, decrypt }));
+        candidates.extend(aes_decryptor(bytes).map(|decrypt| CandidateKey { mistake, decrypt }));
     };
     add(key.bytes(), None);
 
     let [upper, lower] =
         [hex::encode_upper, hex::encode].map(|write| Zeroizing::new(write(key.bytes())));
-    for (what, source, table) in [
-        ("upper-case text", upper.as_bytes(), OF_THE_TEXT),
-        ("lower-case text", lower.as_bytes(), OF_THE_TEXT),
-        ("bytes", key.bytes(), OF_THE_BYTES),
+    for (source_name, source, table) in [
+        ("upper-case text", upper.as_bytes(), TEXT_MISTAKES),
+        ("lower-case text", lower.as_bytes(), TEXT_MISTAKES),
+        ("bytes", key.bytes(), BYTE_MISTAKES),
     ] {
         for row in table {
-            let made = Zeroizing::new((row.make)(source));
-            for bytes in row.lengths.iter().filter_map(|&len| made.get(..len)) {
-                let (how, len) = (row.how, bytes.len());
+            let transformed = Zeroizing::new((row.transform)(source));
+            for bytes in row.lengths.iter().filter_map(|&len| transformed.get(..len)) {
+                let (description, len) = (row.description, bytes.len());
                 let evidence = format!(
-                    "The token decrypts with the key's {what} {how}, taking {len} bytes as an \
+                    "The token decrypts with the key's {source_name} {description}, taking {len} bytes as an \
                      AES-{} key.",
                     8 * len
                 );
@@ -178,10 +178,10 @@ pub(super) fn readings(key: &SharedKey) -> Vec<KeyReading> {
             }
         }
     }
-    readings
+    candidates
 }
 
-fn aes_of_any_size(key: &[u8]) -> Option<Decrypt> {
+fn aes_decryptor(key: &[u8]) -> Option<Decrypt> {
     fn boxed<C: KeyInit + BlockCipherDecrypt<BlockSize = U16> + 'static>(
         key: &[u8],
     ) -> Option<Decrypt> {

@@ -1,10 +1,9 @@
 //! From hex digits to whole blocks.
 
 use super::{
-    DeadEnd,
-    keys::KeyReading,
+    DecryptError, heuristics,
+    keys::CandidateKey,
     padding::{self, Scheme},
-    plausible,
 };
 use crate::{
     diagnose::{
@@ -26,35 +25,36 @@ const MAX_LOST_PER_BLOCK: usize = 4;
 /// For digits that are not whole blocks. Gives the blocks that they should have been.
 pub(super) fn repair(
     digits: &str,
-    keys: &[KeyReading],
+    keys: &[CandidateKey],
     findings: &mut Findings,
-) -> Result<Vec<u8>, DeadEnd> {
+) -> Result<Vec<u8>, DecryptError> {
     let (count, extra) = (digits.len(), digits.len() % BLOCK_DIGITS);
     let evidence = format!("The token has {count} hex digits, which is not whole blocks of 32.");
     let mut found = |cause: &str| findings.add(TOKEN_LENGTH, format!("{evidence} {cause}"));
 
     let whole_blocks = digits.get(..count - extra).unwrap_or_default();
     let whole_blocks = hex::decode(whole_blocks).unwrap_or_default();
-    if is_complete(&whole_blocks, keys) {
+    if decrypts_to_padded_text(&whole_blocks, keys) {
         found(&format!("It decrypts without the last {extra}."));
         return Ok(whole_blocks);
     }
-    if let Some(blocks) = with_lost_zeros(digits, keys) {
+    if let Some(blocks) = find_lost_zeros(digits, keys) {
         let lost = 2 * blocks.len() - count;
         found(&format!(
             "It decrypts once {lost} lost leading zero(s) are put back."
         ));
         return Ok(blocks);
     }
-    let is_text = |key: &KeyReading| plausible::is_usual(&key.decrypt(&whole_blocks));
+    let is_text =
+        |key: &CandidateKey| heuristics::has_only_typical_chars(&key.decrypt(&whole_blocks));
     if !whole_blocks.is_empty() && keys.iter().any(is_text) {
         found("Its whole blocks decrypt, so it was probably cut short.");
-        return Err(DeadEnd::Explained);
+        return Err(DecryptError::Explained);
     }
-    Err(DeadEnd::Unexplained(TOKEN_LENGTH, evidence))
+    Err(DecryptError::Unexplained(TOKEN_LENGTH, evidence))
 }
 
-fn is_complete(blocks: &[u8], keys: &[KeyReading]) -> bool {
+fn decrypts_to_padded_text(blocks: &[u8], keys: &[CandidateKey]) -> bool {
     keys.iter().any(|key| {
         let plaintext = key.decrypt(blocks);
         padding::strip(&plaintext).0 == Scheme::Pkcs7
@@ -63,9 +63,9 @@ fn is_complete(blocks: &[u8], keys: &[KeyReading]) -> bool {
 }
 
 /// Puts back the zeros that are lost when the whole token, or each byte, is written as a number.
-fn with_lost_zeros(digits: &str, keys: &[KeyReading]) -> Option<Vec<u8>> {
+fn find_lost_zeros(digits: &str, keys: &[CandidateKey]) -> Option<Vec<u8>> {
     let zeros_in_front = number_as_blocks(digits)?;
-    if is_complete(&zeros_in_front, keys) {
+    if decrypts_to_padded_text(&zeros_in_front, keys) {
         return Some(zeros_in_front);
     }
     let width = 2 * zeros_in_front.len();
@@ -83,11 +83,11 @@ fn with_lost_zeros(digits: &str, keys: &[KeyReading]) -> Option<Vec<u8>> {
 }
 
 /// Undoes writing bytes under 0x10 as one digit. ECB lets each block be searched for on its own.
-fn restore_zeros(mut nibbles: &[u8], may_lose: usize, key: &KeyReading) -> Option<Vec<u8>> {
+fn restore_zeros(mut nibbles: &[u8], max_lost_zeros: usize, key: &CandidateKey) -> Option<Vec<u8>> {
     let mut blocks = Vec::new();
     while !nibbles.is_empty() {
         let mut block = Vec::with_capacity(BLOCK_LEN);
-        nibbles = complete_block(&mut block, nibbles, may_lose, key)?;
+        nibbles = complete_block(&mut block, nibbles, max_lost_zeros, key)?;
         blocks.append(&mut block);
     }
     (!blocks.is_empty()).then_some(blocks)
@@ -97,15 +97,15 @@ fn restore_zeros(mut nibbles: &[u8], may_lose: usize, key: &KeyReading) -> Optio
 fn complete_block<'n>(
     block: &mut Vec<u8>,
     nibbles: &'n [u8],
-    may_lose: usize,
-    key: &KeyReading,
+    max_lost_zeros: usize,
+    key: &CandidateKey,
 ) -> Option<&'n [u8]> {
     if block.len() == BLOCK_LEN {
         return padding::is_text_block(&key.decrypt(block)).then_some(nibbles);
     }
-    let mut attempt = |byte, rest, may_lose| {
+    let mut attempt = |byte, rest, max_lost_zeros| {
         block.push(byte);
-        let left_over = complete_block(block, rest, may_lose, key);
+        let left_over = complete_block(block, rest, max_lost_zeros, key);
         if left_over.is_none() {
             block.pop();
         }
@@ -113,10 +113,10 @@ fn complete_block<'n>(
     };
     // The next byte was written as two digits, or else it lost its zero and was written as one.
     if let [high, low, rest @ ..] = nibbles
-        && let Some(left_over) = attempt(high << 4 | low, rest, may_lose)
+        && let Some(left_over) = attempt(high << 4 | low, rest, max_lost_zeros)
     {
         return Some(left_over);
     }
     let (&low, rest) = nibbles.split_first()?;
-    attempt(low, rest, may_lose.checked_sub(1)?)
+    attempt(low, rest, max_lost_zeros.checked_sub(1)?)
 }

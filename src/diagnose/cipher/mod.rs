@@ -1,17 +1,17 @@
 //! The cipher layer: from hex digits to the payload's bytes.
 
 mod attempt;
+pub(super) mod heuristics;
 mod keys;
 mod length;
 mod padding;
-pub(super) mod plausible;
 mod unencrypted;
 
 pub(super) use self::unencrypted::NOT_ENCRYPTED;
-use self::{attempt::Attempt, keys::KeyReading, padding::Scheme};
+use self::{attempt::Attempt, keys::CandidateKey, padding::Scheme};
 use super::{
     report::{Findings, Mistake},
-    time::written,
+    time::timestamp,
 };
 use crate::format::{encoding::Encoding, key::SharedKey, token::BLOCK_LEN};
 
@@ -59,7 +59,7 @@ pub(super) enum Plaintext {
 }
 
 /// Why there is no payload to pass on.
-pub(super) enum DeadEnd {
+pub(super) enum DecryptError {
     /// The reason is among the findings.
     Explained,
     /// Nothing shows what is wrong. This is what to suspect if the token was not repaired.
@@ -71,8 +71,8 @@ pub(super) fn decrypt(
     digits: &str,
     client_code: Option<&str>,
     findings: &mut Findings,
-) -> Result<Plaintext, DeadEnd> {
-    let keys = &keys::readings(key);
+) -> Result<Plaintext, DecryptError> {
+    let keys = &keys::candidates(key);
     let bytes = hex::decode(digits).unwrap_or_default();
     let is_whole_blocks = !bytes.is_empty() && bytes.len().is_multiple_of(BLOCK_LEN);
     let best = if is_whole_blocks {
@@ -81,9 +81,8 @@ pub(super) fn decrypt(
         None
     };
     // Blocks that were never encrypted decrypt to noise, which can pass for a legacy code page.
-    let is_beyond_doubt = best.as_ref().is_some_and(Attempt::is_well_padded_utf_8);
-    if !is_beyond_doubt
-        && let Some(outcome) = unencrypted::explain(&bytes, keys, client_code, findings)
+    let is_certain = best.as_ref().is_some_and(Attempt::is_well_padded_utf_8);
+    if !is_certain && let Some(outcome) = unencrypted::explain(&bytes, keys, client_code, findings)
     {
         return outcome;
     }
@@ -105,10 +104,10 @@ fn explain_success(
     best: Attempt<'_>,
     client_code: Option<&str>,
     findings: &mut Findings,
-) -> Result<Plaintext, DeadEnd> {
+) -> Result<Plaintext, DecryptError> {
     best.key.report(findings);
     let is_pkcs7 = best.scheme == Scheme::Pkcs7;
-    if is_pkcs7 && best.text.len() < BLOCK_LEN && written::could_end_with(&best.text) {
+    if is_pkcs7 && best.text.len() < BLOCK_LEN && timestamp::could_end_with(&best.text) {
         if best.text.is_empty() {
             findings.add(
                 NOT_FLUSHED,
@@ -120,10 +119,10 @@ fn explain_success(
                 "The token seems to be only the last block: it holds just the end of a timestamp.",
             );
         }
-        return Err(DeadEnd::Explained);
+        return Err(DecryptError::Explained);
     }
     let mut text = best.text;
-    if is_pkcs7 && let Some(len) = padding::len_without_own(&text) {
+    if is_pkcs7 && let Some(len) = padding::len_without_manual_padding(&text) {
         findings.add(PADDED_TWICE, "The payload was padded twice.");
         text.truncate(len);
     }
@@ -174,19 +173,22 @@ fn undo_cbc(text: Vec<u8>, client_code: Option<&str>, findings: &mut Findings) -
 }
 
 /// No attempt gives a whole payload. Single blocks may still show that a key is right.
-fn explain_failure(blocks: &[u8], keys: &[KeyReading], findings: &mut Findings) -> DeadEnd {
+fn explain_failure(blocks: &[u8], keys: &[CandidateKey], findings: &mut Findings) -> DecryptError {
     let total = blocks.len() / BLOCK_LEN;
     for key in keys {
         let text = key.decrypt(blocks);
-        let count =
-            |is_so: fn(&[u8]) -> bool| text.chunks(BLOCK_LEN).filter(|block| is_so(block)).count();
-        let readable = if key.is_correct() && plausible::starts_a_payload(&text) {
+        let count = |predicate: fn(&[u8]) -> bool| {
+            text.chunks(BLOCK_LEN)
+                .filter(|block| predicate(block))
+                .count()
+        };
+        let readable = if key.is_correct() && heuristics::is_payload_prefix(&text) {
             total
         } else {
             count(padding::is_text_block)
         };
         // With so many misreadings tried, one of them needs more than chance to be blamed.
-        if readable == 0 || !key.is_correct() && count(plausible::is_usual) == 0 {
+        if readable == 0 || !key.is_correct() && count(heuristics::has_only_typical_chars) == 0 {
             continue;
         }
         key.report(findings);
@@ -202,7 +204,7 @@ fn explain_failure(blocks: &[u8], keys: &[KeyReading], findings: &mut Findings) 
                 format!("Only {readable} of the token's {total} blocks decrypt to text."),
             );
         }
-        return DeadEnd::Explained;
+        return DecryptError::Explained;
     }
     let evidence = format!(
         "The token does not decrypt to a payload in ECB or CBC mode, with this key or with {} \
@@ -210,5 +212,5 @@ fn explain_failure(blocks: &[u8], keys: &[KeyReading], findings: &mut Findings) 
          other ciphers were not tried.",
         keys.len() - 1,
     );
-    DeadEnd::Unexplained(WRONG_KEY, evidence)
+    DecryptError::Unexplained(WRONG_KEY, evidence)
 }

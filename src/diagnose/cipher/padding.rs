@@ -77,7 +77,7 @@ pub(super) fn strip(padded: &[u8]) -> (Scheme, &[u8]) {
 }
 
 /// The length of `text` without padding that the school added by hand, for any usual block size.
-pub(super) fn len_without_own(text: &[u8]) -> Option<usize> {
+pub(super) fn len_without_manual_padding(text: &[u8]) -> Option<usize> {
     let &count = text.last().filter(|count| count.is_ascii_control())?;
     let (rest, padding) = text.split_at_checked(text.len().checked_sub(count.into())?)?;
     let is_padding =
@@ -88,7 +88,7 @@ pub(super) fn len_without_own(text: &[u8]) -> Option<usize> {
 /// Whether a decrypted block is ASCII text, perhaps followed by the right padding.
 pub(super) fn is_text_block(block: &[u8]) -> bool {
     match strip(block) {
-        (Scheme::Pkcs7, text) => super::plausible::is_printable(text),
-        _ => super::plausible::is_printable(block),
+        (Scheme::Pkcs7, text) => super::heuristics::is_printable(text),
+        _ => super::heuristics::is_printable(block),
     }
 }

@@ -1,10 +1,9 @@
 //! Tokens of which the end, or all, never went through the cipher.
 
 use super::{
-    DeadEnd, Plaintext, attempt, explain_success,
-    keys::KeyReading,
+    DecryptError, Plaintext, attempt, explain_success, heuristics,
+    keys::CandidateKey,
     padding::{self, Scheme},
-    plausible,
 };
 use crate::{
     diagnose::report::{Findings, Mistake},
@@ -27,18 +26,18 @@ const ZEROS: Mistake = Mistake {
 };
 
 /// The shortest payload has this many bytes after its first block.
-const SHORTEST_TAIL: usize = 7;
+const MIN_TAIL_LEN: usize = 7;
 
 /// `None` if all of the token looks encrypted.
 pub(super) fn explain(
     bytes: &[u8],
-    keys: &[KeyReading],
+    keys: &[CandidateKey],
     client_code: Option<&str>,
     findings: &mut Findings,
-) -> Option<Result<Plaintext, DeadEnd>> {
-    let splits = (0..=bytes.len().saturating_sub(SHORTEST_TAIL)).step_by(BLOCK_LEN);
+) -> Option<Result<Plaintext, DecryptError>> {
+    let splits = (0..=bytes.len().saturating_sub(MIN_TAIL_LEN)).step_by(BLOCK_LEN);
     for (head, tail) in splits.map(|at| bytes.split_at(at)) {
-        if tail.len() >= SHORTEST_TAIL && tail.iter().all(|&byte| byte == 0) {
+        if tail.len() >= MIN_TAIL_LEN && tail.iter().all(|&byte| byte == 0) {
             return Some(explain_zeros(head, tail.len(), keys, client_code, findings));
         }
         let Some(tail) = as_plain_text(tail) else {
@@ -47,15 +46,15 @@ pub(super) fn explain(
         if head.is_empty() {
             break;
         }
-        let decrypts_head = |key: &&KeyReading| plausible::is_printable(&key.decrypt(head));
+        let decrypts_head = |key: &&CandidateKey| heuristics::is_printable(&key.decrypt(head));
         let key = keys.iter().find(decrypts_head);
         // The head may only be text in another script.
-        if key.is_none() && plausible::is_readable(bytes) && !plausible::has_noise(head) {
+        if key.is_none() && heuristics::is_readable(bytes) && !heuristics::has_noise(head) {
             break;
         }
         return Some(explain_plain_tail(head, tail, key, findings));
     }
-    if bytes.len() > BLOCK_LEN && plausible::is_readable(bytes) {
+    if bytes.len() > BLOCK_LEN && heuristics::is_readable(bytes) {
         let evidence = "The token decodes to readable text without any key.";
         findings.add(NOT_ENCRYPTED, evidence);
         return Some(Ok(Plaintext::Whole(bytes.to_vec())));
@@ -69,21 +68,21 @@ fn as_plain_text(tail: &[u8]) -> Option<&[u8]> {
         (Scheme::Pkcs7 | Scheme::Zeros, text) => text,
         _ => tail,
     };
-    (text.len() >= SHORTEST_TAIL && plausible::is_printable(text)).then_some(text)
+    (text.len() >= MIN_TAIL_LEN && heuristics::is_printable(text)).then_some(text)
 }
 
 fn explain_plain_tail(
     head: &[u8],
     tail: &[u8],
-    key: Option<&KeyReading>,
+    key: Option<&CandidateKey>,
     findings: &mut Findings,
-) -> Result<Plaintext, DeadEnd> {
+) -> Result<Plaintext, DecryptError> {
     let evidence = format!(
         "Only the token's first {} block(s) look encrypted. The rest is readable without a key.",
         head.len() / BLOCK_LEN
     );
     findings.add(PARTLY_ENCRYPTED, evidence);
-    let key = key.ok_or(DeadEnd::Explained)?;
+    let key = key.ok_or(DecryptError::Explained)?;
     key.report(findings);
     Ok(Plaintext::Whole([&key.decrypt(head), tail].concat()))
 }
@@ -91,13 +90,13 @@ fn explain_plain_tail(
 fn explain_zeros(
     head: &[u8],
     zeros: usize,
-    keys: &[KeyReading],
+    keys: &[CandidateKey],
     client_code: Option<&str>,
     findings: &mut Findings,
-) -> Result<Plaintext, DeadEnd> {
+) -> Result<Plaintext, DecryptError> {
     let evidence = format!("The token ends in {zeros} bytes of zeros, which no cipher wrote.");
     findings.add(ZEROS, evidence);
-    let best = attempt::best(head, keys).ok_or(DeadEnd::Explained)?;
+    let best = attempt::best(head, keys).ok_or(DecryptError::Explained)?;
     findings.add(ZEROS, "It decrypts without them.");
     explain_success(best, client_code, findings)
 }

@@ -3,7 +3,7 @@
 use super::Content;
 use crate::{
     diagnose::{
-        cipher::plausible,
+        cipher::heuristics,
         report::{Findings, Mistake},
     },
     format::{encoding::Encoding, token::BLOCK_LEN},
@@ -45,43 +45,46 @@ pub(super) fn undo_sign_extension(digits: String, findings: &mut Findings) -> St
 }
 
 /// Whether `text` looks like ciphertext that was decoded as characters, and not like a payload.
-pub(super) fn went_through_a_string(text: &str) -> bool {
+pub(super) fn is_ciphertext_as_text(text: &str) -> bool {
     let bytes = text.as_bytes();
     bytes.len() > BLOCK_LEN
-        && (has_marks(text) || is_blocks_in_a_code_page(text))
+        && (has_decoding_artifacts(text) || is_code_page_ciphertext(text))
         && Encoding::detect(bytes) == Encoding::Utf8
-        && !plausible::has_timestamp(bytes)
-        && plausible::bits(bytes) < plausible::ENOUGH_BITS
+        && !heuristics::has_timestamp(bytes)
+        && heuristics::score(bytes) < heuristics::MIN_SCORE
 }
 
 /// Decoding leaves control characters, and a `?` or U+FFFD for each byte that it cannot read.
-fn has_marks(text: &str) -> bool {
-    let is_mark = |&c: &char| {
+fn has_decoding_artifacts(text: &str) -> bool {
+    let is_artifact = |&c: &char| {
         matches!(c, '?' | char::REPLACEMENT_CHARACTER) || c.is_control() && !c.is_whitespace()
     };
-    text.chars().filter(is_mark).count() >= 3
+    text.chars().filter(is_artifact).count() >= 3
 }
 
 /// A code page has a character for each byte, so it may leave no marks. But about half of those
 /// characters are outside ASCII.
-fn is_blocks_in_a_code_page(text: &str) -> bool {
+fn is_code_page_ciphertext(text: &str) -> bool {
     let characters = text.chars().count();
     let outside_ascii = text.chars().filter(|c| !c.is_ascii()).count();
     characters.is_multiple_of(BLOCK_LEN) && outside_ascii * 4 >= characters
 }
 
 /// Gives the digits of the original bytes, unless some were lost.
-pub(super) fn undo_string(text: &str, findings: &mut Findings) -> Content {
+pub(super) fn undo_text_decoding(text: &str, findings: &mut Findings) -> Content {
     let as_latin_1: Result<Vec<u8>, _> = text.chars().map(u8::try_from).collect();
     let (how, content) = if text.is_ascii() {
-        ("ASCII, which lost every byte above 0x7F", Content::Lost)
+        (
+            "ASCII, which lost every byte above 0x7F",
+            Content::Unrecoverable,
+        )
     } else if let Ok(original) = as_latin_1 {
         let digits = hex::encode(original);
         ("Latin-1, and written out as UTF-8", Content::Hex(digits))
     } else {
         (
             "UTF-8 or a code page, which replaced some of them",
-            Content::Lost,
+            Content::Unrecoverable,
         )
     };
     findings.add(

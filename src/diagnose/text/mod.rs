@@ -1,15 +1,15 @@
 //! The text layer: from the token's characters to plain hex.
 
 mod mangled;
+mod notation;
 mod object_name;
-mod spelling;
 
-pub(super) use self::spelling::decode_base64;
+pub(super) use self::notation::decode_base64;
 use super::{
-    cipher::{NOT_ENCRYPTED, plausible},
+    cipher::{NOT_ENCRYPTED, heuristics},
     digits::is_hex,
     report::{Findings, Mistake, quote},
-    time::written,
+    time::timestamp,
 };
 use crate::format::{
     hex_text,
@@ -47,35 +47,35 @@ pub(super) enum Content {
     /// A payload that was never encrypted.
     Plaintext(Vec<u8>),
     /// Nothing: a mistake cannot be undone.
-    Lost,
+    Unrecoverable,
 }
 
 /// Each way to read the token, the likeliest first, with the mistakes that it assumes.
-pub(super) fn readings(token: &str, client_code: Option<&str>) -> Vec<(Findings, Content)> {
+pub(super) fn interpretations(token: &str, client_code: Option<&str>) -> Vec<(Findings, Content)> {
     let mut findings = Findings::default();
     if client_code == Some(token) {
         // The link's parser cut a bare payload at its first `&`.
         let evidence = "The token starts with the client code, in plain text.";
         findings.add(NOT_ENCRYPTED, evidence);
-        return vec![(findings, Content::Lost)];
+        return vec![(findings, Content::Unrecoverable)];
     }
     let Some(token) = without_python_quotes(token, &mut findings) else {
-        return vec![(findings, Content::Lost)];
+        return vec![(findings, Content::Unrecoverable)];
     };
-    let spellings = spelling::all_that_fit(token);
-    if spellings.is_empty() {
+    let notations = notation::candidates(token);
+    if notations.is_empty() {
         let content = explain_other_text(token, &mut findings);
         return vec![(findings, content)];
     }
-    let mut readings = Vec::new();
-    for spelling in spellings {
+    let mut interpretations = Vec::new();
+    for notation in notations {
         let mut findings = findings.clone();
-        let digits = spelling.undo(&mut findings);
+        let digits = notation.undo(&mut findings);
         let digits = mangled::undo_sign_extension(digits, &mut findings);
         let content = undo_inner_encodings(digits, is_hex(token), &mut findings);
-        readings.push((findings, content));
+        interpretations.push((findings, content));
     }
-    readings
+    interpretations
 }
 
 /// Ciphertext is almost never text. So if the digits stand for text, there is more to undo.
@@ -93,20 +93,20 @@ fn undo_inner_encodings(
             let evidence = "The token starts with \"Salted__\": the key was used as a \
                             passphrase to derive another.";
             findings.add(SALTED_PASSPHRASE, evidence);
-            return Content::Lost;
+            return Content::Unrecoverable;
         }
         let Ok(text) = str::from_utf8(&bytes) else {
             break;
         };
-        if object_name::report(text, findings) {
-            return Content::Lost;
+        if object_name::detect(text, findings) {
+            return Content::Unrecoverable;
         }
         if text.len() <= BLOCK_LEN {
             break;
         }
-        let Some(inner) = spelling::all_that_fit(text).into_iter().next() else {
-            if mangled::went_through_a_string(text) || !plausible::is_readable(&bytes) {
-                return mangled::undo_string(text, findings);
+        let Some(inner) = notation::candidates(text).into_iter().next() else {
+            if mangled::is_ciphertext_as_text(text) || !heuristics::is_readable(&bytes) {
+                return mangled::undo_text_decoding(text, findings);
             }
             // A payload that was never encrypted, which is for the cipher layer to report.
             return Content::Hex(digits);
@@ -120,8 +120,8 @@ fn undo_inner_encodings(
     // Two blocks of real hex have no letter once in ten trillion tokens.
     if digits.len() >= 2 * BLOCK_DIGITS && digits.bytes().all(|digit| digit.is_ascii_digit()) {
         let evidence = "The token has none of the digits A to F, so it is probably in decimal.";
-        findings.add(spelling::AS_NUMBERS, evidence);
-        return Content::Lost;
+        findings.add(notation::AS_NUMBERS, evidence);
+        return Content::Unrecoverable;
     }
     Content::Hex(digits)
 }
@@ -146,15 +146,15 @@ fn explain_other_text(token: &str, findings: &mut Findings) -> Content {
     if ["null", "nil", "None", "undefined"].contains(&token) {
         let evidence = format!("The token is {}, which stands for no value.", quote(token));
         findings.add(NO_VALUE, evidence);
-        return Content::Lost;
+        return Content::Unrecoverable;
     }
-    if object_name::report(token, findings) {
-        return Content::Lost;
+    if object_name::detect(token, findings) {
+        return Content::Unrecoverable;
     }
-    if mangled::went_through_a_string(token) {
-        return mangled::undo_string(token, findings);
+    if mangled::is_ciphertext_as_text(token) {
+        return mangled::undo_text_decoding(token, findings);
     }
-    if has_the_form_of_a_payload(token) {
+    if looks_like_payload(token) {
         let evidence = "The token is the payload itself, in plain text.";
         findings.add(NOT_ENCRYPTED, evidence);
         return Content::Plaintext(token.trim().into());
@@ -168,13 +168,13 @@ fn explain_other_text(token: &str, findings: &mut Findings) -> Content {
             quote(&character)
         ),
     );
-    Content::Lost
+    Content::Unrecoverable
 }
 
 /// It has a timestamp, or else three fields that start with no token and end in enough digits for
 /// a date.
-fn has_the_form_of_a_payload(text: &str) -> bool {
-    if written::find_in(text).is_some() {
+fn looks_like_payload(text: &str) -> bool {
+    if timestamp::find_in(text).is_some() {
         return true;
     }
     let fields: Vec<_> = text.split('&').collect();

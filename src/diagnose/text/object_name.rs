@@ -12,7 +12,7 @@ const OBJECT_NAME: Mistake = Mistake {
 };
 
 /// The start and the end of each name.
-const NAMES: [(&str, &str); 5] = [
+const NAME_PATTERNS: [(&str, &str); 5] = [
     ("System.", "]"),
     ("[object ", "]"),
     ("ARRAY(0x", ")"),
@@ -21,10 +21,10 @@ const NAMES: [(&str, &str); 5] = [
 ];
 
 /// `true` if `text` is such a name.
-pub(super) fn report(text: &str, findings: &mut Findings) -> bool {
+pub(super) fn detect(text: &str, findings: &mut Findings) -> bool {
     let text = text.trim();
     let has_ends = |&(start, end): &(&str, &str)| text.starts_with(start) && text.ends_with(end);
-    if !NAMES.iter().any(has_ends) && !is_from_java(text) {
+    if !NAME_PATTERNS.iter().any(has_ends) && !is_java_object_name(text) {
         return false;
     }
     let evidence = format!(
@@ -36,10 +36,10 @@ pub(super) fn report(text: &str, findings: &mut Findings) -> bool {
 }
 
 /// A type, an `@` and a hash code, as in `[B@4e25154f`.
-fn is_from_java(text: &str) -> bool {
+fn is_java_object_name(text: &str) -> bool {
     let Some((kind, hash_code)) = text.split_once('@') else {
         return false;
     };
-    let is_a_type = kind.starts_with('[') || kind.contains('.');
-    is_a_type && (1..=8).contains(&hash_code.len()) && is_hex(hash_code)
+    let is_type_name = kind.starts_with('[') || kind.contains('.');
+    is_type_name && (1..=8).contains(&hash_code.len()) && is_hex(hash_code)
 }

@@ -1,13 +1,13 @@
 //! The time layer: why a timestamp is not about now. Every finding here is an inference.
 
-mod slips;
-pub(super) mod written;
+mod mistakes;
+pub(super) mod timestamp;
 
 use chrono::{DateTime, Datelike, SubsecRound, TimeDelta, Utc};
 
 use self::{
-    slips::{DAY_FIRST, Explanation, OTHER_YEAR, Slip, TWELVE_HOURS},
-    written::{TIMESTAMP_FORMAT, Written},
+    mistakes::{DAY_FIRST, Explanation, FieldMistake, OTHER_YEAR, TWELVE_HOURS},
+    timestamp::{RawTimestamp, TIMESTAMP_FORMAT},
 };
 use super::report::{Mistake, Report};
 use crate::verifier::lifetime::{Lifetime, saturating_delta};
@@ -37,19 +37,19 @@ const CLOCK_AHEAD: Mistake = Mistake {
 };
 
 /// A year this far out belongs to another calendar, whatever the month and day.
-const OTHER_CALENDAR_YEARS: u32 = 50;
+const MIN_CALENDAR_YEAR_GAP: u32 = 50;
 
 pub(super) fn check(timestamp: &str, now: DateTime<Utc>, report: &mut Report) {
-    let Some(written) = written::check_format(timestamp, report) else {
+    let Some(written) = timestamp::check_format(timestamp, report) else {
         return;
     };
-    let time = written.time();
+    let time = written.to_datetime();
     if time.is_some_and(|time| Lifetime::DEFAULT.check(time, now).is_ok()) {
         return;
     }
     let age = time
         .filter(|&time| time < now)
-        .map(|time| in_words(now - time));
+        .map(|time| format_duration(now - time));
     // Some slip fits one old link in six, so its age has to come before any of them.
     if let Some(age) = &age {
         report.age = Some(format!(
@@ -62,36 +62,38 @@ pub(super) fn check(timestamp: &str, now: DateTime<Utc>, report: &mut Report) {
         );
         report.add(NO_TIME_OF_DAY, evidence);
     }
-    let mut layer = TimeLayer {
+    let mut reporter = TimeReporter {
         written,
         now,
         age,
         report,
     };
     // Two slips that nearly cancel out are less likely than a link or a clock that is a little off.
-    let is_close = layer.is_within(TimeDelta::hours(1), written);
-    match slips::fewest(written, now) {
-        Some(found) if found.len() == 1 || !is_close => layer.report_slips(&found),
-        _ => layer.report_not_fresh(),
+    let is_close = reporter.is_within(TimeDelta::hours(1), written);
+    match mistakes::simplest_explanation(written, now) {
+        Some(found) if found.mistake_count() == 1 || !is_close => {
+            reporter.report_explanation(&found)
+        }
+        _ => reporter.report_not_fresh(),
     }
 }
 
-struct TimeLayer<'r> {
-    written: Written,
+struct TimeReporter<'r> {
+    written: RawTimestamp,
     now: DateTime<Utc>,
     /// In words, if the timestamp is a real time in the past.
     age: Option<String>,
     report: &'r mut Report,
 }
 
-impl TimeLayer<'_> {
-    fn report_slips(&mut self, found: &Explanation) {
+impl TimeReporter<'_> {
+    fn report_explanation(&mut self, found: &Explanation) {
         let minutes = found.offset_minutes;
         let size = format!("{:02}:{:02}", minutes.abs() / 60, minutes.abs() % 60);
         match minutes {
-            ..0 => self.likely(LOCAL_TIME, &format!("it is local time at UTC-{size}")),
+            ..0 => self.report_likely(LOCAL_TIME, &format!("it is local time at UTC-{size}")),
             0 => {}
-            1.. => self.likely(
+            1.. => self.report_likely(
                 AHEAD_OF_UTC,
                 &format!(
                     "it is local time at UTC+{size}, or was converted to UTC twice on a \
@@ -99,57 +101,65 @@ impl TimeLayer<'_> {
                 ),
             ),
         }
-        found.slips.iter().for_each(|&slip| self.report_slip(slip));
+        found
+            .mistakes
+            .iter()
+            .for_each(|&mistake| self.report_mistake(mistake));
 
-        for slip in &found.instead {
-            self.likely(
-                slip.mistake,
-                &format!("{} instead, which looks the same just now", slip.inference),
+        for mistake in &found.alternatives {
+            self.report_likely(
+                mistake.kind,
+                &format!(
+                    "{} instead, which looks the same just now",
+                    mistake.inference
+                ),
             );
         }
-        if found.len() == 1
-            && self.report.findings.has(TWELVE_HOURS.mistake)
+        if found.mistake_count() == 1
+            && self.report.findings.has(TWELVE_HOURS.kind)
             && self.written.hour == 12
         {
-            self.likely(
+            self.report_likely(
                 LOCAL_TIME,
                 "it is instead local time at UTC+12:00, which looks the same at this hour",
             );
         }
     }
 
-    fn report_slip(&mut self, slip: Slip) {
-        self.likely(slip.mistake, slip.inference);
+    fn report_mistake(&mut self, mistake: FieldMistake) {
+        self.report_likely(mistake.kind, mistake.inference);
     }
 
     /// No slip makes the token fresh, but its date may be wrong as well as its age.
     fn report_not_fresh(&mut self) {
         let (written, day) = (self.written, TimeDelta::days(1));
-        let swapped = Written {
+        let swapped = RawTimestamp {
             month: written.day,
             day: written.month,
             ..written
         };
-        let this_year = Written {
+        let this_year = RawTimestamp {
             year: self.now.year(),
             ..written
         };
 
         let meant = if self.is_within(day, written) {
             written
-        } else if self.is_within(day, swapped) || written.month > 12 && swapped.time().is_some() {
-            self.report_slip(DAY_FIRST);
+        } else if self.is_within(day, swapped)
+            || written.month > 12 && swapped.to_datetime().is_some()
+        {
+            self.report_mistake(DAY_FIRST);
             swapped
         } else if self.is_within(day, this_year) {
-            self.report_slip(OTHER_YEAR);
+            self.report_mistake(OTHER_YEAR);
             this_year
-        } else if written.year.abs_diff(this_year.year) >= OTHER_CALENDAR_YEARS {
-            return self.report_slip(OTHER_YEAR);
+        } else if written.year.abs_diff(this_year.year) >= MIN_CALENDAR_YEAR_GAP {
+            return self.report_mistake(OTHER_YEAR);
         } else {
             written
         };
 
-        let Some(time) = meant.time() else {
+        let Some(time) = meant.to_datetime() else {
             return self.report.add(
                 TIMESTAMP_FORMAT,
                 format!("{written} is not a real date and time."),
@@ -158,33 +168,33 @@ impl TimeLayer<'_> {
         if written.is_midnight() {
             return;
         }
-        let (gap, limits) = (in_words((self.now - time).abs()), Lifetime::DEFAULT);
+        let (gap, limits) = (format_duration((self.now - time).abs()), Lifetime::DEFAULT);
         if time < self.now {
-            self.likely(
+            self.report_likely(
                 EXPIRED,
                 &format!(
                     "the school's clock is {gap} slow. The default limit is {}",
-                    in_words(saturating_delta(limits.max_age))
+                    format_duration(saturating_delta(limits.max_age))
                 ),
             );
         } else {
-            self.likely(
+            self.report_likely(
                 CLOCK_AHEAD,
                 &format!(
                     "the school's clock is {gap} fast. The default limit is {}",
-                    in_words(saturating_delta(limits.clock_skew))
+                    format_duration(saturating_delta(limits.clock_skew))
                 ),
             );
         }
     }
 
-    fn is_within(&self, limit: TimeDelta, written: Written) -> bool {
+    fn is_within(&self, limit: TimeDelta, written: RawTimestamp) -> bool {
         written
-            .time()
+            .to_datetime()
             .is_some_and(|time| (self.now - time).abs() < limit)
     }
 
-    fn likely(&mut self, mistake: Mistake, inference: &str) {
+    fn report_likely(&mut self, mistake: Mistake, inference: &str) {
         let (written, now) = (self.written, self.now.trunc_subsecs(0));
         let assumption = format!("Assuming the token was made at about {now}");
         let evidence = match &self.age {
@@ -200,7 +210,7 @@ impl TimeLayer<'_> {
     }
 }
 
-fn in_words(span: TimeDelta) -> String {
+fn format_duration(span: TimeDelta) -> String {
     let parts = [
         (span.num_days(), "d"),
         (span.num_hours() % 24, "h"),

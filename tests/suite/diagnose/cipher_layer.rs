@@ -49,26 +49,26 @@ proptest! {
             (&[&s.key[..], &[0; 8]].concat(), "AES-192"),
             (&[s.key, [0; 16]].concat(), "AES-256"),
         ] {
-            let report = s.words(&hex::encode(ecb(key, s.payload().as_bytes())), &["key-derived"]);
+            let report = s.assert_report(&hex::encode(ecb(key, s.payload().as_bytes())), &["key-derived"]);
             prop_assert!(report.contains(name), "{report}");
         }
     }
 
     #[test]
-    fn a_cipher_that_was_driven_wrongly(mut s in samples(), tail in "(学é){0,4}") {
+    fn an_unfinished_cipher_or_double_padding(mut s in samples(), tail in "(学é){0,4}") {
         s.student_id += &tail;
         let blocks = s.ciphertext();
         let (updated, last) = blocks.split_at(blocks.len() - 16);
         let unfinished = s.report(&s.link(&hex::encode(updated)));
         prop_assert!(unfinished.findings().len() == 1 && unfinished.to_string().contains("final()"), "{unfinished}");
-        prop_assert!(s.words(&hex::encode(last), &["token-length"]).contains("update()"));
-        prop_assert!(s.words(&hex::encode(ecb(&s.key, b"")), &["token-length"]).contains("Flush"));
+        prop_assert!(s.assert_report(&hex::encode(last), &["token-length"]).contains("update()"));
+        prop_assert!(s.assert_report(&hex::encode(ecb(&s.key, b"")), &["token-length"]).contains("Flush"));
 
         for block_len in [8, 16] {
             let mut padded = s.payload().into_bytes();
             let count = block_len - padded.len() % block_len;
             padded.extend(vec![u8::try_from(count)?; count]);
-            prop_assert!(s.words(&hex::encode(ecb(&s.key, &padded)), &["wrong-padding"]).contains("twice"));
+            prop_assert!(s.assert_report(&hex::encode(ecb(&s.key, &padded)), &["wrong-padding"]).contains("twice"));
         }
     }
 
@@ -85,7 +85,7 @@ proptest! {
     #[test]
     fn an_iv_is_said_to_be_zeros_only_where_the_link_confirms_it(s in samples()) {
         let with_zeros = hex::encode(cbc(&s.key, &[0; 16], &s.payload()));
-        prop_assert!(s.words(&with_zeros, &["cbc-mode"]).contains("IV of zeros"));
+        prop_assert!(s.assert_report(&with_zeros, &["cbc-mode"]).contains("IV of zeros"));
 
         // The first block then holds the payload mixed with the key, so none of it may be shown.
         let key_text = hex::encode_upper(s.key);
@@ -105,7 +105,7 @@ proptest! {
         let padded = [payload.clone(), vec![u8::try_from(count)?; count]].concat();
         for plain in [&padded, &payload] {
             let in_place = hex::encode([&blocks[..16], &plain[16..]].concat());
-            let report = s.words(&in_place, &["not-encrypted"]);
+            let report = s.assert_report(&in_place, &["not-encrypted"]);
             prop_assert!(report.contains("first 1 block") && report.contains(&s.student_id), "{report}");
         }
         let under_another_key = [&ecb(&other, &payload)[..16], &padded[16..]].concat();
@@ -113,7 +113,7 @@ proptest! {
 
         for kept in [0, 16, blocks.len()] {
             let token = hex::encode([&blocks[..kept], &[0; 32]].concat());
-            let report = s.words(&token, &["damaged-token"]);
+            let report = s.assert_report(&token, &["damaged-token"]);
             prop_assert!(report.contains("zeros") && !report.contains("retyping"), "{report}");
             prop_assert_eq!(report.contains("decrypts without them"), kept == blocks.len());
         }

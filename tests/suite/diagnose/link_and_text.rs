@@ -20,7 +20,7 @@ fn each_byte(bytes: &[u8], write: fn(&u8) -> String, separator: &str) -> String 
 }
 
 /// As Java's `new BigInteger(bytes).toString(16)` writes them.
-fn as_one_signed_number(bytes: &[u8]) -> String {
+fn to_signed_hex(bytes: &[u8]) -> String {
     let is_negative = bytes[0] >= 0x80;
     let mut magnitude = bytes.to_vec();
     if is_negative {
@@ -37,11 +37,11 @@ fn as_one_signed_number(bytes: &[u8]) -> String {
 }
 
 /// Every way that we know to write the right bytes wrongly.
-fn miswritten(bytes: &[u8]) -> Vec<String> {
+fn wrongly_encoded_tokens(bytes: &[u8]) -> Vec<String> {
     let digits = hex::encode(bytes);
     let as_latin_1: String = bytes.iter().map(|&byte| char::from(byte)).collect();
     vec![
-        as_one_signed_number(bytes),
+        to_signed_hex(bytes),
         each_byte(bytes, ToString::to_string, " "),
         each_byte(bytes, ToString::to_string, ","),
         each_byte(bytes, ToString::to_string, ""),
@@ -78,11 +78,11 @@ proptest! {
             each_byte(&bytes, ToString::to_string, " "),
             format!("[{}]", each_byte(&bytes, |b| b.cast_signed().to_string(), ", ")),
         ] {
-            let report = s.words(&token, &["not-hex"]);
+            let report = s.assert_report(&token, &["not-hex"]);
             prop_assert!(report.contains("decimal") && report.contains(&s.student_id), "{report}");
         }
         if bytes[0] >= 0x80 {
-            let report = s.words(&as_one_signed_number(&bytes), &["not-hex"]);
+            let report = s.assert_report(&to_signed_hex(&bytes), &["not-hex"]);
             prop_assert!(report.contains("negative") && !report.contains("guess"), "{report}");
         }
         // This minus is no sign, which only decrypting can show.
@@ -92,7 +92,7 @@ proptest! {
     #[test]
     fn a_repair_that_leads_nowhere_is_a_guess_and_blames_nothing_else(s in samples(), other: [u8; 16]) {
         let token = STANDARD.encode(ecb(&other, s.payload().as_bytes()));
-        prop_assert!(s.words(&token, &["base64-token"]).contains("only a guess"));
+        prop_assert!(s.assert_report(&token, &["base64-token"]).contains("only a guess"));
     }
 
     #[test]
@@ -161,7 +161,7 @@ proptest! {
             (hex::encode(&as_latin_1), "ciphertext-as-text", "Latin-1"),
             (hex::encode(as_latin_1.replace(|c: char| !c.is_ascii(), "?")), "ciphertext-as-text", "ASCII"),
         ] {
-            let report = s.words(&token, &[code]);
+            let report = s.assert_report(&token, &[code]);
             prop_assert!(report.contains(words) && !report.contains("cut short"), "{report}");
         }
     }
@@ -247,7 +247,7 @@ proptest! {
 
     #[test]
     fn the_right_key_is_never_blamed_for_a_mistake_in_the_text(s in samples()) {
-        for token in miswritten(&s.ciphertext()) {
+        for token in wrongly_encoded_tokens(&s.ciphertext()) {
             let found = codes(&s.report(&s.link(&token)));
             prop_assert!(!found.contains(&"wrong-key") && !found.contains(&"not-encrypted"), "{token}: {found:?}");
         }
@@ -310,14 +310,14 @@ fn the_name_of_an_array_or_object_is_named_as_it_is_or_in_hex() {
     ] {
         let escaped = name.replace(';', "%3B").replace(' ', "%20");
         for token in [escaped, hex::encode(name), hex::encode_upper(name)] {
-            let report = sample.words(&token, &["not-hex"]);
+            let report = sample.assert_report(&token, &["not-hex"]);
             assert!(report.contains("name of an array or object"), "{report}");
         }
     }
     for other in ["someone@abc", "a.b@example.com", "[object", "System"] {
         assert!(
             !sample
-                .words(other, &["not-hex"])
+                .assert_report(other, &["not-hex"])
                 .contains("name of an array")
         );
     }

@@ -45,7 +45,7 @@ proptest! {
             for (mark, escape) in ["&", "/", " ", ":"].into_iter().zip(escapes) {
                 payload = payload.replace(mark, escape);
             }
-            let report = s.words(&hex::encode(ecb(&s.key, payload.as_bytes())), &["payload-encoding"]);
+            let report = s.assert_report(&hex::encode(ecb(&s.key, payload.as_bytes())), &["payload-encoding"]);
             prop_assert!(report.contains("percent-encoded"), "{report}");
         }
     }
@@ -54,7 +54,7 @@ proptest! {
     fn put_in_base64(s in samples()) {
         let standard = STANDARD.encode(s.payload());
         for payload in [format!("{standard}\n"), standard, URL_SAFE_NO_PAD.encode(s.payload())] {
-            let report = s.words(&hex::encode(ecb(&s.key, payload.as_bytes())), &["payload-encoding"]);
+            let report = s.assert_report(&hex::encode(ecb(&s.key, payload.as_bytes())), &["payload-encoding"]);
             prop_assert!(report.contains("Base64"), "{report}");
         }
     }

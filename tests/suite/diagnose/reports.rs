@@ -46,23 +46,23 @@ fn each_vector_gets_its_finding_and_at_most_one_other_and_is_still_refused() {
 
 #[test]
 #[cfg(feature = "signed")]
-fn each_slip_is_reported_in_the_words_that_the_vectors_say() {
-    assert_reported_in_the_words_of("slips.json");
+fn each_mistake_is_reported_with_the_words_in_its_vector() {
+    assert_vectors_hold("slips.json");
 }
 
 #[test]
 fn a_needless_encoding_is_named() {
-    assert_reported_in_the_words_of("encodings.json");
+    assert_vectors_hold("encodings.json");
 }
 
 #[test]
 fn no_report_gives_a_false_lead() {
-    assert_reported_in_the_words_of("false_leads.json");
+    assert_vectors_hold("false_leads.json");
 }
 
 #[test]
 fn no_report_gives_a_false_all_clear() {
-    assert_reported_in_the_words_of("all_clear.json");
+    assert_vectors_hold("all_clear.json");
 }
 
 #[test]
@@ -139,13 +139,13 @@ fn two_client_codes_are_said_to_differ_only_if_they_do() {
     }
 }
 
-fn assert_reported_in_the_words_of(file: &str) {
+fn assert_vectors_hold(file: &str) {
     let vectors = vectors(file);
     let key: bankmobile_sso::SharedKey = text(&vectors, "key").parse().unwrap();
-    let holds = |row: &serde_json::Value| {
-        let own_or_the_files = |name| row[name].as_str().unwrap_or(text(&vectors, name));
-        let (input, now) = (text(row, "input"), time(own_or_the_files("now")));
-        let school = School::new(own_or_the_files("client_code"), key.clone()).unwrap();
+    let describe_failure = |row: &serde_json::Value| {
+        let row_or_file_value = |name| row[name].as_str().unwrap_or(text(&vectors, name));
+        let (input, now) = (text(row, "input"), time(row_or_file_value("now")));
+        let school = School::new(row_or_file_value("client_code"), key.clone()).unwrap();
         let report = diagnose_at(&key, input, now);
         let (found, printed) = (codes(&report), report.to_string());
         let verified = bankmobile_sso::SsoRequest::parse(input)
@@ -163,7 +163,10 @@ fn assert_reported_in_the_words_of(file: &str) {
                 .is_none_or(|is| *is == verified.is_ok());
         (!is_right).then(|| format!("{}: {printed}", row["name"]))
     };
-    let wrong: Vec<_> = rows(&vectors["cases"]).iter().filter_map(holds).collect();
+    let wrong: Vec<_> = rows(&vectors["cases"])
+        .iter()
+        .filter_map(describe_failure)
+        .collect();
     assert!(
         wrong.is_empty(),
         "{} are wrong:\n{}",
@@ -237,7 +240,7 @@ fn a_percent_sign_among_raw_bytes_is_not_called_double_encoding() {
 }
 
 #[test]
-fn a_finding_gives_its_parts() {
+fn a_finding_returns_its_evidence_and_fix() {
     let report = diagnose_at(&key(), &format!("token={TOKEN}"), issued_at());
     let [finding] = report.findings() else {
         panic!("{report}")
@@ -289,7 +292,7 @@ fn quotes_a_repeated_month_and_a_guid_are_named() {
     let report = |token: &str| {
         bankmobile_sso::diagnose::diagnose_at(&key, token, "2026-10-14T15:42:10Z".parse().unwrap())
     };
-    let holding = |payload| bankmobile_sso::encrypt_token(&key, payload);
+    let encrypt = |payload| bankmobile_sso::encrypt_token(&key, payload);
     for (token, code, words) in [
         (
             "3B0A6C71B7213BAEF307A46D874BA2BEC79A64607AB4573C22892F51ED3491B4\
@@ -298,7 +301,7 @@ fn quotes_a_repeated_month_and_a_guid_are_named() {
             "student ID has quotes",
         ),
         (
-            &holding("'lake_college'&1&10/14/2026 15:42:10"),
+            &encrypt("'lake_college'&1&10/14/2026 15:42:10"),
             "stray-characters",
             "client code has quotes",
         ),
@@ -309,7 +312,7 @@ fn quotes_a_repeated_month_and_a_guid_are_named() {
             "month in place of the day",
         ),
         (
-            &holding("lake_college&1&14/14/2026 15:42:10"),
+            &encrypt("lake_college&1&14/14/2026 15:42:10"),
             "wrong-date",
             "day in place of the month",
         ),
@@ -333,6 +336,6 @@ fn quotes_a_repeated_month_and_a_guid_are_named() {
         "lake&o'brien&10/14/2026 15:42:10",
         "lake&jones'&10/14/2026 15:42:10",
     ] {
-        assert_eq!(report(&holding(payload)).findings(), []);
+        assert_eq!(report(&encrypt(payload)).findings(), []);
     }
 }

@@ -77,7 +77,7 @@ impl Sample {
 
     /// The report on `token` in a link, which must have exactly these findings.
     #[track_caller]
-    pub(crate) fn words(&self, token: &str, expected: &[&str]) -> String {
+    pub(crate) fn assert_report(&self, token: &str, expected: &[&str]) -> String {
         let report = self.report(&self.link(token));
         assert_eq!(codes(&report), expected, "{token}: {report}");
         report.to_string()

@@ -52,7 +52,7 @@ fn every_real_offset_is_named_and_worded_as_an_inference() {
 }
 
 #[test]
-fn slips_alone_and_together() {
+fn time_mistakes_alone_and_together() {
     let cases: &[(&str, &str, &[&str])] = &[
         (
             "2026-08-24T00:20:30Z",
@@ -194,13 +194,13 @@ proptest! {
     fn hour_24_on_any_day(mut s in samples()) {
         s.made_at = s.made_at.with_hour(0).unwrap();
         let payload = s.payload_with(s.made_at, "%m/%d/%Y 24:%M:%S");
-        prop_assert!(s.words(&hex::encode(ecb(&s.key, payload.as_bytes())), &["timestamp-format"]).contains("midnight"));
+        prop_assert!(s.assert_report(&hex::encode(ecb(&s.key, payload.as_bytes())), &["timestamp-format"]).contains("midnight"));
     }
 
     #[test]
-    fn a_time_ahead_of_utc_gets_both_readings(s in samples(), hours in 1..=11_i64) {
+    fn a_time_ahead_of_utc_gets_both_explanations(s in samples(), hours in 1..=11_i64) {
         let payload = s.payload_with(s.made_at + TimeDelta::hours(hours), FORMAT);
-        let report = s.words(&hex::encode(ecb(&s.key, payload.as_bytes())), &["local-time"]);
+        let report = s.assert_report(&hex::encode(ecb(&s.key, payload.as_bytes())), &["local-time"]);
         for words in [&format!("UTC+{hours:02}:00"), &format!("twice on a server at UTC-{hours:02}:00"), "exactly once"] {
             prop_assert!(report.contains(words), "{report}");
         }
@@ -247,7 +247,7 @@ fn midnight_that_is_refused_may_have_lost_its_time_of_day_and_blames_no_clock() 
     ] {
         let sample = sample_at(now);
         let token = ecb(&sample.key, format!("college&1&{date} 00:00:00").as_bytes());
-        let report = sample.words(&hex::encode(token), expected);
+        let report = sample.assert_report(&hex::encode(token), expected);
         assert!(
             report.contains("time of day") && report.contains("Oracle"),
             "{report}"

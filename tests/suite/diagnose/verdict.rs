@@ -33,9 +33,9 @@ fn assert_says(link: &str, is_accepted: bool, parts: &[&str]) -> String {
             .with_max_age(Duration::from_secs(900))
             .with_extra_key(key(4)),
     ]);
-    let outcome = verdict::of(&schools.unwrap(), link, time(NOW));
+    let outcome = verdict::check(&schools.unwrap(), link, time(NOW));
     let text = outcome.text;
-    assert_eq!(outcome.is_sound, is_accepted, "{text}");
+    assert_eq!(outcome.passed, is_accepted, "{text}");
     let lead = if is_accepted { "accept" } else { "refuses" };
     assert!(text.lines().next().unwrap().contains(lead), "{text}");
     assert!(
@@ -60,25 +60,25 @@ fn a_link_is_accepted_under_any_of_its_schools_keys_and_its_own_limits() {
 }
 
 #[test]
-fn the_key_that_opened_it_is_named_with_its_school() {
-    let opens_with = |byte| {
+fn the_key_that_decrypts_the_token_is_named_with_its_school() {
+    let decrypts_with = |byte| {
         format!(
             "opens with the key whose check value is {}",
             key(byte).check_value()
         )
     };
     let old_key = link(&issuer("patient", 4), 0);
-    assert_says(&old_key, true, &[&opens_with(4), "of that school"]);
-    let anothers = link(&issuer("brief", 3), 0);
+    assert_says(&old_key, true, &[&decrypts_with(4), "of that school"]);
+    let other_schools_key = link(&issuer("brief", 3), 0);
     let parts = [
-        &opens_with(3),
+        &decrypts_with(3),
         "another school: School { client_code: \"patient\"",
         "student ID",
     ];
-    assert!(!assert_says(&anothers, false, &parts).contains("wrong-key"));
+    assert!(!assert_says(&other_schools_key, false, &parts).contains("wrong-key"));
     let two_fields = bankmobile_sso::encrypt_token(&key(4), "patient&09/15/2026 14:37:22");
     let link = format!("?token={two_fields}&clientcode=patient");
-    assert_says(&link, false, &[&opens_with(4), "payload-fields"]);
+    assert_says(&link, false, &[&decrypts_with(4), "payload-fields"]);
     let in_the_clear = hex::encode("brief&1&09/15/2026 14:37:22");
     assert_says(
         &in_the_clear,
@@ -103,7 +103,7 @@ fn a_bare_token_is_judged_by_its_school_and_lacks_no_parameter() {
 }
 
 #[test]
-fn a_link_that_is_sound_under_its_key_alone_is_refused_with_the_verifiers_reason() {
+fn a_link_with_no_findings_can_still_be_refused_with_the_verifiers_reason() {
     assert_says(&link(&issuer("strict", 1), 0), false, &["case 1", "sig"]);
     assert_says(&link(&issuer("brief", 2), 61), false, &["case 4"]);
     assert_says(

@@ -24,7 +24,7 @@ const SHAPE: &[u8] = b"00/00/0000 00:00:00";
 
 /// The numbers in a timestamp, which need not make a real date.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) struct Written {
+pub(super) struct RawTimestamp {
     pub(super) year: i32,
     pub(super) month: u32,
     pub(super) day: u32,
@@ -33,12 +33,12 @@ pub(super) struct Written {
     pub(super) second: u32,
 }
 
-impl Written {
+impl RawTimestamp {
     pub(super) fn is_midnight(self) -> bool {
         (self.hour, self.minute, self.second) == (0, 0, 0)
     }
 
-    pub(super) fn time(self) -> Option<DateTime<Utc>> {
+    pub(super) fn to_datetime(self) -> Option<DateTime<Utc>> {
         let date = NaiveDate::from_ymd_opt(self.year, self.month, self.day)?;
         Some(
             date.and_hms_opt(self.hour, self.minute, self.second)?
@@ -47,7 +47,7 @@ impl Written {
     }
 }
 
-impl fmt::Display for Written {
+impl fmt::Display for RawTimestamp {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self {
             year,
@@ -65,14 +65,14 @@ impl fmt::Display for Written {
 }
 
 /// Reports a wrong format, and gives the numbers if they can still be made out.
-pub(super) fn check_format(text: &str, report: &mut Report) -> Option<Written> {
-    if !has_the_shape(text.as_bytes()) {
+pub(super) fn check_format(text: &str, report: &mut Report) -> Option<RawTimestamp> {
+    if !has_timestamp_shape(text.as_bytes()) {
         report.add(
             TIMESTAMP_FORMAT,
             format!("The timestamp is {}.", quote(text)),
         );
     }
-    let mut written = numbers(text)?;
+    let mut written = parse_lenient(text)?;
     if written.hour == 24 {
         report.add(HOUR_24, "The timestamp has 24 for the hour after midnight.");
         written.hour = 0;
@@ -85,7 +85,7 @@ pub(in crate::diagnose) fn find_in(text: &str) -> Option<String> {
     let found = text
         .as_bytes()
         .windows(timestamp::LEN)
-        .find(|window| has_the_shape(window))?;
+        .find(|window| has_timestamp_shape(window))?;
     String::from_utf8(found.to_vec()).ok()
 }
 
@@ -96,12 +96,12 @@ pub(in crate::diagnose) fn could_end_with(text: &[u8]) -> bool {
     text.len() <= SHAPE.len() && text.iter().rev().zip(SHAPE.iter().rev()).all(fits)
 }
 
-fn has_the_shape(text: &[u8]) -> bool {
+fn has_timestamp_shape(text: &[u8]) -> bool {
     text.len() == SHAPE.len() && could_end_with(text)
 }
 
 /// Reads the all-number formats, with any separators. Others would only give false leads.
-fn numbers(text: &str) -> Option<Written> {
+fn parse_lenient(text: &str) -> Option<RawTimestamp> {
     let text = text.to_ascii_uppercase();
     let words = || text.split(|c: char| !c.is_alphabetic());
     if !words().all(|word| ["", "T", "Z", "AM", "PM", "UTC", "GMT"].contains(&word)) {
@@ -128,7 +128,7 @@ fn numbers(text: &str) -> Option<Written> {
 
     let century = if year.len() == 2 { 2000 } else { 0 };
     let hour: u32 = hour.parse().ok()?;
-    Some(Written {
+    Some(RawTimestamp {
         year: century + i32::from(year.parse::<u16>().ok()?),
         month: month.parse().ok()?,
         day: day.parse().ok()?,

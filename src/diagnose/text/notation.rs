@@ -26,13 +26,13 @@ pub(super) const AS_NUMBERS: Mistake = Mistake {
 };
 
 /// One way to read some text as hex digits.
-pub(super) struct Spelling {
+pub(super) struct Notation {
     /// `None` for plain hex.
     mistake: Option<(Mistake, String)>,
     digits: String,
 }
 
-impl Spelling {
+impl Notation {
     fn mistaken(mistake: Mistake, evidence: impl Into<String>, digits: String) -> Self {
         Self {
             mistake: Some((mistake, evidence.into())),
@@ -50,20 +50,20 @@ impl Spelling {
 }
 
 /// Every spelling that fits `text`, the likeliest first.
-pub(super) fn all_that_fit(text: &str) -> Vec<Spelling> {
+pub(super) fn candidates(text: &str) -> Vec<Notation> {
     if is_hex(text) {
         let digits = text.trim().to_owned();
-        return vec![Spelling {
+        return vec![Notation {
             mistake: None,
             digits,
         }];
     }
-    let spellings = [decimal_bytes, negative_number, separated_hex, base64];
-    spellings.iter().filter_map(|spell| spell(text)).collect()
+    let notations = [decimal_bytes, negative_number, separated_hex, base64];
+    notations.iter().filter_map(|parse| parse(text)).collect()
 }
 
 /// Such as `87 11 174`, or Java's `[87, 11, -82]`.
-fn decimal_bytes(text: &str) -> Option<Spelling> {
+fn decimal_bytes(text: &str) -> Option<Notation> {
     let byte = |number: &str| {
         number
             .parse()
@@ -76,11 +76,11 @@ fn decimal_bytes(text: &str) -> Option<Spelling> {
         return None;
     }
     let evidence = format!("The token is {} bytes, written in decimal.", bytes.len());
-    Some(Spelling::mistaken(AS_NUMBERS, evidence, hex::encode(bytes)))
+    Some(Notation::mistaken(AS_NUMBERS, evidence, hex::encode(bytes)))
 }
 
 /// The bytes taken as one signed number, which is negative for half of all tokens.
-fn negative_number(text: &str) -> Option<Spelling> {
+fn negative_number(text: &str) -> Option<Notation> {
     let magnitude = text.trim().strip_prefix('-')?;
     let mut bytes = number_as_blocks(magnitude)?;
     if bytes.len() <= BLOCK_LEN {
@@ -92,10 +92,10 @@ fn negative_number(text: &str) -> Option<Spelling> {
         (*byte, carry) = (!*byte).overflowing_add(u8::from(carry));
     }
     let evidence = "The token is the encrypted bytes written as one negative number.";
-    Some(Spelling::mistaken(AS_NUMBERS, evidence, hex::encode(bytes)))
+    Some(Notation::mistaken(AS_NUMBERS, evidence, hex::encode(bytes)))
 }
 
-fn separated_hex(text: &str) -> Option<Spelling> {
+fn separated_hex(text: &str) -> Option<Notation> {
     let position = hex_text::first_bad_position(text)?;
     let mut digits = text
         .to_ascii_lowercase()
@@ -107,10 +107,10 @@ fn separated_hex(text: &str) -> Option<Spelling> {
     }
     let evidence =
         format!("The hex digits have separators or prefixes, the first at character {position}.");
-    Some(Spelling::mistaken(HEX_SEPARATORS, evidence, digits))
+    Some(Notation::mistaken(HEX_SEPARATORS, evidence, digits))
 }
 
-fn base64(text: &str) -> Option<Spelling> {
+fn base64(text: &str) -> Option<Notation> {
     let bytes = decode_base64(text)?;
     let spaces = if text.trim().contains(' ') {
         ", with spaces where a link has lost its + signs"
@@ -118,7 +118,7 @@ fn base64(text: &str) -> Option<Spelling> {
         ""
     };
     let evidence = format!("The token is {} bytes in Base64{spaces}.", bytes.len());
-    Some(Spelling::mistaken(
+    Some(Notation::mistaken(
         BASE64_TOKEN,
         evidence,
         hex::encode(bytes),

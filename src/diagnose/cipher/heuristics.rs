@@ -1,18 +1,18 @@
 //! Tells a payload from the noise that a wrong key gives.
 
 use crate::{
-    diagnose::time::written,
+    diagnose::time::timestamp,
     format::{encoding::Encoding, token::BLOCK_LEN},
 };
 
 /// Noise reaches this about once in 2^32 tries. Eleven characters of a timestamp are enough.
-pub(in crate::diagnose) const ENOUGH_BITS: i32 = 32;
+pub(in crate::diagnose) const MIN_SCORE: i32 = 32;
 
 /// How much likelier the end of `bytes` is as a payload than as noise, in bits.
 ///
 /// Only the best-scoring ending counts: that is where the timestamp is, and what comes before may
 /// be in any script, or garbled by an unknown IV.
-pub(in crate::diagnose) fn bits(bytes: &[u8]) -> i32 {
+pub(in crate::diagnose) fn score(bytes: &[u8]) -> i32 {
     // 2^weight summed over all 256 bytes is under 256, which is what bounds the score of noise.
     let weight = |byte: u8| match byte {
         b'0'..=b'9' | b'&' | b'/' | b':' | b'-' | b'.' | b' ' => 3,
@@ -32,14 +32,14 @@ pub(super) fn is_printable(bytes: &[u8]) -> bool {
 }
 
 /// Whether these are the characters of a usual payload. True of one block of noise in a billion.
-pub(super) fn is_usual(bytes: &[u8]) -> bool {
+pub(super) fn has_only_typical_chars(bytes: &[u8]) -> bool {
     bytes
         .iter()
         .all(|byte| byte.is_ascii_alphanumeric() || b"&/:_-.@ ".contains(byte))
 }
 
 /// Whether `bytes` are text in any script, with a separator, and perhaps cut within a character.
-pub(super) fn starts_a_payload(bytes: &[u8]) -> bool {
+pub(super) fn is_payload_prefix(bytes: &[u8]) -> bool {
     let text = String::from_utf8_lossy(bytes);
     let text = text
         .strip_suffix(char::REPLACEMENT_CHARACTER)
@@ -56,7 +56,7 @@ pub(in crate::diagnose) fn is_readable(bytes: &[u8]) -> bool {
 }
 
 pub(in crate::diagnose) fn has_timestamp(bytes: &[u8]) -> bool {
-    written::find_in(&Encoding::detect(bytes).decode(bytes)).is_some()
+    timestamp::find_in(&Encoding::detect(bytes).decode(bytes)).is_some()
 }
 
 /// Whether a block of `text` is noise, and not just text in a legacy code page.
@@ -65,9 +65,11 @@ pub(super) fn has_noise(text: &[u8]) -> bool {
         return false;
     }
     let is_intact = has_timestamp(text) && text.split(|&byte| byte == b'&').count() == 3;
-    let is_odd = |byte: &u8| byte.is_ascii_control() && !byte.is_ascii_whitespace() && *byte != 0;
+    let is_unexpected_control =
+        |byte: &u8| byte.is_ascii_control() && !byte.is_ascii_whitespace() && *byte != 0;
     text.chunks_exact(BLOCK_LEN).any(|block| {
         let outside_ascii = block.iter().filter(|byte| !byte.is_ascii()).count();
-        outside_ascii > 0 && block.iter().any(is_odd) || outside_ascii >= 4 && !is_intact
+        outside_ascii > 0 && block.iter().any(is_unexpected_control)
+            || outside_ascii >= 4 && !is_intact
     })
 }

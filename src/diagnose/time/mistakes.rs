@@ -2,7 +2,7 @@
 
 use chrono::{DateTime, Datelike, SubsecRound, TimeDelta, Timelike, Utc};
 
-use super::written::Written;
+use super::timestamp::RawTimestamp;
 use crate::{
     diagnose::report::Mistake,
     verifier::lifetime::{Lifetime, saturating_delta},
@@ -38,32 +38,32 @@ const REPEATED_FIELD: Mistake = Mistake {
 };
 
 /// The offsets in civil use, summer time included, that are not whole hours. In minutes.
-const PART_HOUR_OFFSETS: [i64; 13] = [
+const FRACTIONAL_HOUR_OFFSETS: [i64; 13] = [
     330, -210, -150, 210, 270, 345, 390, 525, 570, 630, 765, 825, -570,
 ];
 
 /// One way to write a clock's reading wrongly. To add one, add a row to `SLIPS`.
 #[derive(Clone, Copy)]
-pub(super) struct Slip {
-    pub(super) mistake: Mistake,
+pub(super) struct FieldMistake {
+    pub(super) kind: Mistake,
     /// Follows "it is likely that" in the evidence.
     pub(super) inference: &'static str,
     /// What was meant, if this slip turns that clock's reading into what was written.
-    undo: fn(Written, DateTime<Utc>) -> Option<Written>,
+    undo: fn(RawTimestamp, DateTime<Utc>) -> Option<RawTimestamp>,
 }
 
-impl Slip {
+impl FieldMistake {
     /// `None` if this slip does not fit, or changes nothing.
-    fn undo_in(self, written: Written, clock: DateTime<Utc>) -> Option<Written> {
+    fn undo_in(self, written: RawTimestamp, clock: DateTime<Utc>) -> Option<RawTimestamp> {
         (self.undo)(written, clock).filter(|&meant| meant != written)
     }
 }
 
-pub(super) const DAY_FIRST: Slip = Slip {
-    mistake: DAY_MONTH_SWAPPED,
+pub(super) const DAY_FIRST: FieldMistake = FieldMistake {
+    kind: DAY_MONTH_SWAPPED,
     inference: "it has the day before the month",
     undo: |w, clock| {
-        ((w.month, w.day) == (clock.day(), clock.month())).then_some(Written {
+        ((w.month, w.day) == (clock.day(), clock.month())).then_some(RawTimestamp {
             month: w.day,
             day: w.month,
             ..w
@@ -71,22 +71,22 @@ pub(super) const DAY_FIRST: Slip = Slip {
     },
 };
 
-pub(super) const OTHER_YEAR: Slip = Slip {
-    mistake: WRONG_YEAR,
+pub(super) const OTHER_YEAR: FieldMistake = FieldMistake {
+    kind: WRONG_YEAR,
     inference: "its year is week-based, or from another calendar or a wrong clock",
     undo: |w, clock| {
-        Some(Written {
+        Some(RawTimestamp {
             year: clock.year(),
             ..w
         })
     },
 };
 
-pub(super) const TWELVE_HOURS: Slip = Slip {
-    mistake: TWELVE_HOUR_CLOCK,
+pub(super) const TWELVE_HOURS: FieldMistake = FieldMistake {
+    kind: TWELVE_HOUR_CLOCK,
     inference: "its hour is from a 12-hour clock",
     undo: |w, clock| {
-        (w.hour == clock.hour12().1).then_some(Written {
+        (w.hour == clock.hour12().1).then_some(RawTimestamp {
             hour: clock.hour(),
             ..w
         })
@@ -94,43 +94,43 @@ pub(super) const TWELVE_HOURS: Slip = Slip {
 };
 
 #[rustfmt::skip]
-const SLIPS: &[Slip] = &[
+const FIELD_MISTAKES: &[FieldMistake] = &[
     TWELVE_HOURS,
-    Slip {
-        mistake: MONTH_AS_MINUTES,
+    FieldMistake {
+        kind: MONTH_AS_MINUTES,
         inference: "it has the month in place of the minutes",
-        undo: |w, clock| (w.minute == clock.month()).then_some(Written { minute: clock.minute(), ..w }),
+        undo: |w, clock| (w.minute == clock.month()).then_some(RawTimestamp { minute: clock.minute(), ..w }),
     },
     DAY_FIRST,
-    Slip {
-        mistake: MONTH_AS_MINUTES,
+    FieldMistake {
+        kind: MONTH_AS_MINUTES,
         inference: "it has the minutes in place of the month",
-        undo: |w, clock| (w.month == clock.minute()).then_some(Written { month: clock.month(), ..w }),
+        undo: |w, clock| (w.month == clock.minute()).then_some(RawTimestamp { month: clock.month(), ..w }),
     },
-    Slip {
-        mistake: WRONG_DATE,
+    FieldMistake {
+        kind: WRONG_DATE,
         inference: "its month is counted from 0",
-        undo: |w, clock| (w.month == clock.month0()).then_some(Written { month: clock.month(), ..w }),
+        undo: |w, clock| (w.month == clock.month0()).then_some(RawTimestamp { month: clock.month(), ..w }),
     },
-    Slip {
-        mistake: WRONG_DATE,
+    FieldMistake {
+        kind: WRONG_DATE,
         inference: "it has the day of the week in place of the day of the month",
-        undo: |w, clock| weekday_numbers(clock).contains(&w.day).then_some(Written { day: clock.day(), ..w }),
+        undo: |w, clock| weekday_numbers(clock).contains(&w.day).then_some(RawTimestamp { day: clock.day(), ..w }),
     },
-    Slip {
-        mistake: WRONG_DATE,
+    FieldMistake {
+        kind: WRONG_DATE,
         inference: "it has the day of the year in place of the day of the month",
-        undo: |w, clock| (w.day == clock.ordinal()).then_some(Written { day: clock.day(), ..w }),
+        undo: |w, clock| (w.day == clock.ordinal()).then_some(RawTimestamp { day: clock.day(), ..w }),
     },
-    Slip {
-        mistake: REPEATED_FIELD,
+    FieldMistake {
+        kind: REPEATED_FIELD,
         inference: "it has the month in place of the day",
-        undo: |w, clock| (w.day == clock.month()).then_some(Written { day: clock.day(), ..w }),
+        undo: |w, clock| (w.day == clock.month()).then_some(RawTimestamp { day: clock.day(), ..w }),
     },
-    Slip {
-        mistake: REPEATED_FIELD,
+    FieldMistake {
+        kind: REPEATED_FIELD,
         inference: "it has the day in place of the month",
-        undo: |w, clock| (w.month == clock.day()).then_some(Written { month: clock.month(), ..w }),
+        undo: |w, clock| (w.month == clock.day()).then_some(RawTimestamp { month: clock.month(), ..w }),
     },
     OTHER_YEAR,
 ];
@@ -149,19 +149,22 @@ fn weekday_numbers(clock: DateTime<Utc>) -> [u32; 4] {
 /// How a fresh time became the one that was written.
 pub(super) struct Explanation {
     pub(super) offset_minutes: i64,
-    pub(super) slips: Vec<Slip>,
+    pub(super) mistakes: Vec<FieldMistake>,
     /// Other slips, each of which would explain it alone.
-    pub(super) instead: Vec<Slip>,
+    pub(super) alternatives: Vec<FieldMistake>,
 }
 
 impl Explanation {
-    pub(super) fn len(&self) -> usize {
-        self.slips.len() + usize::from(self.offset_minutes != 0)
+    pub(super) fn mistake_count(&self) -> usize {
+        self.mistakes.len() + usize::from(self.offset_minutes != 0)
     }
 }
 
 /// The fewest slips that explain `written`, had the token been made within a lifetime of `now`.
-pub(super) fn fewest(written: Written, now: DateTime<Utc>) -> Option<Explanation> {
+pub(super) fn simplest_explanation(
+    written: RawTimestamp,
+    now: DateTime<Utc>,
+) -> Option<Explanation> {
     let [max_age, clock_skew] =
         [Lifetime::DEFAULT.max_age, Lifetime::DEFAULT.clock_skew].map(saturating_delta);
     let fresh_times: Vec<_> = (-max_age.num_seconds()..=clock_skew.num_seconds())
@@ -177,54 +180,69 @@ pub(super) fn fewest(written: Written, now: DateTime<Utc>) -> Option<Explanation
     let whole_hours = (1..=12)
         .flat_map(|hours| [-60 * hours, 60 * hours])
         .chain([13 * 60, 14 * 60]);
-    let offsets = [0].into_iter().chain(whole_hours).chain(PART_HOUR_OFFSETS);
+    let offsets = [0]
+        .into_iter()
+        .chain(whole_hours)
+        .chain(FRACTIONAL_HOUR_OFFSETS);
     offsets
         .flat_map(|minutes| {
             fresh_times
                 .iter()
                 .filter_map(move |&time| explain(written, time, minutes))
         })
-        .min_by_key(Explanation::len)
+        .min_by_key(Explanation::mistake_count)
 }
 
 /// How `time`, on a clock that is `offset_minutes` ahead of UTC, could have become `written`.
-fn explain(written: Written, time: DateTime<Utc>, offset_minutes: i64) -> Option<Explanation> {
+fn explain(written: RawTimestamp, time: DateTime<Utc>, offset_minutes: i64) -> Option<Explanation> {
     let clock = time.checked_add_signed(TimeDelta::minutes(offset_minutes))?;
-    let slips = undo_all(written, clock)?;
+    let mistakes = undo_all(written, clock)?;
 
     // An old link has a wrong date too. Only a time of day that is right tells them apart.
-    let is_about_the_date = |slip: &Slip| slip.mistake.code == WRONG_DATE.code;
-    let time_is_right = offset_minutes == 0 && slips.iter().all(is_about_the_date);
-    if slips.iter().any(is_about_the_date) && !time_is_right {
+    let is_date_mistake = |mistake: &FieldMistake| mistake.kind.code == WRONG_DATE.code;
+    let time_is_right = offset_minutes == 0 && mistakes.iter().all(is_date_mistake);
+    if mistakes.iter().any(is_date_mistake) && !time_is_right {
         return None;
     }
-    let mut instead = Vec::new();
+    let mut alternatives = Vec::new();
     if offset_minutes == 0 {
-        instead = enough_alone(written, clock);
-        instead.retain(|other| slips.iter().all(|slip| slip.inference != other.inference));
+        alternatives = sufficient_mistakes(written, clock);
+        alternatives.retain(|other| {
+            mistakes
+                .iter()
+                .all(|mistake| mistake.inference != other.inference)
+        });
     }
     Some(Explanation {
         offset_minutes,
-        slips,
-        instead,
+        mistakes,
+        alternatives,
     })
 }
 
 /// The slips whose undoing, one after another, turns `written` into the clock's reading.
-fn undo_all(written: Written, clock: DateTime<Utc>) -> Option<Vec<Slip>> {
-    let (mut meant, mut slips) = (written, Vec::new());
-    for &slip in SLIPS {
-        if let Some(undone) = slip.undo_in(meant, clock) {
+fn undo_all(written: RawTimestamp, clock: DateTime<Utc>) -> Option<Vec<FieldMistake>> {
+    let (mut meant, mut mistakes) = (written, Vec::new());
+    for &mistake in FIELD_MISTAKES {
+        if let Some(undone) = mistake.undo_in(meant, clock) {
             meant = undone;
-            slips.push(slip);
+            mistakes.push(mistake);
         }
     }
-    (meant.time() == Some(clock)).then_some(slips)
+    (meant.to_datetime() == Some(clock)).then_some(mistakes)
 }
 
 /// The slips that each do so by themselves.
-fn enough_alone(written: Written, clock: DateTime<Utc>) -> Vec<Slip> {
-    let is_enough =
-        |slip: &Slip| slip.undo_in(written, clock).and_then(Written::time) == Some(clock);
-    SLIPS.iter().copied().filter(is_enough).collect()
+fn sufficient_mistakes(written: RawTimestamp, clock: DateTime<Utc>) -> Vec<FieldMistake> {
+    let is_sufficient = |mistake: &FieldMistake| {
+        mistake
+            .undo_in(written, clock)
+            .and_then(RawTimestamp::to_datetime)
+            == Some(clock)
+    };
+    FIELD_MISTAKES
+        .iter()
+        .copied()
+        .filter(is_sufficient)
+        .collect()
 }
