@@ -1,18 +1,20 @@
-//! Says why a link or token fails. For an operator: never show the report to a visitor.
+//! Explains why a link or token is refused. This tool is for an operator: never show its report to
+//! a visitor, because the report quotes the decrypted payload.
 //!
 //! ```text
 //! export BANKMOBILE_SSO_KEY_FILE=~/sso.key
 //! cargo run -q --features diagnose,signed --example diagnose -- - [TIME]
 //! ```
 //!
-//! With `-`, it reads the link from standard input. As an argument, a live link would stay in the
-//! shell's history, and show in the list of processes.
+//! The argument `-` makes the tool read the link from standard input. If you pass a link as an
+//! argument instead, it stays in the shell's history and shows in the list of processes.
 //!
-//! A verifier gives its settings in place of a key: the file in `BANKMOBILE_SSO_SETTINGS`, the key
-//! folder in `BANKMOBILE_SSO_KEY_FOLDER`, and any `SSO__` variables.
+//! If you run a verifier, you can give its settings instead of a key. Set `BANKMOBILE_SSO_SETTINGS`
+//! to the settings file, and `BANKMOBILE_SSO_KEY_FOLDER` to the folder that holds the key files.
+//! Any `SSO__` environment variables apply too.
 //!
-//! Exits with 0 if it finds nothing, or the settings accept the link. Otherwise it exits with 1, or
-//! with 2 if it could not run.
+//! The exit status is 0 if there are no findings, or if the settings accept the link. It is 2 if
+//! the check could not run, and 1 otherwise.
 
 mod common;
 #[path = "diagnose/verdict.rs"]
@@ -33,13 +35,16 @@ use bankmobile_sso::{
 };
 
 const USAGE: &str = "usage: diagnose LINK_OR_TOKEN [TIME]
-with - for the link to read it from standard input,
-and the key in BANKMOBILE_SSO_KEY, or in the file that BANKMOBILE_SSO_KEY_FILE names,
-or else a verifier's BANKMOBILE_SSO_SETTINGS, BANKMOBILE_SSO_KEY_FOLDER and SSO__ variables
-TIME is when the link was made, such as 2017-01-09T17:14:15Z (default: now)";
-/// Eight times the longest link that a verifier takes.
+Pass - as LINK_OR_TOKEN to read the link from standard input.
+TIME is when the link was made, such as 2017-01-09T17:14:15Z (default: now).
+Set BANKMOBILE_SSO_KEY to the key, or BANKMOBILE_SSO_KEY_FILE to a file that holds it.
+To use a verifier's settings instead of a key, set BANKMOBILE_SSO_SETTINGS,
+BANKMOBILE_SSO_KEY_FOLDER or SSO__ variables.";
+/// The most to read from standard input. This is eight times the longest link that a verifier
+/// accepts.
 const MAX_KIB: u64 = 64;
 
+/// The text to print, and whether the link passed the check.
 pub(crate) struct Outcome {
     pub(crate) text: String,
     pub(crate) passed: bool,
@@ -84,7 +89,8 @@ fn run() -> Result<Outcome, Box<dyn Error>> {
     })
 }
 
-/// `None` if the variables give a key, or no settings.
+/// Loads a verifier's schools from the settings that the environment `variables` point to. Returns
+/// `None` if the variables give a single key instead, or give no settings.
 pub(crate) fn read_schools(
     variables: &[(OsString, OsString)],
 ) -> Result<Option<Schools>, Box<dyn Error>> {
@@ -101,9 +107,12 @@ pub(crate) fn read_schools(
         .or(value_of("BANKMOBILE_SSO_KEY_FILE"))
         .is_some();
     if has_key && has_paths {
-        return Err("give a key or the settings, not both: unset BANKMOBILE_SSO_KEY and \
-                    BANKMOBILE_SSO_KEY_FILE, or BANKMOBILE_SSO_SETTINGS and BANKMOBILE_SSO_KEY_FOLDER"
-            .into());
+        return Err(
+            "give a key or the settings, not both: unset BANKMOBILE_SSO_KEY and \
+             BANKMOBILE_SSO_KEY_FILE, or else unset BANKMOBILE_SSO_SETTINGS and \
+             BANKMOBILE_SSO_KEY_FOLDER"
+                .into(),
+        );
     }
     let is_setting = |name: &OsString| name.to_string_lossy().to_uppercase().starts_with("SSO__");
     let has_settings = has_paths || variables.iter().any(|(name, _)| is_setting(name));
@@ -127,6 +136,7 @@ pub(crate) fn read_schools(
     }
 }
 
+/// Returns `argument` as the link, or reads the link from `input` if `argument` is `-`.
 pub(crate) fn read_link(argument: &str, input: impl Read) -> Result<String, String> {
     if argument != "-" {
         return Ok(argument.to_owned());
@@ -138,11 +148,12 @@ pub(crate) fn read_link(argument: &str, input: impl Read) -> Result<String, Stri
         .map_err(|error| format!("cannot read standard input: {error}"))?;
     if len as u64 > limit {
         return Err(format!(
-            "standard input is over {MAX_KIB} KiB, so it is no link"
+            "standard input is over {MAX_KIB} KiB, which is too long for a link"
         ));
     }
     let text = String::from_utf8(bytes).map_err(|_| "standard input is not UTF-8")?;
-    // A file or a pipe may add these. Any other stray character is the link's own.
+    // Remove the byte-order mark and line ending that a file or a pipe may add. Keep any other
+    // stray character, because it is part of the link and may be the mistake.
     match text
         .trim_start_matches('\u{FEFF}')
         .trim_end_matches(['\r', '\n'])
@@ -155,7 +166,7 @@ pub(crate) fn read_link(argument: &str, input: impl Read) -> Result<String, Stri
 fn read_time(text: &str) -> Result<DateTime<Utc>, String> {
     if format!("{text}Z").parse::<DateTime<Utc>>().is_ok() {
         return Err(
-            "TIME has no zone: end it with Z for UTC, or with an offset such as -05:00".into(),
+            "TIME has no time zone: end it with Z for UTC, or with an offset such as -05:00".into(),
         );
     }
     text.parse()

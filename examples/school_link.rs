@@ -11,7 +11,7 @@ use std::{env, error::Error, ffi::OsString, process::ExitCode};
 use bankmobile_sso::Issuer;
 
 const USAGE: &str = "usage: school_link CLIENT_CODE STUDENT_ID
-with the key in BANKMOBILE_SSO_KEY, or in the file that BANKMOBILE_SSO_KEY_FILE names";
+Set BANKMOBILE_SSO_KEY to the key, or BANKMOBILE_SSO_KEY_FILE to a file that holds it.";
 
 fn main() -> ExitCode {
     match link() {

@@ -1,4 +1,5 @@
-//! Both ends of a sign-on, then each of the seven ways to be refused.
+//! Runs both ends of a sign-on: a school issues a link, and the bank verifies it. Then shows each
+//! of the seven cases in which the bank refuses a link.
 //!
 //! ```text
 //! cargo run --example sign_on
@@ -13,13 +14,14 @@ use bankmobile_sso::{
     validate,
 };
 
-/// The specification's sample key. It is public, so it is good for nothing but a demonstration.
+/// The specification's sample key. It is public, so use it only for demonstrations.
 const SAMPLE_KEY: &str = "0123456789ABCDEF0123456789ABCDEF";
 
 fn main() -> Result<(), Box<dyn Error>> {
     let key = SharedKey::from_hex(SAMPLE_KEY)?;
 
-    // It refuses every link that was made before it started.
+    // This store records used links, so that each works only once. It refuses any link that was
+    // made before the store was created, so create it before issuing the link.
     let used_links = MemoryReplayStore::starting_now();
 
     let issuer = Issuer::new("some_university", key.clone())?;
@@ -36,9 +38,10 @@ fn main() -> Result<(), Box<dyn Error>> {
     students.insert("some_university", "20000005", StudentStatus::ImproperState);
     students.insert("some_university", "20000006", StudentStatus::Active);
 
+    // `validate` checks the link and the student. `redeem` then records the link as used.
     let request = SsoRequest::parse(&link)?;
     let sign_on = validate(&request, &schools, &students)?.redeem(&used_links)?;
-    println!("The bank validates it, and redeems it so that it works only once:");
+    println!("The bank validates the link and records it as used, so that it works only once:");
     println!(
         "  student {} of {} is signed on",
         sign_on.student_id(),
@@ -50,25 +53,26 @@ fn main() -> Result<(), Box<dyn Error>> {
     let an_hour_ago = Utc::now() - TimeDelta::hours(1);
     for (situation, link) in [
         ("the school uses the wrong key", wrong_key.link("12345678")?),
-        ("the school is not set up", unknown_school.link("12345678")?),
+        ("the school is unknown", unknown_school.link("12345678")?),
         ("the student was never imported", issuer.link("99999999")?),
         (
             "the link is an hour old",
             issuer.link_at("12345678", an_hour_ago)?,
         ),
         ("the student's profile is on hold", issuer.link("20000005")?),
-        ("the student has already chosen", issuer.link("20000006")?),
+        ("the student is already active", issuer.link("20000006")?),
     ] {
         show_refusal(situation, &link, &schools, &students)?;
     }
     show_refusal(
-        "core banking is down",
+        "the student lookup fails",
         &link,
         &schools,
         &UnreachableDirectory,
     )
 }
 
+/// Validates a link that should be refused, and prints the messages for the log and the student.
 fn show_refusal(
     situation: &str,
     link: &str,
@@ -84,6 +88,7 @@ fn show_refusal(
     Ok(())
 }
 
+/// A student directory whose lookups always time out.
 struct UnreachableDirectory;
 
 impl StudentDirectory for UnreachableDirectory {

@@ -1,6 +1,7 @@
-//! How the command-line examples get their key.
+//! Reads the key for the command-line examples, from an environment variable or a file.
 //!
-//! It is never an argument, where other users and the shell's history would see it.
+//! The key is never a command-line argument, because other users could see it in the list of
+//! processes, and it would stay in the shell's history.
 
 use std::{
     env,
@@ -12,7 +13,8 @@ use std::{
 use bankmobile_sso::SharedKey;
 use zeroize::Zeroizing;
 
-/// One byte more than `SharedKey::from_hex` takes, so that it refuses a file that was cut short.
+/// The most bytes to read from a key file. This is one more than `SharedKey::from_hex` accepts, so
+/// a file that is too long is refused instead of being silently truncated.
 const READ_LIMIT: usize = 64 * 1024 + 1;
 
 pub(crate) fn read_key() -> Result<SharedKey, Box<dyn Error>> {
@@ -31,8 +33,9 @@ pub(crate) fn read_key() -> Result<SharedKey, Box<dyn Error>> {
     Ok(SharedKey::from_hex(&text)?)
 }
 
+/// Reads at most `READ_LIMIT` bytes into a buffer that is wiped when it is dropped.
 pub(crate) fn read_limited(file: impl Read) -> io::Result<Zeroizing<Vec<u8>>> {
-    // The full size from the start: growing would leave an unwiped copy.
+    // Allocate the full size now. Growing the buffer would leave an unwiped copy of the key.
     let mut text = Zeroizing::new(Vec::with_capacity(READ_LIMIT));
     file.take(READ_LIMIT as u64).read_to_end(&mut text)?;
     Ok(text)

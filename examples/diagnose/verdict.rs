@@ -1,4 +1,5 @@
-//! What a verifier with these schools says of a link, and then what is wrong with it.
+//! Checks a link against a verifier's settings. The output says whether the verifier would accept
+//! the link, which school's key decrypts it, and what mistakes it has.
 
 use bankmobile_sso::{
     Claims, School, Schools, SharedKey, SsoRequest, ValidationError,
@@ -8,15 +9,17 @@ use bankmobile_sso::{
 
 use super::Outcome;
 
-const NO_LOOKUP_NOTE: &str = "This check looked up no student, and no earlier use of the link.";
+const NO_LOOKUP_NOTE: &str =
+    "This check did not look up the student, or whether the link was already used.";
 const BARE_TOKEN_NOTE: &str =
-    "This is a bare token, so a link's client code and signature go unchecked.";
+    "This is a bare token with no link, so the link's client code and signature were not checked.";
 
 type Verdict = Result<Claims, ValidationError>;
 
-/// A key, and the school that holds it.
+/// A school and one of its keys.
 type SchoolKey<'s> = (&'s School, &'s SharedKey);
 
+/// Checks `input`, a link or a bare token, as a verifier with these `schools` would at `now`.
 pub(crate) fn check(schools: &Schools, input: &str, now: DateTime<Utc>) -> Outcome {
     let request = SsoRequest::parse(input);
     let named = request
@@ -39,28 +42,30 @@ pub(crate) fn check(schools: &Schools, input: &str, now: DateTime<Utc>) -> Outco
     lines.push(NO_LOOKUP_NOTE.to_owned());
 
     if let Some(school) = named {
-        lines.push(format!("It names this school: {school:?}"));
+        lines.push(format!("The link names this school: {school:?}"));
     }
     lines.push(match working_key {
         Some((school, key)) => format!(
-            "It opens with the key whose check value is {}, of {}",
+            "The token decrypts with the key whose check value is {}. That key belongs to {}",
             key.check_value(),
             describe_owner(school, named),
         ),
-        None => "No school's key opens it.".to_owned(),
+        None => "No school's key decrypts the token.".to_owned(),
     });
 
     let claims = verdict.and_then(Result::ok);
-    // Mistakes in the link and in the token's text show under any key.
+    // If no key decrypts the token, diagnose it with any key. Mistakes in the link and in the
+    // token's text can be found without the right key.
     let any_key = || named.or(schools.iter().next())?.keys().next();
     if let Some(key) = working_key.map(|(_, key)| key).or_else(any_key) {
-        // An accepted link is in time, whatever the default limits would say.
+        // `diagnose_at` assumes the default time limits, but this school's may be longer. So
+        // diagnose an accepted link at its own timestamp, where it cannot be reported as expired.
         let report = diagnose_at(key, input, claims.as_ref().map_or(now, Claims::issued_at));
         if report.findings().is_empty() {
             lines.extend(report.payload().map(str::to_owned));
         } else {
             lines.push(format!(
-                "\nThe rest goes by one key alone, and assumes the default limits.\n{report}"
+                "\nThe report below uses only one key, and the default time limits.\n{report}"
             ));
         }
     }
@@ -70,6 +75,7 @@ pub(crate) fn check(schools: &Schools, input: &str, now: DateTime<Utc>) -> Outco
     }
 }
 
+/// Whether `input` is a token on its own, with no link around it.
 fn is_bare_token(input: &str) -> bool {
     let input = input.to_lowercase();
     !["token", "clientcode", "://"]
@@ -77,7 +83,8 @@ fn is_bare_token(input: &str) -> bool {
         .any(|word| input.contains(word))
 }
 
-/// As if it had come in its school's link, with any signature that the school requires.
+/// Verifies a bare token as if it had come in a link from `school`. A bare token has no signature,
+/// so this uses a copy of the school that has the same time limits but does not require one.
 fn verify_bare_token(
     (school, key): SchoolKey<'_>,
     token: &str,
@@ -97,10 +104,12 @@ fn describe_verdict(verdict: Option<&Verdict>, what: &str) -> String {
             "The verifier refuses this {what}, as case {}: {error}",
             error.case()
         ),
-        None => format!("The verifier refuses this {what}, whichever school a link names."),
+        None => format!("The verifier refuses this {what}, whichever school the link names."),
     }
 }
 
+/// Describes the `school` whose key decrypted the token, relative to the school `named` in the
+/// link.
 fn describe_owner(school: &School, named: Option<&School>) -> String {
     match named {
         Some(named) if named.client_code() == school.client_code() => "that school.".to_owned(),
@@ -109,6 +118,7 @@ fn describe_owner(school: &School, named: Option<&School>) -> String {
     }
 }
 
+/// Returns the first key that decrypts the token, together with its school.
 fn find_working_key<'s>(
     input: &str,
     schools: impl Iterator<Item = &'s School>,
@@ -120,6 +130,6 @@ fn find_working_key<'s>(
 
 fn was_decrypted(report: &Report) -> bool {
     let has = |code| report.findings().iter().any(|found| found.code() == code);
-    // Any key gets as far as a payload that is in the clear.
+    // An unencrypted payload can be read with any key, so it does not show that this key is right.
     !has("not-encrypted") && (report.payload().is_some() || has("payload-fields"))
 }

@@ -1,4 +1,5 @@
-//! The link layer: from what the operator pasted to a token and a client code.
+//! The link layer: checks the input that the operator pasted, and extracts the token and the client
+//! code from it.
 
 use std::borrow::Cow;
 
@@ -14,13 +15,14 @@ use crate::format::{
 
 pub(super) const LINK_ENCODED: Mistake = Mistake {
     code: "link-encoded",
-    fix: "Percent-encode only the client code, and only once. Leave the link's own ? # = & as \
-          they are.",
+    fix: "Percent-encode only the client code, and only once. Do not encode the ? # = and & that \
+          separate the parts of the link.",
 };
 const KEY_IN_LINK: Mistake = Mistake {
     code: "key-in-link",
-    fix: "The key must be replaced, because anyone who saw such a link can sign any student on. \
-          Ask BankMobile for a new one, and put only the assigned client code in clientcode.",
+    fix: "The key must be replaced, because anyone who saw such a link can sign on as any \
+          student. Ask BankMobile for a new key, and put only the assigned client code in \
+          clientcode.",
 };
 const MISSING_PARAMETER: Mistake = Mistake {
     code: "missing-parameter",
@@ -28,7 +30,8 @@ const MISSING_PARAMETER: Mistake = Mistake {
 };
 const REPEATED_PARAMETER: Mistake = Mistake {
     code: "repeated-parameter",
-    fix: "Add each parameter once. Check whether the landing address already has it.",
+    fix: "Add each parameter once. Check whether the landing page's URL already includes the \
+          parameter.",
 };
 pub(super) const TOO_LONG: Mistake = Mistake {
     code: "token-length",
@@ -37,17 +40,20 @@ pub(super) const TOO_LONG: Mistake = Mistake {
 #[cfg(feature = "signed")]
 const BAD_SIGNATURE: Mistake = Mistake {
     code: "bad-signature",
-    fix: "Sign clientCode&TOKEN, with the token in upper case, by HMAC-SHA-256 under the derived \
-          signing key and not the shared key itself. Write the result as hex.",
+    fix: "Compute the HMAC-SHA-256 of clientCode&TOKEN, with the token in upper case. Use the \
+          derived signing key, not the shared key itself. Write the result as hex.",
 };
 
 const REQUIRED: [Parameter; 2] = [Parameter::Token, Parameter::ClientCode];
 
+/// The decoded parameters of the link. `client_code` is `None` if the link lacks one, or if the
+/// input was only a token.
 pub(super) struct LinkValues {
     pub(super) token: String,
     pub(super) client_code: Option<String>,
 }
 
+/// Checks `input`, which is a link or just a token. Returns `None` if it is a link with no token.
 pub(super) fn check(key: &SharedKey, input: &str, report: &mut Report) -> Option<LinkValues> {
     let link = undo_encoding(input, report);
     let link_values = if is_link(&link) {
@@ -56,7 +62,8 @@ pub(super) fn check(key: &SharedKey, input: &str, report: &mut Report) -> Option
         let token = token?;
         check_route(&link, report);
         check_signature(key, &link, &token, client_code.as_deref(), report);
-        // Raw bytes may hold a `%` by chance. Text that was encoded has none of these.
+        // A backslash, a control character or a non-ASCII character means that the token is raw
+        // bytes. A `%` among raw bytes is chance, not a second layer of percent-encoding.
         let is_raw = token.contains(|c: char| c == '\\' || c.is_control() || !c.is_ascii());
         let decoded = if is_raw {
             token.clone()
@@ -71,7 +78,7 @@ pub(super) fn check(key: &SharedKey, input: &str, report: &mut Report) -> Option
             client_code,
         }
     } else {
-        // A token copied out of a link may still have the link's escapes.
+        // A token that was copied out of a link may still be percent-encoded.
         LinkValues {
             token: unescape(&link),
             client_code: None,
@@ -87,7 +94,7 @@ pub(super) fn check(key: &SharedKey, input: &str, report: &mut Report) -> Option
     Some(link_values)
 }
 
-/// Whether `text` is meant as a link or part of one, and not as a bare token or payload.
+/// Whether `text` looks like a link or part of a link, rather than a token or payload on its own.
 fn is_link(text: &str) -> bool {
     let has_parameter = text.split('&').skip(1).any(|piece| piece.contains('='));
     text.trim().is_empty()
@@ -97,7 +104,10 @@ fn is_link(text: &str) -> bool {
         || has_parameter && timestamp::find_in(text).is_none()
 }
 
-/// Takes off the layers of escaping that hide a parameter.
+/// Decodes a link that was escaped as a whole, by percent-encoding or by JSON's `\u0026` for `&`.
+///
+/// The link may have been escaped several times. This function decodes it only as often as is
+/// needed to reveal the most required parameters, so a correct link is returned unchanged.
 fn undo_encoding(input: &str, report: &mut Report) -> String {
     const MAX_LAYERS: usize = 4;
     let layers = std::iter::successors(Some(input.to_owned()), |link| {
@@ -110,12 +120,14 @@ fn undo_encoding(input: &str, report: &mut Report) -> String {
     if best != input {
         report.add(
             LINK_ENCODED,
-            "The link's own ?, = or & is escaped, which hides its parameters.",
+            "The ?, = or & that separates the link's parameters is escaped, so they cannot be \
+             read.",
         );
     }
     best
 }
 
+/// Reports any parameter whose value is the key itself.
 fn check_key_leak(key: &SharedKey, link: &str, report: &mut Report) {
     for (parameter, value) in link::parameters(link, Reading::for_link(link)) {
         if key.is_spelled_by(&link::decode(value)) {
@@ -125,9 +137,11 @@ fn check_key_leak(key: &SharedKey, link: &str, report: &mut Report) {
     }
 }
 
-/// The parameters can be read, but a browser may never bring them to the landing page.
+/// Reports an escaped `#` or `?` before the parameters. A verifier could read such a link, but a
+/// browser would request the wrong page and never reach the landing page.
 fn check_route(link: &str, report: &mut Report) {
     let link = link.to_ascii_lowercase();
+    // `head` is the part of the link before the first required parameter.
     let head = REQUIRED.iter().fold(link.as_str(), |head, parameter| {
         head.split_once(&format!("{parameter}="))
             .map_or(head, |(head, _)| head)
@@ -146,12 +160,14 @@ fn check_route(link: &str, report: &mut Report) {
     report.add(
         LINK_ENCODED,
         format!(
-            "The link's own {escaped} is escaped, so a browser asks for another page than the \
-             landing page."
+            "The {escaped} before the link's parameters is escaped, so a browser requests a \
+             different page instead of the landing page."
         ),
     );
 }
 
+/// Checks the `sig` parameter, if the link has one. A wrong signature becomes a finding. A
+/// signature that is right, or that cannot be checked, becomes a note in the report.
 #[cfg_attr(not(feature = "signed"), expect(unused_variables))]
 fn check_signature(
     key: &SharedKey,
@@ -185,14 +201,15 @@ fn check_signature(
             }
             is_right.then_some("The signature is right.")
         }
-        (Some(_), None) => Some("The signature was not checked, as that needs the client code."),
+        (Some(_), None) => Some("The signature was not checked, because it needs the client code."),
         #[cfg(not(feature = "signed"))]
         (Some(_), _) => {
-            Some("The signature was not checked, as this build lacks the feature \"signed\".")
+            Some("The signature was not checked, because this build lacks the feature \"signed\".")
         }
     };
 }
 
+/// Counts how many of the two required parameters appear in `link`.
 fn count_required(link: &str) -> usize {
     let is_found = |&&wanted: &&Parameter| {
         link::parameters(link, Reading::for_link(link)).any(|(name, _)| name == wanted)
@@ -200,6 +217,7 @@ fn count_required(link: &str) -> usize {
     REQUIRED.iter().filter(is_found).count()
 }
 
+/// Returns every decoded value of `parameter`, and reports the parameter if it is repeated.
 fn values<'l>(link: &'l str, parameter: Parameter, report: &mut Report) -> Vec<Cow<'l, str>> {
     let named =
         link::parameters(link, Reading::for_link(link)).filter(|&(name, _)| name == parameter);
@@ -213,6 +231,8 @@ fn values<'l>(link: &'l str, parameter: Parameter, report: &mut Report) -> Vec<C
     values
 }
 
+/// Returns the first value of `parameter` that is not blank. If there is none, reports the
+/// parameter as missing.
 fn first_value(link: &str, parameter: Parameter, report: &mut Report) -> Option<String> {
     let values = values(link, parameter, report);
     let Some(value) = values.into_iter().find(|value| !value.trim().is_empty()) else {

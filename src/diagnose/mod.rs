@@ -1,11 +1,13 @@
-//! Says why a token fails. Needs the feature `diagnose`.
+//! Explains why a link or token is refused. Needs the feature `diagnose`.
 //!
-//! Nearly every slip in a school's own code ends in the same configuration error. Given the key and
-//! a failing link, [`diagnose`] names the mistakes, shows the evidence and says what to change.
+//! Nearly every mistake in a school's own code ends in the same configuration error, which does not
+//! tell the school what to fix. Given the key and a failing link, [`diagnose`] names each mistake,
+//! shows the evidence and says what to change. The link may come from a program in any language.
 //!
-//! **Never show a report to a visitor, and never run this on a visitor's behalf.** A report quotes
-//! decrypted text, which may hold a student ID, so it would let anyone read tokens. It is for an
-//! operator who holds the key, offline. It makes [`validate`](crate::validate) no more lenient.
+//! **Never show a report to a visitor, and never run a diagnosis on a visitor's behalf.** A report
+//! quotes decrypted text, which may hold a student ID, so it would let anyone read tokens. This
+//! module is for offline use by an operator who holds the key. Turning the feature on does not
+//! change what [`validate`](crate::validate) accepts.
 //!
 //! ```
 //! use bankmobile_sso::{SharedKey, diagnose::diagnose_at};
@@ -19,16 +21,41 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
+//! # How it works
+//!
+//! A school builds a link in five layers. The diagnosis checks them from the outside in:
+//!
+//! 1. **Link.** Are the parameters present, and escaped correctly?
+//! 2. **Text.** Is the token written as plain hex?
+//! 3. **Cipher.** Was it encrypted with the right key, mode and padding?
+//! 4. **Payload.** Is the decrypted text `clientCode&studentId&timestamp`, in UTF-8?
+//! 5. **Time.** Is the timestamp in the right format, and close to the current time in UTC?
+//!
+//! Each layer reports the mistakes that it finds, undoes them, and passes the result to the next
+//! layer. So one report can name several mistakes. The diagnosis stops at a mistake that cannot be
+//! undone.
+//!
 //! # Reading a report
 //!
-//! - **Proof and guesses.** A mistake is proved when undoing it leads to the payload. If it leads
-//!   nowhere, the report calls it a guess, and does not blame the key. Mend it, and run the check
-//!   again.
-//! - **Findings about the time are always inferences.** They assume the default limits, and name the
-//!   fewest slips that fit. A link that is exactly five hours old looks just like one in local time at
-//!   UTC-05:00.
-//! - **An ID that could be a key is withheld**, such as one of 16 digits or more. [`decrypt_token`](crate::decrypt_token)
-//!   shows it.
+//! - **Some findings are proved, and some are guesses.** A mistake is proved if undoing it reveals
+//!   the payload. Otherwise the report calls it a guess, and does not blame the key. Fix that
+//!   mistake, and run the check again.
+//! - **Findings about the time are always inferred, never proved.** They assume the verifier's
+//!   default time limits, and name the fewest mistakes that explain the timestamp. For example, a
+//!   link that is exactly five hours old looks the same as a new link in local time at UTC-05:00.
+//! - **A student ID that looks like a key is withheld**, such as an ID of 16 digits or more. To see
+//!   it, call [`decrypt_token`](crate::decrypt_token).
+
+// Where to find each step. `check_each_layer`, below, calls the five layers in this order:
+//
+//   link.rs     the pasted input   -> the token and the client code
+//   text/       the token          -> hex digits
+//   cipher/     hex digits         -> the payload's bytes
+//   payload.rs  the payload        -> the timestamp's text
+//   time/       the timestamp      -> findings about its format and its value
+//
+// report.rs holds the result types, and digits.rs two helpers for hex. Each kind of mistake is a
+// `Mistake` constant, usually at the top of the file that detects it.
 
 mod cipher;
 mod digits;
@@ -48,13 +75,14 @@ use self::{
 };
 use crate::format::{key::SharedKey, parameter::MAX_LINK_LEN};
 
-/// Finds the mistakes in a link or bare token that was made just now.
+/// Finds the mistakes in a link, or in a token on its own, that was made just now.
 ///
-/// Findings about time assume that the token is new, and that the verifier has the default limits.
-/// For an older token, use [`diagnose_at`].
+/// Findings about the time assume that the token is new, and that the verifier has the default time
+/// limits. For an older token, use [`diagnose_at`].
 ///
-/// It cannot tell whether the verifier holds this key, or knows the school and the student. It
-/// checks a link's signature only with the feature `signed`, and otherwise says that it did not.
+/// This function cannot tell whether the verifier holds the same key, or knows the school and the
+/// student. A link's signature is checked only with the feature `signed`. Without that feature, the
+/// report says that the signature was not checked.
 ///
 /// ```
 /// use bankmobile_sso::{Issuer, diagnose::diagnose};
@@ -67,7 +95,7 @@ use crate::format::{key::SharedKey, parameter::MAX_LINK_LEN};
 pub fn diagnose(key: &SharedKey, link_or_token: &str) -> Report {
     let mut report = diagnose_at(key, link_or_token, Utc::now());
     if let Some(age) = &mut report.age {
-        age.push_str(" Giving the time at which it was made settles that.");
+        age.push_str(" To find out, run the check again with the time when the link was made.");
     }
     report
 }
@@ -87,7 +115,7 @@ pub fn diagnose_at(key: &SharedKey, link_or_token: &str, now: DateTime<Utc>) -> 
     report
 }
 
-/// Each layer reports its mistakes, undoes them and passes the result on, or stops if it cannot.
+/// Runs the five layers in order. Stops early if a layer finds a mistake that it cannot undo.
 fn check_each_layer(key: &SharedKey, input: &str, now: DateTime<Utc>, report: &mut Report) {
     let Some(link_values) = link::check(key, input, report) else {
         return;
@@ -103,11 +131,14 @@ fn check_each_layer(key: &SharedKey, input: &str, now: DateTime<Utc>, report: &m
     }
 }
 
-/// Tries each way to read the token's text.
+/// Runs the text and cipher layers. Returns their findings, and the payload if it was recovered.
 ///
-/// A mistake is proved when undoing it leads to the payload, or to part of it. A repair that leads
-/// nowhere may itself be what spoiled the token. So it is reported as a guess, and the key and the
-/// later layers are not blamed.
+/// The token's text may have several interpretations, such as Base64 or hex with separators. The
+/// first interpretation that reveals all or part of the payload, or shows why there is none, wins.
+///
+/// If there is no such interpretation, the findings of the most likely one are returned. If that
+/// one had to repair the text, the repair itself may be why decryption failed. So the repair is
+/// reported as a guess, and the key is not blamed.
 fn find_plaintext(
     key: &SharedKey,
     token: &str,

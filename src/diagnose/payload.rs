@@ -1,4 +1,5 @@
-//! The payload layer: from decrypted bytes to the timestamp's text.
+//! The payload layer: checks the encoding and the three fields of the decrypted payload, and
+//! extracts the timestamp's text.
 
 use super::{
     cipher::Plaintext,
@@ -20,16 +21,17 @@ const PAYLOAD_ENCODING: Mistake = Mistake {
 };
 const EXTRA_ENCODING: Mistake = Mistake {
     code: "payload-encoding",
-    fix: "Encrypt the payload as it is, with its plain &, /, : and space.",
+    fix: "Do not encode the payload before you encrypt it. Its &, /, : and space characters must \
+          stay as they are.",
 };
 const STRAY_CHARACTERS: Mistake = Mistake {
     code: "stray-characters",
-    fix: "Trim each value before joining them, and add no line break at the end. Retype a pasted \
-          value, as it may hold characters that do not show.",
+    fix: "Trim each value before joining them, and add no line break at the end. If a value was \
+          pasted, retype it, because it may hold invisible characters.",
 };
 const STRAY_QUOTES: Mistake = Mistake {
     code: STRAY_CHARACTERS.code,
-    fix: "Use the value itself, without the quotes that JSON, CSV or a settings file put round it.",
+    fix: "Remove the quotes that JSON, CSV or a settings file put around the value.",
 };
 const PAYLOAD_FIELDS: Mistake = Mistake {
     code: "payload-fields",
@@ -38,11 +40,11 @@ const PAYLOAD_FIELDS: Mistake = Mistake {
 };
 const CLIENT_CODE_MISMATCH: Mistake = Mistake {
     code: "client-code-mismatch",
-    fix: "Use the client code that BankMobile assigned in both places, in the same letter case, \
-          and percent-encode it in the link.",
+    fix: "Put the client code that BankMobile assigned in both the link and the payload, in the \
+          same letter case. Percent-encode it in the link.",
 };
 
-/// Gives the timestamp's text, if there is one to check.
+/// Checks the payload. Returns the timestamp's text for the time layer, if the payload has one.
 pub(super) fn check(
     plaintext: &Plaintext,
     link_client_code: Option<&str>,
@@ -54,7 +56,8 @@ pub(super) fn check(
             check_fields(&text, link_client_code, report)
         }
         Plaintext::Tail(bytes) => {
-            // The lost block may have ended in the middle of a character.
+            // The missing first block may have ended in the middle of a UTF-8 character. Count that
+            // character's continuation bytes (`10xxxxxx`), so that they can be skipped.
             let cut = bytes
                 .iter()
                 .take(3)
@@ -62,7 +65,8 @@ pub(super) fn check(
                 .count();
             let is_utf8 = Encoding::detect(bytes) == Encoding::Utf8;
             let text = decode(bytes.get(if is_utf8 { cut } else { 0 }..)?, report);
-            // A stand-in for what is lost, so that the rest can be checked.
+            // Put a placeholder where the missing text was, so that the remaining fields can be
+            // checked.
             let placeholder = match text.matches('&').count() {
                 0 => {
                     report.payload = Some(format!("The payload ends in {}.", quote(&text)));
@@ -76,11 +80,12 @@ pub(super) fn check(
     }
 }
 
+/// Converts the payload to text. Reports a byte-order mark, or any encoding other than UTF-8.
 fn decode(bytes: &[u8], report: &mut Report) -> String {
     let encoding = Encoding::detect(bytes);
     let mut bytes = bytes.to_vec();
     if encoding == Encoding::Utf16Le && bytes.len() % 2 == 1 {
-        // The last character's zero byte was taken for padding.
+        // The last character ended in a zero byte, which was removed as padding. Restore it.
         bytes.push(0);
     }
     let text = encoding.decode(&bytes);
@@ -102,6 +107,8 @@ fn decode(bytes: &[u8], report: &mut Report) -> String {
     text.trim_start_matches(BYTE_ORDER_MARK).to_owned()
 }
 
+/// Detects a payload that was percent-encoded or Base64-encoded before encryption, and decodes it.
+/// The decoded text is used only if decoding reveals the three fields or a timestamp.
 fn undo_extra_encoding(text: String, report: &mut Report) -> String {
     let has_timestamp = |text: &str| timestamp::find_in(text).is_some();
     let is_more_payload_like = |undone: &str| {
@@ -110,7 +117,7 @@ fn undo_extra_encoding(text: String, report: &mut Report) -> String {
     };
     for (how, undone) in [
         ("percent-encoded", from_percent_encoding(&text)),
-        ("put in Base64", from_base64(&text)),
+        ("Base64-encoded", from_base64(&text)),
     ] {
         if let Some(undone) = undone
             && is_more_payload_like(&undone)
@@ -123,7 +130,8 @@ fn undo_extra_encoding(text: String, report: &mut Report) -> String {
     text
 }
 
-/// Some encoders write a space as `+`.
+/// Undoes percent-encoding, or returns `None` if `text` has no `%XX` escape. A `+` becomes a space,
+/// because some encoders write a space that way.
 fn from_percent_encoding(text: &str) -> Option<String> {
     let has_escape = unescape(text) != text;
     has_escape.then(|| unescape(&text.replace('+', " ")))
@@ -133,8 +141,11 @@ fn from_base64(text: &str) -> Option<String> {
     String::from_utf8(decode_base64(text)?).ok()
 }
 
+/// Checks that `text` is three valid fields in the right order, and that its client code matches
+/// the link's. Returns the timestamp's text, if there is one.
 fn check_fields(text: &str, link_client_code: Option<&str>, report: &mut Report) -> Option<String> {
-    // An ID may really start with `amp;`, but a timestamp cannot.
+    // Detect fields joined by HTML's `&amp;`. Look only at the last field, because a student ID may
+    // really start with `amp;` but a timestamp cannot.
     if text
         .rsplit_once('&')
         .is_some_and(|(_, last)| last.starts_with("amp;"))
@@ -182,7 +193,8 @@ fn check_fields(text: &str, link_client_code: Option<&str>, report: &mut Report)
     clean("timestamp", timestamp, report)
 }
 
-/// The field without its stray characters, if what is left is usable.
+/// Reports and removes a field's stray characters: white space or quotes around it, and control or
+/// invisible characters anywhere. Returns the rest, or `None` if the rest is not a valid field.
 fn clean(name: &str, field: &str, report: &mut Report) -> Option<String> {
     let is_stray_anywhere = |c: char| c.is_control() || is_invisible(c);
     let is_stray_at_edge = |c: char| c.is_whitespace() || is_stray_anywhere(c);
@@ -212,7 +224,7 @@ fn clean(name: &str, field: &str, report: &mut Report) -> Option<String> {
     }
     let mut field = field.replace(is_stray_anywhere, "").trim().to_owned();
     if let Some(inside) = inside_quotes(&field) {
-        report.add(STRAY_QUOTES, format!("The {name} has quotes round it."));
+        report.add(STRAY_QUOTES, format!("The {name} has quotes around it."));
         field = inside.to_owned();
     }
     if let Err(error) = check_field(&field) {
@@ -222,18 +234,20 @@ fn clean(name: &str, field: &str, report: &mut Report) -> Option<String> {
     Some(field)
 }
 
+/// Reports that the client code in the link differs from the one in the payload.
 fn explain_mismatch(in_link: &str, in_payload: &str, report: &mut Report) {
     if in_link.contains('%') && unescape(in_link) == in_payload.trim() {
         return report.add(LINK_ENCODED, "The client code is percent-encoded twice.");
     }
-    // What a legacy code page stood for is unknown, so there is nothing to compare.
+    // If the payload was not UTF-8, some of its characters could not be decoded. The two codes may
+    // then be the same after all, so report no mismatch.
     let is_already_explained =
         in_payload.contains(char::REPLACEMENT_CHARACTER) && report.findings.has(PAYLOAD_ENCODING);
     if !is_already_explained {
         report.add(
             CLIENT_CODE_MISMATCH,
             format!(
-                "The link says {}, but the payload says {}.",
+                "The client code is {} in the link, but {} in the payload.",
                 quote(in_link),
                 quote(in_payload)
             ),

@@ -1,45 +1,53 @@
-//! What a diagnosis gives back.
+//! The result of a diagnosis: a [`Report`] and its [`Finding`]s.
 
 use std::fmt;
 
 use crate::format::{key::SharedKey, payload::MAX_FIELD_LEN, redact};
 
-/// A mistake's stable code, and its fix. Mistakes with different fixes may share a code.
+/// A kind of mistake: its stable finding code, and the advice on how to fix it. Several kinds may
+/// share a code and differ only in their advice.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct Mistake {
     pub(super) code: &'static str,
     pub(super) fix: &'static str,
 }
 
-/// The mistakes found in one link or token. `Display` gives text to forward to the school.
+/// The mistakes found in one link or token. `Display` prints text that you can forward to the
+/// school.
 ///
-/// If the payload could be read, it shows the client code, the student ID and the timestamp.
-/// **Never show it to a visitor.** What it quotes is escaped for a terminal or a log.
+/// If the payload could be read, the report shows the client code, the student ID and the
+/// timestamp. **Never show a report to a visitor.** Quoted text is escaped, so it is safe to print
+/// to a terminal or a log.
 ///
-/// Of the key, it shows only the [check value](SharedKey::check_value). It also withholds text that
-/// looks like a misplaced key, [within limits](crate::guide::security#what-the-library-does).
+/// The report never shows the key, only its [check value](SharedKey::check_value): six hex digits
+/// that two parties can compare to confirm that they hold the same key. Quoted text that looks like
+/// a key is withheld too, although that filter [can miss an unusual
+/// notation](crate::guide::security#what-the-library-does).
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[must_use]
 pub struct Report {
     pub(super) findings: Findings,
-    /// What to say about the signature, where that is not a finding.
+    /// A note that the link's signature is right, or that it was not checked. A wrong signature is
+    /// a finding instead.
     pub(super) signature: Option<&'static str>,
-    /// How old the link may be, if its timestamp is in the past.
+    /// A note that the link may simply be old. Set if the timestamp is too far in the past.
     pub(super) age: Option<String>,
-    /// The fields of the payload, if it could be read.
+    /// A note that quotes the payload's fields, if they could be read.
     pub(super) payload: Option<String>,
+    /// A note that gives the check value of the key that was used.
     key_note: String,
 }
 
 impl Report {
-    /// The findings, from the outside of the link inwards. No code appears twice, and a correct
-    /// token has none.
+    /// Returns the findings in the order of the layers: link, text, cipher, payload, time. No code
+    /// appears twice. The list is empty for a correct token.
     #[must_use]
     pub fn findings(&self) -> &[Finding] {
         &self.findings.0
     }
 
-    /// A sentence that quotes the payload's fields, if they could be read. `Display` has it too.
+    /// Returns a sentence that quotes the payload's fields, if they could be read. The report's
+    /// `Display` output includes the same sentence.
     #[must_use]
     pub fn payload(&self) -> Option<&str> {
         self.payload.as_deref()
@@ -47,12 +55,12 @@ impl Report {
 
     pub(super) fn new(key: &SharedKey) -> Self {
         let mut key_note = format!(
-            "This check cannot tell whether the verifier holds the same key. This one has the \
-             check value {}.",
+            "This check cannot tell whether the verifier holds the same key. The key that was \
+             used here has the check value {}.",
             key.check_value()
         );
         if key.is_the_public_sample() {
-            key_note.push_str(" It is the specification's public sample, which protects nothing.");
+            key_note.push_str(" It is the specification's public sample, so it protects nothing.");
         }
         Self {
             findings: Findings::default(),
@@ -72,9 +80,9 @@ impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.findings().len() {
             0 => f.write_str(
-                "No mistakes found under this key: the token is well formed and fresh. \
-                 This does not check the link's address, or whether the school and student are set \
-                 up.",
+                "No mistakes found with this key: the token is well formed and its timestamp is \
+                 current. This does not check the link's address, or whether the verifier knows \
+                 the school and the student.",
             )?,
             1 => f.write_str("The sign-on link has 1 finding.")?,
             count => write!(f, "The sign-on link has {count} findings.")?,
@@ -92,7 +100,7 @@ impl fmt::Display for Report {
     }
 }
 
-/// Findings in order, with one for each code.
+/// A list of findings in the order in which they were found, with at most one for each code.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(super) struct Findings(Vec<Finding>);
 
@@ -101,6 +109,7 @@ impl Findings {
         self.0.is_empty()
     }
 
+    /// Whether there is a finding with the same code as `mistake`.
     pub(super) fn has(&self, mistake: Mistake) -> bool {
         self.0.iter().any(|found| found.code == mistake.code)
     }
@@ -119,15 +128,19 @@ impl Findings {
         }
     }
 
+    /// Adds a sentence to each finding's evidence to say that the finding is not proved.
     pub(super) fn mark_as_guesses(&mut self) {
         for finding in &mut self.0 {
             finding.evidence.push_str(
-                " That is only a guess: undoing it did not lead to a payload. There may be another \
-                 mistake, in the text or in the key, so mend this and run the check again.",
+                " This is only a guess, because undoing the mistake did not reveal a payload. The \
+                 token's text or the key may have another mistake, so fix this one and run the \
+                 check again.",
             );
         }
     }
 
+    /// Adds `new` to the list. If a finding with that code exists, extends its evidence and fix
+    /// instead.
     fn merge(&mut self, new: Finding) {
         let Some(found) = self.0.iter_mut().find(|found| found.code == new.code) else {
             self.0.push(new);
@@ -140,7 +153,7 @@ impl Findings {
     }
 }
 
-/// One mistake. `Display` gives its code, the evidence and the fix.
+/// One mistake in a link or token. `Display` prints its code, the evidence and the fix.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Finding {
     code: &'static str,
@@ -149,19 +162,22 @@ pub struct Finding {
 }
 
 impl Finding {
-    /// A stable name for the mistake, such as `key-as-text`. Later releases may add more.
+    /// Returns a stable name for the mistake, such as `key-as-text`. Later releases may add new
+    /// codes.
     #[must_use]
     pub fn code(&self) -> &'static str {
         self.code
     }
 
-    /// What shows the mistake, on one line. It may quote the payload, so escape it for a page.
+    /// Returns one line of text that describes what was found. The text may quote the payload, so
+    /// escape it before you put it in HTML.
     #[must_use]
     pub fn evidence(&self) -> &str {
         &self.evidence
     }
 
-    /// What the school should change, on one line. The wording may change between releases.
+    /// Returns one line of text that says what the school should change. The wording may change
+    /// between releases.
     #[must_use]
     pub fn fix(&self) -> &str {
         &self.fix
@@ -180,12 +196,15 @@ impl fmt::Display for Finding {
     }
 }
 
-/// The only way that text from the input or the payload gets into a report.
+/// Quotes `text` for a report: withholds anything that looks like a key, shortens long text, and
+/// escapes control characters. All text from the input or the payload must go through this
+/// function.
 pub(super) fn quote(text: &str) -> String {
-    // Field by field, so that one which is withheld leaves the rest of a payload to be seen.
+    // Redact each field separately, so that withholding one field leaves the others readable.
     let fields: Vec<_> = text.split('&').map(redact::unless_secret).collect();
     let mut text = fields.join("&");
-    // More than a payload has, so these may be the groups of a key.
+    // A payload has only three fields. More than that could be a key split into groups by `&`, so
+    // check the text as a whole too.
     if fields.len() > 3 {
         text = redact::unless_secret(&text).to_owned();
     }

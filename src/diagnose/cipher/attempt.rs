@@ -1,4 +1,4 @@
-//! What one key and mode make of a token, and how convincing that is.
+//! Decrypts a token with each candidate key, in ECB and CBC mode, and picks the best result.
 
 use super::{
     heuristics,
@@ -7,21 +7,24 @@ use super::{
 };
 use crate::format::token::BLOCK_LEN;
 
+/// The result of decrypting a token with one key in one mode.
 pub(super) struct Attempt<'k> {
     pub(super) key: &'k CandidateKey,
     pub(super) is_cbc: bool,
     pub(super) scheme: Scheme,
+    /// The decrypted bytes, without their padding.
     pub(super) text: Vec<u8>,
+    /// The evidence that `text` is a payload, in bits. See [`heuristics::score`].
     score: i32,
 }
 
-/// The key and mode that most convincingly give a whole payload, if any do.
+/// Returns the attempt that looks most like a whole payload, or `None` if no attempt does.
 pub(super) fn best<'k>(blocks: &[u8], keys: &'k [CandidateKey]) -> Option<Attempt<'k>> {
     let mut convincing = Vec::new();
     for key in keys {
         for is_cbc in [false, true] {
             let attempt = Attempt::new(blocks, key, is_cbc);
-            // A verifier decrypts this one, so nothing else needs to be tried.
+            // A verifier would decrypt this token too, so there is no need to try other keys.
             if key.is_correct() && !is_cbc && attempt.is_well_padded_utf_8() {
                 return Some(attempt);
             }
@@ -30,7 +33,8 @@ pub(super) fn best<'k>(blocks: &[u8], keys: &'k [CandidateKey]) -> Option<Attemp
             }
         }
     }
-    // Of equals, this takes the first, and the commoner mistakes come first.
+    // Pick the highest score. In a tie, `min_by_key` keeps the first attempt, which is the more
+    // common mistake. (`max_by_key` would keep the last.)
     convincing.into_iter().min_by_key(|attempt| -attempt.score)
 }
 
@@ -38,7 +42,8 @@ impl<'k> Attempt<'k> {
     fn new(blocks: &[u8], key: &'k CandidateKey, is_cbc: bool) -> Self {
         let mut padded = key.decrypt(blocks);
         if is_cbc {
-            // CBC with an IV of zeros. Any other IV changes only the first block.
+            // Undo CBC by XORing each block with the previous block of ciphertext. This assumes an
+            // IV of zeros. With any other IV, only the first block comes out wrong.
             padded
                 .iter_mut()
                 .skip(BLOCK_LEN)
@@ -46,13 +51,14 @@ impl<'k> Attempt<'k> {
                 .for_each(|(byte, previous)| *byte ^= previous);
         }
         let (scheme, text) = padding::strip(&padded);
-        // Fixed padding is evidence too. Four bits a byte is on the safe side.
+        // Valid padding is also evidence of the right key, so each padding byte adds a cautious
+        // four bits to the score. ISO 10126 padding is random bytes, so it adds nothing.
         let fixed_padding = if scheme == Scheme::Iso10126 {
             0
         } else {
             padded.len() - text.len()
         };
-        // The first block is the same in both modes, so it is no evidence of CBC.
+        // The first block decrypts to the same bytes in both modes, so it does not count for CBC.
         let evidence = text.get(if is_cbc { BLOCK_LEN } else { 0 }..);
         let score = heuristics::score(evidence.unwrap_or_default())
             + 4 * i32::try_from(fixed_padding).unwrap_or(0);
@@ -69,6 +75,7 @@ impl<'k> Attempt<'k> {
         self.scheme == Scheme::Pkcs7 && str::from_utf8(&self.text).is_ok()
     }
 
+    /// Whether the result scores high enough to be a payload, and is neither truncated nor damaged.
     fn is_convincing(&self) -> bool {
         if self.score < heuristics::MIN_SCORE {
             return false;

@@ -1,44 +1,52 @@
-//! Tells a payload from the noise that a wrong key gives.
+//! Heuristics that tell a payload from *noise*: the random-looking bytes that come from decrypting
+//! with a wrong key.
 
 use crate::{
     diagnose::time::timestamp,
     format::{encoding::Encoding, token::BLOCK_LEN},
 };
 
-/// Noise reaches this about once in 2^32 tries. Eleven characters of a timestamp are enough.
+/// The lowest [`score`] that counts as a payload. Noise reaches it about once in 2^32 tries, while
+/// eleven characters of a timestamp are enough to reach it.
 pub(in crate::diagnose) const MIN_SCORE: i32 = 32;
 
-/// How much likelier the end of `bytes` is as a payload than as noise, in bits.
+/// Scores how much the end of `bytes` looks like a payload. A score of `n` bits means about 2^n
+/// times more likely to be a payload than noise.
 ///
-/// Only the best-scoring ending counts: that is where the timestamp is, and what comes before may
-/// be in any script, or garbled by an unknown IV.
+/// Each byte has a weight, and the score is the highest total weight of any suffix. A suffix is
+/// used because the timestamp comes last. The text before it may be in any script, or may be
+/// garbled by an unknown IV.
 pub(in crate::diagnose) fn score(bytes: &[u8]) -> i32 {
-    // 2^weight summed over all 256 bytes is under 256, which is what bounds the score of noise.
+    // The characters of a timestamp weigh the most. The average of 2^weight over all 256 byte
+    // values must stay below 1. That keeps the chance that noise scores `n` below 2^-n.
     let weight = |byte: u8| match byte {
         b'0'..=b'9' | b'&' | b'/' | b':' | b'-' | b'.' | b' ' => 3,
         0 | b'!'..=b'~' => 0,
         _ => -2,
     };
-    // No further back, because ECB repeats a block of noise wherever the payload repeats itself.
+    // Score only the last three blocks. In ECB mode, repeated blocks of payload become repeated
+    // blocks of noise, so one lucky block could otherwise be counted many times.
     let ending = bytes.iter().skip(bytes.len().saturating_sub(3 * BLOCK_LEN));
     ending
         .fold(0, |best, &byte| best.max(0) + weight(byte))
         .max(0)
 }
 
-/// True of one block of noise in eight million.
+/// Whether `bytes` is all printable ASCII. About one block of noise in eight million passes.
 pub(super) fn is_printable(bytes: &[u8]) -> bool {
     bytes.iter().all(|byte| matches!(byte, b' '..=b'~'))
 }
 
-/// Whether these are the characters of a usual payload. True of one block of noise in a billion.
+/// Whether `bytes` has only the characters of a typical payload. This is stricter than
+/// [`is_printable`]: about one block of noise in a billion passes.
 pub(super) fn has_only_typical_chars(bytes: &[u8]) -> bool {
     bytes
         .iter()
         .all(|byte| byte.is_ascii_alphanumeric() || b"&/:_-.@ ".contains(byte))
 }
 
-/// Whether `bytes` are text in any script, with a separator, and perhaps cut within a character.
+/// Whether `bytes` could be the start of a payload: UTF-8 text with an `&` and no control
+/// characters. The last character may be incomplete.
 pub(super) fn is_payload_prefix(bytes: &[u8]) -> bool {
     let text = String::from_utf8_lossy(bytes);
     let text = text
@@ -48,7 +56,7 @@ pub(super) fn is_payload_prefix(bytes: &[u8]) -> bool {
         && !text.contains(|c: char| c.is_control() || c == char::REPLACEMENT_CHARACTER)
 }
 
-/// Whether `bytes` can be read as they are, with no key.
+/// Whether `bytes` already looks like text or a payload, without being decrypted.
 pub(in crate::diagnose) fn is_readable(bytes: &[u8]) -> bool {
     is_printable(bytes)
         || has_timestamp(bytes)
@@ -59,7 +67,11 @@ pub(in crate::diagnose) fn has_timestamp(bytes: &[u8]) -> bool {
     timestamp::find_in(&Encoding::detect(bytes).decode(bytes)).is_some()
 }
 
-/// Whether a block of `text` is noise, and not just text in a legacy code page.
+/// Whether any block of `text` is noise. Text in a legacy code page is not valid UTF-8 either, so
+/// being invalid is not enough. A block counts as noise in two cases:
+///
+/// - It mixes non-ASCII bytes with control characters.
+/// - It has four or more non-ASCII bytes, and `text` lacks a timestamp or three fields.
 pub(super) fn has_noise(text: &[u8]) -> bool {
     if str::from_utf8(text).is_ok() || Encoding::detect(text) != Encoding::Utf8 {
         return false;

@@ -1,4 +1,5 @@
-//! The keys that a school's code may have made out of the right one.
+//! Lists the keys to try: the correct key, and the wrong keys that a school's code may have made
+//! from it, for example by hashing it or by using its hex digits as bytes.
 
 use aes::{Aes128, Aes192, Aes256, Block};
 use base64::{Engine, engine::general_purpose::STANDARD};
@@ -19,25 +20,28 @@ const KEY_AS_TEXT: Mistake = Mistake {
 };
 const KEY_AS_BASE64: Mistake = Mistake {
     code: "key-as-base64",
-    fix: "Decode the key as hex. If the function wants Base64, as ColdFusion's does, give it the \
-          Base64 of those 16 bytes.",
+    fix: "Decode the key as hex. If the encryption function expects Base64, as ColdFusion's does, \
+          pass it the Base64 of the 16 decoded bytes.",
 };
 const KEY_DERIVED: Mistake = Mistake {
     code: "key-derived",
-    fix: "The school has the right key. Decode its 32 hex digits to 16 bytes, and give exactly \
-          those to AES-128 as a raw key, with no hash, password or generator in between.",
+    fix: "The school has the right key. Decode its 32 hex digits to 16 bytes, and pass exactly \
+          those bytes to AES-128 as a raw key. Do not hash them, use them as a password, or seed \
+          a random number generator with them.",
 };
 
-/// One way to get the key wrong. To add one, add a row to a table below.
+/// One way to turn the correct key into a wrong one. To detect another, add a row to
+/// [`TEXT_MISTAKES`] or [`BYTE_MISTAKES`].
 struct KeyMistake {
     mistake: Mistake,
-    /// Follows "the key's text" or "the key's bytes" in the evidence.
+    /// Completes a sentence such as "The token decrypts with the key's bytes …" in the evidence.
     description: &'static str,
     transform: fn(&[u8]) -> Vec<u8>,
-    /// The result is cut to each of these lengths in turn.
+    /// The AES key lengths to try, in bytes. The output of `transform` is truncated to each.
     lengths: &'static [usize],
 }
 
+/// Builds a table row whose finding is `key-derived`.
 const fn derived(
     description: &'static str,
     transform: fn(&[u8]) -> Vec<u8>,
@@ -51,7 +55,8 @@ const fn derived(
     }
 }
 
-/// What is done to the 32 digits, in either letter case.
+/// Mistakes that start from the key's text, its 32 hex digits. Each is tried on the upper-case and
+/// the lower-case text.
 #[rustfmt::skip]
 const TEXT_MISTAKES: &[KeyMistake] = &[
     KeyMistake { mistake: KEY_AS_TEXT, description: "used as it is", transform: <[u8]>::to_vec, lengths: &[16, 32, 24] },
@@ -65,7 +70,7 @@ const TEXT_MISTAKES: &[KeyMistake] = &[
     derived("written as Base64", to_base64, &[16, 32]),
 ];
 
-/// What is done to the 16 bytes.
+/// Mistakes that start from the key's 16 bytes.
 #[rustfmt::skip]
 const BYTE_MISTAKES: &[KeyMistake] = &[
     derived("written as Base64", to_base64, &[16, 24]),
@@ -79,7 +84,8 @@ fn hash<H: Digest>(key: &[u8]) -> Vec<u8> {
     H::digest(key).to_vec()
 }
 
-/// The generator's state is the hash of its seed, and its first output is the hash of that.
+/// Returns the first output of Java's `SHA1PRNG` random number generator for `seed`. The generator
+/// hashes the seed to get its state, and hashes the state to get its output.
 fn sha1_prng(seed: &[u8]) -> Vec<u8> {
     hash::<Sha1>(&Zeroizing::new(hash::<Sha1>(seed)))
 }
@@ -88,6 +94,7 @@ fn md5_as_hex(key: &[u8]) -> Vec<u8> {
     hex::encode(Zeroizing::new(hash::<Md5>(key))).into_bytes()
 }
 
+/// XORs the first 16 bytes with the next 16, which is how MySQL shortens a 32-byte key.
 fn xor_halves(text: &[u8]) -> Vec<u8> {
     text.iter()
         .zip(text.iter().skip(16))
@@ -104,13 +111,15 @@ fn to_base64(key: &[u8]) -> Vec<u8> {
 }
 
 fn latin1_to_utf8(key: &[u8]) -> Vec<u8> {
-    // Its full size from the start, as growing would leave an unwiped copy on the heap.
+    // Allocate the full size now. Growing the string would leave an unwiped copy of the key on the
+    // heap.
     let mut text = String::with_capacity(2 * key.len());
     text.extend(key.iter().copied().map(char::from));
     text.into_bytes()
 }
 
-/// A `Guid` starts with three numbers, which it stores with their low bytes first.
+/// Reorders the bytes as .NET's `Guid.ToByteArray` does. A `Guid` starts with three integers, of 4,
+/// 2 and 2 bytes, and stores each in little-endian order.
 fn to_guid_byte_order(key: &[u8]) -> Vec<u8> {
     let mut bytes = key.to_vec();
     for number in [0..4, 4..6, 6..8] {
@@ -121,8 +130,9 @@ fn to_guid_byte_order(key: &[u8]) -> Vec<u8> {
 
 type Decrypt = Box<dyn Fn(&mut [Block])>;
 
-/// One way to read the key's 32 digits.
+/// A key to try on the token: either the correct key, or a wrong key made from it.
 pub(super) struct CandidateKey {
+    /// The mistake that produces this key, and its evidence. `None` for the correct key.
     mistake: Option<(Mistake, String)>,
     decrypt: Decrypt,
 }
@@ -136,13 +146,14 @@ impl CandidateKey {
         matches!(self.mistake, Some((KEY_DERIVED, _)))
     }
 
-    /// Decrypts each whole block on its own, and removes no padding.
+    /// Decrypts each whole block separately, as ECB mode does. The padding is not removed.
     pub(super) fn decrypt(&self, blocks: &[u8]) -> Vec<u8> {
         let mut bytes = blocks.to_vec();
         (self.decrypt)(Block::slice_as_chunks_mut(&mut bytes).0);
         bytes
     }
 
+    /// Adds the mistake that produces this key to `findings`. Does nothing for the correct key.
     pub(super) fn report(&self, findings: &mut Findings) {
         if let Some((mistake, evidence)) = &self.mistake {
             findings.add(*mistake, evidence);
@@ -150,7 +161,7 @@ impl CandidateKey {
     }
 }
 
-/// The correct reading first, then the mistaken ones.
+/// Returns every key to try. The correct key comes first.
 pub(super) fn candidates(key: &SharedKey) -> Vec<CandidateKey> {
     let mut candidates = Vec::new();
     let mut add = |bytes: &[u8], mistake| {
@@ -170,8 +181,8 @@ pub(super) fn candidates(key: &SharedKey) -> Vec<CandidateKey> {
             for bytes in row.lengths.iter().filter_map(|&len| transformed.get(..len)) {
                 let (description, len) = (row.description, bytes.len());
                 let evidence = format!(
-                    "The token decrypts with the key's {source_name} {description}, taking {len} bytes as an \
-                     AES-{} key.",
+                    "The token decrypts with the key's {source_name} {description}, using {len} \
+                     bytes of the result as an AES-{} key.",
                     8 * len
                 );
                 add(bytes, Some((row.mistake, evidence)));
@@ -181,6 +192,7 @@ pub(super) fn candidates(key: &SharedKey) -> Vec<CandidateKey> {
     candidates
 }
 
+/// Returns an AES-128, AES-192 or AES-256 decryptor, whichever fits the length of `key`.
 fn aes_decryptor(key: &[u8]) -> Option<Decrypt> {
     fn boxed<C: KeyInit + BlockCipherDecrypt<BlockSize = U16> + 'static>(
         key: &[u8],

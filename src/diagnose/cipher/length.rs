@@ -1,4 +1,5 @@
-//! From hex digits to whole blocks.
+//! Repairs a token whose hex digits do not fill whole AES blocks. The token may have extra digits
+//! at the end, may have lost leading zeros, or may be truncated.
 
 use super::{
     DecryptError, heuristics,
@@ -16,26 +17,29 @@ use crate::{
 const TOKEN_LENGTH: Mistake = Mistake {
     code: "token-length",
     fix: "Write every encrypted byte once, as exactly two hex digits (%02X). Check that the mode \
-          is ECB, and that nothing adds to the token or takes from it.",
+          is ECB, and that nothing adds characters to the token or removes any.",
 };
 
-/// One byte in 16 starts with a zero, so one block in 450 has more than this.
+/// The most lost leading zeros to search for in one block. One byte in 16 has a leading zero in
+/// hex, so only about one block in 450 has more than four.
 const MAX_LOST_PER_BLOCK: usize = 4;
 
-/// For digits that are not whole blocks. Gives the blocks that they should have been.
+/// Finds out why `digits` does not fill whole blocks, and returns the repaired ciphertext. Returns
+/// an error if the token is truncated, or if no repair makes it decrypt.
 pub(super) fn repair(
     digits: &str,
     keys: &[CandidateKey],
     findings: &mut Findings,
 ) -> Result<Vec<u8>, DecryptError> {
     let (count, extra) = (digits.len(), digits.len() % BLOCK_DIGITS);
-    let evidence = format!("The token has {count} hex digits, which is not whole blocks of 32.");
+    let evidence =
+        format!("The token has {count} hex digits, which is not a multiple of 32 (one AES block).");
     let mut found = |cause: &str| findings.add(TOKEN_LENGTH, format!("{evidence} {cause}"));
 
     let whole_blocks = digits.get(..count - extra).unwrap_or_default();
     let whole_blocks = hex::decode(whole_blocks).unwrap_or_default();
     if decrypts_to_padded_text(&whole_blocks, keys) {
-        found(&format!("It decrypts without the last {extra}."));
+        found(&format!("It decrypts without the last {extra} digit(s)."));
         return Ok(whole_blocks);
     }
     if let Some(blocks) = find_lost_zeros(digits, keys) {
@@ -54,6 +58,7 @@ pub(super) fn repair(
     Err(DecryptError::Unexplained(TOKEN_LENGTH, evidence))
 }
 
+/// Whether any of `keys` decrypts `blocks` to printable ASCII that ends in PKCS #7 padding.
 fn decrypts_to_padded_text(blocks: &[u8], keys: &[CandidateKey]) -> bool {
     keys.iter().any(|key| {
         let plaintext = key.decrypt(blocks);
@@ -62,7 +67,8 @@ fn decrypts_to_padded_text(blocks: &[u8], keys: &[CandidateKey]) -> bool {
     })
 }
 
-/// Puts back the zeros that are lost when the whole token, or each byte, is written as a number.
+/// Restores the leading zeros that are lost when the whole token, or each byte, is formatted as a
+/// number. Returns the ciphertext, or `None` if no placement of zeros makes it decrypt.
 fn find_lost_zeros(digits: &str, keys: &[CandidateKey]) -> Option<Vec<u8>> {
     let zeros_in_front = number_as_blocks(digits)?;
     if decrypts_to_padded_text(&zeros_in_front, keys) {
@@ -77,12 +83,14 @@ fn find_lost_zeros(digits: &str, keys: &[CandidateKey]) -> Option<Vec<u8>> {
         .chars()
         .filter_map(|c| c.to_digit(16)?.try_into().ok())
         .collect();
-    // The search is slow, so it leaves out the rarer keys.
+    // The search is slow, so skip the derived keys, which are the less common mistakes.
     let mut searched = keys.iter().filter(|key| !key.is_derived());
     searched.find_map(|key| restore_zeros(&nibbles, lost.min(MAX_LOST_PER_BLOCK), key))
 }
 
-/// Undoes writing bytes under 0x10 as one digit. ECB lets each block be searched for on its own.
+/// Rebuilds ciphertext in which each byte below 0x10 was written as one hex digit instead of two.
+/// `nibbles` holds the value of each digit. ECB encrypts each block separately, so the search can
+/// solve one block at a time.
 fn restore_zeros(mut nibbles: &[u8], max_lost_zeros: usize, key: &CandidateKey) -> Option<Vec<u8>> {
     let mut blocks = Vec::new();
     while !nibbles.is_empty() {
@@ -93,7 +101,8 @@ fn restore_zeros(mut nibbles: &[u8], max_lost_zeros: usize, key: &CandidateKey) 
     (!blocks.is_empty()).then_some(blocks)
 }
 
-/// Fills `block` so that it decrypts to text, and returns the digits left over.
+/// Fills `block` from `nibbles` by backtracking, until the block decrypts to text. Returns the
+/// unused nibbles, or `None` if no block with at most `max_lost_zeros` restored zeros does.
 fn complete_block<'n>(
     block: &mut Vec<u8>,
     nibbles: &'n [u8],
@@ -111,7 +120,8 @@ fn complete_block<'n>(
         }
         left_over
     };
-    // The next byte was written as two digits, or else it lost its zero and was written as one.
+    // First assume that the next byte was written as two digits. If that fails, assume that it lost
+    // its leading zero and was written as one.
     if let [high, low, rest @ ..] = nibbles
         && let Some(left_over) = attempt(high << 4 | low, rest, max_lost_zeros)
     {

@@ -1,4 +1,16 @@
-//! The cipher layer: from hex digits to the payload's bytes.
+//! The cipher layer: decrypts the token's hex digits, and reports mistakes in the key, the mode,
+//! the padding and the length.
+//!
+//! The layer works by trial. It decrypts the token with the correct key and with the wrong keys
+//! that a school may have made from it. The result that looks most like a payload shows what the
+//! school did.
+//!
+//! - `keys.rs` lists the keys to try.
+//! - `attempt.rs` tries each key in ECB and CBC mode, and picks the best result.
+//! - `heuristics.rs` tells a payload from the random bytes, or *noise*, that a wrong key produces.
+//! - `padding.rs` recognizes padding schemes.
+//! - `length.rs` repairs a token that does not fill whole AES blocks.
+//! - `unencrypted.rs` detects a token that was encrypted only in part, or not at all.
 
 mod attempt;
 pub(super) mod heuristics;
@@ -39,33 +51,39 @@ const PADDED_TWICE: Mistake = Mistake {
 };
 const NOT_FINISHED: Mistake = Mistake {
     code: "token-length",
-    fix: "Finish the cipher and keep what that gives: final() in Node and Ruby, doFinal in Java, \
-          FlushFinalBlock in C#. Then check that no column or field shortens the token.",
+    fix: "Finish the cipher, and append its last output to the token. Call final() in Node and \
+          Ruby, doFinal in Java, or FlushFinalBlock in C#. Then check that no database column or \
+          form field truncates the token.",
 };
 const ONLY_FINAL: Mistake = Mistake {
     code: "token-length",
-    fix: "Join what update() gives and what final() gives, in that order.",
+    fix: "Concatenate the output of update() and the output of final(), in that order.",
 };
 const NOT_FLUSHED: Mistake = Mistake {
     code: "token-length",
-    fix: "Flush or close the writer before finishing the cipher. If there is no writer, join \
-          what update() and final() give, and check that the payload is not empty.",
+    fix: "Flush or close the writer before finishing the cipher. If there is no writer, \
+          concatenate the outputs of update() and final(), and check that the payload is not \
+          empty.",
 };
 
+/// The bytes of the payload, as far as they could be recovered.
 pub(super) enum Plaintext {
     Whole(Vec<u8>),
-    /// All but the first block, which an unknown IV hides.
+    /// Everything after the first block. In CBC mode, the first block cannot be decrypted without
+    /// the initialization vector (IV).
     Tail(Vec<u8>),
 }
 
-/// Why there is no payload to pass on.
+/// Why the cipher layer could not recover a payload.
 pub(super) enum DecryptError {
-    /// The reason is among the findings.
+    /// The cause is known, and has been added to the findings.
     Explained,
-    /// Nothing shows what is wrong. This is what to suspect if the token was not repaired.
+    /// The cause is unknown. Holds the most likely mistake and its evidence. The caller reports
+    /// that mistake only if the text layer did not have to repair the token.
     Unexplained(Mistake, String),
 }
 
+/// Recovers the payload from the token's hex `digits`, and adds each mistake to `findings`.
 pub(super) fn decrypt(
     key: &SharedKey,
     digits: &str,
@@ -80,7 +98,8 @@ pub(super) fn decrypt(
     } else {
         None
     };
-    // Blocks that were never encrypted decrypt to noise, which can pass for a legacy code page.
+    // Unless the result is clearly a payload, check first for blocks that were never encrypted.
+    // Such blocks decrypt to noise, which can be mistaken for text in a legacy code page.
     let is_certain = best.as_ref().is_some_and(Attempt::is_well_padded_utf_8);
     if !is_certain && let Some(outcome) = unencrypted::explain(&bytes, keys, client_code, findings)
     {
@@ -99,7 +118,8 @@ pub(super) fn decrypt(
     }
 }
 
-/// Reports how the attempt that worked differs from the right way.
+/// Reports how the successful attempt differs from correct encryption, and returns its payload.
+/// Returns an error if the token turns out to be only the last block of a payload.
 fn explain_success(
     best: Attempt<'_>,
     client_code: Option<&str>,
@@ -140,9 +160,12 @@ fn explain_success(
     Ok(plaintext)
 }
 
+/// Reports the use of CBC mode, and returns as much of the payload as is safe to show. `text` is
+/// the token decrypted with an IV of zeros.
 fn undo_cbc(text: Vec<u8>, client_code: Option<&str>, findings: &mut Findings) -> Plaintext {
-    // The first block is the payload mixed with the IV, and the IV is often the key. The mix can
-    // look like text, so it is passed on only if the link's client code confirms it.
+    // If the real IV was not zeros, the first block of `text` is the payload XORed with the IV.
+    // That block can look like text, and the key is often used as the IV, so showing the block
+    // could reveal the key. Keep it only if the payload starts with the link's client code.
     let is_whole = |bytes: &[u8]| {
         let text = Encoding::detect(bytes).decode(bytes);
         let is_garbled = |c: char| c.is_control() || c == char::REPLACEMENT_CHARACTER;
@@ -161,7 +184,7 @@ fn undo_cbc(text: Vec<u8>, client_code: Option<&str>, findings: &mut Findings) -
         )
     } else {
         (
-            "apart from the first block, which is the IV or depends on it",
+            "except for the first block, which either is the IV or cannot be read without the IV",
             Plaintext::Tail(tail),
         )
     };
@@ -172,7 +195,8 @@ fn undo_cbc(text: Vec<u8>, client_code: Option<&str>, findings: &mut Findings) -
     plaintext
 }
 
-/// No attempt gives a whole payload. Single blocks may still show that a key is right.
+/// Explains a token that no key decrypts to a whole payload. If some of its blocks decrypt to text
+/// with one key, the token is incomplete or damaged. Otherwise the key is probably wrong.
 fn explain_failure(blocks: &[u8], keys: &[CandidateKey], findings: &mut Findings) -> DecryptError {
     let total = blocks.len() / BLOCK_LEN;
     for key in keys {
@@ -187,7 +211,8 @@ fn explain_failure(blocks: &[u8], keys: &[CandidateKey], findings: &mut Findings
         } else {
             count(padding::is_text_block)
         };
-        // With so many misreadings tried, one of them needs more than chance to be blamed.
+        // Many wrong keys are tried, so one of them could produce a printable block by chance.
+        // Blame a wrong key only if one of its blocks also passes the stricter test.
         if readable == 0 || !key.is_correct() && count(heuristics::has_only_typical_chars) == 0 {
             continue;
         }
@@ -207,9 +232,9 @@ fn explain_failure(blocks: &[u8], keys: &[CandidateKey], findings: &mut Findings
         return DecryptError::Explained;
     }
     let evidence = format!(
-        "The token does not decrypt to a payload in ECB or CBC mode, with this key or with {} \
-         others that a mistake could make of it. Other derivations, such as salted ones, and \
-         other ciphers were not tried.",
+        "The token does not decrypt to a payload in ECB or CBC mode, either with this key or with \
+         {} wrong keys that a mistake could produce from it. Other key derivations, such as \
+         salted ones, and other ciphers were not tried.",
         keys.len() - 1,
     );
     DecryptError::Unexplained(WRONG_KEY, evidence)

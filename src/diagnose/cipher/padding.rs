@@ -1,12 +1,14 @@
-//! Which padding scheme a decrypted text ends in.
+//! Recognizes and removes the padding at the end of decrypted bytes.
 
 use cipher::block_padding::{AnsiX923, Iso7816, Iso10126, Padding, Pkcs7};
 
 use crate::format::token::BLOCK_LEN;
 
+/// A padding scheme. Only `Pkcs7` is correct.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Scheme {
     Pkcs7,
+    /// PKCS #7 padding computed for 32-byte blocks instead of AES's 16-byte blocks.
     Pkcs7For32,
     AnsiX923,
     Iso7816,
@@ -17,6 +19,7 @@ pub(super) enum Scheme {
 }
 
 impl Scheme {
+    /// Describes the scheme, to complete the sentence "The decrypted payload has …".
     pub(super) fn name(self) -> &'static str {
         match self {
             Self::Pkcs7 => "PKCS #7 padding",
@@ -27,19 +30,21 @@ impl Scheme {
             Self::Zeros => "zero bytes as padding",
             Self::Spaces => "spaces as padding",
             Self::None => {
-                "no padding, so either it is off or the cipher was never finished with final() or \
-                 a flush"
+                "no padding, so either padding is turned off or the cipher was never finished \
+                 with final() or a flush"
             }
         }
     }
 }
 
-/// The strictest scheme that fits, and the text without it.
+/// Returns the padding scheme that `padded` ends in, and the bytes without that padding. If several
+/// schemes fit, the strictest wins.
 pub(super) fn strip(padded: &[u8]) -> (Scheme, &[u8]) {
     let Some((start, last)) = padded.split_last_chunk::<BLOCK_LEN>() else {
         return (Scheme::None, padded);
     };
-    // Any shorter count is right for blocks of 16 too.
+    // Padding for 32-byte blocks can be recognized only if it is longer than 16 bytes. Shorter
+    // padding is also valid for 16-byte blocks.
     if let [.., count @ 17..=32] = *last
         && padded.len().is_multiple_of(32)
         && let Some(text) = padded.strip_suffix(vec![count; count.into()].as_slice())
@@ -76,7 +81,9 @@ pub(super) fn strip(padded: &[u8]) -> (Scheme, &[u8]) {
     })
 }
 
-/// The length of `text` without padding that the school added by hand, for any usual block size.
+/// Detects PKCS #7 padding that the school's code added before the cipher added its own. Returns
+/// the length of `text` without it, or `None` if there is none. The school may have padded to any
+/// multiple of 8 bytes.
 pub(super) fn len_without_manual_padding(text: &[u8]) -> Option<usize> {
     let &count = text.last().filter(|count| count.is_ascii_control())?;
     let (rest, padding) = text.split_at_checked(text.len().checked_sub(count.into())?)?;
@@ -85,7 +92,7 @@ pub(super) fn len_without_manual_padding(text: &[u8]) -> Option<usize> {
     is_padding.then_some(rest.len())
 }
 
-/// Whether a decrypted block is ASCII text, perhaps followed by the right padding.
+/// Whether a decrypted block is printable ASCII, apart from any PKCS #7 padding at its end.
 pub(super) fn is_text_block(block: &[u8]) -> bool {
     match strip(block) {
         (Scheme::Pkcs7, text) => super::heuristics::is_printable(text),

@@ -1,4 +1,4 @@
-//! Tokens of which the end, or all, never went through the cipher.
+//! Detects a token that was never encrypted, or in which only the first blocks were encrypted.
 
 use super::{
     DecryptError, Plaintext, attempt, explain_success, heuristics,
@@ -12,29 +12,34 @@ use crate::{
 
 pub(in crate::diagnose) const NOT_ENCRYPTED: Mistake = Mistake {
     code: "not-encrypted",
-    fix: "Encrypt the payload with AES-128 in ECB mode under the shared key, then write the \
+    fix: "Encrypt the payload with the shared key, using AES-128 in ECB mode. Then write the \
           result as hex.",
 };
 const PARTLY_ENCRYPTED: Mistake = Mistake {
     code: "not-encrypted",
-    fix: "Pad the payload, and encrypt every block. Go's Encrypt does one block for each call.",
+    fix: "Pad the payload, and encrypt every block. In Go, each call to Encrypt encrypts only one \
+          block.",
 };
 const ZEROS: Mistake = Mistake {
     code: "damaged-token",
-    fix: "Encrypt every block, and keep only the bytes that the cipher wrote. Go's Encrypt does \
-          one block for each call, and a buffer can be longer than the result.",
+    fix: "Encrypt every block, and keep only the bytes that the cipher wrote. In Go, each call to \
+          Encrypt encrypts only one block. An output buffer can also be longer than the \
+          ciphertext.",
 };
 
-/// The shortest payload has this many bytes after its first block.
+/// The fewest bytes that count as an unencrypted end of a token. The shortest valid payload has 23
+/// bytes, which leaves 7 after its first block.
 const MIN_TAIL_LEN: usize = 7;
 
-/// `None` if all of the token looks encrypted.
+/// Reports a token that ends in plain text or in zeros, or is plain text throughout, and recovers
+/// the payload if possible. Returns `None` if the whole token looks encrypted.
 pub(super) fn explain(
     bytes: &[u8],
     keys: &[CandidateKey],
     client_code: Option<&str>,
     findings: &mut Findings,
 ) -> Option<Result<Plaintext, DecryptError>> {
+    // Try each block boundary as the split between an encrypted head and an unencrypted tail.
     let splits = (0..=bytes.len().saturating_sub(MIN_TAIL_LEN)).step_by(BLOCK_LEN);
     for (head, tail) in splits.map(|at| bytes.split_at(at)) {
         if tail.len() >= MIN_TAIL_LEN && tail.iter().all(|&byte| byte == 0) {
@@ -48,7 +53,7 @@ pub(super) fn explain(
         }
         let decrypts_head = |key: &&CandidateKey| heuristics::is_printable(&key.decrypt(head));
         let key = keys.iter().find(decrypts_head);
-        // The head may only be text in another script.
+        // If no key decrypts the head, it may be unencrypted too, and merely not ASCII.
         if key.is_none() && heuristics::is_readable(bytes) && !heuristics::has_noise(head) {
             break;
         }
@@ -62,7 +67,7 @@ pub(super) fn explain(
     None
 }
 
-/// `tail` without its padding, if it is printable. Ciphertext is not.
+/// Returns `tail` without its padding if it is printable ASCII, which ciphertext almost never is.
 fn as_plain_text(tail: &[u8]) -> Option<&[u8]> {
     let text = match padding::strip(tail) {
         (Scheme::Pkcs7 | Scheme::Zeros, text) => text,
@@ -71,6 +76,8 @@ fn as_plain_text(tail: &[u8]) -> Option<&[u8]> {
     (text.len() >= MIN_TAIL_LEN && heuristics::is_printable(text)).then_some(text)
 }
 
+/// Reports a token in which only `head` is encrypted. Returns the whole payload if there is a `key`
+/// that decrypts `head`.
 fn explain_plain_tail(
     head: &[u8],
     tail: &[u8],
@@ -87,6 +94,7 @@ fn explain_plain_tail(
     Ok(Plaintext::Whole([&key.decrypt(head), tail].concat()))
 }
 
+/// Reports a token that ends in `zeros` zero bytes, and tries to decrypt the `head` before them.
 fn explain_zeros(
     head: &[u8],
     zeros: usize,
@@ -94,7 +102,7 @@ fn explain_zeros(
     client_code: Option<&str>,
     findings: &mut Findings,
 ) -> Result<Plaintext, DecryptError> {
-    let evidence = format!("The token ends in {zeros} bytes of zeros, which no cipher wrote.");
+    let evidence = format!("The token ends in {zeros} bytes of zeros, which are not ciphertext.");
     findings.add(ZEROS, evidence);
     let best = attempt::best(head, keys).ok_or(DecryptError::Explained)?;
     findings.add(ZEROS, "It decrypts without them.");

@@ -1,4 +1,5 @@
-//! Encrypted bytes that were changed on their way to hex.
+//! Detects encrypted bytes that were changed before they were written as hex: either sign-extended
+//! to 32 bits, or decoded as if they were text.
 
 use super::Content;
 use crate::{
@@ -15,11 +16,14 @@ const SIGN_EXTENDED: Mistake = Mistake {
 };
 const CIPHERTEXT_AS_TEXT: Mistake = Mistake {
     code: "ciphertext-as-text",
-    fix: "Keep the encrypted bytes as bytes, and write those as hex. Never make a string of them \
-          first, as new String(bytes), GetString and toString() do.",
+    fix: "Keep the encrypted bytes as bytes, and write those as hex. Never convert them to a \
+          string first, for example with new String(bytes), GetString or toString().",
 };
 
-/// Takes the `ffffff` off each byte above 0x7F, if the digits are like that throughout.
+/// Undoes sign extension. In a language with signed bytes, such as Java, a byte above 0x7F is
+/// easily written as a negative 32-bit number: `ffffff9c` instead of `9c`.
+///
+/// Returns `digits` unchanged if `ffffff` appears too rarely to show that mistake.
 pub(super) fn undo_sign_extension(digits: String, findings: &mut Findings) -> String {
     let lower = digits.to_ascii_lowercase();
     let (mut rest, mut kept, mut extended) = (lower.as_str(), String::new(), 0);
@@ -30,15 +34,16 @@ pub(super) fn undo_sign_extension(digits: String, findings: &mut Findings) -> St
         (rest, extended) = (after, extended + 1);
     }
     kept.push_str(rest);
-    // Half of all bytes would be. One in eight is far beyond chance.
+    // The mistake affects about half of all bytes. Require at least three bytes, and at least one
+    // byte in eight, which is far more than chance would produce.
     if extended < 3 || extended * 8 < kept.len() / 2 {
         return digits;
     }
     findings.add(
         SIGN_EXTENDED,
         format!(
-            "The token is too long: {extended} of its bytes were taken as negative numbers, and \
-             start with ffffff."
+            "The token is too long: {extended} of its bytes were written as negative numbers, so \
+             they start with ffffff."
         ),
     );
     kept
@@ -54,7 +59,8 @@ pub(super) fn is_ciphertext_as_text(text: &str) -> bool {
         && heuristics::score(bytes) < heuristics::MIN_SCORE
 }
 
-/// Decoding leaves control characters, and a `?` or U+FFFD for each byte that it cannot read.
+/// Whether `text` has at least three of the characters that appear when random bytes are decoded as
+/// text: control characters, and the `?` or U+FFFD that replaces an invalid byte.
 fn has_decoding_artifacts(text: &str) -> bool {
     let is_artifact = |&c: &char| {
         matches!(c, '?' | char::REPLACEMENT_CHARACTER) || c.is_control() && !c.is_whitespace()
@@ -62,15 +68,19 @@ fn has_decoding_artifacts(text: &str) -> bool {
     text.chars().filter(is_artifact).count() >= 3
 }
 
-/// A code page has a character for each byte, so it may leave no marks. But about half of those
-/// characters are outside ASCII.
+/// Whether `text` looks like whole AES blocks that were decoded with a single-byte code page, such
+/// as Windows-1252.
+///
+/// Such a code page maps each byte to a character, so it may leave no `?` or U+FFFD. But about half
+/// of the characters will be outside ASCII. This check requires a quarter.
 fn is_code_page_ciphertext(text: &str) -> bool {
     let characters = text.chars().count();
     let outside_ascii = text.chars().filter(|c| !c.is_ascii()).count();
     characters.is_multiple_of(BLOCK_LEN) && outside_ascii * 4 >= characters
 }
 
-/// Gives the digits of the original bytes, unless some were lost.
+/// Reports ciphertext that was decoded as text. Returns the original bytes as hex if they were
+/// decoded as Latin-1. Any other decoding loses bytes, so it cannot be undone.
 pub(super) fn undo_text_decoding(text: &str, findings: &mut Findings) -> Content {
     let as_latin_1: Result<Vec<u8>, _> = text.chars().map(u8::try_from).collect();
     let (how, content) = if text.is_ascii() {
@@ -83,7 +93,7 @@ pub(super) fn undo_text_decoding(text: &str, findings: &mut Findings) -> Content
         ("Latin-1, and written out as UTF-8", Content::Hex(digits))
     } else {
         (
-            "UTF-8 or a code page, which replaced some of them",
+            "UTF-8 or a code page, which replaced some of the bytes",
             Content::Unrecoverable,
         )
     };

@@ -1,4 +1,9 @@
-//! The text layer: from the token's characters to plain hex.
+//! The text layer: converts the token's text to plain hex digits, and reports each mistake in how
+//! the encrypted bytes were written.
+//!
+//! - `notation.rs` reads bytes that were written in another notation, such as Base64 or decimal.
+//! - `mangled.rs` detects bytes that were changed before they were written as hex.
+//! - `object_name.rs` detects an object's name, such as `[B@4e25154f`, in place of its bytes.
 
 mod mangled;
 mod notation;
@@ -22,12 +27,12 @@ const NOT_HEX: Mistake = Mistake {
 };
 const NO_VALUE: Mistake = Mistake {
     code: "not-hex",
-    fix: "Look in the portal's log for why encrypting failed. The specification's Java sample \
-          catches the error and returns null, as it does when the key has the wrong length.",
+    fix: "Check the portal's log to see why encryption failed. The specification's Java sample \
+          catches the error and returns null, for example when the key has the wrong length.",
 };
 const SALTED_PASSPHRASE: Mistake = Mistake {
     code: "salted-passphrase",
-    fix: "Pass the 16 bytes of the key as a raw key, not as a password: -K in OpenSSL, \
+    fix: "Pass the 16 bytes of the key as a raw key, not as a password. Use -K in OpenSSL, or \
           enc.Hex.parse in CryptoJS.",
 };
 const HEX_TWICE: Mistake = Mistake {
@@ -37,24 +42,26 @@ const HEX_TWICE: Mistake = Mistake {
 const PYTHON_BYTES: Mistake = Mistake {
     code: "not-hex",
     fix: "In Python, call .hex() on the encrypted bytes, or .decode() on the result of hexlify, \
-          before joining the link.",
+          before you put the token in the link.",
 };
 
-/// What is left of a token once the mistakes in its text are undone.
+/// What a token contains after the mistakes in its text are undone.
 pub(super) enum Content {
-    /// Nothing but hex digits, though perhaps not whole blocks.
+    /// Hex digits for the cipher layer. They may not fill whole AES blocks.
     Hex(String),
     /// A payload that was never encrypted.
     Plaintext(Vec<u8>),
-    /// Nothing: a mistake cannot be undone.
+    /// A mistake could not be undone, so there is nothing to decrypt.
     Unrecoverable,
 }
 
-/// Each way to read the token, the likeliest first, with the mistakes that it assumes.
+/// Returns every way to interpret the token's text, the most likely first. Each interpretation
+/// comes with the mistakes that it assumes.
 pub(super) fn interpretations(token: &str, client_code: Option<&str>) -> Vec<(Findings, Content)> {
     let mut findings = Findings::default();
     if client_code == Some(token) {
-        // The link's parser cut a bare payload at its first `&`.
+        // The school put the unencrypted payload in the link. The `token` parameter ends at the
+        // payload's first `&`, so its value is just the client code.
         let evidence = "The token starts with the client code, in plain text.";
         findings.add(NOT_ENCRYPTED, evidence);
         return vec![(findings, Content::Unrecoverable)];
@@ -78,20 +85,24 @@ pub(super) fn interpretations(token: &str, client_code: Option<&str>) -> Vec<(Fi
     interpretations
 }
 
-/// Ciphertext is almost never text. So if the digits stand for text, there is more to undo.
+/// Undoes any further encodings inside the hex, as when a token was hex-encoded twice.
+///
+/// Real ciphertext is almost never valid text. So if `digits` decodes to text, the token probably
+/// has another layer of encoding.
 fn undo_inner_encodings(
     mut digits: String,
     token_is_hex: bool,
     findings: &mut Findings,
 ) -> Content {
+    // Zero bytes are valid UTF-8, but they are not an encoding. The cipher layer reports them.
     if digits.bytes().all(|digit| digit == b'0') {
         return Content::Hex(digits);
     }
-    // Each round takes off one encoding and so shortens the text.
+    // Each pass removes one encoding. That shortens the text, so the loop ends.
     while let Ok(bytes) = hex::decode(&digits) {
         if bytes.starts_with(b"Salted__") {
-            let evidence = "The token starts with \"Salted__\": the key was used as a \
-                            passphrase to derive another.";
+            let evidence = "The token starts with \"Salted__\": the key was used as a passphrase, \
+                            from which a different key was derived.";
             findings.add(SALTED_PASSPHRASE, evidence);
             return Content::Unrecoverable;
         }
@@ -108,7 +119,7 @@ fn undo_inner_encodings(
             if mangled::is_ciphertext_as_text(text) || !heuristics::is_readable(&bytes) {
                 return mangled::undo_text_decoding(text, findings);
             }
-            // A payload that was never encrypted, which is for the cipher layer to report.
+            // The text is a payload that was never encrypted. The cipher layer reports that.
             return Content::Hex(digits);
         };
         if token_is_hex && is_hex(text) {
@@ -117,7 +128,8 @@ fn undo_inner_encodings(
         }
         digits = inner.undo(findings);
     }
-    // Two blocks of real hex have no letter once in ten trillion tokens.
+    // A token with only the digits 0 to 9 is probably decimal. The chance that two blocks of real
+    // hex have none of A to F is about one in ten trillion.
     if digits.len() >= 2 * BLOCK_DIGITS && digits.bytes().all(|digit| digit.is_ascii_digit()) {
         let evidence = "The token has none of the digits A to F, so it is probably in decimal.";
         findings.add(notation::AS_NUMBERS, evidence);
@@ -126,7 +138,8 @@ fn undo_inner_encodings(
     Content::Hex(digits)
 }
 
-/// `None` if the quotes hold raw bytes, whose escapes are not worth undoing.
+/// Reports and removes the `b'…'` that Python prints around bytes. Returns `None` if the quotes
+/// hold raw bytes with backslash escapes, which this module does not decode.
 fn without_python_quotes<'t>(token: &'t str, findings: &mut Findings) -> Option<&'t str> {
     let quoted = [("b'", "'"), ("b\"", "\""), ("bytearray(b'", "')")]
         .into_iter()
@@ -141,10 +154,13 @@ fn without_python_quotes<'t>(token: &'t str, findings: &mut Findings) -> Option<
     (!inner.contains('\\')).then_some(inner)
 }
 
-/// For a token that no spelling fits.
+/// Reports what a token holds if it is not in any known notation for bytes.
 fn explain_other_text(token: &str, findings: &mut Findings) -> Content {
     if ["null", "nil", "None", "undefined"].contains(&token) {
-        let evidence = format!("The token is {}, which stands for no value.", quote(token));
+        let evidence = format!(
+            "The token is {}, which means a missing value.",
+            quote(token)
+        );
         findings.add(NO_VALUE, evidence);
         return Content::Unrecoverable;
     }
@@ -171,8 +187,10 @@ fn explain_other_text(token: &str, findings: &mut Findings) -> Content {
     Content::Unrecoverable
 }
 
-/// It has a timestamp, or else three fields that start with no token and end in enough digits for
-/// a date.
+/// Whether `text` looks like an unencrypted payload.
+///
+/// Any text that contains a timestamp counts. So do three fields, if the first is too short to be a
+/// token and the last has enough digits for a date.
 fn looks_like_payload(text: &str) -> bool {
     if timestamp::find_in(text).is_some() {
         return true;

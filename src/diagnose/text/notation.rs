@@ -1,4 +1,5 @@
-//! The ways in which a token's characters can stand for its bytes.
+//! Reads the notations in which a school may have written the encrypted bytes: plain hex, which is
+//! correct, or else decimal, one signed number, hex with separators, or Base64.
 
 use base64::{Engine, engine::general_purpose::STANDARD_NO_PAD};
 
@@ -25,10 +26,11 @@ pub(super) const AS_NUMBERS: Mistake = Mistake {
           or Arrays.toString.",
 };
 
-/// One way to read some text as hex digits.
+/// The result of reading a token's text in one notation.
 pub(super) struct Notation {
-    /// `None` for plain hex.
+    /// The mistake of using this notation, and its evidence. `None` for plain hex.
     mistake: Option<(Mistake, String)>,
+    /// The same bytes as plain hex.
     digits: String,
 }
 
@@ -40,7 +42,7 @@ impl Notation {
         }
     }
 
-    /// Reports the mistake, and gives the digits.
+    /// Reports the mistake, if there is one, and returns the plain hex digits.
     pub(super) fn undo(self, findings: &mut Findings) -> String {
         if let Some((mistake, evidence)) = self.mistake {
             findings.add(mistake, evidence);
@@ -49,7 +51,7 @@ impl Notation {
     }
 }
 
-/// Every spelling that fits `text`, the likeliest first.
+/// Reads `text` in every notation that fits it. The most likely notation comes first.
 pub(super) fn candidates(text: &str) -> Vec<Notation> {
     if is_hex(text) {
         let digits = text.trim().to_owned();
@@ -62,7 +64,7 @@ pub(super) fn candidates(text: &str) -> Vec<Notation> {
     notations.iter().filter_map(|parse| parse(text)).collect()
 }
 
-/// Such as `87 11 174`, or Java's `[87, 11, -82]`.
+/// Reads a list of decimal bytes, such as `87 11 174` or Java's `[87, 11, -82]`.
 fn decimal_bytes(text: &str) -> Option<Notation> {
     let byte = |number: &str| {
         number
@@ -79,7 +81,8 @@ fn decimal_bytes(text: &str) -> Option<Notation> {
     Some(Notation::mistaken(AS_NUMBERS, evidence, hex::encode(bytes)))
 }
 
-/// The bytes taken as one signed number, which is negative for half of all tokens.
+/// Reads a negative hex number. Java's `BigInteger`, for example, treats all the bytes as one
+/// signed number, which is negative for half of all tokens.
 fn negative_number(text: &str) -> Option<Notation> {
     let magnitude = text.trim().strip_prefix('-')?;
     let mut bytes = number_as_blocks(magnitude)?;
@@ -95,6 +98,7 @@ fn negative_number(text: &str) -> Option<Notation> {
     Some(Notation::mistaken(AS_NUMBERS, evidence, hex::encode(bytes)))
 }
 
+/// Reads hex with separators or prefixes, such as `DC:56:00` or `0xDC, 0x56`.
 fn separated_hex(text: &str) -> Option<Notation> {
     let position = hex_text::first_bad_position(text)?;
     let mut digits = text
@@ -113,7 +117,7 @@ fn separated_hex(text: &str) -> Option<Notation> {
 fn base64(text: &str) -> Option<Notation> {
     let bytes = decode_base64(text)?;
     let spaces = if text.trim().contains(' ') {
-        ", with spaces where a link has lost its + signs"
+        ", and its + signs have become spaces, as happens in a URL"
     } else {
         ""
     };
@@ -125,8 +129,11 @@ fn base64(text: &str) -> Option<Notation> {
     ))
 }
 
+/// Decodes standard or URL-safe Base64, ignoring padding and line breaks. Returns `None` if `text`
+/// is not Base64, or holds less than one AES block.
 pub(in crate::diagnose) fn decode_base64(text: &str) -> Option<Vec<u8>> {
-    // Hex with a typing mistake is valid Base64 too, but a third of real Base64 is hex digits.
+    // Hex with a typo is also valid Base64, so reject text that is more than 80% hex digits. In
+    // real Base64, only about a third of the characters are hex digits.
     if text.bytes().filter(u8::is_ascii_hexdigit).count() * 10 > text.len() * 8 {
         return None;
     }
@@ -134,7 +141,8 @@ pub(in crate::diagnose) fn decode_base64(text: &str) -> Option<Vec<u8>> {
         .replace(['\r', '\n', '\t'], "")
         .replace('-', "+")
         .replace('_', "/");
-    // A space may be a `+`, even at either end, or it may be only a space.
+    // URL decoding turns `+` into a space. So a space, even at either end, may be a `+` or just
+    // white space. Try each possibility, and prefer a result that fills whole AES blocks.
     let variants = [
         text.trim(),
         text.trim_end(),

@@ -1,4 +1,5 @@
-//! What a language prints for an array or an object, in place of its bytes.
+//! Detects a token that holds the name of an array or object instead of its bytes. Many languages
+//! print such a name, for example `System.Byte[]`, when an array is converted to a string.
 
 use crate::diagnose::{
     digits::is_hex,
@@ -7,11 +8,12 @@ use crate::diagnose::{
 
 const OBJECT_NAME: Mistake = Mistake {
     code: "not-hex",
-    fix: "Write the encrypted bytes as hex, and never call toString on what holds them: use \
-          HexFormat in Java, Convert.ToHexString in C#, and a Buffer's toString(\"hex\") in Node.js.",
+    fix: "Write the encrypted bytes as hex, instead of converting the array or object to a \
+          string. Use HexFormat in Java, Convert.ToHexString in C#, or a Buffer's \
+          toString(\"hex\") in Node.js.",
 };
 
-/// The start and the end of each name.
+/// The prefix and suffix of the names that .NET, JavaScript, Perl and PHP print.
 const NAME_PATTERNS: [(&str, &str); 5] = [
     ("System.", "]"),
     ("[object ", "]"),
@@ -20,7 +22,7 @@ const NAME_PATTERNS: [(&str, &str); 5] = [
     ("Array", "Array"),
 ];
 
-/// `true` if `text` is such a name.
+/// Adds a finding and returns `true` if `text` is the name of an array or object.
 pub(super) fn detect(text: &str, findings: &mut Findings) -> bool {
     let text = text.trim();
     let has_ends = |&(start, end): &(&str, &str)| text.starts_with(start) && text.ends_with(end);
@@ -35,7 +37,8 @@ pub(super) fn detect(text: &str, findings: &mut Findings) -> bool {
     true
 }
 
-/// A type, an `@` and a hash code, as in `[B@4e25154f`.
+/// Whether `text` looks like the output of Java's default `toString`: a type, an `@` and a hash
+/// code, as in `[B@4e25154f`.
 fn is_java_object_name(text: &str) -> bool {
     let Some((kind, hash_code)) = text.split_once('@') else {
         return false;

@@ -1,4 +1,9 @@
-//! Which formatting slips would turn a fresh timestamp into the one that was written.
+//! Searches for the time zone and formatting mistakes that would turn the current time into the
+//! timestamp that the school wrote.
+//!
+//! The search tries each time that a verifier would accept now, in each time zone. For each of
+//! those local times, it undoes every mistake in [`FIELD_MISTAKES`] that fits. If the result equals
+//! the local time, those mistakes explain the timestamp. The shortest explanation wins.
 
 use chrono::{DateTime, Datelike, SubsecRound, TimeDelta, Timelike, Utc};
 
@@ -18,42 +23,46 @@ const DAY_MONTH_SWAPPED: Mistake = Mistake {
 };
 const MONTH_AS_MINUTES: Mistake = Mistake {
     code: "month-as-minutes",
-    fix: "Check the letters for month and minutes: MM and mm in Java and C#, m and i in PHP, MM \
-          and MI in PL/SQL, mm and nn in ColdFusion.",
+    fix: "Check the format letters for the month and the minutes. They are MM and mm in Java and \
+          C#, m and i in PHP, MM and MI in PL/SQL, mm and nn in ColdFusion.",
 };
 const WRONG_YEAR: Mistake = Mistake {
     code: "wrong-year",
-    fix: "Write the Gregorian calendar year: yyyy and not YYYY in Java, Y and not o in PHP, and \
-          a fixed culture or locale.",
+    fix: "Write the Gregorian calendar year. Use yyyy instead of YYYY in Java, and Y instead of o \
+          in PHP. Format with a fixed culture or locale.",
 };
 const WRONG_DATE: Mistake = Mistake {
     code: "wrong-date",
     fix: "Write the calendar's month and day. Add 1 to JavaScript's getUTCMonth and Java's \
-          Calendar.MONTH. For the day use getUTCDate and not getUTCDay, DAY_OF_MONTH, and dd and \
-          not DD.",
+          Calendar.MONTH. For the day, use getUTCDate instead of getUTCDay in JavaScript. In \
+          Java, use Calendar.DAY_OF_MONTH, or the pattern dd instead of DD.",
 };
 const REPEATED_FIELD: Mistake = Mistake {
     code: WRONG_DATE.code,
     fix: "Write the month and then the day, once each: MM/dd/yyyy.",
 };
 
-/// The offsets in civil use, summer time included, that are not whole hours. In minutes.
+/// The UTC offsets of real time zones that are not a whole number of hours, in minutes. Offsets for
+/// daylight saving time are included.
 const FRACTIONAL_HOUR_OFFSETS: [i64; 13] = [
     330, -210, -150, 210, 270, 345, 390, 525, 570, 630, 765, 825, -570,
 ];
 
-/// One way to write a clock's reading wrongly. To add one, add a row to `SLIPS`.
+/// A mistake in formatting the fields of a timestamp, such as using a 12-hour clock. To detect
+/// another, add a row to [`FIELD_MISTAKES`].
 #[derive(Clone, Copy)]
 pub(super) struct FieldMistake {
     pub(super) kind: Mistake,
-    /// Follows "it is likely that" in the evidence.
+    /// Completes the sentence "it is likely that …" in the evidence.
     pub(super) inference: &'static str,
-    /// What was meant, if this slip turns that clock's reading into what was written.
+    /// Takes the timestamp as written and the time on the school's clock. Returns the corrected
+    /// timestamp, or `None` if this mistake would not have produced what was written.
     undo: fn(RawTimestamp, DateTime<Utc>) -> Option<RawTimestamp>,
 }
 
 impl FieldMistake {
-    /// `None` if this slip does not fit, or changes nothing.
+    /// Returns `written` with this mistake undone. Returns `None` if the mistake does not fit, or
+    /// if undoing it changes nothing.
     fn undo_in(self, written: RawTimestamp, clock: DateTime<Utc>) -> Option<RawTimestamp> {
         (self.undo)(written, clock).filter(|&meant| meant != written)
     }
@@ -73,7 +82,7 @@ pub(super) const DAY_FIRST: FieldMistake = FieldMistake {
 
 pub(super) const OTHER_YEAR: FieldMistake = FieldMistake {
     kind: WRONG_YEAR,
-    inference: "its year is week-based, or from another calendar or a wrong clock",
+    inference: "its year is the week-based year, or comes from another calendar or a wrong clock",
     undo: |w, clock| {
         Some(RawTimestamp {
             year: clock.year(),
@@ -135,7 +144,8 @@ const FIELD_MISTAKES: &[FieldMistake] = &[
     OTHER_YEAR,
 ];
 
-/// As JavaScript, Java, ISO 8601 and Python count.
+/// Returns the number of `clock`'s weekday as JavaScript, Java, ISO 8601 and Python count it, in
+/// that order.
 fn weekday_numbers(clock: DateTime<Utc>) -> [u32; 4] {
     let day = clock.weekday();
     [
@@ -146,27 +156,32 @@ fn weekday_numbers(clock: DateTime<Utc>) -> [u32; 4] {
     ]
 }
 
-/// How a fresh time became the one that was written.
+/// A time zone and a set of mistakes that together turn the current time into the timestamp.
 pub(super) struct Explanation {
+    /// How far the school's time zone is ahead of UTC. Negative if it is behind.
     pub(super) offset_minutes: i64,
     pub(super) mistakes: Vec<FieldMistake>,
-    /// Other slips, each of which would explain it alone.
+    /// Other mistakes, each of which would produce the same timestamp on its own.
     pub(super) alternatives: Vec<FieldMistake>,
 }
 
 impl Explanation {
+    /// Counts the mistakes. A time zone other than UTC counts as one.
     pub(super) fn mistake_count(&self) -> usize {
         self.mistakes.len() + usize::from(self.offset_minutes != 0)
     }
 }
 
-/// The fewest slips that explain `written`, had the token been made within a lifetime of `now`.
+/// Returns the explanation of `written` that has the fewest mistakes, if there is any. Assumes that
+/// the token was really made at a time that a verifier would accept at `now`.
 pub(super) fn simplest_explanation(
     written: RawTimestamp,
     now: DateTime<Utc>,
 ) -> Option<Explanation> {
     let [max_age, clock_skew] =
         [Lifetime::DEFAULT.max_age, Lifetime::DEFAULT.clock_skew].map(saturating_delta);
+    // The times that a verifier would accept now. No mistake changes the seconds, so keep only the
+    // times whose seconds match the timestamp's.
     let fresh_times: Vec<_> = (-max_age.num_seconds()..=clock_skew.num_seconds())
         .filter_map(|seconds| {
             now.trunc_subsecs(0)
@@ -176,7 +191,7 @@ pub(super) fn simplest_explanation(
             time.second() == written.second && Lifetime::DEFAULT.check(*time, now).is_ok()
         })
         .collect();
-    // The first of equally short explanations wins, so the commoner offsets come first.
+    // In a tie the first explanation wins, so list the more common offsets first.
     let whole_hours = (1..=12)
         .flat_map(|hours| [-60 * hours, 60 * hours])
         .chain([13 * 60, 14 * 60]);
@@ -193,12 +208,14 @@ pub(super) fn simplest_explanation(
         .min_by_key(Explanation::mistake_count)
 }
 
-/// How `time`, on a clock that is `offset_minutes` ahead of UTC, could have become `written`.
+/// Returns the mistakes that would turn `time` into `written` in a time zone that is
+/// `offset_minutes` ahead of UTC. Returns `None` if no mistakes would.
 fn explain(written: RawTimestamp, time: DateTime<Utc>, offset_minutes: i64) -> Option<Explanation> {
     let clock = time.checked_add_signed(TimeDelta::minutes(offset_minutes))?;
     let mistakes = undo_all(written, clock)?;
 
-    // An old link has a wrong date too. Only a time of day that is right tells them apart.
+    // An old link also has a date that is not today's. So accept a `wrong-date` mistake only if
+    // everything else in the timestamp, including the time of day in UTC, is right.
     let is_date_mistake = |mistake: &FieldMistake| mistake.kind.code == WRONG_DATE.code;
     let time_is_right = offset_minutes == 0 && mistakes.iter().all(is_date_mistake);
     if mistakes.iter().any(is_date_mistake) && !time_is_right {
@@ -220,7 +237,8 @@ fn explain(written: RawTimestamp, time: DateTime<Utc>, offset_minutes: i64) -> O
     })
 }
 
-/// The slips whose undoing, one after another, turns `written` into the clock's reading.
+/// Undoes each mistake that fits, in the order of the table. Returns those mistakes if the result
+/// equals `clock`, the time on the school's clock.
 fn undo_all(written: RawTimestamp, clock: DateTime<Utc>) -> Option<Vec<FieldMistake>> {
     let (mut meant, mut mistakes) = (written, Vec::new());
     for &mistake in FIELD_MISTAKES {
@@ -232,7 +250,7 @@ fn undo_all(written: RawTimestamp, clock: DateTime<Utc>) -> Option<Vec<FieldMist
     (meant.to_datetime() == Some(clock)).then_some(mistakes)
 }
 
-/// The slips that each do so by themselves.
+/// Returns each mistake that would, on its own, turn `clock` into `written`.
 fn sufficient_mistakes(written: RawTimestamp, clock: DateTime<Utc>) -> Vec<FieldMistake> {
     let is_sufficient = |mistake: &FieldMistake| {
         mistake

@@ -1,4 +1,10 @@
-//! The time layer: why a timestamp is not about now. Every finding here is an inference.
+//! The time layer: explains why a timestamp is malformed, or is not close to the current time.
+//!
+//! A wrong time cannot be traced to its cause with certainty, because an old link can look the same
+//! as a wrong time zone. So the findings say what is likely.
+//!
+//! - `timestamp.rs` checks the timestamp's format, and reads its numbers.
+//! - `mistakes.rs` searches for the fewest mistakes that would produce those numbers.
 
 mod mistakes;
 pub(super) mod timestamp;
@@ -23,12 +29,12 @@ const AHEAD_OF_UTC: Mistake = Mistake {
 };
 const NO_TIME_OF_DAY: Mistake = Mistake {
     code: "timestamp-format",
-    fix: "Keep the time of day. An Oracle DATE can lose it on its way through text or \
-          java.sql.Date, and so does any type that holds only a date.",
+    fix: "Keep the time of day. It is lost in any type that holds only a date. An Oracle DATE can \
+          lose it when converted to text or to java.sql.Date.",
 };
 const EXPIRED: Mistake = Mistake {
     code: "expired",
-    fix: "Make the link when the student clicks, not when the page is drawn, and check the \
+    fix: "Make the link when the student clicks, not when the page is rendered, and check the \
           server's clock.",
 };
 const CLOCK_AHEAD: Mistake = Mistake {
@@ -36,9 +42,12 @@ const CLOCK_AHEAD: Mistake = Mistake {
     fix: "Synchronise the server's clock, and write the current time, not an expiry time.",
 };
 
-/// A year this far out belongs to another calendar, whatever the month and day.
+/// A year that is at least this far from the current year is assumed to be from another calendar,
+/// such as the Buddhist one, whatever the month and day are.
 const MIN_CALENDAR_YEAR_GAP: u32 = 50;
 
+/// Checks the timestamp's format. If a verifier with the default time limits would refuse that time
+/// at `now`, reports the most likely cause.
 pub(super) fn check(timestamp: &str, now: DateTime<Utc>, report: &mut Report) {
     let Some(written) = timestamp::check_format(timestamp, report) else {
         return;
@@ -50,7 +59,8 @@ pub(super) fn check(timestamp: &str, now: DateTime<Utc>, report: &mut Report) {
     let age = time
         .filter(|&time| time < now)
         .map(|time| format_duration(now - time));
-    // Some slip fits one old link in six, so its age has to come before any of them.
+    // Say first that the link may simply be old. About one old link in six matches some formatting
+    // mistake by coincidence.
     if let Some(age) = &age {
         report.age = Some(format!(
             "Its timestamp is {age} in the past, and the link may simply be that old."
@@ -68,7 +78,8 @@ pub(super) fn check(timestamp: &str, now: DateTime<Utc>, report: &mut Report) {
         age,
         report,
     };
-    // Two slips that nearly cancel out are less likely than a link or a clock that is a little off.
+    // If the timestamp is within an hour of now, do not blame several mistakes that nearly cancel
+    // out. A slightly old link or a slightly wrong clock is more likely.
     let is_close = reporter.is_within(TimeDelta::hours(1), written);
     match mistakes::simplest_explanation(written, now) {
         Some(found) if found.mistake_count() == 1 || !is_close => {
@@ -78,15 +89,19 @@ pub(super) fn check(timestamp: &str, now: DateTime<Utc>, report: &mut Report) {
     }
 }
 
+/// Writes the findings about a timestamp that is not close to `now`.
 struct TimeReporter<'r> {
     written: RawTimestamp,
     now: DateTime<Utc>,
-    /// In words, if the timestamp is a real time in the past.
+    /// How old the timestamp is, such as "5 h 2 min". `None` if it is in the future, or is not a
+    /// real date and time.
     age: Option<String>,
     report: &'r mut Report,
 }
 
 impl TimeReporter<'_> {
+    /// Reports the time zone offset and each mistake in `found`, and then the other causes that
+    /// would produce the same timestamp.
     fn report_explanation(&mut self, found: &Explanation) {
         let minutes = found.offset_minutes;
         let size = format!("{:02}:{:02}", minutes.abs() / 60, minutes.abs() % 60);
@@ -96,8 +111,8 @@ impl TimeReporter<'_> {
             1.. => self.report_likely(
                 AHEAD_OF_UTC,
                 &format!(
-                    "it is local time at UTC+{size}, or was converted to UTC twice on a \
-                     server at UTC-{size}, unless the clock is that fast"
+                    "it is local time at UTC+{size}, or it was converted to UTC twice on a server \
+                     at UTC-{size}, or the school's clock is fast by that much"
                 ),
             ),
         }
@@ -110,7 +125,7 @@ impl TimeReporter<'_> {
             self.report_likely(
                 mistake.kind,
                 &format!(
-                    "{} instead, which looks the same just now",
+                    "{} instead, which gives the same timestamp at this date and time",
                     mistake.inference
                 ),
             );
@@ -121,7 +136,8 @@ impl TimeReporter<'_> {
         {
             self.report_likely(
                 LOCAL_TIME,
-                "it is instead local time at UTC+12:00, which looks the same at this hour",
+                "it is instead local time at UTC+12:00, which gives the same timestamp at this \
+                 hour",
             );
         }
     }
@@ -130,7 +146,9 @@ impl TimeReporter<'_> {
         self.report_likely(mistake.kind, mistake.inference);
     }
 
-    /// No slip makes the token fresh, but its date may be wrong as well as its age.
+    /// Reports an expired link or a wrong clock, for a timestamp that formatting mistakes alone do
+    /// not explain. The date may be wrong as well, so this first checks for a swapped day and
+    /// month, and for a wrong year.
     fn report_not_fresh(&mut self) {
         let (written, day) = (self.written, TimeDelta::days(1));
         let swapped = RawTimestamp {
@@ -165,6 +183,7 @@ impl TimeReporter<'_> {
                 format!("{written} is not a real date and time."),
             );
         };
+        // `check` already reported that the time of day may be lost, so do not blame the clock.
         if written.is_midnight() {
             return;
         }
@@ -188,12 +207,15 @@ impl TimeReporter<'_> {
         }
     }
 
+    /// Whether `written` is a real time that is less than `limit` before or after now.
     fn is_within(&self, limit: TimeDelta, written: RawTimestamp) -> bool {
         written
             .to_datetime()
             .is_some_and(|time| (self.now - time).abs() < limit)
     }
 
+    /// Adds a finding whose evidence quotes the timestamp and ends in "it is likely that
+    /// `inference`".
     fn report_likely(&mut self, mistake: Mistake, inference: &str) {
         let (written, now) = (self.written, self.now.trunc_subsecs(0));
         let assumption = format!("Assuming the token was made at about {now}");
@@ -210,6 +232,7 @@ impl TimeReporter<'_> {
     }
 }
 
+/// Formats `span` as, for example, "2 d 5 h 30 s". Units that are zero are left out.
 fn format_duration(span: TimeDelta) -> String {
     let parts = [
         (span.num_days(), "d"),

@@ -1,4 +1,4 @@
-//! The timestamp's format: from its text to the numbers that the school wrote.
+//! Checks a timestamp's format, and reads its numbers even if the format is wrong.
 
 use std::fmt;
 
@@ -16,13 +16,14 @@ pub(super) const TIMESTAMP_FORMAT: Mistake = Mistake {
 };
 const HOUR_24: Mistake = Mistake {
     code: "timestamp-format",
-    fix: "Count hours from 00 to 23: HH and not kk in Java, hourCycle h23 and not hour12 false \
-          in JavaScript.",
+    fix: "Count hours from 00 to 23. In Java, use HH instead of kk. In JavaScript, set hourCycle \
+          to h23 instead of setting hour12 to false.",
 };
 
+/// The shape of a correct timestamp. Each `0` stands for any digit.
 const SHAPE: &[u8] = b"00/00/0000 00:00:00";
 
-/// The numbers in a timestamp, which need not make a real date.
+/// The six numbers of a timestamp as the school wrote them. They may not form a real date or time.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct RawTimestamp {
     pub(super) year: i32,
@@ -38,6 +39,7 @@ impl RawTimestamp {
         (self.hour, self.minute, self.second) == (0, 0, 0)
     }
 
+    /// Returns the numbers as a time in UTC, or `None` if they are not a real date and time.
     pub(super) fn to_datetime(self) -> Option<DateTime<Utc>> {
         let date = NaiveDate::from_ymd_opt(self.year, self.month, self.day)?;
         Some(
@@ -64,23 +66,23 @@ impl fmt::Display for RawTimestamp {
     }
 }
 
-/// Reports a wrong format, and gives the numbers if they can still be made out.
+/// Reports a timestamp in the wrong format. Returns its numbers if they can still be read.
 pub(super) fn check_format(text: &str, report: &mut Report) -> Option<RawTimestamp> {
     if !has_timestamp_shape(text.as_bytes()) {
         report.add(
             TIMESTAMP_FORMAT,
-            format!("The timestamp is {}.", quote(text)),
+            format!("The timestamp {} is in the wrong format.", quote(text)),
         );
     }
     let mut written = parse_lenient(text)?;
     if written.hour == 24 {
-        report.add(HOUR_24, "The timestamp has 24 for the hour after midnight.");
+        report.add(HOUR_24, "The hour after midnight is written as 24.");
         written.hour = 0;
     }
     Some(written)
 }
 
-/// The first stretch of `text` that has a timestamp's shape.
+/// Returns the first substring of `text` that has the shape of a timestamp.
 pub(in crate::diagnose) fn find_in(text: &str) -> Option<String> {
     let found = text
         .as_bytes()
@@ -89,7 +91,7 @@ pub(in crate::diagnose) fn find_in(text: &str) -> Option<String> {
     String::from_utf8(found.to_vec()).ok()
 }
 
-/// Whether `text` has the shape of a timestamp's last characters.
+/// Whether a timestamp could end with `text`, judging by its shape.
 pub(in crate::diagnose) fn could_end_with(text: &[u8]) -> bool {
     let fits =
         |(&byte, &shape): (&u8, &u8)| byte == shape || shape == b'0' && byte.is_ascii_digit();
@@ -100,7 +102,9 @@ fn has_timestamp_shape(text: &[u8]) -> bool {
     text.len() == SHAPE.len() && could_end_with(text)
 }
 
-/// Reads the all-number formats, with any separators. Others would only give false leads.
+/// Reads a numeric timestamp with any separators, with the year first or third, and with an
+/// optional AM, PM or UTC suffix. Returns `None` for other formats, such as those with month names,
+/// because guessing at them would produce misleading findings.
 fn parse_lenient(text: &str) -> Option<RawTimestamp> {
     let text = text.to_ascii_uppercase();
     let words = || text.split(|c: char| !c.is_alphabetic());
@@ -112,7 +116,8 @@ fn parse_lenient(text: &str) -> Option<RawTimestamp> {
         .filter(|group| !group.is_empty())
         .collect();
     let &[first, second_group, third, hour, minute, second] = groups.first_chunk()?;
-    // With a group too many or too few, these three are no time of day.
+    // The separators between hour, minute and second must be the same. If they differ, the text has
+    // too many or too few numbers, and those three are not really the time of day.
     let mut separators = text
         .split(|c: char| c.is_ascii_digit())
         .skip(1)

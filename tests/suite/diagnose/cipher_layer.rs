@@ -1,3 +1,5 @@
+//! Mistakes in the key, the cipher mode and the padding.
+
 use aes::Aes128;
 use bankmobile_sso::chrono::TimeDelta;
 use base64::{Engine, engine::general_purpose::STANDARD};
@@ -87,7 +89,8 @@ proptest! {
         let with_zeros = hex::encode(cbc(&s.key, &[0; 16], &s.payload()));
         prop_assert!(s.assert_report(&with_zeros, &["cbc-mode"]).contains("IV of zeros"));
 
-        // The first block then holds the payload mixed with the key, so none of it may be shown.
+        // With the key's text as the IV, the first block decrypts to the payload XORed with that
+        // text. Showing the block would reveal the key.
         let key_text = hex::encode_upper(s.key);
         let iv = &key_text.as_bytes()[..16];
         let mixed: String = s.payload().bytes().zip(iv).map(|(a, b)| char::from(a ^ b)).collect();

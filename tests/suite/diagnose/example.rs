@@ -1,4 +1,4 @@
-//! The example `diagnose`, and what docs/troubleshooting.md has an operator run.
+//! Tests the `diagnose` example program, and the shell commands in docs/troubleshooting.md.
 
 #[allow(dead_code, reason = "its `main` reads the real arguments")]
 #[path = "../../../examples/diagnose.rs"]

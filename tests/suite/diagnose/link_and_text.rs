@@ -1,3 +1,5 @@
+//! Mistakes in the link, and in how the token's bytes are written as text.
+
 use bankmobile_sso::{Issuer, School, SharedKey, SsoRequest, diagnose::diagnose};
 use base64::{
     Engine,
@@ -19,12 +21,12 @@ fn each_byte(bytes: &[u8], write: fn(&u8) -> String, separator: &str) -> String 
     bytes.iter().map(write).collect::<Vec<_>>().join(separator)
 }
 
-/// As Java's `new BigInteger(bytes).toString(16)` writes them.
+/// Formats `bytes` as one signed hex number, as Java's `new BigInteger(bytes).toString(16)` does.
 fn to_signed_hex(bytes: &[u8]) -> String {
     let is_negative = bytes[0] >= 0x80;
     let mut magnitude = bytes.to_vec();
     if is_negative {
-        // Subtracted from zero, by hand.
+        // Negate the number by subtracting it from zero, one byte at a time.
         let mut borrow = 0;
         for byte in magnitude.iter_mut().rev() {
             let difference = -i32::from(*byte) - borrow;
@@ -36,7 +38,7 @@ fn to_signed_hex(bytes: &[u8]) -> String {
     format!("{sign}{}", hex::encode(magnitude).trim_start_matches('0'))
 }
 
-/// Every way that we know to write the right bytes wrongly.
+/// Returns correct ciphertext written in every wrong notation that we know of.
 fn wrongly_encoded_tokens(bytes: &[u8]) -> Vec<String> {
     let digits = hex::encode(bytes);
     let as_latin_1: String = bytes.iter().map(|&byte| char::from(byte)).collect();
@@ -62,7 +64,7 @@ fn wrongly_encoded_tokens(bytes: &[u8]) -> Vec<String> {
         format!("{digits}&client_code=a"),
         hex::encode(&*String::from_utf8_lossy(bytes)),
         hex::encode(&as_latin_1),
-        // Much as Windows-1252 does, where Latin-1 has control characters.
+        // Imitates Windows-1252, which has printable characters where Latin-1 has control codes.
         hex::encode(as_latin_1.replace(|c| ('\u{80}'..'\u{A0}').contains(&c), "€")),
         hex::encode(as_latin_1.replace(|c: char| !c.is_ascii(), "?")),
     ]
@@ -85,7 +87,7 @@ proptest! {
             let report = s.assert_report(&to_signed_hex(&bytes), &["not-hex"]);
             prop_assert!(report.contains("negative") && !report.contains("guess"), "{report}");
         }
-        // This minus is no sign, which only decrypting can show.
+        // This `-` is a stray separator, not a minus sign. Only decrypting can show that.
         prop_assert_eq!(s.codes(&format!("-{}", hex::encode(&bytes))), ["hex-separators"]);
     }
 
@@ -242,7 +244,7 @@ proptest! {
 }
 
 proptest! {
-    // Fewer, because searching for lost zeros is slow in a debug build.
+    // Run fewer cases, because searching for lost zeros is slow in a debug build.
     #![proptest_config(seeded(CASES / 5))]
 
     #[test]
@@ -260,14 +262,14 @@ proptest! {
         let no_leading_zeros = each_byte(&bytes, |b| format!("{b:x}"), "");
         for wrong in [token[..token.len() - lost].to_owned(), format!("{token}0"), hex::encode(&token), no_leading_zeros] {
             let found = s.codes(&wrong);
-            // Losing a block that was all padding looks just like never padding.
+            // A token that lost a block of pure padding looks like one that was never padded.
             let only_padding_lost = wrong.len() == 2 * s.payload().len() && lost == 32 && found == ["wrong-padding"];
             prop_assert!(wrong == token || only_padding_lost || found == ["token-length"], "{wrong}: {found:?}");
         }
     }
 }
 
-/// Few of these bytes happen to be control characters, and one is an `&`.
+/// This ciphertext resembles a payload by chance: it has an `&`, and few control characters.
 #[test]
 fn latin_1_ciphertext_that_could_pass_for_text() {
     let key = SharedKey::from_bytes([7; 16]);

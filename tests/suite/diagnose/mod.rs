@@ -1,4 +1,5 @@
-//! The `diagnose` feature: the vectors, then each kind of mistake over other keys, IDs and times.
+//! Tests of the `diagnose` feature. `reports.rs` runs the JSON vectors. The files named for a layer
+//! make each kind of mistake with random keys, student IDs and times.
 
 mod cipher_layer;
 mod example;

@@ -1,3 +1,5 @@
+//! Mistakes in the payload's encoding, its fields and its timestamp's format.
+
 use base64::{
     Engine,
     engine::general_purpose::{STANDARD, URL_SAFE_NO_PAD},
@@ -39,7 +41,7 @@ proptest! {
             ["%26", "%2f", "+", "%3a"],   // HttpUtility.UrlEncode
             ["%26", "/", "%20", "%3A"],   // quote, escape
             ["&", "/", "%20", ":"],       // encodeURI
-            ["&", "%2F", "+", "%3A"],     // each field by itself
+            ["&", "%2F", "+", "%3A"],     // each field encoded separately
         ] {
             let mut payload = s.payload();
             for (mark, escape) in ["&", "/", " ", ":"].into_iter().zip(escapes) {

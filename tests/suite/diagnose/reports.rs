@@ -1,3 +1,5 @@
+//! Runs the JSON vectors, and checks what a report shows and what it withholds.
+
 use bankmobile_sso::{
     Issuer, School,
     diagnose::{Report, diagnose, diagnose_at},
@@ -67,7 +69,7 @@ fn no_report_gives_a_false_all_clear() {
 
 #[test]
 fn a_clean_report_says_that_it_cannot_vouch_for_the_key() {
-    // The check values are by `openssl enc`.
+    // The expected check values were computed with `openssl enc`.
     for (key, check_value, is_the_sample) in
         [(key(), "79ABC5", true), (other_key(), "2541C7", false)]
     {
@@ -111,7 +113,7 @@ fn the_key_in_any_parameter_of_a_link_must_be_replaced() {
 
 #[test]
 fn a_report_asks_for_the_time_only_if_it_was_not_given() {
-    let asks = |report: Report| report.to_string().contains("Giving the time");
+    let asks = |report: Report| report.to_string().contains("again with the time");
     assert!(asks(diagnose(&key(), TOKEN)));
     assert!(!asks(diagnose_at(
         &key(),
@@ -139,6 +141,7 @@ fn two_client_codes_are_said_to_differ_only_if_they_do() {
     }
 }
 
+/// Checks the report for every case in a vector file. tests/vectors/README.md explains the fields.
 fn assert_vectors_hold(file: &str) {
     let vectors = vectors(file);
     let key: bankmobile_sso::SharedKey = text(&vectors, "key").parse().unwrap();
@@ -180,12 +183,13 @@ fn a_link_has_findings_exactly_when_its_token_is_refused() {
     let vectors = vectors("validation.json");
     for row in rows(&vectors["cases"]) {
         let link = text(row, "link");
-        // The others are for a school with another key, or for one that is not configured.
+        // Skip the links for a school that has another key, and for one that is not configured.
         if !link.contains("clientcode=st.") && !link.contains("clientcode=nowhere") {
             let found = codes(&diagnose_at(&key(), link, time(text(row, "now"))));
             assert_eq!(
                 !found.is_empty(),
-                // A verifier accepts this one, but no browser would bring it there.
+                // "encoded #" gets a finding although a verifier accepts it, because a browser
+                // would never reach the landing page with that link.
                 matches!(row["case"].as_u64(), Some(1 | 2 | 4)) || row["name"] == "encoded #",
                 "{}: {found:?}",
                 row["name"]

@@ -1,4 +1,5 @@
-//! A school's honest inputs, from which each test makes its mistake without the library's help.
+//! Generates a school's valid inputs: a key, a client code, a student ID and a time. Each test
+//! builds a faulty token from them, without using the library under test.
 
 use aes::{Aes128, Aes192, Aes256};
 use bankmobile_sso::{
@@ -60,6 +61,7 @@ impl Sample {
         )
     }
 
+    /// Diagnoses `input` with the sample's key, 20 seconds after the sample's time.
     pub(crate) fn report(&self, input: &str) -> Report {
         diagnose_at(
             &SharedKey::from_bytes(self.key),
@@ -68,14 +70,16 @@ impl Sample {
         )
     }
 
-    /// The findings for `token`, which must be the same bare and in a link.
+    /// Returns the finding codes for `token`. Asserts that they are the same for the token on its
+    /// own and for the token in a link.
     pub(crate) fn codes(&self, token: &str) -> Vec<&'static str> {
         let bare = codes(&self.report(token));
         assert_eq!(bare, codes(&self.report(&self.link(token))), "{token}");
         bare
     }
 
-    /// The report on `token` in a link, which must have exactly these findings.
+    /// Diagnoses `token` in a link, and asserts that it gets exactly the `expected` finding codes.
+    /// Returns the report's text.
     #[track_caller]
     pub(crate) fn assert_report(&self, token: &str, expected: &[&str]) -> String {
         let report = self.report(&self.link(token));
@@ -83,7 +87,7 @@ impl Sample {
         report.to_string()
     }
 
-    /// The findings for `payload`, correctly encrypted.
+    /// Encrypts `payload` correctly, and returns the finding codes for that token.
     pub(crate) fn codes_for_payload(&self, payload: impl AsRef<[u8]>) -> Vec<&'static str> {
         self.codes(&hex::encode_upper(ecb(&self.key, payload.as_ref())))
     }

@@ -1,3 +1,5 @@
+//! Mistakes in the timestamp's value: time zones, wrong format letters, old links and wrong clocks.
+
 use bankmobile_sso::{
     SharedKey,
     chrono::{Datelike, TimeDelta, Timelike},
@@ -30,7 +32,7 @@ fn every_real_offset_is_named_and_worded_as_an_inference() {
         .filter(|&hours| hours != 0)
         .map(|hours| format!("{hours:+03}:00"));
     for offset in whole_hours.chain(part_hours.split(' ').map(String::from)) {
-        // New Year's morning, so that offsets cross the day, the month and the year.
+        // Early on 1 January, so that an offset can change the day, the month and the year.
         let s = sample_at("2027-01-01T03:50:10Z");
         let local = s.made_at.with_timezone(
             &offset
@@ -168,7 +170,7 @@ proptest! {
         s in samples(),
         ages in (301..3600_i64, 1..48_i64, 1..20_000_i64, 3600..3_000_000_000_i64),
     ) {
-        // Whole hours and days are the ages that look most like a slip.
+        // Whole hours and days are the ages that look most like a formatting mistake.
         for age in [ages.0, 3600 * ages.1, 86_400 * ages.2, ages.3] {
             let link = s.link(&hex::encode(s.ciphertext()));
             let now = s.made_at + TimeDelta::seconds(age);
@@ -231,7 +233,7 @@ fn midnight_that_is_refused_may_have_lost_its_time_of_day_and_blames_no_clock() 
             "09/15/2026",
             &["timestamp-format"][..],
         ),
-        // A ticket that is read later, and a local date that is still ahead.
+        // A link that is diagnosed three days later, then a local date that is ahead of UTC's.
         ("2026-09-18T14:37:22Z", "09/15/2026", &["timestamp-format"]),
         ("2026-09-14T22:37:22Z", "09/15/2026", &["timestamp-format"]),
         (

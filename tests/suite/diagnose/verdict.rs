@@ -1,4 +1,4 @@
-//! The example `diagnose`, given a verifier's settings.
+//! Tests the `diagnose` example program when it is given a verifier's settings instead of a key.
 
 use std::{ffi::OsString, fs, path::Path, time::Duration};
 
@@ -39,7 +39,7 @@ fn assert_says(link: &str, is_accepted: bool, parts: &[&str]) -> String {
     let lead = if is_accepted { "accept" } else { "refuses" };
     assert!(text.lines().next().unwrap().contains(lead), "{text}");
     assert!(
-        text.contains("looked up no student, and no earlier use"),
+        text.contains("did not look up the student, or whether the link was already used"),
         "{text}"
     );
     assert!(parts.iter().all(|part| text.contains(part)), "{text}");
@@ -63,12 +63,16 @@ fn a_link_is_accepted_under_any_of_its_schools_keys_and_its_own_limits() {
 fn the_key_that_decrypts_the_token_is_named_with_its_school() {
     let decrypts_with = |byte| {
         format!(
-            "opens with the key whose check value is {}",
+            "decrypts with the key whose check value is {}",
             key(byte).check_value()
         )
     };
     let old_key = link(&issuer("patient", 4), 0);
-    assert_says(&old_key, true, &[&decrypts_with(4), "of that school"]);
+    assert_says(
+        &old_key,
+        true,
+        &[&decrypts_with(4), "belongs to that school"],
+    );
     let other_schools_key = link(&issuer("brief", 3), 0);
     let parts = [
         &decrypts_with(3),
@@ -83,7 +87,7 @@ fn the_key_that_decrypts_the_token_is_named_with_its_school() {
     assert_says(
         &in_the_clear,
         false,
-        &["No school's key opens it", "not-encrypted"],
+        &["No school's key decrypts the token", "not-encrypted"],
     );
 }
 
@@ -93,7 +97,12 @@ fn a_bare_token_is_judged_by_its_school_and_lacks_no_parameter() {
         (issuer("strict", 1), 0, true, "student ID \"1\""),
         (issuer("patient", 4), 800, true, "\"patient\""),
         (issuer("brief", 2), 61, false, "case 4"),
-        (issuer("new", 9), 0, false, "No school's key opens it"),
+        (
+            issuer("new", 9),
+            0,
+            false,
+            "No school's key decrypts the token",
+        ),
     ] {
         let link = link(&issuer, seconds_old);
         let token = link.split(['=', '&']).nth(1).unwrap();
@@ -109,7 +118,7 @@ fn a_link_with_no_findings_can_still_be_refused_with_the_verifiers_reason() {
     assert_says(
         &link(&issuer("new", 9), 0),
         false,
-        &["case 2", "No school's key opens it"],
+        &["case 2", "No school's key decrypts the token"],
     );
     assert_says(
         &link(&issuer("Brief", 2), 0),
