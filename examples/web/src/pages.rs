@@ -43,6 +43,10 @@ pub fn finish(app: Router) -> Router {
         "/landing.js",
         file("text/javascript", include_str!("../static/landing.js")),
     )
+    .route(
+        "/reload.js",
+        file("text/javascript", include_str!("../static/reload.js")),
+    )
     .fallback(async || (StatusCode::NOT_FOUND, render(&NotFoundPage)))
     .layer(DefaultBodyLimit::max(BODY_LIMIT))
     .layer(map_response(protect))

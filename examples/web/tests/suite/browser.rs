@@ -266,9 +266,11 @@ async fn browser_that_signs_out_of_one_site_is_led_to_sign_out_of_the_other() {
         // The first entry is the browser's blank start page.
         for _ in 2..browser.history().await.len() {
             browser.page.back().await.unwrap();
-            // The portal's list of samples has the ID too, but not in a `dd`.
-            let shown = "return document.querySelector('dd')?.innerText ?? null";
-            assert_eq!(browser.look(shown).await, json!(null));
+            // Only the pages of a signed-in student have a `dd`. A restored page reloads itself.
+            wait_until("Back shows no student", async || {
+                browser.look("return !document.querySelector('dd')").await == true
+            })
+            .await;
         }
         browser.open(&format!("{}/portal", app.origin)).await;
         browser.find(".samples").await;
