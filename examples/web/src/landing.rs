@@ -64,14 +64,40 @@ pub fn routes(schools: CurrentSchools, store: Store, origin: &PublicOrigin) -> R
         }))
 }
 
-/// Every check, in order. Redeeming is last, so a link whose lookup failed works on the retry.
-/// A time-out while redeeming can still use it up.
-async fn check(link: &str, schools: &Schools, store: &Store) -> Result<SignOn, ValidationError> {
+/// What happens to the browser's session when a link is not refused.
+enum Next {
+    NewSession(SignOn),
+    /// The link has been used, but this browser is already signed on as its student. This is the
+    /// second post of a double click, or a second tab.
+    KeepSession,
+}
+
+/// Runs every check on `link`, in order.
+///
+/// The last step *redeems* the link, which records it as used. So a link still works on a retry if
+/// the student lookup failed. A timeout while redeeming can still use the link up.
+async fn check(
+    landing: &Landing,
+    link: &str,
+    schools: &Schools,
+    headers: &HeaderMap,
+) -> Result<Next, ValidationError> {
     let claims = schools.verify(&SsoRequest::parse(link)?)?;
-    let status = store
-        .status(claims.client_code(), claims.student_id_to_look_up())
-        .await;
-    store.redeem(claims.admit(status)?).await
+    let id = claims.student_id_to_look_up();
+    let status = landing.store.status(claims.client_code(), id).await;
+    let admitted = claims.admit(status)?;
+
+    // A session that cannot be read counts as no session.
+    let session = landing.session(headers).await.ok().flatten();
+    let is_same_student =
+        session.is_some_and(|profile| admitted.is_for(&profile.client_code, &profile.student_id));
+    match landing.store.redeem(admitted).await {
+        Ok(sign_on) => Ok(Next::NewSession(sign_on)),
+        Err(ValidationError::Expired(
+            TimeError::AlreadyUsed { .. } | TimeError::Forgotten { .. },
+        )) if is_same_student => Ok(Next::KeepSession),
+        Err(error) => Err(error),
+    }
 }
 
 #[derive(Deserialize)]
@@ -106,13 +132,11 @@ async fn sign_on(
         Err(rejection) => return landing.refuse_body(rejection, &headers).await,
     };
     let schools = (landing.schools)();
-    let outcome = check(link, &schools, &landing.store).await;
-    if let Err(error) = &outcome
-        && landing.is_a_second_post(error, link, &headers).await
-    {
-        // A second tab. It gets nothing that this browser did not have.
-        return Redirect::to("/bank/profile").into_response();
-    }
+    let outcome = match check(&landing, link, &schools, &headers).await {
+        Ok(Next::KeepSession) => return Redirect::to("/bank/profile").into_response(),
+        Ok(Next::NewSession(sign_on)) => Ok(sign_on),
+        Err(error) => Err(error),
+    };
 
     // On a shared computer, nobody may be left in the last student's session.
     let cleared = landing.end_session(&headers).await;
@@ -168,25 +192,6 @@ impl Landing {
             live.extend(self.store.session(id).await?);
         }
         Ok(sessions::the_only_one(live))
-    }
-
-    /// Whether the link is used, and is for the student whose session this browser holds.
-    async fn is_a_second_post(
-        &self,
-        error: &ValidationError,
-        link: &str,
-        headers: &HeaderMap,
-    ) -> bool {
-        let ValidationError::Expired(TimeError::AlreadyUsed { .. } | TimeError::Forgotten { .. }) =
-            error
-        else {
-            return false;
-        };
-        let (Ok(request), Ok(Some(held))) = (SsoRequest::parse(link), self.session(headers).await)
-        else {
-            return false;
-        };
-        held.client_code == request.client_code() && error.student_id() == Some(&held.student_id)
     }
 
     /// If the store is down the browser still loses the cookie, and the session runs out by itself.
