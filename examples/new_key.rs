@@ -1,4 +1,5 @@
-//! Makes a new key. Its file has the 32 digits and nothing else, so that any language can read it.
+//! Makes a new key, and prints its *check value*: six hex digits that identify the key without
+//! revealing it. The file has only the key's 32 hex digits, so any language can read it.
 //!
 //! ```text
 //! cargo run --features generate --example new_key -- ~/sso.key
@@ -36,7 +37,7 @@ fn main() -> ExitCode {
 pub(crate) fn run(arguments: &[OsString], output: &mut impl Write) -> Result<(), Box<dyn Error>> {
     match arguments {
         [] => {
-            let check_value = write_a_key(output)?;
+            let check_value = write_new_key(output)?;
             if io::stdout().is_terminal() {
                 writeln!(output)?;
             }
@@ -54,22 +55,24 @@ pub(crate) fn run(arguments: &[OsString], output: &mut impl Write) -> Result<(),
     Ok(())
 }
 
-/// It never overwrites, as the file may hold a key that is in use.
+/// Creates the file `path` with a new key, and returns the key's check value.
+///
+/// Fails if the file exists, because it may hold a key that is in use.
 fn create(path: &Path) -> Result<String, Box<dyn Error>> {
     let mut options = File::options();
     #[cfg(unix)]
     std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
     let mut file = options.write(true).create_new(true).open(path)?;
-    let written = write_a_key(&mut file);
+    let written = write_new_key(&mut file);
     if written.is_err() {
-        // Or it would stand in the way of the next try.
+        // Remove the incomplete file, or the next attempt would fail because it exists.
         let _ = fs::remove_file(path);
     }
     written
 }
 
-/// Gives the key's check value.
-fn write_a_key(output: &mut impl Write) -> Result<String, Box<dyn Error>> {
+/// Writes a new key to `output`, and returns its check value.
+fn write_new_key(output: &mut impl Write) -> Result<String, Box<dyn Error>> {
     let text = generate_key()?;
     output.write_all(text.as_str().as_bytes())?;
     output.flush()?;

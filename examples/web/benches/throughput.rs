@@ -1,4 +1,6 @@
-//! New links a second on each store, with 32 clients on loopback. It starts its own servers.
+//! Measures sign-ons per second on each store, with 32 clients on loopback.
+//!
+//! The benchmark starts its own Redis and PostgreSQL.
 
 use std::{
     cell::Cell,
@@ -40,7 +42,8 @@ async fn main() {
 }
 
 async fn median_rate(store: Store) -> f64 {
-    // One student has only one link a second, so each is dated a second later than the last.
+    // Two links for one student in the same second are identical, and the second would be refused.
+    // So each link is dated a second after the last, and the school allows any clock skew.
     let key = SharedKey::from_bytes([7; 16]);
     let school = School::new(CLIENT_CODE, key.clone())
         .unwrap()

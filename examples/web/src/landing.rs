@@ -1,4 +1,6 @@
-//! The verifier's side. [`check`] and [`sign_on`] are the part to copy, with static/landing.js.
+//! The landing service: the verifier's side, which checks a link and opens a session.
+//!
+//! The parts to copy are [`check`], [`sign_on`] and static/landing.js.
 
 use std::sync::Arc;
 
@@ -8,7 +10,7 @@ use axum::{
     extract::{State, rejection::FormRejection},
     http::{HeaderMap, StatusCode},
     response::{IntoResponse, Redirect, Response},
-    routing::{get, post},
+    routing::get,
 };
 use bankmobile_sso::{Prompt, Schools, SignOn, SsoRequest, TimeError, ValidationError};
 use serde::Deserialize;
@@ -48,15 +50,12 @@ pub fn routes(schools: CurrentSchools, store: Store, origin: &PublicOrigin) -> R
         .route("/bank/signed-out", get(async || render(&SignedOutPage)))
         .route("/bank/log-in", get(async || render(&LogInPage)))
         .merge(prompts::routes())
-        // Or another site could post its own link, and collect the visitor's bank details.
-        .layer(
-            origin
-                .refuse_posts_from_others()
-                .with_rejection_response(|_| {
-                    tracing::warn!("refused a post from another origin");
-                    refuse(Prompt::SessionTimeout)
-                }),
-        )
+        // Refuse posts from other origins. Otherwise another site could sign its visitor on to an
+        // attacker's profile, where the visitor would then enter their bank details.
+        .layer(origin.csrf_layer().with_rejection_response(|_| {
+            tracing::warn!("refused a post from another origin");
+            refuse(Prompt::SessionTimeout)
+        }))
         .with_state(Arc::new(Landing {
             schools,
             store,
@@ -101,13 +100,13 @@ async fn check(
 }
 
 #[derive(Deserialize)]
-struct Posted {
+struct SignOnForm {
     /// The landing page's query and fragment.
     #[serde(default)]
     link: String,
 }
 
-/// Answers a post to `/bank/sign-on`, together with the layers round it.
+/// Handles a post to `/bank/sign-on`. The table includes the answers of the middleware around it.
 ///
 /// | outcome | status | the browser's earlier session |
 /// | --- | --- | --- |
@@ -125,12 +124,13 @@ struct Posted {
 async fn sign_on(
     State(landing): State<Arc<Landing>>,
     headers: HeaderMap,
-    posted: Result<Form<Posted>, FormRejection>,
+    form: Result<Form<SignOnForm>, FormRejection>,
 ) -> Response {
-    let link = match &posted {
-        Ok(posted) => &posted.link,
+    let link = match &form {
+        Ok(form) => &form.link,
         Err(rejection) => return landing.refuse_body(rejection, &headers).await,
     };
+    // Fetch the schools for each request, because a reload may have revoked a key.
     let schools = (landing.schools)();
     let outcome = match check(&landing, link, &schools, &headers).await {
         Ok(Next::KeepSession) => return Redirect::to("/bank/profile").into_response(),
@@ -138,7 +138,8 @@ async fn sign_on(
         Err(error) => Err(error),
     };
 
-    // On a shared computer, nobody may be left in the last student's session.
+    // End the earlier session on success and on refusal alike. On a shared computer, it may belong
+    // to the previous student.
     let cleared = landing.end_session(&headers).await;
     match outcome {
         Ok(sign_on) => match landing.store.open_session(&sign_on).await {
@@ -169,32 +170,37 @@ async fn sign_out(State(landing): State<Arc<Landing>>, headers: HeaderMap) -> Re
 }
 
 impl Landing {
+    /// Answers a post whose body could not be read as a form.
     async fn refuse_body(&self, rejection: &FormRejection, headers: &HeaderMap) -> Response {
         if let FormRejection::BytesRejection(error) = rejection
             && error.status() != StatusCode::PAYLOAD_TOO_LARGE
         {
-            // That says nothing about the link, so the session stays and the page can try again.
-            tracing::warn!("a body came too slowly, or was cut short");
+            // A slow or truncated body says nothing about the link. Keep the session, and let the
+            // landing page try again.
+            tracing::warn!("a request body arrived too slowly, or was cut short");
             return (StatusCode::REQUEST_TIMEOUT, refuse(Prompt::TryLater)).into_response();
         }
         let status = rejection.status();
         tracing::warn!(
             status = status.as_u16(),
-            "refused a body that cannot be read"
+            "refused a request body that is too large, or is not the expected form"
         );
         let cleared = self.end_session(headers).await;
         (status, cleared, refuse(Prompt::ConfigurationError)).into_response()
     }
 
+    /// Returns the profile of the browser's session, if it has exactly one live session.
     async fn session(&self, headers: &HeaderMap) -> Result<Option<Profile>, StoreError> {
         let mut live = Vec::new();
         for id in self.cookie.ids(headers) {
             live.extend(self.store.session(id).await?);
         }
-        Ok(sessions::the_only_one(live))
+        Ok(sessions::exactly_one(live))
     }
 
-    /// If the store is down the browser still loses the cookie, and the session runs out by itself.
+    /// Ends every session in the request's cookies, and returns the header that removes the cookie.
+    ///
+    /// If the store is down, the cookie is still removed, and the stored session expires later.
     async fn end_session(&self, headers: &HeaderMap) -> Option<SetCookie> {
         for id in self.cookie.ids(headers) {
             if let Err(error) = self.store.end_session(id).await {

@@ -1,4 +1,4 @@
-//! The parts of the example, which main.rs puts together.
+//! The modules of the web example. main.rs combines them into one server.
 
 pub mod landing;
 pub mod log;

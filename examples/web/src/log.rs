@@ -1,4 +1,4 @@
-//! What goes to standard error. No line may hold a token or a student ID.
+//! Logging, to standard error. No line may contain a token or a student ID.
 
 use std::io;
 
@@ -6,8 +6,9 @@ use bankmobile_sso::{School, SchoolError, Schools, SignOn, SsoRequest, Validatio
 
 use crate::store::StoreError;
 
-/// At the level `INFO`. Below that, database drivers log the values in queries.
-pub fn start() {
+/// Starts logging at the level `INFO`. Do not use `DEBUG` or `TRACE`: at those levels, database
+/// drivers log query parameters, which include student IDs.
+pub fn init() {
     tracing_subscriber::fmt()
         .with_writer(io::stderr)
         .with_target(false)
@@ -24,14 +25,16 @@ pub fn signed_on(sign_on: &SignOn) {
 }
 
 pub fn refused(error: &ValidationError, link: &str, schools: &Schools) {
-    // A client code that is not configured is the visitor's text, and could be anything.
+    // Log only a configured client code. Any other is the visitor's text, and could be a token or
+    // a student ID.
     let request = SsoRequest::parse(link).ok();
     let school = request.and_then(|request| schools.get(request.client_code()));
     let cause = match error {
         ValidationError::UnknownSchool(SchoolError::NotConfigured { .. }) => {
             "unknown school".into()
         }
-        // The lookup's error is this service's own, and quotes no student.
+        // The library leaves the lookup's error out of its message, in case it quotes a student ID.
+        // A `StoreError` never does, so add it.
         ValidationError::ServiceUnavailable(outage) if outage.get_ref().is::<StoreError>() => {
             format!("{error}: {}", outage.get_ref())
         }

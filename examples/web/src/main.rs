@@ -10,7 +10,7 @@ use tokio::net::TcpListener;
 
 #[tokio::main]
 async fn main() -> ExitCode {
-    log::start();
+    log::init();
     match serve().await {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
@@ -21,26 +21,26 @@ async fn main() -> ExitCode {
 }
 
 async fn serve() -> Result<(), Box<dyn Error>> {
-    let port = setting("PORT")?.map_or(Ok(0), |port| port.parse());
+    let port = env_var("PORT")?.map_or(Ok(0), |port| port.parse());
     let port: u16 = port.map_err(|_| "PORT must be a number from 0 to 65535")?;
     let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port))
         .await
         .map_err(|error| format!("cannot listen on port {port}: {error}"))?;
     let address = format!("http://{}", listener.local_addr()?);
-    let origin = PublicOrigin(setting("PUBLIC_ORIGIN")?.unwrap_or_else(|| address.clone()));
+    let origin = PublicOrigin(env_var("PUBLIC_ORIGIN")?.unwrap_or_else(|| address.clone()));
     if origin.has_path() {
-        // The script would not load, and live tokens would stay in the address bar.
+        // Under a path, /landing.js would not load, so unused tokens would stay in the address bar.
         return Err(
             "PUBLIC_ORIGIN has a path, but the pages are served from the root: remove it".into(),
         );
     }
-    let schools = match setting("SCHOOLS_FILE")? {
+    let schools = match env_var("SCHOOLS_FILE")? {
         Some(file) => schools::from_file(file.as_ref())
             .map_err(|error| format!("cannot use SCHOOLS_FILE: {error}"))?,
         None => schools::fixed(samples::schools()?),
     };
 
-    let (database_url, redis_url) = (setting("DATABASE_URL")?, setting("REDIS_URL")?);
+    let (database_url, redis_url) = (env_var("DATABASE_URL")?, env_var("REDIS_URL")?);
     let store = Store::open(
         database_url.as_deref(),
         redis_url.as_deref(),
@@ -59,7 +59,8 @@ async fn serve() -> Result<(), Box<dyn Error>> {
     server::run(listener, pages::finish(app)).await
 }
 
-fn setting(name: &str) -> Result<Option<String>, Box<dyn Error>> {
+/// Reads an environment variable. Returns `None` if it is not set.
+fn env_var(name: &str) -> Result<Option<String>, Box<dyn Error>> {
     let value = env::var_os(name).map(|value| value.into_string());
     Ok(value
         .transpose()

@@ -1,7 +1,8 @@
-//! Where browsers reach the service.
+//! The service's public address, and the check that a post comes from its own pages.
 
 use tower_http::csrf::CsrfLayer;
 
+/// The URL at which browsers reach the service, such as `https://bank.example`.
 pub struct PublicOrigin(pub String);
 
 impl PublicOrigin {
@@ -9,7 +10,8 @@ impl PublicOrigin {
         !self.0.to_ascii_lowercase().starts_with("http://")
     }
 
-    /// Our pages name their script and routes from the root, so they cannot be served under a path.
+    /// Whether the URL has a path after the host. The pages use absolute paths for their scripts
+    /// and routes, so they work only at the root.
     pub fn has_path(&self) -> bool {
         self.0.trim_end_matches('/').split('/').count() > 3
     }
@@ -18,9 +20,13 @@ impl PublicOrigin {
         format!("{}/bank#!/landing", self.0.trim_end_matches('/'))
     }
 
-    /// Goes by `Sec-Fetch-Site`, or else by `Origin`. A client that sends neither is no browser.
-    pub fn refuse_posts_from_others(&self) -> CsrfLayer {
-        // A proxy may change `Host`, so our own origin is named too, spelled as a browser does.
+    /// Returns a layer that refuses posts from other origins.
+    ///
+    /// The layer checks the header `Sec-Fetch-Site`, or else `Origin`. It allows a request with
+    /// neither header, because a browser sends at least one of them.
+    pub fn csrf_layer(&self) -> CsrfLayer {
+        // The layer compares `Origin` with `Host`, which a proxy may have changed. So also trust
+        // the public origin, written as a browser sends it: in lower case, with no default port.
         let url = self.0.to_ascii_lowercase();
         let origin = url.split('/').take(3).collect::<Vec<_>>().join("/");
         let default_port = if self.is_https() { ":443" } else { ":80" };

@@ -1,4 +1,4 @@
-//! What every page shares: rendering, static files, protective headers and the body limit.
+//! What every page shares: rendering, static files, security headers and the body limit.
 
 use askama::Template;
 use axum::{
@@ -10,14 +10,15 @@ use axum::{
     routing::get,
 };
 
-/// The longest link that can be valid is 8 KiB, and form encoding can triple it.
+/// The largest request body, in bytes. A valid link is at most 8 KiB, and form encoding can triple
+/// its length.
 const BODY_LIMIT: usize = 32 * 1024;
 
 const CONTENT_SECURITY_POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; \
                                        connect-src 'self'; form-action 'self'; base-uri 'none'; \
                                        frame-ancestors 'none'";
 
-/// Askama escapes every value in an `.html` template.
+/// Renders `page` as an HTML response. Askama escapes every value in an `.html` template.
 pub fn render(page: &impl Template) -> Response {
     page.render()
         .map(Html)
@@ -31,6 +32,7 @@ pub fn render(page: &impl Template) -> Response {
 #[template(path = "not_found.html")]
 struct NotFoundPage;
 
+/// Adds the static files, the 404 page, the body limit and the security headers to `app`.
 pub fn finish(app: Router) -> Router {
     let file = |media_type: &'static str, text: &'static str| {
         get(([(header::CONTENT_TYPE, media_type)], text))
@@ -49,13 +51,14 @@ pub fn finish(app: Router) -> Router {
     )
     .fallback(async || (StatusCode::NOT_FOUND, render(&NotFoundPage)))
     .layer(DefaultBodyLimit::max(BODY_LIMIT))
-    .layer(map_response(protect))
+    .layer(map_response(add_security_headers))
 }
 
-async fn protect(mut response: Response) -> Response {
+async fn add_security_headers(mut response: Response) -> Response {
     for (name, value) in [
         (header::CONTENT_SECURITY_POLICY, CONTENT_SECURITY_POLICY),
-        // Never a path or query. Under `no-referrer`, our own forms would post `Origin: null`.
+        // Keeps the path and query out of `Referer`. `no-referrer` would too, but then our own
+        // forms would send `Origin: null`, and fail the check for posts from other origins.
         (header::REFERRER_POLICY, "strict-origin"),
         (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
         (header::CACHE_CONTROL, "no-store"),

@@ -1,4 +1,6 @@
-//! The school's side. [`choose_refund_method`] is the part to copy.
+//! The student portal: the school's side, which makes links.
+//!
+//! The part to copy is [`choose_refund_method`].
 
 use std::sync::Arc;
 
@@ -21,7 +23,7 @@ use crate::{
 
 struct Portal {
     students: Vec<Student>,
-    /// Each session holds a place in `students`.
+    /// Each session's value is an index into `students`.
     sessions: MemorySessions<usize>,
     cookie: SessionCookie,
 }
@@ -30,7 +32,7 @@ impl Portal {
     fn signed_in(&self, headers: &HeaderMap) -> Option<&Student> {
         let ids = self.cookie.ids(headers).into_iter();
         let live = ids.filter_map(|id| self.sessions.get(id)).collect();
-        self.students.get(sessions::the_only_one(live)?)
+        self.students.get(sessions::exactly_one(live)?)
     }
 }
 
@@ -56,9 +58,12 @@ pub fn routes(students: Vec<Student>, https: bool) -> Router {
         }))
 }
 
-/// Makes the link at the click. One made when the page was drawn would have expired by now.
+/// Makes a link for the signed-in student, and redirects to it.
+///
+/// The link is made at the click, because a link in the page's HTML could expire before then.
 async fn choose_refund_method(State(portal): State<Arc<Portal>>, headers: HeaderMap) -> Response {
-    // A prefetch comes before the click. The browser drops an error, and asks again at the click.
+    // Refuse a prefetch, as its link could expire before the click. The browser discards the
+    // error, and sends a new request when the student clicks.
     let purpose = headers.get("sec-purpose");
     if purpose.is_some_and(|purpose| purpose.as_bytes().starts_with(b"prefetch")) {
         return (
@@ -67,14 +72,15 @@ async fn choose_refund_method(State(portal): State<Arc<Portal>>, headers: Header
         )
             .into_response();
     }
-    // Only the session says who the student is. An ID in the request would let anyone be anyone.
+    // Take the student's ID only from the session. If it came from the request, anyone could get
+    // a link for any student.
     let Some(student) = portal.signed_in(&headers) else {
         return Redirect::to("/portal").into_response();
     };
-    // A real portal has one `Issuer` and calls `issuer.link(id)`. The samples each have an issuer
-    // and a clock of their own, so that some can be wrong.
-    let dated = Utc::now() - student.clock_lag;
-    match (student.issuer)().and_then(|issuer| Ok(issuer.link_at(student.id, dated)?)) {
+    // A real portal has one `Issuer` and calls `issuer.link(id)`. Here each sample student has
+    // an issuer and a clock of their own, so that some can show a wrong key or an expired link.
+    let issued_at = Utc::now() - student.clock_lag;
+    match (student.issuer)().and_then(|issuer| Ok(issuer.link_at(student.id, issued_at)?)) {
         Ok(link) => ([(CACHE_CONTROL, "no-store")], Redirect::to(&link)).into_response(),
         Err(error) => {
             tracing::error!("cannot make a link: {error}");
@@ -105,14 +111,14 @@ async fn home(State(portal): State<Arc<Portal>>, headers: HeaderMap) -> Response
 }
 
 #[derive(Deserialize)]
-struct SignIn {
+struct SignInForm {
     sample: usize,
 }
 
 /// A stand-in for the school's own sign-in. It asks for no password: do not copy it.
 async fn demo_sign_in(
     State(portal): State<Arc<Portal>>,
-    Form(form): Form<SignIn>,
+    Form(form): Form<SignInForm>,
 ) -> Result<(SetCookie, Redirect), StatusCode> {
     portal
         .students

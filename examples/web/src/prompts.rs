@@ -1,4 +1,7 @@
-//! The page for each prompt. Nothing here sees an error, so nothing can tell cases 1 to 3 apart.
+//! The page for each prompt, which tells a refused student what to do next.
+//!
+//! This module gets only the `Prompt`, never the error. Cases 1 to 3 share one prompt, so no
+//! response can reveal which of those checks failed.
 
 use askama::Template;
 use axum::{
@@ -16,11 +19,11 @@ use crate::pages::render;
 struct PromptPage {
     heading: &'static str,
     prompt: Prompt,
-    /// The label and the address of the way forward.
+    /// The label and the address of the page's button, if it has one.
     action: Option<(&'static str, &'static str)>,
 }
 
-/// Each prompt has an address, so that Back, Forward and Reload never post a link again.
+/// Serves each prompt at its own address, so that Back, Forward and Reload never post a link again.
 pub fn routes<S: Clone + Send + Sync + 'static>() -> Router<S> {
     [ConfigurationError, SessionTimeout, CallCare, LogIn]
         .into_iter()
@@ -33,6 +36,7 @@ fn address(prompt: Prompt) -> String {
     format!("/bank/prompt/{}", prompt.code())
 }
 
+/// Builds the response for a refusal. Its `Content-Location` tells landing.js which page to open.
 pub fn refuse(prompt: Prompt) -> Response {
     let (status, heading, action) = match prompt {
         ConfigurationError => (StatusCode::BAD_REQUEST, "Something is not set up", None),
@@ -54,7 +58,8 @@ pub fn refuse(prompt: Prompt) -> Response {
             Some(("Try again", "/portal/refund")),
         ),
     };
-    // After an outage the landing page stays where it is, as it alone still has the link to retry.
+    // `TryLater` has no `Content-Location`, so the browser stays on the landing page. Only that
+    // page still has the link, and can post it again.
     let location = (prompt != TryLater).then(|| [(CONTENT_LOCATION, address(prompt))]);
     let page = PromptPage {
         heading,

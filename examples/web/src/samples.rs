@@ -4,22 +4,26 @@ use std::error::Error;
 
 use bankmobile_sso::{Issuer, School, Schools, SharedKey, chrono::TimeDelta};
 
-use crate::{schools::CurrentSchools, store::Record};
+use crate::{schools::CurrentSchools, store::StudentRecord};
 
 /// The specification's sample key, which is public. A real key comes from a secret store.
 const KEY: &str = "0123456789ABCDEF0123456789ABCDEF";
 const CLIENT_CODE: &str = "some_university";
+/// A student ID with HTML in it, to show that the pages escape it.
 const MARKUP_ID: &str = "<img src=x onerror=alert(1)>";
 
-/// A student as the portal knows them, with the portal's settings, right or wrong.
+/// A sample student in the portal. Some have wrong settings on purpose, to show a refusal.
 pub struct Student {
     pub id: &'static str,
+    /// Describes what happens when this student follows the link.
     pub outcome: &'static str,
+    /// Returns the issuer for one link. Called at each click, so that it sees a reloaded key.
     pub issuer: Box<dyn Fn() -> Result<Issuer, Box<dyn Error>> + Send + Sync>,
+    /// How far in the past this student's links are dated.
     pub clock_lag: TimeDelta,
 }
 
-/// The portal has the key that `schools` has for the sample school, and signs if that is required.
+/// Returns the portal's sample students, one for each outcome.
 pub fn students(
     landing_url: &str,
     schools: &CurrentSchools,
@@ -59,6 +63,10 @@ pub fn students(
     ])
 }
 
+/// Returns an issuer that matches the sample school in `schools`: it has the same key, and signs
+/// if the school requires that.
+///
+/// If the school is missing, the issuer has the public sample key, and its links are refused.
 fn correct_issuer(schools: &Schools, landing_url: &str) -> Result<Issuer, Box<dyn Error>> {
     let school = schools.get(CLIENT_CODE);
     let key = school.and_then(|school| school.keys().next().cloned());
@@ -78,18 +86,18 @@ pub fn schools() -> Result<Schools, Box<dyn Error>> {
     Ok(Schools::try_from_iter([school])?)
 }
 
-pub fn bank_records() -> Vec<Record> {
+pub fn bank_records() -> Vec<StudentRecord> {
     let statuses = [
         ("12345678", "awaiting_selection"),
         ("20000004", "awaiting_selection"),
         ("20000005", "improper_state"),
         ("20000006", "active"),
-        // A record that cannot be read fails the lookup, as an outage would.
+        // An unknown status makes the lookup fail, which shows case 7 without a real outage.
         ("20000007", "unreadable"),
         (MARKUP_ID, "awaiting_selection"),
     ];
     statuses
-        .map(|(student_id, status)| Record {
+        .map(|(student_id, status)| StudentRecord {
             client_code: CLIENT_CODE,
             student_id,
             status,

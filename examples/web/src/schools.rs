@@ -1,4 +1,4 @@
-//! The schools that the landing service serves, which follow `SCHOOLS_FILE` while it runs.
+//! The schools that the landing service accepts: a fixed set, or one reloaded from `SCHOOLS_FILE`.
 
 use std::{path::Path, sync::Arc, thread, time::Duration};
 
@@ -7,14 +7,16 @@ use bankmobile_sso::{
     settings::{Error, LiveSchools, Sources},
 };
 
-const RELOAD_EVERY: Duration = Duration::from_secs(2);
+const RELOAD_INTERVAL: Duration = Duration::from_secs(2);
 
-/// Gives the set in force. Call it for each request.
+/// A function that returns the current schools. Call it for each request, and do not keep the
+/// result: after a reload has changed a school, an older copy of it answers case 7.
 pub type CurrentSchools = Arc<dyn Fn() -> Arc<Schools> + Send + Sync>;
 
+/// Loads the schools from `file`, and starts a thread that reloads them.
 pub fn from_file(file: &Path) -> Result<CurrentSchools, Error> {
     let schools = LiveSchools::load(Sources::new(file))?;
-    // A pipe can be read only once.
+    // Reload only a regular file, because a pipe can be read only once.
     if file.is_file() {
         let (schools, summary) = (schools.clone(), schools.summary().to_string());
         thread::spawn(move || keep_reloading(&schools, summary));
@@ -27,11 +29,11 @@ pub fn fixed(schools: Schools) -> CurrentSchools {
     Arc::new(move || schools.clone())
 }
 
-/// It logs each change and each error once.
+/// Reloads the schools for ever. Logs a change or an error when it first appears, not every time.
 fn keep_reloading(schools: &LiveSchools, mut last_summary: String) -> ! {
     let mut last_error = None;
     loop {
-        thread::sleep(RELOAD_EVERY);
+        thread::sleep(RELOAD_INTERVAL);
         let error = schools.reload().err().map(|error| error.to_string());
         if error != last_error {
             match &error {

@@ -1,4 +1,4 @@
-//! Serves HTTP, and drops a client that is too slow. `axum::serve` would wait for it for ever.
+//! The HTTP server. Unlike `axum::serve`, it disconnects a client that sends its request too slowly.
 
 use std::time::Duration;
 
@@ -11,7 +11,7 @@ use hyper_util::{
 use tokio::net::TcpListener;
 use tower_http::timeout::RequestBodyDeadlineLayer;
 
-/// For the headers, and again for the body.
+/// How long a client has to send the headers. It then has the same time again for the body.
 const READ_TIMEOUT: Duration = Duration::from_secs(15);
 
 pub async fn run(mut listener: TcpListener, app: Router) -> ! {
@@ -20,7 +20,7 @@ pub async fn run(mut listener: TcpListener, app: Router) -> ! {
     http.timer(TokioTimer::new())
         .header_read_timeout(READ_TIMEOUT);
     loop {
-        // axum's `accept` waits out errors such as running out of file descriptors.
+        // axum's `accept` retries after an error, such as running out of file descriptors.
         let (stream, _) = Listener::accept(&mut listener).await;
         tokio::spawn(http.serve_connection(TokioIo::new(stream), app.clone()));
     }

@@ -13,7 +13,8 @@ use axum::http::{
 use cookie::{Cookie, SameSite};
 
 pub const LIFETIME: Duration = Duration::from_secs(15 * 60);
-/// Each ID in a request costs a lookup. No browser has this many cookies of one name by accident.
+/// The most session IDs that are read from one request, as each costs a lookup in the store.
+/// No browser has this many cookies of one name by accident.
 const MAX_IDS: usize = 8;
 
 pub type SetCookie = [(HeaderName, String); 1];
@@ -31,37 +32,38 @@ pub struct SessionCookie {
 }
 
 impl SessionCookie {
-    /// Every ID that was sent under our name. Another page of this host, or of a parent domain, can
-    /// set a cookie with the same name.
+    /// Returns the session IDs in the request's cookies of this name. There can be several, because
+    /// another page of this host, or of a parent domain, can set a cookie with the same name.
     ///
-    /// It reads bytes, because other cookies may hold any. axum-extra's `CookieJar` drops the whole
-    /// header if one byte is not ASCII.
+    /// The header is split as bytes, because other cookies may contain non-ASCII bytes.
+    /// axum-extra's `CookieJar` would then drop the whole header, including our cookie.
     pub fn ids<'h>(&self, headers: &'h HeaderMap) -> BTreeSet<&'h str> {
         let lines = headers.get_all(COOKIE).iter();
         lines
             .flat_map(|line| line.as_bytes().split(|&byte| byte == b';'))
             .filter_map(|pair| str::from_utf8(pair).ok()?.trim_ascii().split_once('='))
-            .filter(|&(name, id)| name == self.name && is_id(id))
+            .filter(|&(name, id)| name == self.name && is_session_id(id))
             .map(|(_, id)| id)
             .take(MAX_IDS)
             .collect()
     }
 
     pub fn set(&self, id: String) -> SetCookie {
-        [(SET_COOKIE, self.holding(id).to_string())]
+        [(SET_COOKIE, self.build(id).to_string())]
     }
 
-    /// Only if the request had one. Otherwise this could remove what another tab has just got.
+    /// Returns the header that removes the cookie, or `None` if the request had no such cookie.
+    /// Sending the header regardless could remove a cookie that another tab has just received.
     pub fn clear(&self, headers: &HeaderMap) -> Option<SetCookie> {
         if self.ids(headers).is_empty() {
             return None;
         }
-        let mut cookie = self.holding(String::new());
+        let mut cookie = self.build(String::new());
         cookie.make_removal();
         Some([(SET_COOKIE, cookie.to_string())])
     }
 
-    fn holding(&self, id: String) -> Cookie<'static> {
+    fn build(&self, id: String) -> Cookie<'static> {
         let cookie = Cookie::build((self.name, id)).path(self.path);
         cookie
             .http_only(true)
@@ -71,24 +73,28 @@ impl SessionCookie {
     }
 }
 
-fn is_id(text: &str) -> bool {
+fn is_session_id(text: &str) -> bool {
     !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_hexdigit())
 }
 
-/// If a browser holds two live sessions, one was planted, and nothing shows which.
-pub fn the_only_one<T>(mut live: Vec<T>) -> Option<T> {
+/// Returns the session if `live` has exactly one.
+///
+/// A browser has two live sessions only if another page has planted a cookie in it. We cannot
+/// tell which session is the student's own, so we use neither.
+pub fn exactly_one<T>(mut live: Vec<T>) -> Option<T> {
     if live.len() > 1 {
         return None;
     }
     live.pop()
 }
 
-/// Sessions for one process.
+/// Sessions in this process's memory. Each holds a `T`, and expires after [`LIFETIME`].
 pub struct MemorySessions<T>(Mutex<Sessions<T>>);
 
 struct Sessions<T> {
     by_id: HashMap<String, (Instant, T)>,
-    /// Oldest first. All last equally long, so those that have expired are at the front.
+    /// When each session was opened, oldest first. All sessions have the same lifetime, so the
+    /// expired ones are at the front.
     opened: VecDeque<(Instant, String)>,
 }
 

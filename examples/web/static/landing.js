@@ -1,16 +1,17 @@
-// A browser never sends the fragment, so this page posts it. First it goes
-// out of the address bar and the history.
+// A browser never sends the fragment to a server, so this script posts it.
+// First remove the link from the address bar and the history.
 const link = location.search + location.hash;
 history.replaceState(null, "", location.pathname);
 
-// Finds the parameters as SsoRequest::parse does. Anything else, such as
-// ?utm_source=mail, must not be posted: a refusal ends the session.
+// Whether the text has a token or clientcode parameter, in any spelling that
+// SsoRequest::parse reads. Other text, such as ?utm_source=mail, must not be
+// posted: the server would refuse it, and end the student's session.
 function isLink(text) {
   const parameter = /^([^=]*%3f)?(token|clientcode)=/i;
   return text.split(/[?#&;<>"]/).some((piece) => parameter.test(piece));
 }
 
-// Start afresh for a link pasted into this tab, or a page restored by Back.
+// Reload when a link is pasted into this tab, or when Back restores the page.
 onhashchange = () => isLink(location.hash) && location.reload();
 onpageshow = (event) => event.persisted && location.reload();
 
@@ -21,14 +22,15 @@ function show(id) {
   if (id === "failed") document.getElementById("retry").focus();
 }
 
+// Posts the link. Returns the address to go to next, or null to offer a retry.
 async function post() {
   const reply = await fetch("/bank/sign-on", {
     method: "POST",
     body: new URLSearchParams({ link }),
     signal: AbortSignal.timeout?.(30_000),
   });
-  // Only our own two answers count. A firewall may answer in our place,
-  // with any status, and then the link is still unused.
+  // Accept only a redirect to the profile, or the address of a prompt. Any
+  // other reply may come from a firewall, and then the link is still unused.
   const profile = `${location.origin}/bank/profile`;
   if (reply.ok && reply.url === profile) return profile;
   const prompt = reply.headers.get("Content-Location");
@@ -38,12 +40,14 @@ async function post() {
 async function signOn() {
   show("busy");
   try {
-    // Tabs take turns, so that a second one has the first one's session.
+    // The lock lets one tab post at a time. A second tab with the same link
+    // then sends the first tab's session cookie, and keeps that session.
     const next = await (navigator.locks?.request("sign-on", post) ?? post());
     if (next) location.replace(next);
     else show("failed");
   } catch (error) {
-    // A page that may not have cookies is refused the lock, and posts nothing.
+    // If cookies are blocked, asking for the lock throws a SecurityError.
+    // Nothing has been posted then, so the link is still unused.
     show(error.name === "SecurityError" ? "no-cookies" : "failed");
   }
 }

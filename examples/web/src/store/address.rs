@@ -23,6 +23,7 @@ const SAFETY_PREFIXES: [&str; 5] = ["PGSSL", "PGGSSENC", "PGREQUIRE", "PGCHANNEL
 const UNSUPPORTED_URL: &str = "it is not a PostgreSQL URL, or it has an option or a value that the \
                                service's own pool does not support: see the README";
 
+/// The settings for the service's own pool.
 pub struct Address {
     pub config: Config,
     pub tls: ClientConfig,
@@ -67,7 +68,7 @@ impl Address {
         let has_sslmode = config.get_ssl_mode() != SslMode::Prefer;
         refuse_safety_variables(has_sslmode)?;
         if !has_sslmode {
-            let needs_tls = root_file.is_some() || leaves_this_machine(&config);
+            let needs_tls = root_file.is_some() || has_remote_host(&config);
             config.ssl_mode(if needs_tls {
                 SslMode::Require
             } else {
@@ -80,7 +81,7 @@ impl Address {
         }
         Ok(Self {
             config,
-            tls: trusting(root_file.as_deref())?,
+            tls: tls_config(root_file.as_deref())?,
             connection_limit: connection_limit.get(),
         })
     }
@@ -107,7 +108,7 @@ fn refuse_safety_variables(has_sslmode: bool) -> Result<(), String> {
     Ok(())
 }
 
-fn leaves_this_machine(config: &Config) -> bool {
+fn has_remote_host(config: &Config) -> bool {
     let is_remote = |host: &Host| match host {
         Host::Tcp(name) => {
             name != "localhost" && !name.parse().is_ok_and(|ip: IpAddr| ip.is_loopback())
@@ -119,7 +120,9 @@ fn leaves_this_machine(config: &Config) -> bool {
         || config.get_hostaddrs().iter().any(|ip| !ip.is_loopback())
 }
 
-fn trusting(root_file: Option<&str>) -> Result<ClientConfig, Box<dyn Error>> {
+/// Builds a TLS configuration that trusts the certificate authorities in `root_file`, or else the
+/// system's.
+fn tls_config(root_file: Option<&str>) -> Result<ClientConfig, Box<dyn Error>> {
     let certificates = match root_file {
         None | Some("system") => rustls_native_certs::load_native_certs().certs,
         Some(file) => CertificateDer::pem_file_iter(file)

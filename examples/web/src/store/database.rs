@@ -1,4 +1,6 @@
-//! The service's own pool to PostgreSQL. Any driver would do.
+//! The service's own PostgreSQL connection pool, for students and sessions.
+//!
+//! The store of used links has a separate pool, so your service can use any driver here.
 
 use std::time::Duration;
 
@@ -12,47 +14,54 @@ use tokio_postgres_rustls::MakeRustlsConnect;
 
 use super::{StoreError, address::Address};
 
-const TIME_LIMIT: Duration = Duration::from_secs(3);
+/// Applies separately to waiting for a free connection, to connecting, and to each query.
+const TIMEOUT: Duration = Duration::from_secs(3);
 
 #[derive(Clone)]
 pub struct Database(Pool);
 
 impl Database {
-    /// It sends nothing yet.
+    /// Creates the pool. It does not connect until the first query.
     pub fn new(address: Address) -> Self {
         let manager = Manager::new(address.config, MakeRustlsConnect::new(address.tls));
         let pool = Pool::builder(manager)
             .max_size(address.connection_limit)
-            .wait_timeout(Some(TIME_LIMIT))
-            .create_timeout(Some(TIME_LIMIT))
+            .wait_timeout(Some(TIMEOUT))
+            .create_timeout(Some(TIMEOUT))
             .runtime(Runtime::Tokio1);
-        Self(pool.build().expect("only a missing runtime is an error"))
+        Self(
+            pool.build()
+                .expect("building a pool fails only without a runtime"),
+        )
     }
 
-    /// Its statement is not prepared, so it works behind PgBouncer.
+    /// Runs a query that returns at most one row. The query uses no named prepared statement, so
+    /// it works behind PgBouncer.
     pub async fn query(&self, sql: &str, values: &[&str]) -> Result<Option<Row>, StoreError> {
         let values = values
             .iter()
             .map(|value| (value as &(dyn ToSql + Sync), Type::TEXT));
         let (values, client) = (values.collect::<Vec<_>>(), self.client().await?);
-        let outcome = in_time(client.query_typed_opt(sql, &values)).await;
+        let outcome = with_timeout(client.query_typed_opt(sql, &values)).await;
         self.close_on_failure(client, outcome)
     }
 
-    pub async fn run(&self, statements: &str) -> Result<(), StoreError> {
+    /// Runs one or more SQL statements that have no parameters.
+    pub async fn execute_batch(&self, statements: &str) -> Result<(), StoreError> {
         let client = self.client().await?;
-        let outcome = in_time(client.batch_execute(statements)).await;
+        let outcome = with_timeout(client.batch_execute(statements)).await;
         self.close_on_failure(client, outcome)
     }
 
     async fn client(&self) -> Result<Client, StoreError> {
         self.0.get().await.map_err(|error| match error {
-            PoolError::Backend(error) => StoreError::from_connecting(error),
+            PoolError::Backend(error) => StoreError::from_connect_error(error),
             _ => StoreError::TimedOut,
         })
     }
 
-    /// The connection may have gone silent or lead to a former primary, and so may the idle ones.
+    /// Returns `outcome`. If it is an error, first closes this connection and all the idle ones.
+    /// They may all be dead, or connected to a server that is no longer the primary.
     fn close_on_failure<T>(
         &self,
         client: Client,
@@ -66,10 +75,10 @@ impl Database {
     }
 }
 
-async fn in_time<T>(
+async fn with_timeout<T>(
     request: impl Future<Output = Result<T, tokio_postgres::Error>>,
 ) -> Result<T, StoreError> {
-    Ok(timeout(TIME_LIMIT, request)
+    Ok(timeout(TIMEOUT, request)
         .await
         .map_err(|_| StoreError::TimedOut)??)
 }

@@ -1,4 +1,4 @@
-//! Why the store could not start, or answer. No message quotes a password or a student ID.
+//! The store's errors, at start-up and in a request. No message quotes a password or a student ID.
 
 use std::{error::Error, fmt::Display};
 
@@ -10,13 +10,13 @@ pub enum StoreError {
         cause: String,
     },
     #[error(
-        "the table {0} has other columns than this service needs, so it may be another program's: \
-         give the service a schema of its own, as its README says"
+        "the table {0} does not have the columns that this service expects, so it may belong to \
+         another program: give the service a schema of its own, as its README says"
     )]
-    ForeignTable(&'static str),
+    WrongColumns(&'static str),
     #[error(
-        "some of its tables are missing, and it cannot create them: start it once as their owner, \
-         and then grant this role the rights in its README. {0}"
+        "some tables are missing, and the service could not create them: start it once with a role \
+         that may create tables, then grant this role the privileges listed in the README. {0}"
     )]
     Schema(Box<Self>),
     #[error("PostgreSQL refused with SQLSTATE {0}")]
@@ -27,14 +27,16 @@ pub enum StoreError {
     TimedOut,
     #[error("the student record has an unknown status")]
     UnknownStatus,
-    #[error("no randomness for a session ID: {0}")]
+    #[error("cannot get random bytes for a session ID: {0}")]
     Randomness(getrandom::Error),
 }
 
 impl StoreError {
-    /// No query has been sent, so the server's words hold no student ID. They may quote a name, and
-    /// one that is not plain may be a misplaced password.
-    pub(super) fn from_connecting(error: tokio_postgres::Error) -> Self {
+    /// Converts an error from connecting, and keeps the server's message.
+    ///
+    /// No query has been sent yet, so the message contains no student ID. It may quote a role or
+    /// database name. A name with unusual characters is hidden, as it may be a misplaced password.
+    pub(super) fn from_connect_error(error: tokio_postgres::Error) -> Self {
         let Some(refusal) = error.as_db_error() else {
             return error.into();
         };
@@ -51,7 +53,7 @@ impl StoreError {
 
 impl From<tokio_postgres::Error> for StoreError {
     fn from(error: tokio_postgres::Error) -> Self {
-        // The server's own message may quote a row.
+        // Keep only the SQLSTATE, because the server's message may quote a row with a student ID.
         if let Some(state) = error.code() {
             return Self::Refused(state.code().to_owned());
         }
@@ -59,8 +61,9 @@ impl From<tokio_postgres::Error> for StoreError {
     }
 }
 
-/// For `map_err`, on whatever stops the start.
-pub fn in_setting<E: Display>(variable: &'static str) -> impl Fn(E) -> StoreError {
+/// Returns a function for `map_err`, which attributes a start-up error to the environment variable
+/// `variable`.
+pub fn startup_error<E: Display>(variable: &'static str) -> impl Fn(E) -> StoreError {
     move |error| StoreError::Start {
         variable,
         cause: error.to_string(),

@@ -11,7 +11,7 @@ use bankmobile_sso::{
 };
 
 pub use self::error::StoreError;
-use self::{address::Address, database::Database, error::in_setting, tables::PostgresTables};
+use self::{address::Address, database::Database, error::startup_error, tables::PostgresTables};
 use crate::sessions::{self, MemorySessions};
 
 const DATABASE_URL: &str = "DATABASE_URL";
@@ -22,25 +22,25 @@ pub struct Store {
     used_links: SharedReplayStore,
 }
 
-/// Students and sessions.
+/// Where students and sessions are stored.
 enum Tables {
-    Memory(Memory),
+    Memory(MemoryTables),
     Postgres(PostgresTables),
 }
 
-struct Memory {
-    students: Vec<Record>,
+struct MemoryTables {
+    students: Vec<StudentRecord>,
     sessions: MemorySessions<Profile>,
 }
 
-/// A student as the bank knows them.
-pub struct Record {
+/// A student in the bank's records.
+pub struct StudentRecord {
     pub client_code: &'static str,
     pub student_id: &'static str,
     pub status: &'static str,
 }
 
-/// Who a session belongs to.
+/// The student that a session belongs to.
 #[derive(Clone)]
 pub struct Profile {
     pub client_code: String,
@@ -48,41 +48,46 @@ pub struct Profile {
 }
 
 impl Store {
+    /// Opens the store, and adds `students` to it.
+    ///
+    /// Students and sessions are kept in PostgreSQL if there is a `database_url`, or else in
+    /// memory. Used links are kept in the same place, unless there is a `redis_url`.
     pub async fn open(
         database_url: Option<&str>,
         redis_url: Option<&str>,
-        students: Vec<Record>,
+        students: Vec<StudentRecord>,
     ) -> Result<Self, StoreError> {
         let address = database_url.map(Address::parse).transpose();
-        let address = address.map_err(in_setting(DATABASE_URL))?;
+        let address = address.map_err(startup_error(DATABASE_URL))?;
         let mut used_links = None;
         if let Some(url) = redis_url {
             let store = bankmobile_sso_connect::open(url).await;
-            used_links = Some(store.map_err(in_setting(REDIS_URL))?);
+            used_links = Some(store.map_err(startup_error(REDIS_URL))?);
         }
         let tables = match address {
             Some(address) => {
                 let database = Database::new(address);
                 let tables = PostgresTables::open(database, &students, redis_url.is_none()).await;
-                Tables::Postgres(tables.map_err(in_setting(DATABASE_URL))?)
+                Tables::Postgres(tables.map_err(startup_error(DATABASE_URL))?)
             }
-            None => Tables::Memory(Memory {
+            None => Tables::Memory(MemoryTables {
                 students,
                 sessions: MemorySessions::default(),
             }),
         };
         let used_links = match (used_links, database_url) {
             (Some(on_redis), _) => on_redis,
-            // This has to wait for its tables.
+            // Opened only now, because it needs the tables that `PostgresTables::open` creates.
             (None, Some(url)) => bankmobile_sso_connect::open(url)
                 .await
-                .map_err(in_setting(DATABASE_URL))?,
-            // This blocks for up to a second, before anything is served.
+                .map_err(startup_error(DATABASE_URL))?,
+            // `starting_now` blocks for up to a second, which is harmless during start-up.
             (None, None) => SharedReplayStore::in_memory(MemoryReplayStore::starting_now()),
         };
         Ok(Self { tables, used_links })
     }
 
+    /// Looks up a student. Returns `None` if the bank has no such student at that school.
     pub async fn status(
         &self,
         client_code: &str,
@@ -90,12 +95,12 @@ impl Store {
     ) -> Result<Option<StudentStatus>, StoreError> {
         let status = match &self.tables {
             Tables::Memory(memory) => {
-                let is_theirs =
-                    |r: &&Record| (r.client_code, r.student_id) == (client_code, student_id);
+                let is_match =
+                    |r: &&StudentRecord| (r.client_code, r.student_id) == (client_code, student_id);
                 memory
                     .students
                     .iter()
-                    .find(is_theirs)
+                    .find(is_match)
                     .map(|record| record.status.to_owned())
             }
             Tables::Postgres(postgres) => postgres.status(client_code, student_id).await?,
@@ -109,11 +114,13 @@ impl Store {
         }
     }
 
+    /// Records the link as used. Fails if it has been used before.
     pub async fn redeem(&self, admitted: Admitted) -> Result<SignOn, ValidationError> {
         self.used_links.redeem(admitted).await
     }
 
-    /// Returns the new session's ID. It takes a `SignOn`, so no unchecked student can have one.
+    /// Opens a session, and returns its ID. The argument is a `SignOn`, so only a student whose link
+    /// passed every check can get a session.
     pub async fn open_session(&self, sign_on: &SignOn) -> Result<String, StoreError> {
         let id = sessions::new_id().map_err(StoreError::Randomness)?;
         let profile = Profile {

@@ -1,36 +1,41 @@
-//! Checks that the tables are ours, and creates those that are missing.
+//! Checks that existing tables have the expected columns, and creates the missing tables.
 
 use bankmobile_sso::SharedReplayStore;
 
 use super::{StoreError, database::Database};
 
 /// Returns a row if one of the tables `$1` is missing.
-const LACKS_A_TABLE: &str =
+const ANY_TABLE_MISSING: &str =
     "SELECT FROM unnest($1::text[]) AS name WHERE to_regclass(name) IS NULL LIMIT 1";
 
-/// Instances that start together would otherwise race to create the same tables.
-const TAKE_TURNS: &str = "SELECT pg_advisory_xact_lock(hashtext('bankmobile-sso-web schema'))";
+/// Takes a lock until the transaction ends. Without it, instances that start together would race
+/// to create the same tables.
+const LOCK_SCHEMA: &str = "SELECT pg_advisory_xact_lock(hashtext('bankmobile-sso-web schema'))";
 
+/// Each table's name, and the columns that it must have, as a PostgreSQL array.
 const COLUMNS: [(&str, &str); 4] = [
     ("students", "{client_code, student_id, status}"),
     ("sessions", "{id_hash, client_code, student_id, expires_at}"),
     ("used_links", "{replay_key, keep_until}"),
     ("used_links_marker", "{files, written_by, since}"),
 ];
-/// Returns a row if the table `$1` exists, but lacks one of the columns `$2` or requires another.
-const IS_FOREIGN: &str =
+
+/// Returns a row if the table `$1` exists but does not fit this service: it lacks one of the columns
+/// `$2`, or it has another column that an `INSERT` would have to fill.
+const HAS_WRONG_COLUMNS: &str =
     "SELECT '' FROM pg_attribute WHERE attrelid = to_regclass($1) AND attnum > 0
     HAVING NOT array_agg(attname::text) @> $2::text[] OR bool_or(
         attnotnull AND NOT atthasdef AND attidentity = '' AND attname <> ALL ($2::text[]))";
 
+/// Checks and creates the tables. Those for used links are created only if `has_used_links`.
 pub async fn check_and_create(database: &Database, has_used_links: bool) -> Result<(), StoreError> {
     for (table, columns) in COLUMNS {
         if database
-            .query(IS_FOREIGN, &[table, columns])
+            .query(HAS_WRONG_COLUMNS, &[table, columns])
             .await?
             .is_some()
         {
-            return Err(StoreError::ForeignTable(table));
+            return Err(StoreError::WrongColumns(table));
         }
     }
     create(database, "{students, sessions}", include_str!("schema.sql")).await?;
@@ -41,11 +46,19 @@ pub async fn check_and_create(database: &Database, has_used_links: bool) -> Resu
     Ok(())
 }
 
+/// Runs `statements` if any of `tables` is missing.
 async fn create(database: &Database, tables: &str, statements: &str) -> Result<(), StoreError> {
-    // Even `IF NOT EXISTS` needs the right to create, and locks a table that others are using.
-    if database.query(LACKS_A_TABLE, &[tables]).await?.is_none() {
+    // Check first, because even `CREATE … IF NOT EXISTS` needs more privileges than the service
+    // otherwise does, and can lock a table that other instances are using.
+    if database
+        .query(ANY_TABLE_MISSING, &[tables])
+        .await?
+        .is_none()
+    {
         return Ok(());
     }
-    let outcome = database.run(&format!("{TAKE_TURNS}; {statements}")).await;
+    let outcome = database
+        .execute_batch(&format!("{LOCK_SCHEMA}; {statements}"))
+        .await;
     outcome.map_err(|error| StoreError::Schema(error.into()))
 }

@@ -6,7 +6,7 @@ CREATE TABLE IF NOT EXISTS students (
 );
 
 CREATE TABLE IF NOT EXISTS sessions (
-    -- A hash, so that reading this table gives no one a session.
+    -- The SHA-256 of the session ID, so that reading this table lets no one take over a session.
     id_hash     bytea PRIMARY KEY,
     client_code text NOT NULL,
     student_id  text NOT NULL,

@@ -5,14 +5,17 @@ use std::time::Duration;
 use bankmobile_sso::chrono::Utc;
 use tokio::time::sleep;
 
-use super::{Profile, Record, StoreError, database::Database, schema};
+use super::{Profile, StoreError, StudentRecord, database::Database, schema};
 use crate::sessions;
 
-const SWEEP_EVERY: Duration = Duration::from_secs(60);
+const CLEANUP_INTERVAL: Duration = Duration::from_secs(60);
 
-/// It deletes one batch, well within the time-out, and returns a row if it found any. A row goes
-/// only when both the database's clock and ours, `$1`, say so: one wrong clock deletes nothing live.
-const SWEEP: &str = "WITH gone AS (DELETE FROM sessions WHERE id_hash = ANY (ARRAY(
+/// Deletes one batch of expired sessions, and returns a row if it deleted any. The batch is small
+/// enough to finish within the query timeout.
+///
+/// A session must have expired by both the database's clock and ours, which is `$1`. So one clock
+/// that runs ahead cannot delete a live session.
+const DELETE_EXPIRED: &str = "WITH gone AS (DELETE FROM sessions WHERE id_hash = ANY (ARRAY(
     SELECT id_hash FROM sessions WHERE expires_at < least(now(), $1::timestamptz)
     LIMIT 5000 FOR UPDATE SKIP LOCKED
 )) RETURNING true) SELECT '' FROM gone LIMIT 1";
@@ -20,10 +23,11 @@ const SWEEP: &str = "WITH gone AS (DELETE FROM sessions WHERE id_hash = ANY (ARR
 pub struct PostgresTables(Database);
 
 impl PostgresTables {
-    /// Creates the tables, adds any of `students` that are missing, and starts sweeping.
+    /// Creates the tables, adds any of `students` that are missing, and starts a task that deletes
+    /// expired sessions.
     pub async fn open(
         database: Database,
-        students: &[Record],
+        students: &[StudentRecord],
         has_used_links: bool,
     ) -> Result<Self, StoreError> {
         schema::check_and_create(&database, has_used_links).await?;
@@ -33,7 +37,7 @@ impl PostgresTables {
             let values = [record.client_code, record.student_id, record.status];
             database.query(sql, &values).await?;
         }
-        tokio::spawn(sweep(database.clone()));
+        tokio::spawn(delete_expired_sessions(database.clone()));
         Ok(Self(database))
     }
 
@@ -78,13 +82,16 @@ impl PostgresTables {
     }
 }
 
-async fn sweep(database: Database) {
+async fn delete_expired_sessions(database: Database) {
     loop {
-        match database.query(SWEEP, &[&Utc::now().to_string()]).await {
+        match database
+            .query(DELETE_EXPIRED, &[&Utc::now().to_string()])
+            .await
+        {
             Ok(Some(_)) => continue,
             Ok(None) => {}
-            Err(error) => tracing::error!("cannot remove old sessions: {error}"),
+            Err(error) => tracing::error!("cannot delete expired sessions: {error}"),
         }
-        sleep(SWEEP_EVERY).await;
+        sleep(CLEANUP_INTERVAL).await;
     }
 }

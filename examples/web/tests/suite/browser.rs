@@ -13,7 +13,7 @@ const IDLE: &str = "Start from your school's portal";
 const FIRST_POST_HANGS: &str = "const real = fetch;
     fetch = (...all) => sessionStorage.hung ? real(...all) : new Promise(() => sessionStorage.hung = 1)";
 
-/// `link`, pointed at `app`.
+/// Returns `link` with its origin changed to that of `app`.
 fn at(app: &App, link: &str) -> String {
     link.replace("http://127.0.0.1", &app.origin)
 }
@@ -118,7 +118,7 @@ async fn browser_that_comes_back_to_an_interrupted_post_does_not_hang() {
     browser.run_in_each_new_page(FIRST_POST_HANGS).await;
     browser.open(&app.link_for(SIGNS_ON).await).await;
     browser.sees("Signing you on").await;
-    // Whether Back restores a page as it was is the browser's choice, so send what it would.
+    // The browser decides whether Back restores a page from memory, so send that event by hand.
     browser
         .act("dispatchEvent(new PageTransitionEvent('pageshow', { persisted: true }))")
         .await;
@@ -398,7 +398,7 @@ async fn browser_posts_a_link_in_any_spelling_that_the_library_reads() {
         browser.open(&format!("{}/bank{end}", app.origin)).await;
         assert_eq!(browser.text("#student-id").await, "12345678");
     }
-    // Half a link is the school's mistake, which the student must hear of.
+    // A link with only one of its two parameters is still posted, so the student sees the error.
     for end in ["#landing%3ftoken=00", "?clientcode=some_university"] {
         browser.open(&format!("{}/bank{end}", app.origin)).await;
         browser.sees("configuration error").await;
@@ -443,7 +443,7 @@ async fn browser_tab_from_a_sandboxed_frame_is_told_the_same() {
 #[ignore = "needs Chromium and chromedriver"]
 async fn browser_that_prefetched_the_portals_route_asks_again_at_the_click() {
     let (app, browser) = (App::start(&[]), Browser::start().await);
-    // The example's own policy allows no prefetch, but a school's portal may.
+    // The example's Content-Security-Policy blocks prefetches, but a real portal's may not.
     browser
         .devtools("Page.setBypassCSP", json!({ "enabled": true }))
         .await;

@@ -1,4 +1,4 @@
-//! What can be checked with plain HTTP and the memory store.
+//! Tests that need only plain HTTP and the memory store.
 
 use std::collections::HashSet;
 
@@ -27,7 +27,7 @@ async fn the_link_is_made_at_the_click_for_the_student_of_the_session() {
             .contains("token")
     );
 
-    // Timestamps are in whole seconds.
+    // Timestamps are in whole seconds, so wait until a link made earlier would have an older one.
     tokio::time::sleep(std::time::Duration::from_secs(1)).await;
     let clicked_at = Utc::now().timestamp();
     let redirect = app
@@ -255,7 +255,7 @@ async fn a_used_link_leads_only_to_a_session_of_that_school_and_student() {
     assert_eq!(header(&again, "location"), "/bank/profile");
     assert!(!again.headers().contains_key("set-cookie"));
 
-    // The first of these ends the session, so that the second has none to go back to.
+    // The other student's link ends the session. After that, the student's own link is refused too.
     for link in [others, own] {
         assert_eq!(
             app.present_with(&link, &[("cookie", &session)])
@@ -280,7 +280,7 @@ async fn schools_come_from_a_file_whose_keys_stay_out_of_the_log() {
 
     for misplaced in [format!("0x{KEY}"), format!("'{KEY}'\n[{KEY}]")] {
         let log = start(&misplaced).err().unwrap();
-        // The second is how the key starts in decimal.
+        // 27305314 is the start of the key in decimal, as a TOML parser would print `0x…`.
         assert!(
             !log.contains(&KEY[..8]) && !log.contains("27305314"),
             "{log}"

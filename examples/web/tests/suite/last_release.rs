@@ -13,7 +13,10 @@ fn start_last_release(server: &impl Server) -> App {
     App::try_start_program(&program, &[(name, &url)]).unwrap()
 }
 
-/// `marker` reads the marker, and `empty` takes every record away but leaves it whole.
+/// Asserts that both versions refuse each other's used links, and agree after data loss.
+///
+/// `marker` reads the store's marker, the entry that says since when its records are complete.
+/// `empty` deletes every record of a used link, but not the marker.
 async fn assert_share(
     server: &impl Server,
     is_old_first: bool,
@@ -34,7 +37,7 @@ async fn assert_share(
     assert_eq!(second.present(&link).await.status(), 403);
     assert_eq!(marker().await, written);
 
-    // This build notices, and tells the other.
+    // This build detects the data loss, and writes a new marker. The last release then reads it.
     let (old, new) = if is_old_first {
         (first, second)
     } else {

@@ -107,7 +107,8 @@ async fn postgres_with_a_clock_that_steps_ahead_and_back_deletes_no_live_row() {
 async fn postgres_errors_bring_no_student_id_into_the_log() {
     let database = Database::create();
     let (app, client) = (database.start_app(), database.connect().await);
-    // The first quotes the row in its DETAIL, and the second in the message itself.
+    // PostgreSQL quotes the student ID in both errors: in the DETAIL of the failed constraint,
+    // and in the main message of the trigger's failed cast.
     let constraint = "ALTER TABLE sessions ADD CHECK (student_id = '')";
     client.batch_execute(constraint).await.unwrap();
     assert_eq!(app.present(&link_dated_ahead(0)).await.status(), 503);
@@ -203,7 +204,8 @@ async fn postgres_role_that_may_only_use_rows_starts_while_the_tables_are_in_use
     for sql in [
         "CREATE ROLE rows_only LOGIN;
          GRANT SELECT, INSERT, UPDATE, DELETE ON ALL TABLES IN SCHEMA public TO rows_only",
-        // What another instance holds during an insert. `CREATE INDEX` would wait for it.
+        // Hold the lock that another instance holds during an insert. If start-up ran
+        // `CREATE INDEX`, it would wait for this lock.
         "BEGIN; LOCK TABLE used_links IN ROW EXCLUSIVE MODE",
     ] {
         client.batch_execute(sql).await.unwrap();
@@ -267,7 +269,7 @@ async fn postgres_connections_to_a_demoted_primary_are_replaced() {
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
-async fn postgres_role_that_lacks_the_rights_for_the_marker_is_told_so_and_does_not_start() {
+async fn postgres_role_that_lacks_the_privileges_for_the_marker_is_told_so_and_does_not_start() {
     let database = Database::create();
     let role = "CREATE ROLE rows_only LOGIN;
         GRANT SELECT, INSERT, UPDATE, DELETE ON students, used_links, sessions TO rows_only";
@@ -276,7 +278,10 @@ async fn postgres_role_that_lacks_the_rights_for_the_marker_is_told_so_and_does_
         .await;
     let start = || App::try_start(&[("DATABASE_URL", &database.url_for("rows_only"))]);
     let log = start().err().unwrap();
-    assert!(log.contains("start it once as their owner"), "{log}");
+    assert!(
+        log.contains("start it once with a role that may create tables"),
+        "{log}"
+    );
 
     drop(database.start_app());
     let log = start().err().unwrap();

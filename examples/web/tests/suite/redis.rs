@@ -23,7 +23,7 @@ async fn redis_that_is_flushed_revives_no_link() {
 
 #[test]
 #[ignore = "needs Redis"]
-fn redis_user_that_lacks_a_right_is_told_so_and_does_not_start() {
+fn redis_user_that_lacks_a_permission_is_told_so_and_does_not_start() {
     for (denial, words) in [("-eval", "allows EVAL"), ("-info", "+info")] {
         let redis = Redis::with(&["--user", "default", "on", "nopass", "~*", "+@all", denial]);
         let log = App::try_start(&[("REDIS_URL", &redis.url())])

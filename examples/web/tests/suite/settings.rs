@@ -1,4 +1,4 @@
-//! Whatever a setting asks for is done, or stops the start by name before anything is sent.
+//! Each setting is either honoured, or stops start-up with an error that names its variable.
 
 use std::net::TcpListener;
 
@@ -10,7 +10,9 @@ use test_servers::{
 
 use crate::support::app::{App, Server};
 
-/// `HOST` and `PORT` in a value become those of a listener, which must get no connection.
+/// Asserts that the service does not start, logs all of `words`, and connects to nothing.
+///
+/// `HOST` and `PORT` in a setting are replaced with the address of a listener that this test owns.
 #[track_caller]
 fn assert_refused(settings: &[(&str, &str)], words: &[&str]) {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
@@ -187,7 +189,7 @@ async fn postgres_table_of_another_program_is_named_and_nothing_is_written() {
         database.execute(&[&format!("DROP TABLE {table}")]).await;
     }
 
-    // As the README says.
+    // Follow the README's advice, and give the service a schema of its own.
     let own_schema = "CREATE SCHEMA sso AUTHORIZATION demo; ALTER ROLE demo SET search_path = sso";
     database
         .execute(&["CREATE TABLE students (name text)", own_schema])

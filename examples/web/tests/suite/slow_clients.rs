@@ -61,7 +61,7 @@ async fn a_body_that_is_too_slow_is_a_reason_to_try_again() {
         reply.starts_with("HTTP/1.1 408 ") && reply.contains("try again"),
         "{reply}"
     );
-    // Without this header, the landing page stays and keeps the link.
+    // With no `Content-Location`, the browser stays on the landing page, which keeps the link.
     assert!(
         !reply.contains("content-location") && !reply.contains("set-cookie"),
         "{reply}"

@@ -1,4 +1,4 @@
-//! The example's own binary, and plain HTTP to it.
+//! Starts the example's binary, and sends it plain HTTP requests.
 
 use std::{
     io::{BufRead, BufReader},
@@ -23,7 +23,7 @@ use test_servers::{
 
 pub const PROGRAM: &str = env!("CARGO_BIN_EXE_bankmobile-sso-web");
 
-/// Samples 1 to 7 get the case with their number. These two sign on.
+/// Indexes of the two sample students who sign on. Samples 1 to 7 are refused as cases 1 to 7.
 pub const SIGNS_ON: usize = 0;
 pub const MARKUP_ID: usize = 8;
 
@@ -39,7 +39,7 @@ impl App {
         Self::try_start(settings).unwrap()
     }
 
-    /// One that trusts this authority alone.
+    /// Starts the service so that it trusts only this certificate authority.
     pub fn try_start_trusting(
         authority: &Certificate,
         setting: (&str, &str),
@@ -47,7 +47,7 @@ impl App {
         Self::try_start(&[setting, ("SSL_CERT_FILE", &authority.path("authority.pem"))])
     }
 
-    /// The error is the log of a process that did not start.
+    /// Starts the service with these environment variables. If it does not start, returns its log.
     pub fn try_start(settings: &[(&str, &str)]) -> Result<Self, String> {
         Self::try_start_program(PROGRAM, settings)
     }
@@ -128,7 +128,8 @@ impl App {
         link
     }
 
-    /// `used` is a link whose record the store has just lost.
+    /// Asserts that `used`, a link whose record the store has just lost, is still refused, and that
+    /// new links soon work again.
     pub async fn assert_survives_the_loss(&self, used: &str) {
         assert_ne!(self.present(used).await.status(), 303);
         self.assert_recovers().await;
@@ -245,7 +246,7 @@ pub async fn race(apps: &[App; 2]) -> Response {
     winners.remove(0)
 }
 
-/// The time-out makes a server that hangs a failure.
+/// Returns an HTTP client with a timeout, so that a test fails if the server hangs.
 pub fn client() -> Client {
     Client::builder()
         .no_proxy()

@@ -79,13 +79,11 @@ impl Browser {
 
     /// Runs a script that is safe to repeat, and returns its value.
     pub async fn look(&self, script: &str) -> Value {
-        patiently(async || self.page.execute(script, vec![]).await).await
+        retry(async || self.page.execute(script, vec![]).await).await
     }
 
     pub async fn address(&self) -> String {
-        patiently(async || self.page.current_url().await)
-            .await
-            .into()
+        retry(async || self.page.current_url().await).await.into()
     }
 
     pub async fn run_in_each_new_page(&self, script: &str) {
@@ -107,25 +105,25 @@ impl Browser {
 
     /// The `name=value` of the bank's session, which no script can read.
     pub async fn session(&self) -> String {
-        let cookie = patiently(async || self.page.get_named_cookie("bank_session").await).await;
+        let cookie = retry(async || self.page.get_named_cookie("bank_session").await).await;
         format!("bank_session={}", cookie.value())
     }
 
     pub async fn find(&self, selector: &str) {
-        patiently(async || self.element(selector).await).await;
+        retry(async || self.element(selector).await).await;
     }
 
     pub async fn text(&self, selector: &str) -> String {
-        patiently(async || self.element(selector).await?.text().await).await
+        retry(async || self.element(selector).await?.text().await).await
     }
 
     pub async fn click(&self, selector: &str) {
-        patiently(async || self.element(selector).await?.click().await).await;
+        retry(async || self.element(selector).await?.click().await).await;
     }
 
     /// The address of every entry that Back and Forward can reach.
     pub async fn history(&self) -> Vec<String> {
-        let entries = patiently(async || {
+        let entries = retry(async || {
             let history = self.devtools("Page.getNavigationHistory", json!({})).await;
             history["entries"].as_array().cloned().ok_or(history)
         });
@@ -150,8 +148,8 @@ impl Browser {
     }
 }
 
-/// Any step can fail while the page is being replaced, so this repeats it for up to half a minute.
-async fn patiently<T, E: Debug>(step: impl AsyncFn() -> Result<T, E>) -> T {
+/// Repeats `step` until it succeeds, for up to 30 s. Any step can fail while a new page is loading.
+async fn retry<T, E: Debug>(step: impl AsyncFn() -> Result<T, E>) -> T {
     let start = Instant::now();
     loop {
         match step().await {
@@ -214,7 +212,7 @@ impl Drop for Driver {
                 self.output()
             );
         }
-        // The whole group, so that Chromium goes too, even after a failed assertion.
+        // Kill the whole process group, so that Chromium exits too, even after a failed assertion.
         let _ = kill_process_group(Pid::from_child(&self.process), Signal::KILL);
         let _ = self.process.wait();
     }
