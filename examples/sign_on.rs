@@ -30,13 +30,13 @@ fn main() -> Result<(), Box<dyn Error>> {
 
     let schools = Schools::try_from_iter([School::new("some_university", key.clone())?])?;
     let mut students = MemoryDirectory::new();
-    students.insert(
-        "some_university",
-        "12345678",
-        StudentStatus::AwaitingSelection,
-    );
-    students.insert("some_university", "20000005", StudentStatus::ImproperState);
-    students.insert("some_university", "20000006", StudentStatus::Active);
+    for (student_id, status) in [
+        ("12345678", StudentStatus::AwaitingSelection),
+        ("20000005", StudentStatus::ImproperState),
+        ("20000006", StudentStatus::Active),
+    ] {
+        students.insert("some_university", student_id, status);
+    }
 
     // `validate` checks the link and the student. `redeem` then records the link as used.
     let request = SsoRequest::parse(&link)?;
@@ -64,12 +64,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     ] {
         show_refusal(situation, &link, &schools, &students)?;
     }
-    show_refusal(
-        "the student lookup fails",
-        &link,
-        &schools,
-        &UnreachableDirectory,
-    )
+    show_refusal("the lookup fails", &link, &schools, &OfflineDirectory)
 }
 
 /// Validates a link that should be refused, and prints the messages for the log and the student.
@@ -89,9 +84,9 @@ fn show_refusal(
 }
 
 /// A student directory whose lookups always time out.
-struct UnreachableDirectory;
+struct OfflineDirectory;
 
-impl StudentDirectory for UnreachableDirectory {
+impl StudentDirectory for OfflineDirectory {
     type Error = io::Error;
 
     fn status(&self, _client_code: &str, _student_id: &str) -> io::Result<Option<StudentStatus>> {

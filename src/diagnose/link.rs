@@ -59,24 +59,17 @@ pub(super) fn check(key: &SharedKey, input: &str, report: &mut Report) -> Option
     let link_values = if is_link(&link) {
         check_key_leak(key, &link, report);
         let [token, client_code] = REQUIRED.map(|parameter| first_value(&link, parameter, report));
-        let token = token?;
+        let mut token = token?;
         check_route(&link, report);
         check_signature(key, &link, &token, client_code.as_deref(), report);
         // A backslash, a control character or a non-ASCII character means that the token is raw
         // bytes. A `%` among raw bytes is chance, not a second layer of percent-encoding.
         let is_raw = token.contains(|c: char| c == '\\' || c.is_control() || !c.is_ascii());
-        let decoded = if is_raw {
-            token.clone()
-        } else {
-            unescape(&token)
-        };
-        if decoded != token {
+        if !is_raw && unescape(&token) != token {
             report.add(LINK_ENCODED, "The token is percent-encoded twice.");
+            token = unescape(&token);
         }
-        LinkValues {
-            token: decoded,
-            client_code,
-        }
+        LinkValues { token, client_code }
     } else {
         // A token that was copied out of a link may still be percent-encoded.
         LinkValues {
@@ -110,13 +103,13 @@ fn is_link(text: &str) -> bool {
 /// needed to reveal the most required parameters, so a correct link is returned unchanged.
 fn undo_encoding(input: &str, report: &mut Report) -> String {
     const MAX_LAYERS: usize = 4;
-    let layers = std::iter::successors(Some(input.to_owned()), |link| {
-        Some(unescape(link).replace(r"\u0026", "&"))
-    });
-    let best = layers
-        .take(1 + MAX_LAYERS)
-        .min_by_key(|link| REQUIRED.len() - count_required(link));
-    let best = best.unwrap_or_default();
+    let (mut best, mut decoded) = (input.to_owned(), input.to_owned());
+    for _ in 0..MAX_LAYERS {
+        decoded = unescape(&decoded).replace(r"\u0026", "&");
+        if count_required(&decoded) > count_required(&best) {
+            best.clone_from(&decoded);
+        }
+    }
     if best != input {
         report.add(
             LINK_ENCODED,

@@ -198,29 +198,18 @@ fn check_fields(text: &str, link_client_code: Option<&str>, report: &mut Report)
 fn clean(name: &str, field: &str, report: &mut Report) -> Option<String> {
     let is_stray_anywhere = |c: char| c.is_control() || is_invisible(c);
     let is_stray_at_edge = |c: char| c.is_whitespace() || is_stray_anywhere(c);
-    let stray = [
-        (
-            "starts with",
-            field.chars().next().filter(|&c| is_stray_at_edge(c)),
-        ),
-        (
-            "ends with",
-            field.chars().last().filter(|&c| is_stray_at_edge(c)),
-        ),
-        ("contains", field.chars().find(|&c| is_stray_anywhere(c))),
-    ];
-    if let Some((place, character)) = stray
-        .into_iter()
-        .find_map(|(place, found)| Some((place, found?)))
-    {
-        let shown = quote(&character.to_string());
-        report.add(
-            STRAY_CHARACTERS,
-            format!(
-                "The {name} {place} {shown} (U+{:04X}).",
-                u32::from(character)
-            ),
-        );
+    let first = field.chars().next().filter(|&c| is_stray_at_edge(c));
+    let last = field.chars().last().filter(|&c| is_stray_at_edge(c));
+    let anywhere = field.chars().find(|&c| is_stray_anywhere(c));
+    let stray = match (first, last) {
+        (Some(c), _) => Some(("starts with", c)),
+        (None, Some(c)) => Some(("ends with", c)),
+        (None, None) => anywhere.map(|c| ("contains", c)),
+    };
+    if let Some((position, character)) = stray {
+        let (shown, code_point) = (quote(&character.to_string()), u32::from(character));
+        let evidence = format!("The {name} {position} {shown} (U+{code_point:04X}).");
+        report.add(STRAY_CHARACTERS, evidence);
     }
     let mut field = field.replace(is_stray_anywhere, "").trim().to_owned();
     if let Some(inside) = inside_quotes(&field) {

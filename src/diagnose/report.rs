@@ -186,13 +186,9 @@ impl Finding {
 
 impl fmt::Display for Finding {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(
-            f,
-            "{}\n  Found: {}\n  Fix:   {}",
-            self.code(),
-            self.evidence,
-            self.fix
-        )
+        writeln!(f, "{}", self.code)?;
+        writeln!(f, "  Found: {}", self.evidence)?;
+        write!(f, "  Fix:   {}", self.fix)
     }
 }
 
@@ -209,8 +205,6 @@ pub(super) fn quote(text: &str) -> String {
         text = redact::unless_secret(&text).to_owned();
     }
     let start: String = text.chars().take(MAX_FIELD_LEN).collect();
-    format!(
-        "{start:?}{}",
-        if start.len() < text.len() { "…" } else { "" }
-    )
+    let ellipsis = if start.len() < text.len() { "…" } else { "" };
+    format!("{start:?}{ellipsis}")
 }

@@ -44,11 +44,9 @@ impl<'k> Attempt<'k> {
         if is_cbc {
             // Undo CBC by XORing each block with the previous block of ciphertext. This assumes an
             // IV of zeros. With any other IV, only the first block comes out wrong.
-            padded
-                .iter_mut()
-                .skip(BLOCK_LEN)
-                .zip(blocks)
-                .for_each(|(byte, previous)| *byte ^= previous);
+            for (byte, previous) in padded.iter_mut().skip(BLOCK_LEN).zip(blocks) {
+                *byte ^= previous;
+            }
         }
         let (scheme, text) = padding::strip(&padded);
         // Valid padding is also evidence of the right key, so each padding byte adds a cautious

@@ -52,8 +52,12 @@ pub(super) fn is_payload_prefix(bytes: &[u8]) -> bool {
     let text = text
         .strip_suffix(char::REPLACEMENT_CHARACTER)
         .unwrap_or(&text);
-    text.contains('&')
-        && !text.contains(|c: char| c.is_control() || c == char::REPLACEMENT_CHARACTER)
+    text.contains('&') && !text.contains(is_garbled)
+}
+
+/// Whether `c` is a control character, or the U+FFFD that replaces bytes that are not valid text.
+pub(super) fn is_garbled(c: char) -> bool {
+    c.is_control() || c == char::REPLACEMENT_CHARACTER
 }
 
 /// Whether `bytes` already looks like text or a payload, without being decrypted.

@@ -129,15 +129,12 @@ fn explain_success(
     let is_pkcs7 = best.scheme == Scheme::Pkcs7;
     if is_pkcs7 && best.text.len() < BLOCK_LEN && timestamp::could_end_with(&best.text) {
         if best.text.is_empty() {
-            findings.add(
-                NOT_FLUSHED,
-                "The token is one block that holds nothing but padding.",
-            );
+            let evidence = "The token is one block that holds nothing but padding.";
+            findings.add(NOT_FLUSHED, evidence);
         } else {
-            findings.add(
-                ONLY_FINAL,
-                "The token seems to be only the last block: it holds just the end of a timestamp.",
-            );
+            let evidence =
+                "The token seems to be only the last block: it holds just the end of a timestamp.";
+            findings.add(ONLY_FINAL, evidence);
         }
         return Err(DecryptError::Explained);
     }
@@ -152,10 +149,8 @@ fn explain_success(
         Plaintext::Whole(text)
     };
     if !is_pkcs7 {
-        findings.add(
-            WRONG_PADDING,
-            format!("The decrypted payload has {}.", best.scheme.name()),
-        );
+        let evidence = format!("The decrypted payload has {}.", best.scheme.name());
+        findings.add(WRONG_PADDING, evidence);
     }
     Ok(plaintext)
 }
@@ -168,11 +163,10 @@ fn undo_cbc(text: Vec<u8>, client_code: Option<&str>, findings: &mut Findings) -
     // could reveal the key. Keep it only if the payload starts with the link's client code.
     let is_whole = |bytes: &[u8]| {
         let text = Encoding::detect(bytes).decode(bytes);
-        let is_garbled = |c: char| c.is_control() || c == char::REPLACEMENT_CHARACTER;
         let fields: Vec<_> = text.split('&').collect();
         fields.len() == 3
             && fields.first().copied() == client_code
-            && !text.trim_end().contains(is_garbled)
+            && !text.trim_end().contains(heuristics::is_garbled)
     };
     let tail = text.get(BLOCK_LEN..).unwrap_or_default().to_vec();
     let (detail, plaintext) = if is_whole(&text) {
@@ -188,10 +182,8 @@ fn undo_cbc(text: Vec<u8>, client_code: Option<&str>, findings: &mut Findings) -
             Plaintext::Tail(tail),
         )
     };
-    findings.add(
-        CBC_MODE,
-        format!("The token decrypts in CBC mode, {detail}."),
-    );
+    let evidence = format!("The token decrypts in CBC mode, {detail}.");
+    findings.add(CBC_MODE, evidence);
     plaintext
 }
 

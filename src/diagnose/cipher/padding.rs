@@ -51,34 +51,23 @@ pub(super) fn strip(padded: &[u8]) -> (Scheme, &[u8]) {
     {
         return (Scheme::Pkcs7For32, text);
     }
-    let kept_before = |filler| {
-        last.iter()
-            .rposition(|&byte| byte != filler)
-            .map_or(0, |at| at + 1)
+    let without_trailing = |filler| {
+        let last_kept = last.iter().rposition(|&byte| byte != filler);
+        last.get(..last_kept.map_or(0, |at| at + 1))
     };
-    let kept = [
-        (Scheme::Pkcs7, Pkcs7::raw_unpad(last).ok().map(<[u8]>::len)),
-        (
-            Scheme::AnsiX923,
-            AnsiX923::raw_unpad(last).ok().map(<[u8]>::len),
-        ),
-        (
-            Scheme::Iso7816,
-            Iso7816::raw_unpad(last).ok().map(<[u8]>::len),
-        ),
-        (
-            Scheme::Iso10126,
-            Iso10126::raw_unpad(last).ok().map(<[u8]>::len),
-        ),
-        (Scheme::Zeros, Some(kept_before(0))),
-        (Scheme::Spaces, Some(kept_before(b' '))),
-    ];
-    let fit = kept
-        .into_iter()
-        .find_map(|(scheme, kept)| Some((scheme, kept.filter(|&kept| kept < BLOCK_LEN)?)));
-    fit.map_or((Scheme::None, padded), |(scheme, kept)| {
-        (scheme, padded.split_at(start.len() + kept).0)
-    })
+    for (scheme, unpadded) in [
+        (Scheme::Pkcs7, Pkcs7::raw_unpad(last).ok()),
+        (Scheme::AnsiX923, AnsiX923::raw_unpad(last).ok()),
+        (Scheme::Iso7816, Iso7816::raw_unpad(last).ok()),
+        (Scheme::Iso10126, Iso10126::raw_unpad(last).ok()),
+        (Scheme::Zeros, without_trailing(0)),
+        (Scheme::Spaces, without_trailing(b' ')),
+    ] {
+        if let Some(unpadded) = unpadded.filter(|bytes| bytes.len() < BLOCK_LEN) {
+            return (scheme, padded.split_at(start.len() + unpadded.len()).0);
+        }
+    }
+    (Scheme::None, padded)
 }
 
 /// Detects PKCS #7 padding that the school's code added before the cipher added its own. Returns

@@ -83,23 +83,15 @@ fn is_code_page_ciphertext(text: &str) -> bool {
 /// decoded as Latin-1. Any other decoding loses bytes, so it cannot be undone.
 pub(super) fn undo_text_decoding(text: &str, findings: &mut Findings) -> Content {
     let as_latin_1: Result<Vec<u8>, _> = text.chars().map(u8::try_from).collect();
-    let (how, content) = if text.is_ascii() {
-        (
-            "ASCII, which lost every byte above 0x7F",
-            Content::Unrecoverable,
-        )
-    } else if let Ok(original) = as_latin_1 {
-        let digits = hex::encode(original);
-        ("Latin-1, and written out as UTF-8", Content::Hex(digits))
-    } else {
-        (
-            "UTF-8 or a code page, which replaced some of the bytes",
-            Content::Unrecoverable,
-        )
+    let encoding = match as_latin_1 {
+        Ok(_) if text.is_ascii() => "ASCII, which lost every byte above 0x7F",
+        Ok(_) => "Latin-1, and written out as UTF-8",
+        Err(_) => "UTF-8 or a code page, which replaced some of the bytes",
     };
-    findings.add(
-        CIPHERTEXT_AS_TEXT,
-        format!("The token looks like encrypted bytes that were read as {how}."),
-    );
-    content
+    let evidence = format!("The token looks like encrypted bytes that were read as {encoding}.");
+    findings.add(CIPHERTEXT_AS_TEXT, evidence);
+    match as_latin_1 {
+        Ok(original) if !text.is_ascii() => Content::Hex(hex::encode(original)),
+        _ => Content::Unrecoverable,
+    }
 }

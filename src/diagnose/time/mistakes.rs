@@ -224,11 +224,7 @@ fn explain(written: RawTimestamp, time: DateTime<Utc>, offset_minutes: i64) -> O
     let mut alternatives = Vec::new();
     if offset_minutes == 0 {
         alternatives = sufficient_mistakes(written, clock);
-        alternatives.retain(|other| {
-            mistakes
-                .iter()
-                .all(|mistake| mistake.inference != other.inference)
-        });
+        alternatives.retain(|other| !mistakes.iter().any(|m| m.inference == other.inference));
     }
     Some(Explanation {
         offset_minutes,

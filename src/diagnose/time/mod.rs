@@ -83,7 +83,7 @@ pub(super) fn check(timestamp: &str, now: DateTime<Utc>, report: &mut Report) {
     let is_close = reporter.is_within(TimeDelta::hours(1), written);
     match mistakes::simplest_explanation(written, now) {
         Some(found) if found.mistake_count() == 1 || !is_close => {
-            reporter.report_explanation(&found)
+            reporter.report_explanation(&found);
         }
         _ => reporter.report_not_fresh(),
     }
@@ -116,10 +116,9 @@ impl TimeReporter<'_> {
                 ),
             ),
         }
-        found
-            .mistakes
-            .iter()
-            .for_each(|&mistake| self.report_mistake(mistake));
+        for &mistake in &found.mistakes {
+            self.report_mistake(mistake);
+        }
 
         for mistake in &found.alternatives {
             self.report_likely(
@@ -188,23 +187,16 @@ impl TimeReporter<'_> {
             return;
         }
         let (gap, limits) = (format_duration((self.now - time).abs()), Lifetime::DEFAULT);
-        if time < self.now {
-            self.report_likely(
-                EXPIRED,
-                &format!(
-                    "the school's clock is {gap} slow. The default limit is {}",
-                    format_duration(saturating_delta(limits.max_age))
-                ),
-            );
+        let (mistake, direction, limit) = if time < self.now {
+            (EXPIRED, "slow", limits.max_age)
         } else {
-            self.report_likely(
-                CLOCK_AHEAD,
-                &format!(
-                    "the school's clock is {gap} fast. The default limit is {}",
-                    format_duration(saturating_delta(limits.clock_skew))
-                ),
-            );
-        }
+            (CLOCK_AHEAD, "fast", limits.clock_skew)
+        };
+        let limit = format_duration(saturating_delta(limit));
+        self.report_likely(
+            mistake,
+            &format!("the school's clock is {gap} {direction}. The default limit is {limit}"),
+        );
     }
 
     /// Whether `written` is a real time that is less than `limit` before or after now.

@@ -42,27 +42,15 @@ impl RawTimestamp {
     /// Returns the numbers as a time in UTC, or `None` if they are not a real date and time.
     pub(super) fn to_datetime(self) -> Option<DateTime<Utc>> {
         let date = NaiveDate::from_ymd_opt(self.year, self.month, self.day)?;
-        Some(
-            date.and_hms_opt(self.hour, self.minute, self.second)?
-                .and_utc(),
-        )
+        let time = date.and_hms_opt(self.hour, self.minute, self.second)?;
+        Some(time.and_utc())
     }
 }
 
 impl fmt::Display for RawTimestamp {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self {
-            year,
-            month,
-            day,
-            hour,
-            minute,
-            second,
-        } = self;
-        write!(
-            f,
-            "{month:02}/{day:02}/{year:04} {hour:02}:{minute:02}:{second:02}"
-        )
+        write!(f, "{:02}/{:02}/{:04} ", self.month, self.day, self.year)?;
+        write!(f, "{:02}:{:02}:{:02}", self.hour, self.minute, self.second)
     }
 }
 
