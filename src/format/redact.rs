@@ -4,7 +4,7 @@
 //! [`unless_secret`] before it quotes it.
 //!
 //! It knows hex and Base64. It misses a key in another encoding, one that words split into uneven
-//! parts, and about three in a million whose Base64 looks like words.
+//! parts, and about five keys in a million whose Base64 looks like words.
 
 use super::key;
 
@@ -95,11 +95,14 @@ fn has_base64(text: &str) -> bool {
         if run.len() < BASE64_KEY_LEN {
             continue;
         }
-        // Random letters pass for camel case too often to trust it where a key is likely.
-        let is_ordinary = if ends_like_a_key(run) {
-            is_word
-        } else {
-            is_camel_case
+        // Random letters of mixed case pass the looser test too often to use it where a key is likely.
+        let is_strict = ends_like_a_key(run) && run.contains(|c: char| c.is_ascii_uppercase());
+        let is_ordinary = |part| {
+            if is_strict {
+                is_word(part)
+            } else {
+                is_camel_case(part) || is_word_with_number(part)
+            }
         };
         let is_a_name = run
             .split(WORD_BREAKS)
@@ -123,6 +126,14 @@ fn ends_like_a_key(run: &str) -> bool {
 fn is_word(part: &str) -> bool {
     part.bytes().all(|byte| byte.is_ascii_uppercase())
         || part.bytes().skip(1).all(|byte| byte.is_ascii_lowercase())
+}
+
+/// Whether `part` is two words around a number, such as `k8s` or `K12Online`, or is a short commit hash.
+fn is_word_with_number(part: &str) -> bool {
+    let is_digit = |c: char| c.is_ascii_digit();
+    let (first, rest) = part.split_once(is_digit).unwrap_or((part, ""));
+    let is_commit_hash = part.chars().all(|c| matches!(c, '0'..='9' | 'a'..='f'));
+    is_commit_hash || is_word(first) && is_word(rest.trim_start_matches(is_digit))
 }
 
 /// One word or several, such as `NorthernState`, perhaps with an acronym at either end.

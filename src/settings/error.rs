@@ -1,6 +1,10 @@
 //! What is wrong with the settings, and where.
 
-use std::{io, path::Path, sync::Arc};
+use std::{
+    fmt, io,
+    path::{MAIN_SEPARATOR, MAIN_SEPARATOR_STR, Path},
+    sync::Arc,
+};
 
 use super::{
     limits::{Excess, MOST_FILES, MOST_MIB},
@@ -11,10 +15,17 @@ use crate::{deserialize::UnknownField, format::redact};
 /// Why the settings did not load, or what a reload found wrong.
 ///
 /// It names the file and line, the key file or the variable. It quotes no value, and no name that
-/// could be a key, so it is safe to log.
-#[derive(Debug, thiserror::Error)]
+/// could be a key, so it is safe to log. `Debug` prints the same message as `Display`, so `main` can
+/// return this error.
+#[derive(thiserror::Error)]
 #[error(transparent)]
 pub struct Error(Kind);
+
+impl fmt::Debug for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
 
 #[derive(Debug, thiserror::Error)]
 pub(super) enum Kind {
@@ -179,14 +190,27 @@ pub(super) fn quote(text: &str) -> String {
     redact::notice_for(text).map_or_else(|| format!("{text:?}"), str::to_owned)
 }
 
+/// Quotes `path`, with a notice in place of each component that could be a key. If a key could span
+/// several components, as Base64 can, all of the path is withheld.
 pub(super) fn quote_path(path: &Path) -> String {
-    quote(&path.to_string_lossy())
+    let path = path.to_string_lossy();
+    if !path.contains(MAIN_SEPARATOR) {
+        return quote(&path);
+    }
+    let components: Vec<_> = path
+        .split(MAIN_SEPARATOR)
+        .map(redact::unless_secret)
+        .collect();
+    quote(&components.join(MAIN_SEPARATOR_STR))
 }
 
 /// For a variable or a key file. Its parts are judged apart, as together they look like Base64.
 pub(super) fn quote_name(name: &str) -> String {
-    let parts = name.replace("__", ".");
-    redact::notice_for(&parts).map_or_else(|| format!("{name:?}"), str::to_owned)
+    match redact::notice_for(&name.replace("__", ".")) {
+        None => format!("{name:?}"),
+        Some(_) if name.contains('/') => quote_path(Path::new(name)),
+        Some(notice) => notice.to_owned(),
+    }
 }
 
 /// Such as "a, b and c".

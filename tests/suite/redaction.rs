@@ -167,9 +167,14 @@ fn an_ordinary_name_is_shown_everywhere() {
         "UCLA-Extension-Online-2026",
         "McKendree University 21st Century",
         "academy_of_the_sacred_face_of_cedar_dale",
-        // These two have the length and the last letter of a key in Base64.
+        "ohio_k12online_academy",
+        "Ohio_K12Online_Academy",
+        "d2l-brightspace-west-campus",
+        "oauth2proxy_release_3f2a9c1_east",
+        // These three have the length and the last letter of a key in Base64.
         "Vermont_College_of_Law",
         "UT_school_of_nursing_Q",
+        "ohio_k12online_nursing",
         "Université de Liège, faculté des sciences",
     ] {
         for printed in everything_that_quotes(name) {
