@@ -10,11 +10,11 @@ pub(crate) enum Encoding {
 }
 
 impl Encoding {
-    /// Goes by the byte-order mark or, without one, by the zero byte that UTF-16 puts on the same
-    /// side of every ASCII character.
+    /// Detects the encoding by the byte-order mark. Without one, it counts zero bytes: UTF-16 has one
+    /// on the same side of every ASCII character.
     pub(crate) fn detect(bytes: &[u8]) -> Self {
-        // Stray NULs in UTF-8 must not tip the balance.
-        const MARGIN: usize = 12;
+        // A few stray NULs in UTF-8 must not count, but a short text has room for only a few zeros.
+        let margin = (bytes.len() / 4).min(12);
         let zeros_from = |start| {
             bytes
                 .iter()
@@ -26,21 +26,9 @@ impl Encoding {
         match bytes {
             [0xFF, 0xFE, ..] => Self::Utf16Le,
             [0xFE, 0xFF, ..] => Self::Utf16Be,
-            _ if zeros_from(1) > zeros_from(0) + MARGIN => Self::Utf16Le,
-            _ if zeros_from(0) > zeros_from(1) + MARGIN => Self::Utf16Be,
+            _ if zeros_from(1) > zeros_from(0) + margin => Self::Utf16Le,
+            _ if zeros_from(0) > zeros_from(1) + margin => Self::Utf16Be,
             _ => Self::Utf8,
-        }
-    }
-
-    /// As `detect`, but for a file that may hold only a character or two.
-    pub(crate) fn of_a_file(bytes: &[u8]) -> Self {
-        let (pairs, _) = bytes.as_chunks::<2>();
-        let most_are =
-            |is_like: fn(&&[u8; 2]) -> bool| pairs.iter().filter(is_like).count() * 2 > pairs.len();
-        match Self::detect(bytes) {
-            Self::Utf8 if most_are(|pair| matches!(pair, [1..=0xFF, 0])) => Self::Utf16Le,
-            Self::Utf8 if most_are(|pair| matches!(pair, [0, 1..=0xFF])) => Self::Utf16Be,
-            detected => detected,
         }
     }
 

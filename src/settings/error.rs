@@ -64,6 +64,11 @@ pub(super) enum Fault {
     Excess(Excess),
     #[error("it is neither UTF-8 nor UTF-16: save it as UTF-8")]
     NotText,
+    #[error(
+        "it has a zero byte, which usually means that the file mixes UTF-8 and UTF-16, as after \
+         PowerShell's >>: retype the line, and save the whole file as UTF-8"
+    )]
+    MixedEncodings,
     #[error("it is not valid TOML: {0}")]
     Syntax(String),
     #[error("unknown name {0}: every setting belongs in the table schools, or in the table issuer")]

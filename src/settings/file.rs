@@ -16,7 +16,10 @@ use super::{
     problems::Problems,
     text::Text,
 };
-use crate::deserialize::{self, Value};
+use crate::{
+    deserialize::{self, Value},
+    format::encoding::Encoding,
+};
 
 pub(super) type Item<'a> = Spanned<DeValue<'a>>;
 
@@ -28,9 +31,14 @@ pub(super) struct SettingsFile {
 impl SettingsFile {
     /// Without a path, it is empty.
     pub(super) fn new(path: Option<&Path>, bytes: &[u8]) -> Result<Self, Error> {
-        let Text { text, malformed_at } = Text::decode(bytes);
+        // TOML starts with an ASCII character or a byte-order mark, so two bytes show its encoding.
+        let encoding = Encoding::detect(bytes.get(..2).unwrap_or(bytes));
+        let Text { text, malformed_at } = Text::decode_as(bytes, encoding);
         let place = place_of_file(path);
         let file = Self { place, text };
+        if let Some(offset) = file.text.find('\0') {
+            return Err(Fault::MixedEncodings.at(&file.line_at(offset)));
+        }
         if let Some(offset) = malformed_at {
             return Err(Fault::NotText.at(&file.line_at(offset)));
         }

@@ -12,7 +12,10 @@ pub(super) struct Text {
 
 impl Text {
     pub(super) fn decode(bytes: &[u8]) -> Self {
-        let encoding = Encoding::of_a_file(bytes);
+        Self::decode_as(bytes, Encoding::detect(bytes))
+    }
+
+    pub(super) fn decode_as(bytes: &[u8], encoding: Encoding) -> Self {
         // A shell may end a file in UTF-16 with a newline of one byte.
         let bytes = match bytes.as_chunks::<2>() {
             (pairs, [0..=b' ']) if encoding != Encoding::Utf8 => pairs.as_flattened(),

@@ -23,7 +23,7 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Zeroizing<[u8; 16]>, KeyError> {
     if bytes.len() > SharedKey::MAX_TEXT_LEN {
         return Err(KeyError::TooLong);
     }
-    let likeliest = Encoding::of_a_file(bytes);
+    let likeliest = Encoding::detect(bytes);
     let error = match parse_as(bytes, likeliest) {
         Ok(key) => return Ok(key),
         Err(error) => error,

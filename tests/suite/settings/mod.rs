@@ -5,6 +5,7 @@ mod keys;
 mod leak;
 mod limits;
 mod loading;
+mod messages;
 mod names;
 #[allow(dead_code, reason = "its `main` reads the real arguments")]
 #[path = "../../../examples/check_settings.rs"]
