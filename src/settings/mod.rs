@@ -110,7 +110,9 @@ impl Sources {
         Self {
             file: None,
             key_folder: None,
-            variables: None,
+            // This target has no environment, and `env::vars_os` panics there.
+            variables: cfg!(all(target_family = "wasm", target_os = "unknown"))
+                .then(Variables::default),
         }
     }
 

@@ -4,7 +4,7 @@ use std::error::Error;
 
 use bankmobile_sso::{
     Issuer, MemoryDirectory, MemoryReplayStore, School, Schools, SharedKey, SsoRequest,
-    StudentStatus::AwaitingSelection, validate_at,
+    StudentStatus::AwaitingSelection, settings::Sources, validate_at,
 };
 
 /// From tests/vectors/signed_links.json.
@@ -28,5 +28,12 @@ fn main() -> Result<(), Box<dyn Error>> {
     assert!(sign_on(&link.replace(SIGNATURE, "00")).is_err_and(|error| error.case() == 1));
     assert_eq!(sign_on(&link)?.student_id(), "12345678");
     assert!(sign_on(&link).is_err_and(|error| error.case() == 4));
+
+    // There are no variables to read here, and the loader must not panic for want of them.
+    let error = Sources::without_file()
+        .check()
+        .err()
+        .ok_or("no settings were given")?;
+    assert!(error.to_string().contains("no school and no issuer"));
     Ok(())
 }
