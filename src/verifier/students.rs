@@ -74,6 +74,18 @@ impl<D: StudentDirectory + ?Sized> StudentDirectory for Arc<D> {
     }
 }
 
+impl<D: StudentDirectory + ?Sized> StudentDirectory for Box<D> {
+    type Error = D::Error;
+
+    fn status(
+        &self,
+        client_code: &str,
+        student_id: &str,
+    ) -> Result<Option<StudentStatus>, D::Error> {
+        D::status(self, client_code, student_id)
+    }
+}
+
 /// A [`StudentDirectory`] held in memory. [`validate`](crate::validate) has an example.
 #[derive(Clone, Default)]
 pub struct MemoryDirectory {

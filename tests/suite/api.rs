@@ -1,4 +1,4 @@
-//! Traits that users rely on. Losing one stops this file compiling.
+//! Traits that users rely on. If a type loses one, this file no longer compiles.
 
 use std::{error::Error, fmt::Debug, hash::Hash};
 
@@ -59,3 +59,31 @@ const _: fn(&SharedReplayStore, Admitted) = |store, admitted| {
     sendable(store.first_use(&admitted.replay_key()));
     sendable(store.redeem(admitted));
 };
+
+#[test]
+fn a_boxed_directory_and_a_boxed_store_work_like_their_contents() {
+    use crate::common::{CLIENT_CODE, STUDENT_ID, issued_at, request, school};
+
+    let mut directory = MemoryDirectory::new();
+    directory.insert(CLIENT_CODE, STUDENT_ID, StudentStatus::AwaitingSelection);
+    let students: Box<dyn StudentDirectory<Error = _>> = Box::new(directory);
+    let schools = Schools::try_from_iter([school()]).unwrap();
+    let admitted = validate_at(&request(), &schools, &students, issued_at()).unwrap();
+
+    let one_second = chrono::TimeDelta::seconds(1);
+    for (start, reasons) in [
+        (issued_at(), [None, Some("already-used")]),
+        (issued_at() + one_second, [Some("store-forgot"); 2]),
+    ] {
+        let store: Box<dyn ReplayStore<Error = _>> =
+            Box::new(MemoryReplayStore::starting_at(start));
+        let redeem = || {
+            admitted
+                .clone()
+                .redeem(&store)
+                .err()
+                .map(|error| error.reason())
+        };
+        assert_eq!([redeem(), redeem()], reasons);
+    }
+}

@@ -15,7 +15,8 @@ use self::key::ReplayKey;
 /// Most services need not implement it:
 ///
 /// - [`MemoryReplayStore`](crate::MemoryReplayStore) serves one process.
-/// - [`SharedReplayStore`](crate::SharedReplayStore) serves several, on PostgreSQL or Redis.
+/// - [`SharedReplayStore`](crate::guide::single_use#several-instances) serves several, on PostgreSQL
+///   or Redis. It needs the feature `shared-store`.
 ///
 /// A plain "insert unless it is there" is not enough for a store of your own. It accepts used links
 /// again after a restore or a failover. [`first_use`](Self::first_use) lists all that it must do.
@@ -52,6 +53,18 @@ pub trait ReplayStore {
 }
 
 impl<S: ReplayStore + ?Sized> ReplayStore for Arc<S> {
+    type Error = S::Error;
+
+    fn first_use(&self, key: &ReplayKey, now: DateTime<Utc>) -> Result<bool, S::Error> {
+        S::first_use(self, key, now)
+    }
+
+    fn has_record(&self, key: &ReplayKey) -> Option<bool> {
+        S::has_record(self, key)
+    }
+}
+
+impl<S: ReplayStore + ?Sized> ReplayStore for Box<S> {
     type Error = S::Error;
 
     fn first_use(&self, key: &ReplayKey, now: DateTime<Utc>) -> Result<bool, S::Error> {
