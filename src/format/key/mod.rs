@@ -61,7 +61,8 @@ impl SharedKey {
     ///
     /// - in UTF-8 or UTF-16, with or without a byte-order mark, and up to 64 KiB;
     /// - in either case, with `0x`, and grouped by spaces, dashes, colons or line breaks;
-    /// - in one pair of single or double quotes, straight or curly;
+    /// - between two double quotes or backticks (any two of `` " “ ” „ ` ``), or between two single
+    ///   quotes (any two of `' ‘ ’ ‚`);
     /// - with white space, invisible characters, `#` comment lines, and a closing NUL or Ctrl-Z.
     ///
     /// This does not wipe `text`, so do that yourself if you need to.

@@ -17,7 +17,8 @@ static IGNORED: LazyLock<Regex> = LazyLock::new(|| {
 static KEY_TEXT: LazyLock<Regex> = LazyLock::new(|| {
     let group = "(0[xX])?[[:xdigit:]]+";
     let key = format!(r"\s*{group}([\s:\u2010-\u2015\u2212-]+{group})*\s*");
-    let quoted = format!("{key}|\"{key}\"|'{key}'|“{key}”|‘{key}’|„{key}“|‚{key}‘");
+    let (double, single) = ("[\"“”„`]", "['‘’‚]");
+    let quoted = format!("{key}|{double}{key}{double}|{single}{key}{single}");
     Regex::new(&format!(r"^\s*({quoted})[\s\x00\x1A]*$")).unwrap()
 });
 
