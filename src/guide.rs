@@ -9,7 +9,8 @@ use crate::*;
 /// Makes a module of a page in docs/.
 ///
 /// The pages link to each other as files. The first definition of a link wins, so the ones here
-/// point those links at modules instead.
+/// point those links at modules instead. A link to an item whose feature is off leads to the table
+/// of features.
 ///
 /// A page is tested only in a build with the `features` that its examples use. That condition is on
 /// the text and not on the module, or docs.rs would say that reading the page needs them.
@@ -26,6 +27,12 @@ macro_rules! page {
         /// [single-use]: crate::guide::single_use
         /// [troubleshooting]: crate::guide::troubleshooting
         /// [verifier]: crate::guide::verifier
+        #[cfg_attr(not(feature = "diagnose"), doc = " [`diagnose`]: crate#features")]
+        #[cfg_attr(not(feature = "generate"), doc = " [`generate_key`]: crate#features")]
+        #[cfg_attr(not(feature = "settings"), doc = " [`settings::LiveSchools`]: crate#features")]
+        #[cfg_attr(not(feature = "settings"), doc = " [`settings::Sources`]: crate#features")]
+        #[cfg_attr(not(feature = "shared-store"), doc = " [`SharedReplayStore`]: crate#features")]
+        #[cfg_attr(not(feature = "testing"), doc = " [`testing`]: crate#features")]
         ///
         #[cfg_attr(
             any(not(doctest), all($($(feature = $feature),+)?)),
@@ -46,7 +53,7 @@ page! {
     ///
     /// Reference: [`validate`], [`StudentDirectory`], [`Schools`], [`Admitted`], [`SignOn`],
     /// [`ValidationError`], [`Prompt`].
-    verifier, "verifier.md", features: "shared-store"
+    verifier, "verifier.md", features: "shared-store", "signed"
 }
 page! {
     /// Stop a leaked key, change a school, answer a ticket, and get through an outage.

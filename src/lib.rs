@@ -107,21 +107,23 @@
 //! | `signed` | [`Issuer::signed`] and [`School::require_signature`], which stop tokens made by rearranging blocks. This is our extension, so both ends must agree to it. |
 //! | `testing` | The module [`testing`], which [checks your replay store](guide::single_use). |
 //! | `diagnose` | The module [`diagnose`], which [says why a token fails](guide::troubleshooting). |
-
+//!
+// If a feature is off, the links to its items lead to the table above.
+#![cfg_attr(not(feature = "diagnose"), doc = "[`diagnose`]: #features")]
+#![cfg_attr(not(feature = "generate"), doc = "[`generate_key`]: #features")]
+#![cfg_attr(not(feature = "settings"), doc = "[`settings`]: #features")]
+#![cfg_attr(
+    not(feature = "shared-store"),
+    doc = "[`SharedReplayStore`]: #features"
+)]
+#![cfg_attr(not(feature = "signed"), doc = "[`Issuer::signed`]: #features")]
+#![cfg_attr(
+    not(feature = "signed"),
+    doc = "[`School::require_signature`]: #features"
+)]
+#![cfg_attr(not(feature = "testing"), doc = "[`testing`]: #features")]
 #![forbid(unsafe_code)]
 #![cfg_attr(docsrs, feature(doc_cfg))]
-// The docs link to what every feature adds, and docs.rs builds them all.
-#![cfg_attr(
-    not(all(
-        feature = "diagnose",
-        feature = "generate",
-        feature = "settings",
-        feature = "shared-store",
-        feature = "signed",
-        feature = "testing"
-    )),
-    allow(rustdoc::broken_intra_doc_links)
-)]
 // No input may make the library panic. These stand here, not in Cargo.toml, to spare the tests.
 #![warn(
     clippy::expect_used,

@@ -56,7 +56,7 @@ impl<'de> Deserialize<'de> for School {
 /// From [a table or a list of schools](crate::guide::configuration), checked as by
 /// [`Schools::try_from_iter`]. Needs the feature `serde`.
 ///
-/// Our own errors quote no key, and nor do those of [`settings`](crate::settings). Another crate's
+/// Our own errors quote no key, and nor do those of the module `settings`. Another crate's
 /// may:
 ///
 /// - The error of `toml::from_str` holds the whole file. After a slip on any line, its `Debug` shows

@@ -100,7 +100,7 @@ impl Admitted {
     ///
     /// Call it last, just before opening the session. It reads no clock: the store is given the
     /// time of verification. Several instances call
-    /// [`SharedReplayStore::redeem`](crate::SharedReplayStore::redeem) instead.
+    /// [`SharedReplayStore::redeem`](crate::guide::verifier#2-check-the-link) instead.
     /// [The guide](crate::guide::single_use) says what single use costs.
     ///
     /// ```
@@ -140,7 +140,7 @@ impl Admitted {
     ///
     /// `Ok(true)` means that this is the first use of [`replay_key`](Self::replay_key). The store
     /// must keep the rules of [`ReplayStore::first_use`]. On PostgreSQL or Redis,
-    /// [`SharedReplayStore::redeem`](crate::SharedReplayStore::redeem) does all this for you.
+    /// [`SharedReplayStore::redeem`](crate::guide::verifier#2-check-the-link) does all this for you.
     ///
     /// # Errors
     ///

@@ -41,7 +41,7 @@ use crate::format::redact;
 /// ```
 ///
 /// Share one set between threads. To change it in a running service, use
-/// [`LiveSchools`](crate::settings::LiveSchools).
+/// [`LiveSchools`](crate::guide::configuration#reloading), from the feature `settings`.
 #[derive(Clone, Default)]
 pub struct Schools {
     /// A visitor only looks up, and cannot flood the table, so a fast hash is safe.

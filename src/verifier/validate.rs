@@ -16,20 +16,29 @@ use super::{
 ///
 /// ```
 /// use bankmobile_sso::{
-///     MemoryDirectory, MemoryReplayStore, School, Schools, SsoRequest, StudentStatus, validate,
+///     Issuer, MemoryDirectory, MemoryReplayStore, School, Schools, SharedKey, SsoRequest,
+///     StudentStatus, validate,
 /// };
 ///
-/// # let key = bankmobile_sso::SharedKey::from_bytes([7; 16]);
-/// # let issuer = bankmobile_sso::Issuer::new("some_university", key.clone())?;
-/// let schools = Schools::try_from_iter([School::new("some_university", key)?])?;
-/// let used_links = MemoryReplayStore::starting_now();
-/// let mut students = MemoryDirectory::new();
-/// students.insert("some_university", "12345678", StudentStatus::AwaitingSelection);
+/// fn main() -> Result<(), Box<dyn std::error::Error>> {
+///     // The specification's public sample key. Read your own from a secret store.
+///     let key = SharedKey::from_hex("0123456789ABCDEF0123456789ABCDEF")?;
 ///
-/// let request = SsoRequest::parse(&issuer.link("12345678")?)?;
-/// let sign_on = validate(&request, &schools, &students)?.redeem(&used_links)?;
-/// assert_eq!(sign_on.student_id(), "12345678");
-/// # Ok::<(), Box<dyn std::error::Error>>(())
+///     // Once, at start-up.
+///     let schools = Schools::try_from_iter([School::new("some_university", key.clone())?])?;
+///     let used_links = MemoryReplayStore::starting_now();
+///     let mut students = MemoryDirectory::new();
+///     students.insert("some_university", "12345678", StudentStatus::AwaitingSelection);
+///
+///     // The school's portal makes this link, and the student's browser brings it to you.
+///     let link = Issuer::new("some_university", key)?.link("12345678")?;
+///
+///     // For each link.
+///     let request = SsoRequest::parse(&link)?;
+///     let sign_on = validate(&request, &schools, &students)?.redeem(&used_links)?;
+///     assert_eq!(sign_on.student_id(), "12345678");
+///     Ok(())
+/// }
 /// ```
 ///
 /// # Errors
