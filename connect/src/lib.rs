@@ -31,6 +31,9 @@ pub use self::error::Error;
 /// Call it once, at start-up, and clone the store. A thread keeps the store connected and tends it,
 /// until the last clone is dropped. The [crate's page](crate) lists the forms of `url`.
 ///
+/// If your program forks, as it does to become a daemon, open the store after the fork. A child
+/// process does not inherit the store's thread, so `redeem` on an inherited store would hang.
+///
 /// Tending sends one request a second to Redis, or two to PostgreSQL. So a host that charges for each
 /// request, or sleeps when it is idle, will cost more. PostgreSQL lists the connections under your
 /// program's name, unless the URL has an `application_name`.
