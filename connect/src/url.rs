@@ -92,6 +92,10 @@ fn advice_on(name: &str) -> &'static str {
             "it takes require, prefer or disable, and require needs an sslmode with TLS"
         }
         "ssl" | "tls" | "requiressl" => "for TLS, use rediss:// or sslmode=verify-full instead",
+        "service" => {
+            "service files are not read, so remove it and write the service's options in the URL. \
+             PGSERVICE may stay set if the URL has an sslmode"
+        }
         "pgbouncer" => "remove it, as PgBouncer needs no option here",
         "schema" | "currentSchema" | "search_path" => {
             "in its place, write options=-c%20search_path%3Dsso for the schema sso, or else run \

@@ -22,6 +22,7 @@ const OPTIONS: &[(&str, Option<&str>, &[&str])] = &[
     ("require_auth", Some("PGREQUIREAUTH"), &[]),
     ("requirepeer", Some("PGREQUIREPEER"), &[]),
     ("requiressl", Some("PGREQUIRESSL"), &["0"]),
+    ("service", Some("PGSERVICE"), &[]),
     (
         "ssl_max_protocol_version",
         Some("PGSSLMAXPROTOCOLVERSION"),
@@ -73,9 +74,11 @@ pub(super) fn add(options: &mut Options, variable: impl Fn(&str) -> Option<OsStr
     sources
 }
 
-fn takes_effect(name: &str, value: &str, own: &Options) -> bool {
+fn takes_effect(name: &str, value: &str, url_options: &Options) -> bool {
+    let is_set_to_empty = |name| url_options.get(name).is_some_and(String::is_empty);
     let own = |name| {
-        own.get(name)
+        url_options
+            .get(name)
             .map(String::as_str)
             .filter(|own| !own.is_empty())
     };
@@ -85,6 +88,13 @@ fn takes_effect(name: &str, value: &str, own: &Options) -> bool {
         ("sslmode", Some("allow" | "prefer")) => value == "require" || value.starts_with("verify-"),
         // It is an older name of `sslmode`.
         ("requiressl", Some(_)) => false,
+        // A service file, which we do not read, may demand TLS. In libpq, the URL's own `sslmode`
+        // would override the one in that file.
+        ("service", Some(_)) => false,
+        // As in libpq, an empty file option overrides its variable. With no client certificate,
+        // the key is not needed either.
+        ("sslrootcert" | "sslcert" | "sslkey", _) if is_set_to_empty(name) => false,
+        ("sslkey", _) if is_set_to_empty("sslcert") => false,
         (_, Some("disable")) if name.starts_with("ssl") => false,
         _ => own(name).is_none(),
     }

@@ -112,6 +112,11 @@ const POOLERS_WORDS: &[(&[&str], &str)] = &[
         ": the pooler could not log in to the server, and tries again only after its \
          server_login_retry. Its log says why",
     ),
+    (
+        &["certificate authentication failed"],
+        ": the pooler did not accept the client certificate for this role. Set sslcert to a \
+         certificate whose common name is the role, and check that the pooler knows the role",
+    ),
     (&["authentication failed"], WRONG_PASSWORD),
     (&["no such database"], NO_DATABASE),
     (

@@ -16,7 +16,7 @@ use super::{
 };
 use crate::{
     limits,
-    tls::{Files, Use},
+    tls::{Files, PemFile, Use},
     url::Error,
 };
 
@@ -162,10 +162,14 @@ impl Unread {
             Some(_) => return Err(Error::unmet("channel_binding")),
         };
         config.channel_binding(binding);
+        let mut take_file = |option| {
+            let setting = sources.get(option).copied().unwrap_or(option);
+            self.take(option).map(|path| PemFile::new(path, setting))
+        };
         let mut files = Files {
-            sslrootcert: self.take("sslrootcert"),
-            sslcert: self.take("sslcert"),
-            sslkey: self.take("sslkey"),
+            sslrootcert: take_file("sslrootcert"),
+            sslcert: take_file("sslcert"),
+            sslkey: take_file("sslkey"),
             takes_any_name: false,
         };
         if self

@@ -3,7 +3,7 @@
 use redis::{ConnectionAddr, IntoConnectionInfo, RedisConnectionInfo};
 
 use crate::{
-    tls::{Files, Use},
+    tls::{Files, PemFile, Use},
     url::Error,
 };
 
@@ -56,9 +56,9 @@ impl Address {
                 ("ssl" | "tls", "true" | "1") | ("ssl_cert_reqs", "required" | "cert_required")
                     if has_tls_scheme => {}
                 ("sslmode", _) => mode = Some(value),
-                ("sslrootcert", _) => files.sslrootcert = Some(value.into_owned()),
-                ("sslcert", _) => files.sslcert = Some(value.into_owned()),
-                ("sslkey", _) => files.sslkey = Some(value.into_owned()),
+                ("sslrootcert", _) => files.sslrootcert = Some(PemFile::new(value, "sslrootcert")),
+                ("sslcert", _) => files.sslcert = Some(PemFile::new(value, "sslcert")),
+                ("sslkey", _) => files.sslkey = Some(PemFile::new(value, "sslkey")),
                 _ => return Err(Error::unmet(&name)),
             }
         }

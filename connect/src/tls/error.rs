@@ -25,14 +25,24 @@ pub(crate) enum Error {
     #[error("the file in {0} has no certificate in PEM form")]
     NoCertificate(&'static str),
     #[error(
-        "found no private key for sslcert: name its file in sslkey. It must be an RSA, ECDSA or \
-         Ed25519 key in PEM form, with no passphrase"
+        "found no private key in {0}: set sslkey to the file that holds the client's key, in PEM \
+         form and with no passphrase"
     )]
-    NoKey,
-    #[error("sslkey is of no use alone: name its certificate in sslcert")]
-    KeyAlone,
-    #[error("the key in sslkey is not that of the first certificate in sslcert: name a pair")]
-    AnotherKey,
+    NoKey(&'static str),
+    #[error(
+        "the private key in {0} is of an unsupported kind, or is damaged: use RSA with 2048 to \
+         4096 bits, ECDSA with P-256 or P-384, or Ed25519"
+    )]
+    UnsupportedKey(&'static str),
+    #[error("{0} names a key, but there is no client certificate: set sslcert to its file")]
+    KeyAlone(&'static str),
+    #[error(
+        "the key in {key} does not match the first certificate in {certificate}: use a matching pair"
+    )]
+    KeyMismatch {
+        key: &'static str,
+        certificate: &'static str,
+    },
     #[error(
         "the certificate of the server is not from a trusted authority: if that authority is the \
          right one, name its PEM file in the URL's sslrootcert"
@@ -64,11 +74,11 @@ pub(crate) enum Error {
          sslkey, or have no cipher in common with this client"
     )]
     BrokenOff,
-    #[error("the server says that the certificate in sslcert has expired: renew it")]
+    #[error("the server says that the client certificate has expired: renew it")]
     OursHasExpired,
     #[error(
-        "the server does not accept the certificate in sslcert: name one for a client, from an \
-         authority that the server trusts"
+        "the server does not accept the client certificate: set sslcert to a certificate that is \
+         issued for client use, by an authority that the server trusts"
     )]
     OursIsRefused,
     #[error("the server did not answer as TLS")]

@@ -12,21 +12,52 @@ use rustls::{
 use super::{Error, any_name::AnyName};
 use crate::url;
 
+/// A file of certificates or of a private key.
+pub(crate) struct PemFile {
+    path: String,
+    /// The URL option or environment variable that named the file. Errors show this name and never
+    /// the path, which is part of the URL.
+    setting: &'static str,
+}
+
+impl PemFile {
+    pub(crate) fn new(path: impl Into<String>, setting: &'static str) -> Self {
+        let path = path.into();
+        Self { path, setting }
+    }
+
+    /// Returns the certificates in the file, and skips any section that cannot be parsed.
+    fn certificates(&self) -> Result<Vec<CertificateDer<'static>>, Error> {
+        let pem = self.read()?;
+        Ok(CertificateDer::pem_slice_iter(&pem).flatten().collect())
+    }
+
+    fn read(&self) -> Result<Vec<u8>, Error> {
+        let pem =
+            fs::read(&self.path).map_err(|error| Error::Unreadable(self.setting, error.kind()))?;
+        // Editors on Windows add a byte-order mark.
+        Ok(pem
+            .strip_prefix("\u{FEFF}".as_bytes())
+            .unwrap_or(&pem)
+            .to_vec())
+    }
+}
+
 #[derive(Default)]
 pub(crate) struct Files {
     /// With none, the authorities are those in `SSL_CERT_FILE` or `SSL_CERT_DIR` if either is set, or
     /// else the system's.
-    pub(crate) sslrootcert: Option<String>,
-    pub(crate) sslcert: Option<String>,
+    pub(crate) sslrootcert: Option<PemFile>,
+    pub(crate) sslcert: Option<PemFile>,
     /// With none, the key is in `sslcert`.
-    pub(crate) sslkey: Option<String>,
+    pub(crate) sslkey: Option<PemFile>,
     /// Whether a certificate from those authorities will do, whichever host it names.
     pub(crate) takes_any_name: bool,
 }
 
 impl Files {
     pub(crate) fn under(mut self, sslmode: Option<&str>) -> Result<Self, url::Error> {
-        self.sslrootcert.take_if(|file| file == "system");
+        self.sslrootcert.take_if(|file| file.path == "system");
         match sslmode {
             None | Some("require" | "verify-full") => {}
             // Anyone can get a certificate from one of the system's authorities.
@@ -59,10 +90,7 @@ impl Files {
 
     fn roots(&self) -> Result<RootCertStore, Error> {
         let (certificates, if_none) = match &self.sslrootcert {
-            Some(file) => (
-                certificates_in(file, "sslrootcert")?,
-                Error::NoCertificate("sslrootcert"),
-            ),
+            Some(file) => (file.certificates()?, Error::NoCertificate(file.setting)),
             None => (
                 rustls_native_certs::load_native_certs().certs,
                 Error::NoRoots,
@@ -79,23 +107,28 @@ impl Files {
     fn identity(&self, provider: &CryptoProvider) -> Result<Option<SingleCertAndKey>, Error> {
         let (sslcert, sslkey) = match (&self.sslcert, &self.sslkey) {
             (Some(sslcert), sslkey) => (sslcert, sslkey.as_ref().unwrap_or(sslcert)),
-            (None, Some(_)) => return Err(Error::KeyAlone),
+            (None, Some(sslkey)) => return Err(Error::KeyAlone(sslkey.setting)),
             (None, None) => return Ok(None),
         };
-        let chain = certificates_in(sslcert, "sslcert")?;
+        let chain = sslcert.certificates()?;
         if chain.is_empty() {
-            return Err(Error::NoCertificate("sslcert"));
+            return Err(Error::NoCertificate(sslcert.setting));
         }
         // The parser's own errors may quote a line.
-        let key = PrivateKeyDer::from_pem_slice(&pem_in(sslkey, "sslkey")?);
+        let key = PrivateKeyDer::from_pem_slice(&sslkey.read()?)
+            .map_err(|_| Error::NoKey(sslkey.setting))?;
         let key = provider
             .key_provider
-            .load_private_key(key.map_err(|_| Error::NoKey)?);
-        let identity = CertifiedKey::new(chain, key.map_err(|_| Error::NoKey)?);
+            .load_private_key(key)
+            .map_err(|_| Error::UnsupportedKey(sslkey.setting))?;
+        let identity = CertifiedKey::new(chain, key);
         // Any other fault is for the server to judge. It may take a certificate of version 1, which
         // rustls cannot read.
         if identity.keys_match() == Err(InconsistentKeys::KeyMismatch.into()) {
-            return Err(Error::AnotherKey);
+            return Err(Error::KeyMismatch {
+                key: sslkey.setting,
+                certificate: sslcert.setting,
+            });
         }
         Ok(Some(identity.into()))
     }
@@ -111,21 +144,4 @@ fn provider() -> Option<CryptoProvider> {
         rustls::crypto::ring::default_provider,
     ];
     providers.first().map(|provider| provider())
-}
-
-fn certificates_in(
-    file: &str,
-    option: &'static str,
-) -> Result<Vec<CertificateDer<'static>>, Error> {
-    let pem = pem_in(file, option)?;
-    Ok(CertificateDer::pem_slice_iter(&pem).flatten().collect())
-}
-
-fn pem_in(file: &str, option: &'static str) -> Result<Vec<u8>, Error> {
-    let pem = fs::read(file).map_err(|error| Error::Unreadable(option, error.kind()))?;
-    // Editors on Windows add a byte-order mark.
-    Ok(pem
-        .strip_prefix("\u{FEFF}".as_bytes())
-        .unwrap_or(&pem)
-        .to_vec())
 }

@@ -9,7 +9,10 @@ use std::{net::IpAddr, sync::Arc};
 use rustls::ClientConfig;
 use tokio::task::spawn_blocking;
 
-pub(crate) use self::{error::Error, files::Files};
+pub(crate) use self::{
+    error::Error,
+    files::{Files, PemFile},
+};
 use crate::network;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -51,9 +51,20 @@ impl Certificate {
             fs::write(self.path("extensions"), extensions).unwrap();
             script.push_str(" -extfile extensions");
         }
-        let mut shell = Command::new("sh");
-        let output = shell
-            .args(["-c", &script])
+        self.run_openssl(&script);
+    }
+
+    /// Gives `client` a new key from `openssl genpkey -algorithm`, and a certificate for that key.
+    pub fn replace_client_key(&self, algorithm: &str) {
+        self.run_openssl(&format!(
+            "openssl genpkey -out client.key -algorithm {algorithm}"
+        ));
+        self.issue_with_openssl("client", Some("extendedKeyUsage = clientAuth"));
+    }
+
+    fn run_openssl(&self, script: &str) {
+        let output = Command::new("sh")
+            .args(["-c", script])
             .current_dir(&self.folder)
             .output();
         assert!(output.unwrap().status.success(), "openssl on the PATH");

@@ -25,12 +25,25 @@ impl PgBouncer {
 
     /// One that accepts nothing but TLS on a loopback port.
     pub async fn with_tls(database: &Database, certificate: &Certificate) -> Self {
+        Self::with_tls_and(database, certificate, "client_tls_sslmode = require").await
+    }
+
+    /// Like `with_tls`, but a client logs in with a certificate whose common name is its role.
+    pub async fn with_certificate_login(database: &Database, certificate: &Certificate) -> Self {
+        let authority = certificate.path("authority.pem");
+        let settings = format!(
+            "auth_type = cert\nclient_tls_sslmode = verify-full\nclient_tls_ca_file = {authority}"
+        );
+        Self::with_tls_and(database, certificate, &settings).await
+    }
+
+    async fn with_tls_and(database: &Database, certificate: &Certificate, settings: &str) -> Self {
         let (server, key) = (
             certificate.path("server.pem"),
             certificate.path("server.key"),
         );
         let settings = format!(
-            "pool_mode = transaction\nlisten_addr = 127.0.0.1\nclient_tls_sslmode = require\n\
+            "pool_mode = transaction\nlisten_addr = 127.0.0.1\n{settings}\n\
              client_tls_cert_file = {server}\nclient_tls_key_file = {key}"
         );
         let port = free_port();

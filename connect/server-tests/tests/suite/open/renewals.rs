@@ -105,10 +105,10 @@ async fn a_client_certificate_that_is_missing_or_wrong_is_named_and_the_right_on
         let own_key = certificate.path("client.key");
         for (options, words) in [
             (String::new(), "sslcert and sslkey"),
-            (client_options(&stranger), "does not accept the certificate in sslcert"),
+            (client_options(&stranger), "does not accept the client certificate"),
             (format!("sslcert={pem}"), "sslkey"),
             (format!("sslkey={own_key}"), "sslcert"),
-            (format!("sslcert={pem}&sslkey={other_key}"), "is not that of"),
+            (format!("sslcert={pem}&sslkey={other_key}"), "sslkey does not match"),
             (format!("sslcert={own_key}&sslkey={own_key}"), "sslcert has no certificate"),
             (format!("sslcert={pem}&sslkey={pem}"), "no private key"),
         ] {
@@ -124,7 +124,7 @@ async fn a_client_certificate_that_is_missing_or_wrong_is_named_and_the_right_on
 
     certificate.expire("client");
     for server in &servers {
-        assert_refused(start(server, &certificate), "sslcert has expired");
+        assert_refused(start(server, &certificate), "client certificate has expired");
     }
     // The servers take a client's certificate of version 1, so we must send it.
     certificate.issue_with_openssl("client", None);
@@ -171,4 +171,29 @@ async fn postgres_takes_its_client_certificate_from_variables_unless_the_url_say
     assert_works(start("", &pem));
     assert_works(start(&format!("sslcert={pem}"), "/no/such/file"));
     assert_refused(start("sslcertmode=disable", &pem), "sslcert");
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL, Redis and openssl"]
+async fn an_unsupported_kind_of_client_key_is_named_and_each_suggested_kind_works() {
+    let certificate = Certificate::for_name("127.0.0.1");
+    let servers = both_servers(&certificate).await;
+    for algorithm in ["ed448", "ec -pkeyopt ec_paramgen_curve:secp256k1"] {
+        certificate.replace_client_key(algorithm);
+        for server in &servers {
+            assert_refused(start(server, &certificate), "unsupported kind");
+        }
+    }
+    for algorithm in [
+        "rsa -pkeyopt rsa_keygen_bits:2048",
+        "rsa -pkeyopt rsa_keygen_bits:4096",
+        "ec -pkeyopt ec_paramgen_curve:P-256",
+        "ec -pkeyopt ec_paramgen_curve:P-384",
+        "ed25519",
+    ] {
+        certificate.replace_client_key(algorithm);
+        for server in &servers {
+            assert_works(start(server, &certificate));
+        }
+    }
 }

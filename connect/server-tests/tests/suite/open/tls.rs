@@ -1,7 +1,9 @@
 //! Both servers over TLS.
 
 use bankmobile_sso::SharedReplayStore;
-use test_servers::{certificate::Certificate, database::Database, redis::Redis};
+use test_servers::{
+    certificate::Certificate, database::Database, pgbouncer::PgBouncer, redis::Redis,
+};
 
 use crate::support::{SIGNED_ON, service::Service};
 
@@ -222,8 +224,7 @@ async fn a_port_of_the_other_kind_is_named_or_guessed() {
     let certificate = Certificate::for_name("127.0.0.1");
     let (plain, with_tls) = (Redis::with(&[]), Redis::with_tls(&certificate, PASSWORD));
     let database = crate::support::database().await;
-    let pgbouncer =
-        test_servers::pgbouncer::PgBouncer::with_tls(&database, &certificate).await;
+    let pgbouncer = PgBouncer::with_tls(&database, &certificate).await;
     for (url, cause) in [
         (redis_url(&plain), "did not answer as TLS"),
         (with_tls.url(), "As a guess, its port is for TLS"),
@@ -231,4 +232,46 @@ async fn a_port_of_the_other_kind_is_named_or_guessed() {
     ] {
         assert_refused(Service::try_start_trusting(&certificate, &url), cause);
     }
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn an_empty_file_option_in_the_url_overrides_its_variable() {
+    let certificate = Certificate::for_name("127.0.0.1");
+    let database = database(&certificate, "hostssl").await;
+    let [authority, pem, key] =
+        ["authority.pem", "client.pem", "client.key"].map(|file| certificate.path(file));
+    let cert_and_key = certificate.path("both.pem");
+    let contents = [pem, key].map(|file| std::fs::read(file).unwrap()).concat();
+    std::fs::write(&cert_and_key, contents).unwrap();
+
+    let missing = "/no/such/file";
+    for (option, variables) in [
+        ("sslrootcert=", &[("PGSSLROOTCERT", missing)][..]),
+        ("sslcert=", &[("PGSSLCERT", missing)]),
+        ("sslcert=", &[("PGSSLCERT", missing), ("PGSSLKEY", missing)]),
+        ("sslkey=", &[("PGSSLCERT", &cert_and_key), ("PGSSLKEY", missing)]),
+    ] {
+        let variables = [variables, &[("SSL_CERT_FILE", &authority)]].concat();
+        let url = postgres_url(&database, "?sslmode=require");
+        assert_refused(Service::try_start(&url, &variables), "cannot read the file");
+        assert_works(Service::try_start(&format!("{url}&{option}"), &variables));
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL and PgBouncer"]
+async fn pgbouncer_that_refuses_the_client_certificate_needs_one_for_the_role() {
+    let certificate = Certificate::for_name("127.0.0.1");
+    let database = crate::support::database().await;
+    let pgbouncer = PgBouncer::with_certificate_login(&database, &certificate).await;
+    let start = |owner: &str| {
+        let files = certificate.path(owner);
+        let url = format!("{}&sslcert={files}.pem&sslkey={files}.key", pgbouncer.url);
+        Service::try_start_trusting(&certificate, &url)
+    };
+    // Only the client's certificate has the role `demo` as its common name.
+    let log = assert_refused(start("server"), "common name");
+    assert!(!log.contains("password"), "{log}");
+    assert_works(start("client"));
 }

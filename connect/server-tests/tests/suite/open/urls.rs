@@ -2,7 +2,7 @@
 
 use std::net::TcpListener;
 
-use test_servers::redis::Redis;
+use test_servers::{certificate::Certificate, redis::Redis};
 
 use crate::support::{SIGNED_ON, database, service::Service};
 
@@ -207,4 +207,45 @@ async fn connect_timeout_may_be_longer_than_our_own_limit() {
     let url =
         format!("{}&connect_timeout=30&connection_limit=1", address.postgres_url("app"));
     assert_eq!(Service::start(&url).reasons(1), [SIGNED_ON]);
+}
+
+#[test]
+fn a_certificate_file_that_cannot_be_used_is_named_by_its_variable() {
+    let url = format!("{URL}?sslmode=require");
+    let certificate = Certificate::for_name("127.0.0.1");
+    let [pem, key, other_key] =
+        ["client.pem", "client.key", "server.key"].map(|file| certificate.path(file));
+    let missing = "/no/such/file";
+    for (variables, words) in [
+        (&[("PGSSLROOTCERT", missing)][..], "the file in PGSSLROOTCERT"),
+        (&[("PGSSLROOTCERT", &key)], "PGSSLROOTCERT has no certificate"),
+        (&[("PGSSLCERT", missing)], "the file in PGSSLCERT"),
+        (&[("PGSSLCERT", &key)], "PGSSLCERT has no certificate"),
+        (&[("PGSSLCERT", &pem)], "no private key in PGSSLCERT"),
+        (&[("PGSSLKEY", &key)], "PGSSLKEY names a key"),
+        (&[("PGSSLCERT", &pem), ("PGSSLKEY", missing)], "the file in PGSSLKEY"),
+        (
+            &[("PGSSLCERT", &pem), ("PGSSLKEY", &other_key)],
+            "PGSSLKEY does not match the first certificate in PGSSLCERT",
+        ),
+    ] {
+        assert_refused(&url, variables, &[words]);
+    }
+    let with_a_file = format!("{url}&sslcert={missing}");
+    assert_refused(&with_a_file, &[("PGSSLCERT", &pem)], &["the file in sslcert"]);
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn pgservice_is_refused_unless_the_url_has_an_sslmode() {
+    let service = [("PGSERVICE", "refunds")];
+    for url in [URL, PAIRS, &format!("{URL}?sslmode=")] {
+        assert_refused(url, &service, &["PGSERVICE", "sslmode"]);
+    }
+    assert_refused(URL, &[service[0], ("PGSSLMODE", "require")], &["PGSERVICE"]);
+
+    let database = database().await;
+    let url = format!("postgres://app@127.0.0.1:{}/postgres", database.port);
+    let started = Service::try_start(&format!("{url}?sslmode=disable"), &service);
+    assert_eq!(started.unwrap().reasons(1), [SIGNED_ON]);
 }
