@@ -31,7 +31,9 @@ impl Address {
             .clone()
             .into_connection_info()
             .map_err(|_| Error::NotRedis)?;
-        let mut login = info.redis_settings().clone();
+        // The driver would send `CLIENT SETINFO`. A user with only the commands that the store needs
+        // may not run it, so every connection would add a denial to the server's `ACL LOG`.
+        let mut login = info.redis_settings().clone().set_skip_set_lib_name();
         // Without a password, the driver would not log in, and so be the user `default`.
         if login.username().is_some() && login.password().is_none() {
             login = login.set_password("");

@@ -2,7 +2,10 @@
 
 use bankmobile_sso::SharedReplayStore;
 use server_tests::links::reason;
-use test_servers::database::{Database, count};
+use test_servers::{
+    database::{Database, count},
+    redis::Redis,
+};
 
 use crate::{
     open::open,
@@ -89,6 +92,26 @@ async fn an_owner_who_may_not_make_roles_can_use_its_own_or_one_that_exists() {
     run_and_connect(tables, "owner").await;
     database.execute(&["CREATE ROLE sso_store LOGIN"]).await;
     run_and_connect(role, "sso_store").await;
+}
+
+#[tokio::test]
+#[ignore = "needs Redis"]
+async fn a_redis_user_with_only_the_manuals_commands_is_denied_nothing() {
+    let redis = Redis::with(&[]);
+    let user = "ACL SETUSER app on >secret ~bankmobile-sso:* +set +get +eval +info";
+    redis.run::<()>(&user.split(' ').collect::<Vec<_>>());
+    // Redis before 7.2 has no `CLIENT SETINFO`, so it counts an error and logs no denial.
+    // The test's own connection causes such errors too, so it is opened before the reset.
+    let mut admin = redis::Client::open(redis.url()).unwrap().get_connection().unwrap();
+    redis::cmd("CONFIG").arg("RESETSTAT").exec(&mut admin).unwrap();
+
+    let store = open(&redis.url().replace("//", "//app:secret@")).await;
+    assert_eq!(reason(&store, &new_link()).await, SIGNED_ON);
+    let denials: Vec<redis::Value> =
+        redis::cmd("ACL").arg("LOG").query(&mut admin).unwrap();
+    assert_eq!(denials, []);
+    let errors: String = redis::cmd("INFO").arg("errorstats").query(&mut admin).unwrap();
+    assert!(!errors.contains("errorstat_"), "{errors}");
 }
 
 on_both_servers! {
