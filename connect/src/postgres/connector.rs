@@ -75,7 +75,7 @@ impl Connector {
         let Some(client) = &self.tls else {
             return Ok(None);
         };
-        Ok(Some(MakeRustlsConnect::new(client.config().await?)))
+        Ok(Some(MakeRustlsConnect::new(client.config().await??)))
     }
 
     /// As in libpq, each of a host's addresses has a time limit of its own.

@@ -86,7 +86,7 @@ impl Connector {
             (ConnectionAddr::Tcp(host, port), Some(tls)) => {
                 let name = ServerName::try_from(host.clone());
                 let name = name.map_err(|error| network::Error::from_driver(&error))?;
-                let tls = TlsConnector::from(Arc::new(tls.config().await?));
+                let tls = TlsConnector::from(Arc::new(tls.config().await??));
                 let stream = tcp(host, *port).await?;
                 *awaits_tls = true;
                 let stream = tls.connect(name, stream).await?;

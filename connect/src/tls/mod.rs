@@ -7,13 +7,12 @@ mod files;
 use std::{net::IpAddr, sync::Arc};
 
 use rustls::ClientConfig;
-use tokio::task::spawn_blocking;
+use tokio::task::{JoinHandle, spawn_blocking};
 
 pub(crate) use self::{
     error::Error,
     files::{Files, PemFile},
 };
-use crate::network;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Use {
@@ -54,8 +53,8 @@ impl Client {
     }
 
     /// It reads on another thread, as all requests share this one.
-    pub(crate) async fn config(&self) -> Result<ClientConfig, network::Error> {
+    pub(crate) fn config(&self) -> JoinHandle<Result<ClientConfig, Error>> {
         let files = self.0.clone();
-        Ok(spawn_blocking(move || files.read()).await??)
+        spawn_blocking(move || files.read())
     }
 }
