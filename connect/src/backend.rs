@@ -10,10 +10,10 @@ use crate::postgres::{self, Postgres};
 #[cfg(feature = "redis")]
 use crate::redis::{self, Redis};
 use crate::{
-    error::Cause,
-    failure::Failure,
-    log::{Log, outage::OutageLog},
-    tending::Purpose,
+    error::ErrorKind,
+    log::{Logger, outage::OutageLog},
+    maintenance::Purpose,
+    request_error::RequestError,
     url::Kind,
 };
 
@@ -26,28 +26,28 @@ pub(crate) enum Backend {
 
 impl Backend {
     /// It sends nothing. Its requests will run on `runtime`, wherever they are awaited.
-    pub(crate) fn new(url: &str, runtime: Handle, log: &Log) -> Result<Self, Cause> {
+    pub(crate) fn new(url: &str, runtime: Handle, log: &Logger) -> Result<Self, ErrorKind> {
         // A secret file ends in a newline.
         let url = url.trim_end();
         match Kind::of(url)? {
             #[cfg(feature = "postgres")]
             Kind::Postgres => {
-                let address = postgres::url::Address::parse(url)?;
+                let options = postgres::url::ConnectOptions::parse(url)?;
                 Ok(Self::Postgres(Postgres::new(
-                    address,
+                    options,
                     runtime,
                     log.clone(),
                 )?))
             }
             #[cfg(feature = "redis")]
             Kind::Redis => {
-                let address = redis::url::Address::parse(url)?;
-                Ok(Self::Redis(Redis::new(address, runtime)?))
+                let options = redis::url::ConnectOptions::parse(url)?;
+                Ok(Self::Redis(Redis::new(options, runtime)?))
             }
             #[cfg(not(feature = "postgres"))]
-            Kind::Postgres => Err(crate::url::Error::FeatureIsOff("postgres").into()),
+            Kind::Postgres => Err(crate::url::Error::FeatureDisabled("postgres").into()),
             #[cfg(not(feature = "redis"))]
-            Kind::Redis => Err(crate::url::Error::FeatureIsOff("redis").into()),
+            Kind::Redis => Err(crate::url::Error::FeatureDisabled("redis").into()),
         }
     }
 
@@ -55,9 +55,9 @@ impl Backend {
     pub(crate) async fn connect(&self) -> Result<(), SharedStoreError> {
         match *self {
             #[cfg(feature = "postgres")]
-            Self::Postgres(ref postgres) => postgres.connect().await.map_err(shown),
+            Self::Postgres(ref postgres) => postgres.connect().await.map_err(to_store_error),
             #[cfg(feature = "redis")]
-            Self::Redis(ref redis) => redis.connect().await.map_err(shown),
+            Self::Redis(ref redis) => redis.connect().await.map_err(to_store_error),
         }
     }
 
@@ -68,7 +68,7 @@ impl Backend {
                 let postgres = postgres.clone();
                 SharedReplayStore::postgres(move |sql, argument| {
                     let (postgres, log) = (postgres.clone(), log.clone());
-                    async move { report(postgres.query(sql, argument).await, &log) }
+                    async move { record_outcome(postgres.query(sql, argument).await, &log) }
                 })
             }
             #[cfg(feature = "redis")]
@@ -76,39 +76,39 @@ impl Backend {
                 let redis = redis.clone();
                 SharedReplayStore::redis(move |name, arguments| {
                     let (redis, log) = (redis.clone(), log.clone());
-                    async move { report(redis.run(name, arguments).await, &log) }
+                    async move { record_outcome(redis.run(name, arguments).await, &log) }
                 })
             }
         }
     }
 }
 
-fn shown(failure: impl Failure) -> SharedStoreError {
+fn to_store_error(failure: impl RequestError) -> SharedStoreError {
     SharedStoreError::safe_to_show(failure)
 }
 
-fn report(
-    outcome: Result<String, impl Failure>,
+fn record_outcome(
+    outcome: Result<String, impl RequestError>,
     log: &OutageLog,
 ) -> Result<String, Box<dyn StdError + Send + Sync>> {
     // Tending logs its own failures, as not all of them are outages.
-    let is_for_a_caller = Purpose::of_this_request() == Purpose::Caller;
+    let is_from_caller = Purpose::current() == Purpose::Caller;
     let failure = match outcome {
         Ok(reply) => {
-            if is_for_a_caller {
-                log.served_a_caller();
+            if is_from_caller {
+                log.record_caller_success();
             }
             return Ok(reply);
         }
         Err(failure) => failure,
     };
-    if failure.may_be_the_set_up() {
+    if failure.may_be_misconfiguration() {
         // Tending meets the same fault, and logs what the library makes of it.
         return Err(failure.into());
     }
-    let error = shown(failure);
-    if is_for_a_caller {
-        log.failed(&error);
+    let error = to_store_error(failure);
+    if is_from_caller {
+        log.record_failure(&error);
     }
     Err(error.into())
 }

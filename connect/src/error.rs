@@ -12,10 +12,10 @@ use crate::{tls, url};
 /// `source()`, because a driver's own error may quote one.
 #[derive(thiserror::Error)]
 #[error("cannot open the replay store: {0}")]
-pub struct Error(Cause);
+pub struct Error(ErrorKind);
 
 #[derive(Debug, thiserror::Error)]
-pub(crate) enum Cause {
+pub(crate) enum ErrorKind {
     #[error(transparent)]
     Url(#[from] url::Error),
     #[error(transparent)]
@@ -23,13 +23,13 @@ pub(crate) enum Cause {
     #[error(transparent)]
     Server(#[from] SharedStoreError),
     #[error("cannot start its thread: {0}")]
-    NoThread(io::Error),
+    SpawnThread(io::Error),
     #[error("its thread has stopped")]
     ThreadStopped,
 }
 
-impl From<Cause> for Error {
-    fn from(cause: Cause) -> Self {
+impl From<ErrorKind> for Error {
+    fn from(cause: ErrorKind) -> Self {
         Self(cause)
     }
 }

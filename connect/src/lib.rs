@@ -7,24 +7,24 @@
 
 mod backend;
 mod error;
-mod failure;
-mod limits;
 mod log;
+mod maintenance;
 mod network;
 #[cfg(feature = "postgres")]
 mod postgres;
 #[cfg(feature = "redis")]
 mod redis;
-mod tending;
+mod request_error;
 mod thread;
+mod timeouts;
 mod tls;
 mod url;
 
 use bankmobile_sso::SharedReplayStore;
 use tokio::sync::oneshot;
 
-use self::error::Cause;
 pub use self::error::Error;
+use self::error::ErrorKind;
 
 /// Opens the store of used links at `url`, and returns once new links work.
 ///
@@ -46,9 +46,9 @@ pub use self::error::Error;
 /// If the URL asks for something that cannot be done, or the server cannot be reached or is set up
 /// wrongly. It tries once. A service that must start during an outage calls [`open_lazy`] instead.
 pub async fn open(url: &str) -> Result<SharedReplayStore, Error> {
-    let (opened, outcome) = oneshot::channel();
-    let store = thread::start(url, Some(opened))?;
-    outcome.await.map_err(|_| Cause::ThreadStopped)??;
+    let (sender, receiver) = oneshot::channel();
+    let store = thread::start(url, Some(sender))?;
+    receiver.await.map_err(|_| ErrorKind::ThreadStopped)??;
     Ok(store)
 }
 

@@ -9,7 +9,7 @@ use crate::tls;
 #[derive(Clone, Debug, thiserror::Error)]
 pub(crate) enum Error {
     #[error("nothing listens at the address in the URL")]
-    NothingListens,
+    NotListening,
     #[error("it did not answer in time")]
     TimedOut,
     #[error("the connection was closed")]
@@ -25,16 +25,14 @@ pub(crate) enum Error {
 impl Error {
     /// For a driver's error that holds no reply of the server's, and so quotes no request.
     pub(crate) fn from_driver(error: &(dyn StdError + 'static)) -> Self {
-        if let Some(fault) = tls::Error::cause_of(error) {
-            return fault.into();
+        if let Some(tls_error) = tls::Error::find_in(error) {
+            return tls_error.into();
         }
         let causes = || iter::successors(Some(error), |&cause| cause.source());
         let io_error = causes().find_map(|cause| cause.downcast_ref::<io::Error>());
         match io_error.map(io::Error::kind) {
             // The second is a socket file that is missing.
-            Some(io::ErrorKind::ConnectionRefused | io::ErrorKind::NotFound) => {
-                Self::NothingListens
-            }
+            Some(io::ErrorKind::ConnectionRefused | io::ErrorKind::NotFound) => Self::NotListening,
             Some(io::ErrorKind::TimedOut) => Self::TimedOut,
             Some(
                 io::ErrorKind::BrokenPipe
@@ -73,7 +71,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_fault_of_the_socket_is_named_by_its_kind() {
+    fn a_socket_error_is_named_by_its_kind() {
         for (kind, words) in [
             (io::ErrorKind::ConnectionRefused, "nothing listens"),
             (io::ErrorKind::TimedOut, "did not answer in time"),

@@ -18,36 +18,36 @@ use tokio::{
 
 use crate::{
     backend::Backend,
-    error::Cause,
-    limits,
-    log::{self, Log, outage::OutageLog},
-    tending::Tender,
+    error::ErrorKind,
+    log::{self, Logger, outage::OutageLog},
+    maintenance::MaintenanceTask,
+    timeouts,
 };
 
-const LOOK_FOR_CLONES_EVERY: Duration = Duration::from_millis(250);
+const CLONE_POLL_INTERVAL: Duration = Duration::from_millis(250);
 
 /// Tells `open` that links work, or why not.
-type Opened = oneshot::Sender<Result<(), Cause>>;
+type OpenSender = oneshot::Sender<Result<(), ErrorKind>>;
 
 /// With nobody waiting for it to be `opened`, the thread keeps trying after a failure.
-pub(crate) fn start(url: &str, opened: Option<Opened>) -> Result<SharedReplayStore, Cause> {
-    let (handle, work) = spawn().map_err(Cause::NoThread)?;
-    let log = Log::start().map_err(Cause::NoThread)?;
+pub(crate) fn start(url: &str, opened: Option<OpenSender>) -> Result<SharedReplayStore, ErrorKind> {
+    let (handle, work) = spawn().map_err(ErrorKind::SpawnThread)?;
+    let log = Logger::start().map_err(ErrorKind::SpawnThread)?;
     let backend = Backend::new(url, handle.clone(), &log)?;
     let outages = Arc::new(OutageLog::new(log.clone()));
     let store = backend.store(outages.clone()).with_time_limit(move || {
-        let _on_our_runtime = handle.enter();
-        sleep(limits::CALL)
+        let _runtime_guard = handle.enter();
+        sleep(timeouts::CALL)
     });
-    let our_clone = store.clone();
+    let thread_store = store.clone();
     let sent = work.send(Box::pin(async move {
-        let tender = Tender::new(&our_clone, log, &outages);
+        let task = MaintenanceTask::new(&thread_store, log, &outages);
         tokio::select! {
-            () = open_and_tend(&backend, tender, opened) => {}
-            () = until_unused(&our_clone) => {}
+            () = open_and_maintain(&backend, task, opened) => {}
+            () = wait_until_unused(&thread_store) => {}
         }
     }));
-    sent.map_err(|_| Cause::ThreadStopped)?;
+    sent.map_err(|_| ErrorKind::ThreadStopped)?;
     Ok(store)
 }
 
@@ -56,19 +56,19 @@ type Work = Pin<Box<dyn Future<Output = ()> + Send>>;
 /// The thread ends with its work, or at once if it is given none. It makes and drops its runtime
 /// itself, because dropping one inside a caller's would panic.
 fn spawn() -> io::Result<(Handle, oneshot::Sender<Work>)> {
-    let (work, given) = oneshot::channel::<Work>();
-    let (made, handle) = mpsc::channel();
+    let (work, work_receiver) = oneshot::channel::<Work>();
+    let (handle_sender, handle) = mpsc::channel();
     let run = move || match runtime::Builder::new_current_thread().enable_all().build() {
         Ok(runtime) => {
-            drop(made.send(Ok(runtime.handle().clone())));
-            if let Ok(work) = given.blocking_recv() {
-                let _muted = log::mute_this_thread();
+            drop(handle_sender.send(Ok(runtime.handle().clone())));
+            if let Ok(work) = work_receiver.blocking_recv() {
+                let _muted = log::mute_current_thread();
                 runtime.block_on(work);
             }
             // This closes every connection, and does not wait for a lookup of a host's name.
             runtime.shutdown_background();
         }
-        Err(error) => drop(made.send(Err(error))),
+        Err(error) => drop(handle_sender.send(Err(error))),
     };
     thread::Builder::new()
         .name("bankmobile-sso".into())
@@ -76,24 +76,28 @@ fn spawn() -> io::Result<(Handle, oneshot::Sender<Work>)> {
     Ok((handle.recv().map_err(io::Error::other)??, work))
 }
 
-async fn open_and_tend(backend: &Backend, mut tender: Tender<'_>, opened: Option<Opened>) {
+async fn open_and_maintain(
+    backend: &Backend,
+    mut task: MaintenanceTask<'_>,
+    opened: Option<OpenSender>,
+) {
     if let Some(opened) = opened {
         let opening = async {
             backend.connect().await?;
-            tender.until_links_work().await
+            task.wait_until_ready().await
         };
         let outcome = opening.await;
         let has_failed = outcome.is_err();
-        drop(opened.send(outcome.map_err(Cause::from)));
+        drop(opened.send(outcome.map_err(ErrorKind::from)));
         if has_failed {
             return;
         }
     }
-    tender.for_ever().await;
+    task.run().await;
 }
 
-async fn until_unused(store: &SharedReplayStore) {
+async fn wait_until_unused(store: &SharedReplayStore) {
     while !store.is_last_clone() {
-        sleep(LOOK_FOR_CLONES_EVERY).await;
+        sleep(CLONE_POLL_INTERVAL).await;
     }
 }

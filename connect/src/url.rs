@@ -1,7 +1,7 @@
 //! What the URLs of both servers have in common. Whatever one asks for is either done, or refused
 //! before anything is sent. No message quotes a URL, as any part of it may be part of a password.
 
-const MOST_KIB: usize = 8;
+const MAX_URL_KIB: usize = 8;
 
 /// The options of libpq, of Redis's clients, and those that hosts and frameworks add.
 const KNOWN_NAMES: &str = "application_name channel_binding client_encoding connect_timeout \
@@ -20,7 +20,7 @@ const KNOWN_NAMES: &str = "application_name channel_binding client_encoding conn
 pub(crate) enum Error {
     #[error("the URL is empty")]
     Empty,
-    #[error("the URL is over {MOST_KIB} KiB: check that it is the right setting")]
+    #[error("the URL is over {MAX_URL_KIB} KiB: check that it is the right setting")]
     TooLong,
     #[error(
         "the URL does not start with postgres://, redis:// or rediss://: check its scheme, and \
@@ -29,10 +29,10 @@ pub(crate) enum Error {
     UnknownScheme,
     #[cfg(not(all(feature = "postgres", feature = "redis")))]
     #[error("the URL needs the feature `{0}` of bankmobile-sso-connect, which is off")]
-    FeatureIsOff(&'static str),
-    #[error("cannot do what {name} in {place} asks for: {advice}")]
-    Unmet {
-        place: &'static str,
+    FeatureDisabled(&'static str),
+    #[error("cannot do what {name} in {origin} asks for: {advice}")]
+    UnsupportedOption {
+        origin: &'static str,
         name: &'static str,
         advice: &'static str,
     },
@@ -45,19 +45,19 @@ pub(crate) enum Error {
         "the URL is not a PostgreSQL connection string: check its scheme and its options, and that \
          it has no quotes round it. A password may need quotes or percent-encoding"
     )]
-    NotPostgres,
+    InvalidPostgresUrl,
     #[error("the URL has a stray =")]
     StrayEquals,
     #[error(
         "the URL has an @ that cannot end its user and password. In those, @ and / must be \
          percent-encoded, as %40 and %2F, and so must an @ in an option"
     )]
-    BareAt,
+    UnescapedAt,
     #[error(
         "the URL is not a valid redis:// or rediss:// URL: check that it has no quotes round it. \
          In a password, / ? and # must be percent-encoded, as %2F, %3F and %23"
     )]
-    NotRedis,
+    InvalidRedisUrl,
 }
 
 impl Error {
@@ -66,12 +66,12 @@ impl Error {
         let Some(name) = known_names().find(|known| known.eq_ignore_ascii_case(name)) else {
             return Self::UnknownOption;
         };
-        Self::because(name, advice_on(name))
+        Self::with_advice(name, advice_for(name))
     }
 
-    pub(crate) fn because(name: &'static str, advice: &'static str) -> Self {
-        Self::Unmet {
-            place: "the URL",
+    pub(crate) fn with_advice(name: &'static str, advice: &'static str) -> Self {
+        Self::UnsupportedOption {
+            origin: "the URL",
             name,
             advice,
         }
@@ -82,7 +82,7 @@ pub(crate) fn known_names() -> impl Iterator<Item = &'static str> {
     KNOWN_NAMES.split(' ')
 }
 
-fn advice_on(name: &str) -> &'static str {
+fn advice_for(name: &str) -> &'static str {
     match name {
         "sslmode" => {
             "use verify-full, or verify-ca with a file in sslrootcert. For no TLS, use \
@@ -120,7 +120,7 @@ pub(crate) enum Kind {
 
 impl Kind {
     pub(crate) fn of(url: &str) -> Result<Self, Error> {
-        if url.len() > MOST_KIB * 1024 {
+        if url.len() > MAX_URL_KIB * 1024 {
             return Err(Error::TooLong);
         }
         if url.is_empty() {

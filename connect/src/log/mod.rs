@@ -15,17 +15,17 @@ use tracing::{
     subscriber::NoSubscriber,
 };
 
-const MOST_WAITING_LINES: usize = 100;
+const MAX_QUEUED_LINES: usize = 100;
 
 type Line = Box<dyn FnOnce() + Send>;
 
 /// Its thread ends with the last clone.
 #[derive(Clone)]
-pub(crate) struct Log(SyncSender<Line>);
+pub(crate) struct Logger(SyncSender<Line>);
 
-impl Log {
+impl Logger {
     pub(crate) fn start() -> io::Result<Self> {
-        let (sender, lines) = mpsc::sync_channel::<Line>(MOST_WAITING_LINES);
+        let (sender, lines) = mpsc::sync_channel::<Line>(MAX_QUEUED_LINES);
         let write = || {
             for line in lines {
                 drop(panic::catch_unwind(AssertUnwindSafe(line)));
@@ -44,8 +44,8 @@ impl Log {
 }
 
 /// Keeps the drivers' own lines on this thread from the user's subscriber.
-pub(crate) fn mute_this_thread() -> Option<DefaultGuard> {
+pub(crate) fn mute_current_thread() -> Option<DefaultGuard> {
     // Setting one in a program that has none would stop `tracing` from falling back on `log`.
-    let has_none = dispatcher::get_default(Dispatch::is::<NoSubscriber>);
-    (!has_none).then(|| dispatcher::set_default(&Dispatch::none()))
+    let has_no_subscriber = dispatcher::get_default(Dispatch::is::<NoSubscriber>);
+    (!has_no_subscriber).then(|| dispatcher::set_default(&Dispatch::none()))
 }

@@ -7,28 +7,29 @@ use std::{
 
 use bankmobile_sso::SharedStoreError;
 
-use super::Log;
+use super::Logger;
 
 /// Requests may fail for two causes in turn. Each is then logged no more often than this.
-const REPEAT_AFTER: Duration = Duration::from_secs(10);
+const REPEAT_INTERVAL: Duration = Duration::from_secs(10);
 /// Some requests may work while others fail. So an outage lasts until none has failed for this long.
-const QUIET: Duration = Duration::from_secs(2);
+const QUIET_PERIOD: Duration = Duration::from_secs(2);
 
 pub(crate) struct OutageLog {
-    log: Log,
-    outage: Mutex<Option<Failures>>,
+    log: Logger,
+    outage: Mutex<Option<Outage>>,
 }
 
 impl OutageLog {
-    pub(crate) fn new(log: Log) -> Self {
+    pub(crate) fn new(log: Logger) -> Self {
         let outage = Mutex::default();
         Self { log, outage }
     }
 
-    pub(crate) fn failed(&self, error: &SharedStoreError) {
+    pub(crate) fn record_failure(&self, error: &SharedStoreError) {
         let (cause, now) = (error.to_string(), Instant::now());
-        let is_news = (self.lock().get_or_insert_with(|| Failures::new(now))).add(&cause, now);
-        if !is_news {
+        let should_log =
+            (self.lock().get_or_insert_with(|| Outage::new(now))).add_failure(&cause, now);
+        if !should_log {
             return;
         }
         // That is an error of this crate's, which is safe to show too.
@@ -38,20 +39,20 @@ impl OutageLog {
             .write(move || tracing::error!(detail, "the replay store is unavailable: {cause}"));
     }
 
-    pub(crate) fn served_a_caller(&self) {
+    pub(crate) fn record_caller_success(&self) {
         if let Some(outage) = &mut *self.lock() {
-            outage.has_served_a_caller_since = true;
+            outage.caller_succeeded_since_failure = true;
         }
     }
 
-    pub(crate) fn tending_failed(&self, error: &SharedStoreError) {
-        self.failed(error);
+    pub(crate) fn record_maintenance_failure(&self, error: &SharedStoreError) {
+        self.record_failure(error);
         if let Some(outage) = &mut *self.lock() {
-            outage.has_stopped_tending = true;
+            outage.maintenance_failed = true;
         }
     }
 
-    pub(crate) fn tending_worked(&self) {
+    pub(crate) fn record_maintenance_success(&self) {
         let ended = self.lock().take_if(|outage| outage.is_over(Instant::now()));
         if let Some(outage) = ended {
             let seconds = (outage.last_failure - outage.first_failure).as_secs();
@@ -61,40 +62,41 @@ impl OutageLog {
         }
     }
 
-    fn lock(&self) -> MutexGuard<'_, Option<Failures>> {
+    fn lock(&self) -> MutexGuard<'_, Option<Outage>> {
         self.outage.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
 /// Those of one outage.
-struct Failures {
+struct Outage {
     first_failure: Instant,
     last_failure: Instant,
-    has_served_a_caller_since: bool,
-    has_stopped_tending: bool,
+    caller_succeeded_since_failure: bool,
+    maintenance_failed: bool,
     /// The recent causes, each with the time of its line. The latest is last.
     logged: Vec<(String, Instant)>,
 }
 
-impl Failures {
+impl Outage {
     fn new(now: Instant) -> Self {
         Self {
             first_failure: now,
             last_failure: now,
-            has_served_a_caller_since: false,
-            has_stopped_tending: false,
+            caller_succeeded_since_failure: false,
+            maintenance_failed: false,
             logged: Vec::new(),
         }
     }
 
     /// Gives `true` if the cause is news.
-    fn add(&mut self, cause: &str, now: Instant) -> bool {
+    fn add_failure(&mut self, cause: &str, now: Instant) -> bool {
         self.last_failure = self.last_failure.max(now);
-        self.has_served_a_caller_since = false;
+        self.caller_succeeded_since_failure = false;
         if self.logged.last().is_some_and(|(last, _)| last == cause) {
             return false;
         }
-        self.logged.retain(|(_, time)| now - *time < REPEAT_AFTER);
+        self.logged
+            .retain(|(_, time)| now - *time < REPEAT_INTERVAL);
         if self.logged.iter().any(|(recent, _)| recent == cause) {
             return false;
         }
@@ -105,8 +107,8 @@ impl Failures {
     /// Asked once tending has worked. That proves nothing if it worked all along: it adds no record,
     /// so it may never meet a full disk or a missing standby.
     fn is_over(&self, now: Instant) -> bool {
-        let has_proof = self.has_stopped_tending || self.has_served_a_caller_since;
-        has_proof && now - self.last_failure >= QUIET
+        let has_recovered = self.maintenance_failed || self.caller_succeeded_since_failure;
+        has_recovered && now - self.last_failure >= QUIET_PERIOD
     }
 }
 
@@ -117,8 +119,8 @@ mod tests {
     #[test]
     fn a_cause_is_news_when_it_changes_but_two_in_turn_are_not() {
         let start = Instant::now();
-        let mut outage = Failures::new(start);
-        for (second, cause, is_news) in [
+        let mut outage = Outage::new(start);
+        for (second, cause, should_log) in [
             (0, "frozen", true),
             (1, "frozen", false),
             (60, "frozen", false),
@@ -129,7 +131,7 @@ mod tests {
             (71, "stopped", true),
         ] {
             let now = start + Duration::from_secs(second);
-            assert_eq!(outage.add(cause, now), is_news, "at {second} s");
+            assert_eq!(outage.add_failure(cause, now), should_log, "at {second} s");
         }
     }
 
@@ -137,14 +139,14 @@ mod tests {
     fn an_outage_is_over_once_what_failed_has_worked_and_nothing_more_has_failed() {
         let start = Instant::now();
         let after = |seconds| start + Duration::from_secs(seconds);
-        let mut outage = Failures::new(start);
+        let mut outage = Outage::new(start);
         assert!(!outage.is_over(after(60)));
-        outage.has_served_a_caller_since = true;
+        outage.caller_succeeded_since_failure = true;
         assert!(!outage.is_over(after(1)) && outage.is_over(after(2)));
 
-        outage.add("full", after(3));
+        outage.add_failure("full", after(3));
         assert!(!outage.is_over(after(60)));
-        outage.has_stopped_tending = true;
+        outage.maintenance_failed = true;
         assert!(!outage.is_over(after(4)) && outage.is_over(after(5)));
     }
 }

@@ -23,7 +23,7 @@ use tokio_postgres::{
 use tokio_postgres_rustls::MakeRustlsConnect;
 
 use super::{error::Error, process_id};
-use crate::limits;
+use crate::timeouts;
 
 const BEGIN: &str = concat!(
     // Under a stricter level, the loser of a race gets an error in place of "used".
@@ -36,16 +36,16 @@ const BEGIN: &str = concat!(
     // The marker's table is still scanned, which now looks so costly that JIT would start.
     "SET LOCAL jit = off;",
 );
-const NAME_OF_THE_TRANSACTION: &str =
+const SELECT_TRANSACTION_NAME: &str =
     "SELECT concat(pg_backend_pid(), ' ', extract(epoch FROM transaction_timestamp()))";
 const CANCEL_BY_NAME: &str = "SELECT pg_cancel_backend(pid)::text FROM pg_stat_activity
     WHERE concat(pid, ' ', extract(epoch FROM xact_start)) = $1";
-const GREETING: &str = include_str!("greeting.sql");
+const ON_CONNECT: &str = include_str!("on_connect.sql");
 
 /// A statement that gives one row, of one text.
 pub(super) struct Request {
     pub(super) sql: &'static str,
-    pub(super) argument: Text,
+    pub(super) argument: RedactedText,
 }
 
 /// It is closed when it is dropped, which rolls its transaction back.
@@ -74,10 +74,12 @@ impl Connection {
             Some(tls) => Self::start(config, tls.clone()).await?,
             None => Self::start(config, NoTls).await?,
         };
-        let process_id = process_id::of(&connection.client).await.unwrap_or_default();
+        let process_id = process_id::read(&connection.client)
+            .await
+            .unwrap_or_default();
         let row = connection
             .client
-            .query_typed_one(GREETING, &[(&process_id, Type::INT4)])
+            .query_typed_one(ON_CONNECT, &[(&process_id, Type::INT4)])
             .await?;
         if row.try_get(0)? {
             return Err(Error::ReadOnly);
@@ -107,26 +109,26 @@ impl Connection {
 
     /// No time-out of the server's covers a commit that waits for a standby, and closing the
     /// connection does not end it either. It awaits `tls` or `another` connection, whichever it needs.
-    pub(super) async fn cancel_the_commit(
+    pub(super) async fn cancel_commit(
         self,
         tls: impl Future<Output = Result<Option<MakeRustlsConnect>, Error>>,
-        another: impl Future<Output = Result<Self, Error>>,
+        new_connection: impl Future<Output = Result<Self, Error>>,
     ) -> Result<(), Error> {
         let Route::Pooled { transaction } = &self.route else {
             // This works even where the role may have no more connections.
             let token = self.client.cancel_token();
-            return Ok(match timeout(limits::REPLY, tls).await?? {
-                Some(tls) => timeout(limits::REPLY, token.cancel_query(tls)).await,
-                None => timeout(limits::REPLY, token.cancel_query(NoTls)).await,
+            return Ok(match timeout(timeouts::REPLY, tls).await?? {
+                Some(tls) => timeout(timeouts::REPLY, token.cancel_query(tls)).await,
+                None => timeout(timeouts::REPLY, token.cancel_query(NoTls)).await,
             }??);
         };
         // That way can crash PgBouncer 1.18.
-        let name = Text(transaction.clone().unwrap_or_default());
+        let name = RedactedText(transaction.clone().unwrap_or_default());
         drop(self);
-        let (another, values) = (another.await?, [(&name as _, Type::TEXT)]);
+        let (new_connection, values) = (new_connection.await?, [(&name as _, Type::TEXT)]);
         timeout(
-            limits::REPLY,
-            another.client.query_typed(CANCEL_BY_NAME, &values),
+            timeouts::REPLY,
+            new_connection.client.query_typed(CANCEL_BY_NAME, &values),
         )
         .await??;
         Ok(())
@@ -147,7 +149,7 @@ impl Connection {
                 Ok(reply)
             }
             Route::Pooled { transaction } => {
-                let begin = [BEGIN, NAME_OF_THE_TRANSACTION].concat();
+                let begin = [BEGIN, SELECT_TRANSACTION_NAME].concat();
                 let running = run(client, request, None);
                 let (messages, reply) =
                     tokio::try_join!(biased; client.simple_query(&begin), running)?;
@@ -195,15 +197,15 @@ async fn run(
 }
 
 /// A statement's parameter. It may hold a student ID, and the driver logs each one's `Debug`.
-pub(super) struct Text(pub(super) String);
+pub(super) struct RedactedText(pub(super) String);
 
-impl fmt::Debug for Text {
+impl fmt::Debug for RedactedText {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("<hidden>")
     }
 }
 
-impl ToSql for Text {
+impl ToSql for RedactedText {
     fn to_sql(
         &self,
         kind: &Type,

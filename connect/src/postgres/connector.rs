@@ -13,61 +13,63 @@ use tokio_postgres_rustls::MakeRustlsConnect;
 use super::{
     connection::Connection,
     error::Error,
-    url::{Address, Host},
+    url::{ConnectOptions, Host},
 };
 use crate::{
     network,
-    tls::{self, Use},
+    tls::{self, TlsMode},
 };
 
 pub(super) struct Connector {
     hosts: Vec<Host>,
     /// `None` if no host needs it.
     tls: Option<tls::Client>,
-    time_for_a_handshake: Duration,
+    handshake_timeout: Duration,
     /// A place in `hosts`.
-    last_that_worked: Mutex<Option<usize>>,
+    last_working_host: Mutex<Option<usize>>,
 }
 
 impl Connector {
-    pub(super) fn new(address: Address) -> Result<Self, tls::Error> {
-        let uses = address.hosts.iter().map(|host| host.tls);
+    pub(super) fn new(options: ConnectOptions) -> Result<Self, tls::Error> {
+        let modes = options.hosts.iter().map(|host| host.tls);
         Ok(Self {
-            tls: tls::Client::new(address.files, uses.max().unwrap_or(Use::Off))?,
-            hosts: address.hosts,
-            time_for_a_handshake: address.time_for_a_handshake,
-            last_that_worked: Mutex::default(),
+            tls: tls::Client::new(options.files, modes.max().unwrap_or(TlsMode::Off))?,
+            hosts: options.hosts,
+            handshake_timeout: options.handshake_timeout,
+            last_working_host: Mutex::default(),
         })
     }
 
     pub(super) async fn connect(&self) -> Result<Connection, Error> {
-        let last_that_worked = || {
-            self.last_that_worked
+        let last_working_host = || {
+            self.last_working_host
                 .lock()
                 .unwrap_or_else(PoisonError::into_inner)
         };
-        let (first, mut failures) = (*last_that_worked(), BTreeMap::new());
+        let (first, mut failures) = (*last_working_host(), BTreeMap::new());
         let mut hosts: Vec<_> = self.hosts.iter().enumerate().collect();
         hosts.rotate_left(first.unwrap_or(0));
-        for (place, host) in hosts {
+        for (index, host) in hosts {
             let failure = match self.connect_to(host).await {
                 Ok(connection) => {
-                    *last_that_worked() = Some(place);
+                    *last_working_host() = Some(index);
                     return Ok(connection);
                 }
                 // Once it has connected, a server without TLS is no reason to turn that off.
-                Err(Error::HasNoTls) if first.is_none() => Error::NeverHadTls,
-                Err(Error::NotAdmitted) if host.tls != Use::Off => Error::NotAdmittedWithTls,
+                Err(Error::TlsUnavailable) if first.is_none() => Error::TlsUnavailableAtStart,
+                Err(Error::LoginRejected) if host.tls != TlsMode::Off => {
+                    Error::LoginRejectedWithTls
+                }
                 Err(error) => error,
             };
-            failures.insert(place, failure);
+            failures.insert(index, failure);
         }
-        Err(Error::of_each_host(failures.into_values().collect()))
+        Err(Error::from_host_errors(failures.into_values().collect()))
     }
 
-    pub(super) async fn cancel_the_commit(&self, stuck: Connection) -> Result<(), Error> {
+    pub(super) async fn cancel_commit(&self, stuck: Connection) -> Result<(), Error> {
         stuck
-            .cancel_the_commit(self.tls(), Box::pin(self.connect()))
+            .cancel_commit(self.tls(), Box::pin(self.connect()))
             .await
     }
 
@@ -81,15 +83,15 @@ impl Connector {
     /// As in libpq, each of a host's addresses has a time limit of its own.
     async fn connect_to(&self, host: &Host) -> Result<Connection, Error> {
         let tls = match host.tls {
-            Use::Off => None,
-            _ => timeout(self.time_for_a_handshake, self.tls()).await??,
+            TlsMode::Off => None,
+            _ => timeout(self.handshake_timeout, self.tls()).await??,
         };
-        let mut failure = Error::from(network::Error::NothingListens);
-        for config in timeout(self.time_for_a_handshake, each_address_of(&host.config)).await?? {
+        let mut failure = Error::from(network::Error::NotListening);
+        for config in timeout(self.handshake_timeout, resolve_addresses(&host.config)).await?? {
             let opening = Connection::open(&config, tls.as_ref());
-            match timeout(self.time_for_a_handshake, opening).await {
+            match timeout(self.handshake_timeout, opening).await {
                 Ok(Ok(connection)) => return Ok(connection),
-                Ok(Err(Error::Network(network::Error::NothingListens))) => {}
+                Ok(Err(Error::Network(network::Error::NotListening))) => {}
                 Ok(Err(error)) => failure = error,
                 Err(elapsed) => failure = elapsed.into(),
             }
@@ -98,7 +100,7 @@ impl Connector {
     }
 }
 
-async fn each_address_of(host: &Config) -> Result<Vec<Config>, Error> {
+async fn resolve_addresses(host: &Config) -> Result<Vec<Config>, Error> {
     let ([config::Host::Tcp(name)], []) = (host.get_hosts(), host.get_hostaddrs()) else {
         return Ok(vec![host.clone()]);
     };

@@ -4,9 +4,9 @@ use std::error::Error as _;
 
 use tokio_postgres::error::{DbError, SqlState};
 
-use crate::{failure::Failure, network};
+use crate::{network, request_error::RequestError};
 
-const NOT_ADMITTED: &str =
+const LOGIN_REJECTED: &str =
     "PostgreSQL refused with SQLSTATE 28000: the role is unknown, or may not connect this way";
 
 #[derive(Clone, Debug, thiserror::Error)]
@@ -14,38 +14,38 @@ pub(crate) enum Error {
     #[error("cannot reach PostgreSQL: {0}")]
     Network(network::Error),
     #[error("PostgreSQL says that it has no TLS: turn that on there")]
-    HasNoTls,
+    TlsUnavailable,
     #[error(
         "{}, or write sslmode=disable in the URL to send student IDs in the clear",
-        Self::HasNoTls
+        Self::TlsUnavailable
     )]
-    NeverHadTls,
-    #[error("{NOT_ADMITTED}. If the server demands TLS, add sslmode=require")]
-    NotAdmitted,
+    TlsUnavailableAtStart,
+    #[error("{LOGIN_REJECTED}. If the server demands TLS, add sslmode=require")]
+    LoginRejected,
     #[error(
-        "{NOT_ADMITTED}. If the server demands a client certificate, name the role's in sslcert and \
+        "{LOGIN_REJECTED}. If the server demands a client certificate, name the role's in sslcert and \
          sslkey"
     )]
-    NotAdmittedWithTls,
+    LoginRejectedWithTls,
     #[error(
         "all {0} connections to PostgreSQL were busy for as long as a link may wait: raise \
          connection_limit in the URL, or find out why the server is slow"
     )]
     Busy(usize),
-    #[error("{}", in_turn(.0))]
-    EveryHost(Vec<Self>),
+    #[error("{}", list_by_host(.0))]
+    AllHostsFailed(Vec<Self>),
     #[error("PostgreSQL needs a password, and the URL has none")]
     NoPassword,
     #[error("PostgreSQL is a standby, or for another reason does not allow writes")]
     ReadOnly,
-    #[error("PostgreSQL refused with SQLSTATE {}{meaning}", .state.code())]
+    #[error("PostgreSQL refused with SQLSTATE {}{explanation}", .state.code())]
     Refused {
         state: SqlState,
-        meaning: &'static str,
+        explanation: &'static str,
     },
 }
 
-fn in_turn(failures: &[Error]) -> String {
+fn list_by_host(failures: &[Error]) -> String {
     let numbered = (1..)
         .zip(failures)
         .map(|(n, failure)| format!("host {n}: {failure}"));
@@ -53,10 +53,10 @@ fn in_turn(failures: &[Error]) -> String {
 }
 
 impl Error {
-    pub(super) fn of_each_host(failures: Vec<Self>) -> Self {
+    pub(super) fn from_host_errors(failures: Vec<Self>) -> Self {
         match <[Self; 1]>::try_from(failures) {
             Ok([only]) => only,
-            Err(several) => Self::EveryHost(several),
+            Err(several) => Self::AllHostsFailed(several),
         }
     }
 
@@ -67,24 +67,28 @@ impl Error {
         }
     }
 
-    pub(super) fn is_for_too_many_connections(&self) -> bool {
+    pub(super) fn is_too_many_connections(&self) -> bool {
         match self {
-            Self::EveryHost(failures) => failures.iter().any(Self::is_for_too_many_connections),
+            Self::AllHostsFailed(failures) => failures.iter().any(Self::is_too_many_connections),
             _ => self.sqlstate() == Some(SqlState::TOO_MANY_CONNECTIONS.code()),
         }
     }
 
     /// Whether the statement failed, but the connection and the server are sound.
-    pub(super) fn is_the_statements_own(&self) -> bool {
+    pub(super) fn is_statement_error(&self) -> bool {
         // The connection, the transaction's state, a prepared statement, the server's resources, a
         // shutdown, and the server's own faults.
-        const OTHERS: [&str; 8] = ["08", "25", "26", "42P05", "53", "57P", "58", "XX"];
-        self.sqlstate()
-            .is_some_and(|state| !OTHERS.iter().any(|start| state.starts_with(start)))
+        const CONNECTION_OR_SERVER_CLASSES: [&str; 8] =
+            ["08", "25", "26", "42P05", "53", "57P", "58", "XX"];
+        self.sqlstate().is_some_and(|state| {
+            !CONNECTION_OR_SERVER_CLASSES
+                .iter()
+                .any(|start| state.starts_with(start))
+        })
     }
 
     /// The server may say why as it closes a connection: class 08, or one of 57P01 to 57P05.
-    pub(super) fn is_a_closed_connection(&self) -> bool {
+    pub(super) fn is_connection_closed(&self) -> bool {
         let state = self.sqlstate().unwrap_or_default();
         matches!(self, Self::Network(network::Error::Closed))
             || state.starts_with("08")
@@ -92,9 +96,9 @@ impl Error {
     }
 }
 
-impl Failure for Error {
+impl RequestError for Error {
     /// Class 42 is a missing table, column, key or right. The others are a table of the wrong kind.
-    fn may_be_the_set_up(&self) -> bool {
+    fn may_be_misconfiguration(&self) -> bool {
         let state = self.sqlstate().unwrap_or_default();
         state.starts_with("42") || state == "0A000" || state == "55000"
     }
@@ -106,7 +110,7 @@ const TOO_MANY: &str = ": there are too many connections";
 
 /// PgBouncer has one code for all its refusals, and for those of the server that it passes on. The
 /// first that fits counts.
-const POOLERS_WORDS: &[(&[&str], &str)] = &[
+const POOLER_MESSAGES: &[(&[&str], &str)] = &[
     (
         &["server_login_retry"],
         ": the pooler could not log in to the server, and tries again only after its \
@@ -141,16 +145,16 @@ const POOLERS_WORDS: &[(&[&str], &str)] = &[
     ),
 ];
 
-fn meaning(refusal: &DbError) -> &'static str {
+fn explanation(refusal: &DbError) -> &'static str {
     let says = |words: &&str| refusal.message().contains(words);
     match *refusal.code() {
         SqlState::PROTOCOL_VIOLATION => {
-            let known = POOLERS_WORDS
+            let known = POOLER_MESSAGES
                 .iter()
                 .find(|(words, _)| words.iter().any(says));
             known.map_or(
                 ": if a pooler stands between, its log says why",
-                |(_, meaning)| meaning,
+                |(_, explanation)| explanation,
             )
         }
         SqlState::INVALID_PASSWORD => WRONG_PASSWORD,
@@ -183,11 +187,11 @@ impl<E: Into<network::Error>> From<E> for Error {
 impl From<tokio_postgres::Error> for Error {
     fn from(error: tokio_postgres::Error) -> Self {
         if error.code() == Some(&SqlState::INVALID_AUTHORIZATION_SPECIFICATION) {
-            return Self::NotAdmitted;
+            return Self::LoginRejected;
         }
         if let Some(refusal) = error.as_db_error() {
-            let (state, meaning) = (refusal.code().clone(), meaning(refusal));
-            return Self::Refused { state, meaning };
+            let (state, explanation) = (refusal.code().clone(), explanation(refusal));
+            return Self::Refused { state, explanation };
         }
         if error.is_closed() {
             return network::Error::Closed.into();
@@ -195,7 +199,7 @@ impl From<tokio_postgres::Error> for Error {
         // The driver has only words for these.
         match error.source().map(ToString::to_string).as_deref() {
             Some("password missing") => Self::NoPassword,
-            Some("server does not support TLS") => Self::HasNoTls,
+            Some("server does not support TLS") => Self::TlsUnavailable,
             _ => network::Error::from_driver(&error).into(),
         }
     }
@@ -206,14 +210,14 @@ mod tests {
     use super::*;
 
     fn refused(code: &str) -> Error {
-        let (state, meaning) = (SqlState::from_code(code), "");
-        Error::Refused { state, meaning }
+        let (state, explanation) = (SqlState::from_code(code), "");
+        Error::Refused { state, explanation }
     }
 
     #[test]
-    fn a_closed_connection_is_told_from_a_failed_statement() {
-        assert!(Error::from(network::Error::Closed).is_a_closed_connection());
-        assert!(!Error::from(network::Error::TimedOut).is_a_closed_connection());
+    fn a_closed_connection_is_distinguished_from_a_failed_statement() {
+        assert!(Error::from(network::Error::Closed).is_connection_closed());
+        assert!(!Error::from(network::Error::TimedOut).is_connection_closed());
         for (code, is_closed) in [
             ("08P01", true),
             ("57P01", true),
@@ -221,33 +225,33 @@ mod tests {
             ("57014", false),
             ("53100", false),
         ] {
-            assert_eq!(refused(code).is_a_closed_connection(), is_closed, "{code}");
+            assert_eq!(refused(code).is_connection_closed(), is_closed, "{code}");
         }
     }
 
     #[test]
     fn only_a_statements_own_error_leaves_the_connection_in_use() {
-        assert!(!Error::from(network::Error::TimedOut).is_the_statements_own());
-        for (code, is_its_own) in [
+        assert!(!Error::from(network::Error::TimedOut).is_statement_error());
+        for (code, expected) in [
             ("42501", true),
             ("57014", true),
             ("25006", false),
             ("57P01", false),
         ] {
-            assert_eq!(refused(code).is_the_statements_own(), is_its_own, "{code}");
+            assert_eq!(refused(code).is_statement_error(), expected, "{code}");
         }
     }
 
     #[test]
-    fn a_fault_of_the_tables_is_told_from_one_of_the_server() {
-        for (code, is_the_set_up) in [
+    fn a_misconfigured_table_is_distinguished_from_a_server_failure() {
+        for (code, expected) in [
             ("42P01", true),
             ("0A000", true),
             ("55000", true),
             ("55P03", false),
             ("53100", false),
         ] {
-            assert_eq!(refused(code).may_be_the_set_up(), is_the_set_up, "{code}");
+            assert_eq!(refused(code).may_be_misconfiguration(), expected, "{code}");
         }
     }
 }

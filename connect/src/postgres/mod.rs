@@ -2,7 +2,7 @@
 
 mod connection;
 mod connector;
-mod defaults;
+mod environment;
 pub(crate) mod error;
 mod options;
 mod pool;
@@ -17,12 +17,12 @@ use tokio::{
 };
 
 use self::{
-    connection::{Request, Text},
+    connection::{RedactedText, Request},
     error::Error,
     pool::Pool,
-    url::Address,
+    url::ConnectOptions,
 };
-use crate::{limits, log::Log, network, tending::Purpose, tls};
+use crate::{log::Logger, maintenance::Purpose, network, timeouts, tls};
 
 #[derive(Clone)]
 pub(crate) struct Postgres {
@@ -31,16 +31,20 @@ pub(crate) struct Postgres {
 }
 
 impl Postgres {
-    pub(crate) fn new(address: Address, runtime: Handle, log: Log) -> Result<Self, tls::Error> {
+    pub(crate) fn new(
+        options: ConnectOptions,
+        runtime: Handle,
+        log: Logger,
+    ) -> Result<Self, tls::Error> {
         Ok(Self {
             runtime,
-            pool: Arc::new(Pool::new(address, log)?),
+            pool: Arc::new(Pool::new(options, log)?),
         })
     }
 
     pub(crate) async fn connect(&self) -> Result<(), Error> {
         self.pool
-            .give_back(self.pool.lease(Purpose::Tending).await?);
+            .release(self.pool.acquire(Purpose::Maintenance).await?);
         Ok(())
     }
 
@@ -48,15 +52,15 @@ impl Postgres {
     pub(crate) async fn query(&self, sql: &'static str, argument: String) -> Result<String, Error> {
         let request = Request {
             sql,
-            argument: Text(argument),
+            argument: RedactedText(argument),
         };
-        let is_waiting = Arc::new(());
-        let caller = Caller(Arc::downgrade(&is_waiting));
+        let waiting = Arc::new(());
+        let caller = Caller(Arc::downgrade(&waiting));
         self.runtime
             .spawn(transact(
                 self.pool.clone(),
                 request,
-                Purpose::of_this_request(),
+                Purpose::current(),
                 caller,
             ))
             .await?
@@ -66,7 +70,7 @@ impl Postgres {
 struct Caller(Weak<()>);
 
 impl Caller {
-    fn has_gone(&self) -> bool {
+    fn has_given_up(&self) -> bool {
         self.0.strong_count() == 0
     }
 }
@@ -77,45 +81,48 @@ async fn transact(
     purpose: Purpose,
     caller: Caller,
 ) -> Result<String, Error> {
-    let end_of_the_wait = Instant::now() + limits::WAIT;
-    let mut may_try_again = true;
+    let acquire_deadline = Instant::now() + timeouts::ACQUIRE;
+    let mut may_retry = true;
     let (lease, reply, deadline) = loop {
-        let mut lease = pool.lease_by(end_of_the_wait, purpose).await?;
-        let deadline = Instant::now() + limits::REPLY;
-        let error = match by(deadline, lease.connection.begin(&request)).await {
+        let mut lease = pool.acquire_before(acquire_deadline, purpose).await?;
+        let deadline = Instant::now() + timeouts::REPLY;
+        let error = match with_deadline(deadline, lease.connection.begin(&request)).await {
             Ok(reply) => break (lease, reply, deadline),
             Err(error) => error,
         };
-        if error.is_the_statements_own() && by(deadline, lease.connection.roll_back()).await.is_ok()
+        if error.is_statement_error()
+            && with_deadline(deadline, lease.connection.roll_back())
+                .await
+                .is_ok()
         {
-            pool.give_back_after_an_error(lease);
+            pool.release_after_error(lease);
             return Err(error);
         }
         pool.discard(lease);
         // The server may close a connection while it is idle. Nothing has been committed.
-        if may_try_again && error.is_a_closed_connection() && Instant::now() < end_of_the_wait {
-            may_try_again = false;
+        if may_retry && error.is_connection_closed() && Instant::now() < acquire_deadline {
+            may_retry = false;
             continue;
         }
         return Err(error);
     };
 
     // A student who has gone keeps their link.
-    let ended = if caller.has_gone() {
-        by(deadline, lease.connection.roll_back()).await
+    let ended = if caller.has_given_up() {
+        with_deadline(deadline, lease.connection.roll_back()).await
     } else {
-        by(deadline, lease.connection.commit()).await
+        with_deadline(deadline, lease.connection.commit()).await
     };
     match &ended {
-        Ok(()) => pool.give_back(lease),
+        Ok(()) => pool.release(lease),
         Err(Error::Network(network::Error::TimedOut)) => pool.discard_while_committing(lease),
-        Err(error) if error.is_the_statements_own() => pool.give_back_after_an_error(lease),
+        Err(error) if error.is_statement_error() => pool.release_after_error(lease),
         Err(_) => pool.discard(lease),
     }
     ended.map(|()| reply)
 }
 
-async fn by<T>(
+async fn with_deadline<T>(
     deadline: Instant,
     step: impl Future<Output = Result<T, Error>>,
 ) -> Result<T, Error> {

@@ -11,7 +11,7 @@ pub(crate) type Options = BTreeMap<String, String>;
 
 pub(crate) fn read(url: &str) -> Result<Options, Error> {
     if url.contains('\0') {
-        return Err(Error::NotPostgres);
+        return Err(Error::InvalidPostgresUrl);
     }
     match url
         .strip_prefix("postgres://")
@@ -28,8 +28,8 @@ fn read_uri(text: &str) -> Result<Options, Error> {
     let (user, password) = credentials.split_once(':').unwrap_or((credentials, ""));
     let (location, query) = rest.split_once('?').unwrap_or((rest, ""));
     // libpq would take part of such a password for the host, or the options for a password.
-    if credentials.contains('/') || has_an_option(credentials) || location.contains('@') {
-        return Err(Error::BareAt);
+    if credentials.contains('/') || contains_known_option(credentials) || location.contains('@') {
+        return Err(Error::UnescapedAt);
     }
     let (servers, dbname) = location.split_once('/').unwrap_or((location, ""));
     let servers = servers.split(',').map(host_and_port);
@@ -49,14 +49,14 @@ fn read_uri(text: &str) -> Result<Options, Error> {
     }
     for option in query.split_terminator('&') {
         let [name, value] = option.split('=').collect::<Vec<_>>()[..] else {
-            return Err(Error::NotPostgres);
+            return Err(Error::InvalidPostgresUrl);
         };
         options.insert(decode(name)?, decode(value)?);
     }
     Ok(options)
 }
 
-fn has_an_option(text: &str) -> bool {
+fn contains_known_option(text: &str) -> bool {
     let option = text
         .split_once('?')
         .and_then(|(_, query)| query.split_once('='));
@@ -70,26 +70,26 @@ fn host_and_port(server: &str) -> Result<(&str, &str), Error> {
     let both = ipv6
         .split_once("]:")
         .or(ipv6.strip_suffix(']').zip(Some("")));
-    both.ok_or(Error::NotPostgres)
+    both.ok_or(Error::InvalidPostgresUrl)
 }
 
 fn decode(text: &str) -> Result<String, Error> {
-    let is_an_escape = |after: &str| {
+    let is_valid_escape = |after: &str| {
         let digits = after.get(..2).unwrap_or("00");
         digits != "00" && digits.chars().all(|c| c.is_ascii_hexdigit())
     };
-    if !text.split('%').skip(1).all(is_an_escape) {
-        return Err(Error::NotPostgres);
+    if !text.split('%').skip(1).all(is_valid_escape) {
+        return Err(Error::InvalidPostgresUrl);
     }
     let decoded = percent_decode_str(text).decode_utf8();
-    Ok(decoded.map_err(|_| Error::NotPostgres)?.into_owned())
+    Ok(decoded.map_err(|_| Error::InvalidPostgresUrl)?.into_owned())
 }
 
 /// `name=value name = 'a value'`
 fn read_pairs(text: &str) -> Result<Options, Error> {
     let (mut options, mut rest) = (Options::new(), text.trim_start_matches(is_space));
     while !rest.is_empty() {
-        let (name, after) = rest.split_once('=').ok_or(Error::NotPostgres)?;
+        let (name, after) = rest.split_once('=').ok_or(Error::InvalidPostgresUrl)?;
         let name = name.trim_end_matches(is_space);
         if name.is_empty() {
             return Err(Error::StrayEquals);
@@ -104,7 +104,7 @@ fn read_pairs(text: &str) -> Result<Options, Error> {
 /// Gives the value that `text` starts with, and the text after it.
 fn read_value(text: &str) -> Result<(String, &str), Error> {
     let quoted = text.strip_prefix('\'');
-    let ends_it = |c| {
+    let is_terminator = |c| {
         if quoted.is_some() {
             c == '\''
         } else {
@@ -113,7 +113,7 @@ fn read_value(text: &str) -> Result<(String, &str), Error> {
     };
     let (mut value, mut characters) = (String::new(), quoted.unwrap_or(text).chars());
     while let Some(c) = characters.next() {
-        if ends_it(c) {
+        if is_terminator(c) {
             return Ok((value, characters.as_str()));
         }
         value.extend(if c == '\\' {
@@ -123,7 +123,7 @@ fn read_value(text: &str) -> Result<(String, &str), Error> {
         });
     }
     if quoted.is_some() {
-        return Err(Error::NotPostgres);
+        return Err(Error::InvalidPostgresUrl);
     }
     Ok((value, ""))
 }
@@ -140,7 +140,7 @@ mod tests {
     #[test]
     fn an_at_sign_in_a_urls_options_never_turns_a_password_into_a_host() {
         let outcome = read("postgres://db?password=hunter@2");
-        assert!(matches!(outcome, Err(Error::BareAt)));
+        assert!(matches!(outcome, Err(Error::UnescapedAt)));
         let options = read("postgres://me:hunter?x=2@db").unwrap();
         assert_eq!(
             [&options["password"], &options["host"]],

@@ -14,22 +14,22 @@ use tokio::{
     time::{Instant, sleep_until, timeout_at},
 };
 
-use super::{connection::Connection, connector::Connector, error::Error, url::Address};
-use crate::{log::Log, network, tending::Purpose, tls};
+use super::{connection::Connection, connector::Connector, error::Error, url::ConnectOptions};
+use crate::{log::Logger, maintenance::Purpose, network, tls};
 
 /// The server counts a closed connection against the role's limit until its process has ended.
-const TIME_TO_CLOSE: Duration = Duration::from_millis(200);
+const CLOSE_DELAY: Duration = Duration::from_millis(200);
 /// While requests make do with the connections that there are.
-const PAUSE_AFTER_A_REFUSAL: Duration = Duration::from_secs(1);
+const RETRY_DELAY: Duration = Duration::from_secs(1);
 /// Only a new connection sees a role's new settings, or an address that leads elsewhere by now.
-const OLDEST_TO_KEEP_AFTER_AN_ERROR: Duration = Duration::from_secs(10);
+const MAX_AGE_AFTER_ERROR: Duration = Duration::from_secs(10);
 
 type Waiter = oneshot::Sender<Result<Connection, Error>>;
 
 pub(super) struct Pool {
     connector: Connector,
     limit: usize,
-    log: Log,
+    log: Logger,
     state: Mutex<State>,
 }
 
@@ -39,95 +39,95 @@ struct State {
     queue: VecDeque<Waiter>,
     leased: usize,
     connecting: usize,
-    connect_from: Instant,
-    last_given_back: Option<Instant>,
+    next_connect_at: Instant,
+    last_released: Option<Instant>,
     last_failed_handshake: Option<(Instant, Error)>,
 }
 
 /// A connection, and its place within the limit.
 pub(super) struct Lease {
     pub(super) connection: Connection,
-    place: Place,
+    permit: PoolPermit,
 }
 
-struct Place(Arc<Pool>);
+struct PoolPermit(Arc<Pool>);
 
-impl Drop for Place {
+impl Drop for PoolPermit {
     fn drop(&mut self) {
         let mut state = self.0.state();
         state.leased -= 1;
-        self.0.serve_the_queue(&mut state);
+        self.0.serve_queue(&mut state);
     }
 }
 
 impl Pool {
-    pub(super) fn new(address: Address, log: Log) -> Result<Self, tls::Error> {
+    pub(super) fn new(options: ConnectOptions, log: Logger) -> Result<Self, tls::Error> {
         Ok(Self {
-            limit: address.connection_limit.into(),
-            connector: Connector::new(address)?,
+            limit: options.connection_limit.into(),
+            connector: Connector::new(options)?,
             log,
             state: Mutex::new(State {
                 idle: VecDeque::new(),
                 queue: VecDeque::new(),
                 leased: 0,
                 connecting: 0,
-                connect_from: Instant::now(),
-                last_given_back: None,
+                next_connect_at: Instant::now(),
+                last_released: None,
                 last_failed_handshake: None,
             }),
         })
     }
 
-    pub(super) async fn lease_by(
+    pub(super) async fn acquire_before(
         self: &Arc<Self>,
         deadline: Instant,
         purpose: Purpose,
     ) -> Result<Lease, Error> {
         let started = Instant::now();
-        let elapsed = match timeout_at(deadline, self.lease(purpose)).await {
+        let elapsed = match timeout_at(deadline, self.acquire(purpose)).await {
             Ok(outcome) => return outcome,
             Err(elapsed) => elapsed,
         };
         let state = self.state();
         match &state.last_failed_handshake {
             Some((time, error)) if *time > started => Err(error.clone()),
-            _ if state.leased == self.limit && state.last_given_back > Some(started) => {
+            _ if state.leased == self.limit && state.last_released > Some(started) => {
                 Err(Error::Busy(self.limit))
             }
             _ => Err(elapsed.into()),
         }
     }
 
-    pub(super) async fn lease(self: &Arc<Self>, purpose: Purpose) -> Result<Lease, Error> {
+    pub(super) async fn acquire(self: &Arc<Self>, purpose: Purpose) -> Result<Lease, Error> {
         let (waiter, outcome) = oneshot::channel();
         {
             let mut state = self.state();
             match purpose {
                 // Or a loss would be noticed late, just when it costs the most.
-                Purpose::Tending => state.queue.push_front(waiter),
+                Purpose::Maintenance => state.queue.push_front(waiter),
                 Purpose::Caller => state.queue.push_back(waiter),
             }
-            self.serve_the_queue(&mut state);
+            self.serve_queue(&mut state);
         }
         let connection = outcome.await.map_err(|_| network::Error::ThreadStopped)??;
-        let place = Place(self.clone());
-        Ok(Lease { connection, place })
+        let permit = PoolPermit(self.clone());
+        Ok(Lease { connection, permit })
     }
 
-    pub(super) fn give_back(&self, lease: Lease) {
+    pub(super) fn release(&self, lease: Lease) {
         let mut state = self.state();
         state.idle.push_back(lease.connection);
-        state.last_given_back = Some(Instant::now());
+        state.last_released = Some(Instant::now());
         // Dropping the place serves the queue, under a lock of its own.
         drop(state);
     }
 
     /// For a connection whose statement failed, and whose transaction has ended.
-    pub(super) fn give_back_after_an_error(&self, lease: Lease) {
-        if lease.connection.opened_at.elapsed() < OLDEST_TO_KEEP_AFTER_AN_ERROR {
-            return self.give_back(lease);
+    pub(super) fn release_after_error(&self, lease: Lease) {
+        if lease.connection.opened_at.elapsed() < MAX_AGE_AFTER_ERROR {
+            return self.release(lease);
         }
-        self.state().connect_from = Instant::now() + TIME_TO_CLOSE;
+        self.state().next_connect_at = Instant::now() + CLOSE_DELAY;
     }
 
     /// For a connection that may have gone silent, or lead to a former primary. The idle ones
@@ -142,39 +142,39 @@ impl Pool {
         self.close_idle();
         let pool = self.clone();
         tokio::spawn(async move {
-            if let Err(error) = pool.connector.cancel_the_commit(lease.connection).await {
+            if let Err(error) = pool.connector.cancel_commit(lease.connection).await {
                 pool.log.write(move || {
                     tracing::warn!("cannot cancel a commit that was given up on: {error}");
                 });
             }
-            pool.state().connect_from = Instant::now() + TIME_TO_CLOSE;
-            drop(lease.place);
+            pool.state().next_connect_at = Instant::now() + CLOSE_DELAY;
+            drop(lease.permit);
         });
     }
 
     fn close_idle(&self) {
         let mut state = self.state();
         state.idle.clear();
-        state.connect_from = Instant::now() + TIME_TO_CLOSE;
+        state.next_connect_at = Instant::now() + CLOSE_DELAY;
     }
 
-    fn serve_the_queue(self: &Arc<Self>, state: &mut State) {
+    fn serve_queue(self: &Arc<Self>, state: &mut State) {
         state.idle.retain(|connection| !connection.is_closed());
-        while state.has_a_waiter()
+        while state.has_waiter()
             && let Some(connection) = state.idle.pop_front()
         {
-            state.answer_the_first(Ok(connection));
+            state.answer_first_waiter(Ok(connection));
         }
         // If anyone still waits, none is idle.
         while state.connecting < state.queue.len() && state.leased + state.connecting < self.limit {
             state.connecting += 1;
-            tokio::spawn(self.clone().add_a_connection());
+            tokio::spawn(self.clone().add_connection());
         }
     }
 
-    async fn add_a_connection(self: Arc<Self>) {
-        let (connect_from, pool) = (self.state().connect_from, self.clone());
-        sleep_until(connect_from).await;
+    async fn add_connection(self: Arc<Self>) {
+        let (next_connect_at, pool) = (self.state().next_connect_at, self.clone());
+        sleep_until(next_connect_at).await;
         // In a task of its own, so that a panic in the driver cannot take a place for ever.
         let outcome = tokio::spawn(async move { pool.connector.connect().await }).await;
 
@@ -182,9 +182,9 @@ impl Pool {
         state.connecting -= 1;
         match outcome.unwrap_or_else(|panic| Err(panic.into())) {
             Ok(connection) => state.idle.push_back(connection),
-            Err(error) => state.take_a_failed_handshake(error),
+            Err(error) => state.record_failed_handshake(error),
         }
-        self.serve_the_queue(&mut state);
+        self.serve_queue(&mut state);
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
@@ -193,7 +193,7 @@ impl Pool {
 }
 
 impl State {
-    fn has_a_waiter(&mut self) -> bool {
+    fn has_waiter(&mut self) -> bool {
         while self.queue.front().is_some_and(Waiter::is_closed) {
             self.queue.pop_front();
         }
@@ -201,23 +201,23 @@ impl State {
     }
 
     /// All of this runs on one thread, so a waiter that is sent a connection does take it.
-    fn answer_the_first(&mut self, outcome: Result<Connection, Error>) {
-        let is_a_lease = outcome.is_ok();
+    fn answer_first_waiter(&mut self, outcome: Result<Connection, Error>) {
+        let is_connection = outcome.is_ok();
         let was_sent = self
             .queue
             .pop_front()
             .is_some_and(|waiter| waiter.send(outcome).is_ok());
-        self.leased += usize::from(is_a_lease && was_sent);
+        self.leased += usize::from(is_connection && was_sent);
     }
 
-    fn take_a_failed_handshake(&mut self, error: Error) {
+    fn record_failed_handshake(&mut self, error: Error) {
         self.last_failed_handshake = Some((Instant::now(), error.clone()));
-        let another_may_come =
-            self.leased > 0 || (self.connecting > 0 && error.is_for_too_many_connections());
-        if another_may_come {
-            self.connect_from = Instant::now() + PAUSE_AFTER_A_REFUSAL;
-        } else if self.has_a_waiter() {
-            self.answer_the_first(Err(error));
+        let other_connection_expected =
+            self.leased > 0 || (self.connecting > 0 && error.is_too_many_connections());
+        if other_connection_expected {
+            self.next_connect_at = Instant::now() + RETRY_DELAY;
+        } else if self.has_waiter() {
+            self.answer_first_waiter(Err(error));
         }
     }
 }

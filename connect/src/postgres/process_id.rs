@@ -16,27 +16,30 @@ use tokio_postgres::{
     tls::{ChannelBinding, TlsConnect, TlsStream},
 };
 
-pub(super) async fn of(client: &Client) -> Option<i32> {
-    let (mut in_the_clear, mut inside_tls) = (Vec::new(), Vec::new());
-    let (stream, tls) = (Paper(&mut in_the_clear), Paper(&mut inside_tls));
+pub(super) async fn read(client: &Client) -> Option<i32> {
+    let (mut plain_bytes, mut tls_bytes) = (Vec::new(), Vec::new());
+    let (stream, tls) = (
+        CaptureStream(&mut plain_bytes),
+        CaptureStream(&mut tls_bytes),
+    );
     client
         .cancel_token()
         .cancel_query_raw(stream, tls)
         .await
         .ok()?;
-    let request = if inside_tls.is_empty() {
-        in_the_clear
+    let request = if tls_bytes.is_empty() {
+        plain_bytes
     } else {
-        inside_tls
+        tls_bytes
     };
     // Its length and its kind come first, in four bytes each.
     Some(i32::from_be_bytes(request.get(8..12)?.try_into().ok()?))
 }
 
 /// It keeps what is written, agrees to TLS, and stands in for that too.
-struct Paper<'a>(&'a mut Vec<u8>);
+struct CaptureStream<'a>(&'a mut Vec<u8>);
 
-impl AsyncRead for Paper<'_> {
+impl AsyncRead for CaptureStream<'_> {
     fn poll_read(
         self: Pin<&mut Self>,
         _: &mut Context<'_>,
@@ -47,7 +50,7 @@ impl AsyncRead for Paper<'_> {
     }
 }
 
-impl AsyncWrite for Paper<'_> {
+impl AsyncWrite for CaptureStream<'_> {
     fn poll_write(
         mut self: Pin<&mut Self>,
         _: &mut Context<'_>,
@@ -66,13 +69,13 @@ impl AsyncWrite for Paper<'_> {
     }
 }
 
-impl TlsStream for Paper<'_> {
+impl TlsStream for CaptureStream<'_> {
     fn channel_binding(&self) -> ChannelBinding {
         ChannelBinding::none()
     }
 }
 
-impl<S> TlsConnect<S> for Paper<'_> {
+impl<S> TlsConnect<S> for CaptureStream<'_> {
     type Stream = Self;
     type Error = io::Error;
     type Future = Ready<io::Result<Self>>;

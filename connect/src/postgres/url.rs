@@ -11,95 +11,101 @@ use tokio_postgres::{
 };
 
 use super::{
-    defaults::{self, Sources, is_already_so},
+    environment::{self, Sources, is_always_satisfied},
     options::{self, Options},
 };
 use crate::{
-    limits,
-    tls::{Files, PemFile, Use},
+    timeouts,
+    tls::{PemFile, TlsFiles, TlsMode},
     url::Error,
 };
 
 const DEFAULT_PORT: u16 = 5432;
 const DEFAULT_CONNECTION_LIMIT: u16 = 8;
 
-pub(crate) struct Address {
+pub(crate) struct ConnectOptions {
     pub(super) hosts: Vec<Host>,
-    pub(super) files: Files,
-    pub(super) time_for_a_handshake: Duration,
+    pub(super) files: TlsFiles,
+    pub(super) handshake_timeout: Duration,
     pub(super) connection_limit: u16,
 }
 
 pub(super) struct Host {
     /// It has this host and no other.
     pub(super) config: Config,
-    pub(super) tls: Use,
+    pub(super) tls: TlsMode,
 }
 
-impl Address {
+impl ConnectOptions {
     pub(crate) fn parse(url: &str) -> Result<Self, Error> {
         Self::parse_with(url, |name| env::var_os(name))
     }
 
     fn parse_with(url: &str, variable: impl Fn(&str) -> Option<OsString>) -> Result<Self, Error> {
         let mut options = options::read(url)?;
-        let sources = defaults::add(&mut options, variable);
-        Self::of(Unread(options), &sources).map_err(|error| match error {
-            Error::Unmet { name, advice, .. } if sources.contains_key(name) => Error::Unmet {
-                place: "the environment",
-                name: sources[name],
-                advice,
-            },
+        let sources = environment::apply(&mut options, variable);
+        Self::from_options(RemainingOptions(options), &sources).map_err(|error| match error {
+            Error::UnsupportedOption { name, advice, .. } if sources.contains_key(name) => {
+                Error::UnsupportedOption {
+                    origin: "the environment",
+                    name: sources[name],
+                    advice,
+                }
+            }
             error => error,
         })
     }
 
-    fn of(mut options: Unread, sources: &Sources) -> Result<Self, Error> {
-        let mut config = options.for_every_host()?;
-        let (is_tls_asked_for, files) = options.for_tls(&mut config, sources)?;
-        let seconds = options.parsed::<NonZeroU16>("connect_timeout")?;
-        let connection_limit = options.parsed("connection_limit")?;
+    fn from_options(mut options: RemainingOptions, sources: &Sources) -> Result<Self, Error> {
+        let mut config = options.take_shared_config()?;
+        let (tls_requested, files) = options.take_tls_options(&mut config, sources)?;
+        let seconds = options.take_parsed::<NonZeroU16>("connect_timeout")?;
+        let connection_limit = options.take_parsed("connection_limit")?;
         let lists = ["host", "hostaddr", "port"].map(|name| options.take(name).unwrap_or_default());
-        options.refuse_the_rest()?;
+        options.refuse_unsupported()?;
 
-        let hosts = hosts(&lists, &config, is_tls_asked_for)?;
-        let time_for_a_handshake = match seconds {
+        let hosts = parse_hosts(&lists, &config, tls_requested)?;
+        let handshake_timeout = match seconds {
             Some(seconds) => Duration::from_secs(seconds.get().into()),
-            None if hosts.len() > 1 => limits::HANDSHAKE_AMONG_HOSTS,
-            None => limits::HANDSHAKE,
+            None if hosts.len() > 1 => timeouts::MULTI_HOST_HANDSHAKE,
+            None => timeouts::HANDSHAKE,
         };
         Ok(Self {
             hosts,
             files,
-            time_for_a_handshake,
+            handshake_timeout,
             connection_limit: connection_limit.map_or(DEFAULT_CONNECTION_LIMIT, NonZeroU16::get),
         })
     }
 }
 
 /// Each option is taken out as it is dealt with, so that none can be ignored.
-struct Unread(Options);
+struct RemainingOptions(Options);
 
-impl Unread {
+impl RemainingOptions {
     fn take(&mut self, name: &str) -> Option<String> {
         self.0.remove(name).filter(|value| !value.is_empty())
     }
 
-    fn parsed<T: FromStr>(&mut self, name: &str) -> Result<Option<T>, Error> {
+    fn take_parsed<T: FromStr>(&mut self, name: &str) -> Result<Option<T>, Error> {
         let value = self.take(name).map(|value| value.parse());
         value.transpose().map_err(|_| Error::unmet(name))
     }
 
     /// 0 means the system's default.
-    fn tcp_number(&mut self, name: &str, range: RangeInclusive<u32>) -> Result<Option<u32>, Error> {
-        let number = self.parsed(name)?.filter(|&number| number != 0);
+    fn take_tcp_number(
+        &mut self,
+        name: &str,
+        range: RangeInclusive<u32>,
+    ) -> Result<Option<u32>, Error> {
+        let number = self.take_parsed(name)?.filter(|&number| number != 0);
         if number.is_some_and(|number| !range.contains(&number)) {
             return Err(Error::unmet(name));
         }
         Ok(number)
     }
 
-    fn for_every_host(&mut self) -> Result<Config, Error> {
+    fn take_shared_config(&mut self) -> Result<Config, Error> {
         let mut config = Config::new();
         if let Some(user) = self.take("user") {
             config.user(user);
@@ -125,35 +131,37 @@ impl Unread {
             let program = program.file_stem().unwrap_or_default().to_string_lossy();
             config.application_name(fallback.as_deref().unwrap_or(&program));
         }
-        self.for_tcp(&mut config)?;
+        self.take_tcp_options(&mut config)?;
         Ok(config)
     }
 
     /// The upper limits are Linux's.
-    fn for_tcp(&mut self, config: &mut Config) -> Result<(), Error> {
-        config.keepalives(self.parsed::<u32>("keepalives")? != Some(0));
-        if let Some(seconds) = self.tcp_number("keepalives_idle", 1..=32_767)? {
+    fn take_tcp_options(&mut self, config: &mut Config) -> Result<(), Error> {
+        config.keepalives(self.take_parsed::<u32>("keepalives")? != Some(0));
+        if let Some(seconds) = self.take_tcp_number("keepalives_idle", 1..=32_767)? {
             config.keepalives_idle(Duration::from_secs(seconds.into()));
         }
-        if let Some(seconds) = self.tcp_number("keepalives_interval", 1..=32_767)? {
+        if let Some(seconds) = self.take_tcp_number("keepalives_interval", 1..=32_767)? {
             config.keepalives_interval(Duration::from_secs(seconds.into()));
         }
-        if let Some(count) = self.tcp_number("keepalives_count", 1..=127)? {
+        if let Some(count) = self.take_tcp_number("keepalives_count", 1..=127)? {
             config.keepalives_retries(count);
         }
         // Less was probably meant as seconds, which some drivers take here.
-        if let Some(milliseconds) = self.tcp_number("tcp_user_timeout", 1000..=2_147_483_647)? {
+        if let Some(milliseconds) =
+            self.take_tcp_number("tcp_user_timeout", 1000..=2_147_483_647)?
+        {
             config.tcp_user_timeout(Duration::from_millis(milliseconds.into()));
         }
         Ok(())
     }
 
     /// Gives `None` if the options leave it open whether to use TLS.
-    fn for_tls(
+    fn take_tls_options(
         &mut self,
         config: &mut Config,
         sources: &Sources,
-    ) -> Result<(Option<bool>, Files), Error> {
+    ) -> Result<(Option<bool>, TlsFiles), Error> {
         let mode = self.take("sslmode");
         let binding = match self.take("channel_binding").as_deref() {
             None | Some("prefer") => ChannelBinding::Prefer,
@@ -166,11 +174,11 @@ impl Unread {
             let setting = sources.get(option).copied().unwrap_or(option);
             self.take(option).map(|path| PemFile::new(path, setting))
         };
-        let mut files = Files {
+        let mut files = TlsFiles {
             sslrootcert: take_file("sslrootcert"),
             sslcert: take_file("sslcert"),
             sslkey: take_file("sslkey"),
-            takes_any_name: false,
+            skip_name_check: false,
         };
         if self
             .0
@@ -186,16 +194,18 @@ impl Unread {
             || files.sslkey.is_some() && !sources.contains_key("sslkey");
         match mode.as_deref() {
             Some("disable") => Ok((Some(false), files)),
-            None | Some("allow" | "prefer") => Ok((needs_tls.then_some(true), files.under(None)?)),
-            mode => Ok((Some(true), files.under(mode)?)),
+            None | Some("allow" | "prefer") => {
+                Ok((needs_tls.then_some(true), files.with_sslmode(None)?))
+            }
+            mode => Ok((Some(true), files.with_sslmode(mode)?)),
         }
     }
 
-    fn refuse_the_rest(self) -> Result<(), Error> {
+    fn refuse_unsupported(self) -> Result<(), Error> {
         match self
             .0
             .iter()
-            .find(|(name, value)| !is_already_so(name, value))
+            .find(|(name, value)| !is_always_satisfied(name, value))
         {
             Some((name, _)) => Err(Error::unmet(name)),
             None => Ok(()),
@@ -204,10 +214,10 @@ impl Unread {
 }
 
 /// Each of the three is a list with commas, or empty.
-fn hosts(
+fn parse_hosts(
     [names, addresses, ports]: &[String; 3],
     shared: &Config,
-    is_tls_asked_for: Option<bool>,
+    tls_requested: Option<bool>,
 ) -> Result<Vec<Host>, Error> {
     // A certificate may list an address too.
     let names: Vec<_> = if names.is_empty() { addresses } else { names }
@@ -239,14 +249,14 @@ fn hosts(
                     .parse::<IpAddr>()
                     .map_err(|_| Error::unmet("hostaddr"))?,
             );
-            Use::for_host(address, is_tls_asked_for)
+            TlsMode::for_host(address, tls_requested)
         } else if name.starts_with('/') {
             // As in libpq, whatever the `sslmode`.
-            Use::Off
+            TlsMode::Off
         } else {
-            Use::for_host(name, is_tls_asked_for)
+            TlsMode::for_host(name, tls_requested)
         };
-        config.ssl_mode(if tls == Use::Off {
+        config.ssl_mode(if tls == TlsMode::Off {
             SslMode::Disable
         } else {
             SslMode::Require
@@ -260,16 +270,16 @@ fn hosts(
 mod tests {
     use super::*;
 
-    fn parse(url: &str, variables: &[(&str, &str)]) -> Address {
+    fn parse(url: &str, variables: &[(&str, &str)]) -> ConnectOptions {
         let variable = |wanted: &str| {
             let found = variables.iter().find(|(name, _)| *name == wanted);
             found.map(|(_, value)| value.into())
         };
-        Address::parse_with(url, variable).unwrap()
+        ConnectOptions::parse_with(url, variable).unwrap()
     }
 
     #[test]
-    fn our_defaults_give_way_to_the_url() {
+    fn the_url_overrides_the_defaults() {
         let program = env::current_exe().unwrap();
         let ours = program.file_stem().unwrap().to_str();
         for (url, seconds, limit, name) in [
@@ -285,7 +295,7 @@ mod tests {
             ("host=a options='-c application_name=b'", 6, 8, None),
         ] {
             let address = parse(url, &[]);
-            assert_eq!(address.time_for_a_handshake.as_secs(), seconds, "{url}");
+            assert_eq!(address.handshake_timeout.as_secs(), seconds, "{url}");
             assert_eq!(address.connection_limit, limit, "{url}");
             assert_eq!(
                 address.hosts[0].config.get_application_name(),
@@ -312,7 +322,7 @@ mod tests {
 
     #[test]
     fn each_other_machine_gets_tls_unless_the_url_itself_says_otherwise() {
-        use Use::{AskedFor, ByDefault, Off};
+        use TlsMode::{ByDefault, Off, Requested};
         let [off, on] = [("PGSSLMODE", "disable"), ("PGSSLMODE", "require")];
         for (url, variables, expected) in [
             (
@@ -332,20 +342,20 @@ mod tests {
             (
                 "host=localhost,/run sslmode=require",
                 &[off],
-                &[AskedFor, Off],
+                &[Requested, Off],
             ),
-            ("host=localhost sslmode=prefer", &[on], &[AskedFor]),
-            ("host=localhost sslcert=a", &[], &[AskedFor]),
+            ("host=localhost sslmode=prefer", &[on], &[Requested]),
+            ("host=localhost sslcert=a", &[], &[Requested]),
             (
                 "host=localhost,db",
                 &[("PGSSLCERT", "a")],
                 &[Off, ByDefault],
             ),
-            ("host=localhost sslrootcert=system", &[], &[AskedFor]),
+            ("host=localhost sslrootcert=system", &[], &[Requested]),
             (
                 "host=localhost",
                 &[("PGCHANNELBINDING", "require")],
-                &[AskedFor],
+                &[Requested],
             ),
             (
                 "host=localhost channel_binding=prefer",
@@ -353,12 +363,12 @@ mod tests {
                 &[Off],
             ),
         ] {
-            let uses: Vec<_> = parse(url, variables)
+            let modes: Vec<_> = parse(url, variables)
                 .hosts
                 .iter()
                 .map(|host| host.tls)
                 .collect();
-            assert_eq!(uses, expected, "{url}");
+            assert_eq!(modes, expected, "{url}");
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use redis::{ErrorKind, RedisError};
 
-use crate::{failure::Failure, network};
+use crate::{network, request_error::RequestError};
 
 #[derive(Clone, Debug, thiserror::Error)]
 pub(crate) enum Error {
@@ -13,9 +13,9 @@ pub(crate) enum Error {
          or its port may have no TLS. For such a port, write redis:// with tls=false and no other \
          option for TLS, which sends student IDs and the password in the clear"
     )]
-    PerhapsPlain,
+    PortMayLackTls,
     #[error("cannot reach Redis: {0}. As a guess, its port is for TLS, and needs rediss://")]
-    PerhapsTls(network::Error),
+    PortMayNeedTls(network::Error),
     #[error(
         "Redis is in protected mode, and takes no other machine: give its default user a password"
     )]
@@ -31,7 +31,7 @@ pub(crate) enum Error {
     #[error(
         "Redis does not allow SELECT, which a database other than 0 needs: give the user +select"
     )]
-    MayNotSelect,
+    SelectDenied,
     #[error("Redis is a replica, and single use needs the primary (READONLY)")]
     Replica,
     #[error(
@@ -41,14 +41,14 @@ pub(crate) enum Error {
     Sharded,
     #[error("Redis does not allow the command, or its keys ({0})")]
     Denied(String),
-    #[error("Redis refused the command with {0}{meaning}", meaning = meaning(.0))]
+    #[error("Redis refused the command with {0}{explanation}", explanation = explanation(.0))]
     Refused(String),
     #[error("the Redis driver failed: {0}")]
     Driver(String),
 }
 
 /// Only for the codes after which a question about the set-up would fail too.
-fn meaning(code: &str) -> &'static str {
+fn explanation(code: &str) -> &'static str {
     match code {
         "LOADING" => ": it is still loading its data",
         "BUSY" => ": it is running a slow script",
@@ -58,10 +58,10 @@ fn meaning(code: &str) -> &'static str {
     }
 }
 
-impl Failure for Error {
-    fn may_be_the_set_up(&self) -> bool {
+impl RequestError for Error {
+    fn may_be_misconfiguration(&self) -> bool {
         match self {
-            Self::Refused(code) => meaning(code).is_empty(),
+            Self::Refused(code) => explanation(code).is_empty(),
             Self::Denied(_) => true,
             _ => false,
         }
@@ -104,7 +104,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_fault_of_the_driver_is_not_called_a_refusal_and_quotes_nothing() {
+    fn a_driver_error_is_not_called_a_refusal_and_quotes_nothing() {
         let fault = RedisError::from((ErrorKind::Parse, "cannot read", "secret".to_owned()));
         let text = Error::from(fault).to_string();
         assert!(text.starts_with("the Redis driver failed"), "{text}");

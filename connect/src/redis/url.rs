@@ -3,34 +3,37 @@
 use redis::{ConnectionAddr, IntoConnectionInfo, RedisConnectionInfo};
 
 use crate::{
-    tls::{Files, PemFile, Use},
+    tls::{PemFile, TlsFiles, TlsMode},
     url::Error,
 };
 
-pub(crate) struct Address {
+pub(crate) struct ConnectOptions {
     /// It never says TLS, which is ours to add.
-    pub(super) place: ConnectionAddr,
+    pub(super) address: ConnectionAddr,
     pub(super) login: RedisConnectionInfo,
-    pub(super) tls: Use,
-    pub(super) files: Files,
+    pub(super) tls: TlsMode,
+    pub(super) files: TlsFiles,
 }
 
-impl Address {
+impl ConnectOptions {
     pub(crate) fn parse(text: &str) -> Result<Self, Error> {
-        let mut url = redis::parse_redis_url(text).ok_or(Error::NotRedis)?;
+        let mut url = redis::parse_redis_url(text).ok_or(Error::InvalidRedisUrl)?;
         match url.fragment() {
-            Some("insecure") => return Err(Error::because("#insecure", "use sslrootcert instead")),
-            Some(_) => return Err(Error::NotRedis),
+            Some("insecure") => {
+                return Err(Error::with_advice("#insecure", "use sslrootcert instead"));
+            }
+            Some(_) => return Err(Error::InvalidRedisUrl),
             None => {}
         }
         let has_tls_scheme = matches!(url.scheme(), "rediss" | "valkeys");
         if has_tls_scheme {
-            url.set_scheme("redis").map_err(|()| Error::NotRedis)?;
+            url.set_scheme("redis")
+                .map_err(|()| Error::InvalidRedisUrl)?;
         }
         let info = url
             .clone()
             .into_connection_info()
-            .map_err(|_| Error::NotRedis)?;
+            .map_err(|_| Error::InvalidRedisUrl)?;
         // The driver would send `CLIENT SETINFO`. A user with only the commands that the store needs
         // may not run it, so every connection would add a denial to the server's `ACL LOG`.
         let mut login = info.redis_settings().clone().set_skip_set_lib_name();
@@ -43,18 +46,21 @@ impl Address {
             _ => None,
         };
         if host.is_none() && !url.username().is_empty() {
-            return Err(Error::because("user", "for a socket, give it as ?user="));
+            return Err(Error::with_advice(
+                "user",
+                "for a socket, give it as ?user=",
+            ));
         }
 
-        let mut is_tls_asked_for = has_tls_scheme.then_some(true);
-        let (mut mode, mut files) = (None, Files::default());
+        let mut tls_requested = has_tls_scheme.then_some(true);
+        let (mut mode, mut files) = (None, TlsFiles::default());
         for (name, value) in url.query_pairs() {
             match (&*name, value.to_lowercase().as_str()) {
                 // The driver has read these.
                 ("protocol", _) => {}
                 ("db" | "user" | "pass", _) if host.is_none() => {}
                 ("db", number) if number == login.db().to_string() => {}
-                ("ssl" | "tls", "false" | "0") if !has_tls_scheme => is_tls_asked_for = Some(false),
+                ("ssl" | "tls", "false" | "0") if !has_tls_scheme => tls_requested = Some(false),
                 ("ssl" | "tls", "true" | "1") | ("ssl_cert_reqs", "required" | "cert_required")
                     if has_tls_scheme => {}
                 ("sslmode", _) => mode = Some(value),
@@ -64,22 +70,23 @@ impl Address {
                 _ => return Err(Error::unmet(&name)),
             }
         }
-        let mut for_tls = ["sslmode", "sslrootcert", "sslcert", "sslkey"].into_iter();
-        if let Some(name) = for_tls.find(|name| url.query_pairs().any(|(given, _)| given == *name))
+        let mut tls_options = ["sslmode", "sslrootcert", "sslcert", "sslkey"].into_iter();
+        if let Some(name) =
+            tls_options.find(|name| url.query_pairs().any(|(given, _)| given == *name))
         {
-            if host.is_none() || is_tls_asked_for == Some(false) {
-                return Err(Error::because(
+            if host.is_none() || tls_requested == Some(false) {
+                return Err(Error::with_advice(
                     name,
                     "it needs TLS, which the rest of the URL rules out",
                 ));
             }
-            is_tls_asked_for = Some(true);
+            tls_requested = Some(true);
         }
         Ok(Self {
-            place: info.addr().clone(),
+            address: info.addr().clone(),
             login,
-            tls: host.map_or(Use::Off, |host| Use::for_host(host, is_tls_asked_for)),
-            files: files.under(mode.as_deref())?,
+            tls: host.map_or(TlsMode::Off, |host| TlsMode::for_host(host, tls_requested)),
+            files: files.with_sslmode(mode.as_deref())?,
         })
     }
 }
@@ -91,15 +98,15 @@ mod tests {
     #[test]
     fn another_machine_gets_tls_unless_the_url_says_otherwise() {
         for (url, expected) in [
-            ("redis://cache", Use::ByDefault),
-            ("redis://cache?tls=false", Use::Off),
-            ("redis://localhost", Use::Off),
-            ("redis://[::1]", Use::Off),
-            ("rediss://localhost", Use::AskedFor),
-            ("redis://localhost?sslrootcert=system", Use::AskedFor),
-            ("valkeys://cache", Use::AskedFor),
+            ("redis://cache", TlsMode::ByDefault),
+            ("redis://cache?tls=false", TlsMode::Off),
+            ("redis://localhost", TlsMode::Off),
+            ("redis://[::1]", TlsMode::Off),
+            ("rediss://localhost", TlsMode::Requested),
+            ("redis://localhost?sslrootcert=system", TlsMode::Requested),
+            ("valkeys://cache", TlsMode::Requested),
         ] {
-            assert_eq!(Address::parse(url).unwrap().tls, expected, "{url}");
+            assert_eq!(ConnectOptions::parse(url).unwrap().tls, expected, "{url}");
         }
     }
 }

@@ -35,7 +35,7 @@ pub(crate) enum Error {
     )]
     UnsupportedKey(&'static str),
     #[error("{0} names a key, but there is no client certificate: set sslcert to its file")]
-    KeyAlone(&'static str),
+    KeyWithoutCertificate(&'static str),
     #[error(
         "the key in {key} does not match the first certificate in {certificate}: use a matching pair"
     )]
@@ -59,7 +59,7 @@ pub(crate) enum Error {
         "the certificate of the server is an authority, as a self-signed one often is: give the \
          server one with CA:FALSE"
     )]
-    IsAnAuthority,
+    CaCertificate,
     #[error(
         "the certificate of the server is of version 1, as `openssl x509 -req` makes it without \
          -extfile: it must be issued again, as version 3, with the host as a subject alternative name"
@@ -68,19 +68,19 @@ pub(crate) enum Error {
     #[error("the certificate of the server has expired: renew it, or check this machine's clock")]
     Expired,
     #[error("the server demands a client certificate: name its files in sslcert and sslkey")]
-    WantsACertificate,
+    ClientCertificateRequired,
     #[error(
         "the server broke off the TLS handshake. It may demand a client certificate, in sslcert and \
          sslkey, or have no cipher in common with this client"
     )]
-    BrokenOff,
+    HandshakeAborted,
     #[error("the server says that the client certificate has expired: renew it")]
-    OursHasExpired,
+    ClientCertificateExpired,
     #[error(
         "the server does not accept the client certificate: set sslcert to a certificate that is \
          issued for client use, by an authority that the server trusts"
     )]
-    OursIsRefused,
+    ClientCertificateRejected,
     #[error("the server did not answer as TLS")]
     NotTls,
     #[error("cannot set TLS up")]
@@ -89,40 +89,40 @@ pub(crate) enum Error {
 
 impl Error {
     /// Finds one of the usual faults in a driver's error. Others keep rustls's wording.
-    pub(crate) fn cause_of(error: &(dyn StdError + 'static)) -> Option<Self> {
+    pub(crate) fn find_in(error: &(dyn StdError + 'static)) -> Option<Self> {
         // These two wrappers skip the error that they hold when asked for their `source`.
         if let Some(wrapper) = error.downcast_ref::<Arc<dyn StdError + Send + Sync>>() {
-            return Self::cause_of(&**wrapper);
+            return Self::find_in(&**wrapper);
         }
         if let Some(wrapper) = error.downcast_ref::<io::Error>() {
-            return Self::cause_of(wrapper.get_ref()?);
+            return Self::find_in(wrapper.get_ref()?);
         }
         match error.downcast_ref() {
-            Some(rustls::Error::InvalidCertificate(fault)) => Self::in_the_certificate(fault),
-            Some(rustls::Error::AlertReceived(alert)) => Self::behind(*alert),
+            Some(rustls::Error::InvalidCertificate(error)) => Self::from_certificate_error(error),
+            Some(rustls::Error::AlertReceived(alert)) => Self::from_alert(*alert),
             Some(rustls::Error::InvalidMessage(_)) => Some(Self::NotTls),
-            _ => Self::cause_of(error.source()?),
+            _ => Self::find_in(error.source()?),
         }
     }
 
-    fn behind(alert: AlertDescription) -> Option<Self> {
+    fn from_alert(alert: AlertDescription) -> Option<Self> {
         match alert {
-            AlertDescription::CertificateRequired => Some(Self::WantsACertificate),
+            AlertDescription::CertificateRequired => Some(Self::ClientCertificateRequired),
             // TLS 1.2 has no alert of its own for that.
-            AlertDescription::HandshakeFailure => Some(Self::BrokenOff),
-            AlertDescription::CertificateExpired => Some(Self::OursHasExpired),
+            AlertDescription::HandshakeFailure => Some(Self::HandshakeAborted),
+            AlertDescription::CertificateExpired => Some(Self::ClientCertificateExpired),
             AlertDescription::BadCertificate
             | AlertDescription::CertificateRevoked
             | AlertDescription::CertificateUnknown
             | AlertDescription::DecryptError
             | AlertDescription::UnknownCA
-            | AlertDescription::UnsupportedCertificate => Some(Self::OursIsRefused),
+            | AlertDescription::UnsupportedCertificate => Some(Self::ClientCertificateRejected),
             _ => None,
         }
     }
 
-    fn in_the_certificate(fault: &CertificateError) -> Option<Self> {
-        match fault {
+    fn from_certificate_error(error: &CertificateError) -> Option<Self> {
+        match error {
             CertificateError::UnknownIssuer => Some(Self::UnknownAuthority),
             CertificateError::NotValidForNameContext { presented, .. } if presented.is_empty() => {
                 Some(Self::NoAlternativeName)
@@ -132,7 +132,7 @@ impl Error {
             // Their type belongs to a crate whose version rustls does not promise.
             CertificateError::Other(cause) => match cause.to_string().as_str() {
                 "UnsupportedCertVersion" => Some(Self::Version1),
-                "CaUsedAsEndEntity" => Some(Self::IsAnAuthority),
+                "CaUsedAsEndEntity" => Some(Self::CaCertificate),
                 _ => None,
             },
             _ => None,

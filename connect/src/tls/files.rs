@@ -9,7 +9,7 @@ use rustls::{
     sign::{CertifiedKey, SingleCertAndKey},
 };
 
-use super::{Error, any_name::AnyName};
+use super::{Error, verify_ca::ChainOnlyVerifier};
 use crate::url;
 
 /// A file of certificates or of a private key.
@@ -44,7 +44,7 @@ impl PemFile {
 }
 
 #[derive(Default)]
-pub(crate) struct Files {
+pub(crate) struct TlsFiles {
     /// With none, the authorities are those in `SSL_CERT_FILE` or `SSL_CERT_DIR` if either is set, or
     /// else the system's.
     pub(crate) sslrootcert: Option<PemFile>,
@@ -52,16 +52,16 @@ pub(crate) struct Files {
     /// With none, the key is in `sslcert`.
     pub(crate) sslkey: Option<PemFile>,
     /// Whether a certificate from those authorities will do, whichever host it names.
-    pub(crate) takes_any_name: bool,
+    pub(crate) skip_name_check: bool,
 }
 
-impl Files {
-    pub(crate) fn under(mut self, sslmode: Option<&str>) -> Result<Self, url::Error> {
+impl TlsFiles {
+    pub(crate) fn with_sslmode(mut self, sslmode: Option<&str>) -> Result<Self, url::Error> {
         self.sslrootcert.take_if(|file| file.path == "system");
         match sslmode {
             None | Some("require" | "verify-full") => {}
             // Anyone can get a certificate from one of the system's authorities.
-            Some("verify-ca") if self.sslrootcert.is_some() => self.takes_any_name = true,
+            Some("verify-ca") if self.sslrootcert.is_some() => self.skip_name_check = true,
             Some(_) => return Err(url::Error::unmet("sslmode")),
         }
         Ok(self)
@@ -74,8 +74,8 @@ impl Files {
         let algorithms = provider.signature_verification_algorithms;
         let builder =
             ClientConfig::builder_with_provider(provider).with_safe_default_protocol_versions()?;
-        let builder = if self.takes_any_name {
-            let verifier = Arc::new(AnyName { roots, algorithms });
+        let builder = if self.skip_name_check {
+            let verifier = Arc::new(ChainOnlyVerifier { roots, algorithms });
             builder
                 .dangerous()
                 .with_custom_certificate_verifier(verifier)
@@ -89,7 +89,7 @@ impl Files {
     }
 
     fn roots(&self) -> Result<RootCertStore, Error> {
-        let (certificates, if_none) = match &self.sslrootcert {
+        let (certificates, error_if_empty) = match &self.sslrootcert {
             Some(file) => (file.certificates()?, Error::NoCertificate(file.setting)),
             None => (
                 rustls_native_certs::load_native_certs().certs,
@@ -99,7 +99,7 @@ impl Files {
         let mut roots = RootCertStore::empty();
         roots.add_parsable_certificates(certificates);
         if roots.is_empty() {
-            return Err(if_none);
+            return Err(error_if_empty);
         }
         Ok(roots)
     }
@@ -107,7 +107,7 @@ impl Files {
     fn identity(&self, provider: &CryptoProvider) -> Result<Option<SingleCertAndKey>, Error> {
         let (sslcert, sslkey) = match (&self.sslcert, &self.sslkey) {
             (Some(sslcert), sslkey) => (sslcert, sslkey.as_ref().unwrap_or(sslcert)),
-            (None, Some(sslkey)) => return Err(Error::KeyAlone(sslkey.setting)),
+            (None, Some(sslkey)) => return Err(Error::KeyWithoutCertificate(sslkey.setting)),
             (None, None) => return Ok(None),
         };
         let chain = sslcert.certificates()?;

@@ -1,8 +1,8 @@
 //! When the connections to both servers use TLS, and whom they then trust. That is never everyone.
 
-mod any_name;
 mod error;
 mod files;
+mod verify_ca;
 
 use std::{net::IpAddr, sync::Arc};
 
@@ -11,25 +11,25 @@ use tokio::task::{JoinHandle, spawn_blocking};
 
 pub(crate) use self::{
     error::Error,
-    files::{Files, PemFile},
+    files::{PemFile, TlsFiles},
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Use {
+pub(crate) enum TlsMode {
     Off,
     /// The URL left it open, and the host is another machine.
     ByDefault,
-    AskedFor,
+    Requested,
 }
 
-impl Use {
-    pub(crate) fn for_host(host: &str, is_asked_for: Option<bool>) -> Self {
+impl TlsMode {
+    pub(crate) fn for_host(host: &str, requested: Option<bool>) -> Self {
         let is_loopback = host.eq_ignore_ascii_case("localhost")
             || host
                 .parse()
                 .is_ok_and(|ip: IpAddr| ip.to_canonical().is_loopback());
-        match is_asked_for {
-            Some(true) => Self::AskedFor,
+        match requested {
+            Some(true) => Self::Requested,
             None if !is_loopback => Self::ByDefault,
             None | Some(false) => Self::Off,
         }
@@ -37,17 +37,17 @@ impl Use {
 }
 
 /// It reads the files anew for each connection, so that a renewal needs no restart.
-pub(crate) struct Client(Arc<Files>);
+pub(crate) struct Client(Arc<TlsFiles>);
 
 impl Client {
     /// `None` if TLS is off. Otherwise it reads the files once, so that a wrong one fails the start.
-    pub(crate) fn new(files: Files, tls: Use) -> Result<Option<Self>, Error> {
-        if tls == Use::Off {
+    pub(crate) fn new(files: TlsFiles, tls: TlsMode) -> Result<Option<Self>, Error> {
+        if tls == TlsMode::Off {
             return Ok(None);
         }
         match files.read() {
             Ok(_) => Ok(Some(Self(Arc::new(files)))),
-            Err(Error::NoRoots) if tls == Use::ByDefault => Err(Error::NoRootsOrNoTls),
+            Err(Error::NoRoots) if tls == TlsMode::ByDefault => Err(Error::NoRootsOrNoTls),
             Err(error) => Err(error),
         }
     }

@@ -3,7 +3,7 @@
 use std::error::Error;
 
 /// Why a request failed, in words that hold no password and no student ID.
-pub(crate) trait Failure: Error + Send + Sync + 'static {
+pub(crate) trait RequestError: Error + Send + Sync + 'static {
     /// If so, the library can say more, once it has asked the server about its set-up.
-    fn may_be_the_set_up(&self) -> bool;
+    fn may_be_misconfiguration(&self) -> bool;
 }

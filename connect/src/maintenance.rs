@@ -9,36 +9,38 @@ use bankmobile_sso::{
 };
 use tokio::time::sleep;
 
-use crate::log::{Log, outage::OutageLog};
+use crate::log::{Logger, outage::OutageLog};
 
-const TEND_EVERY: Duration = Duration::from_secs(1);
+const PASS_INTERVAL: Duration = Duration::from_secs(1);
 
 tokio::task_local! {
-    static TENDING: ();
+    static IN_MAINTENANCE: ();
 }
 
 /// Who a request is sent for.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Purpose {
-    Tending,
+    Maintenance,
     Caller,
 }
 
 impl Purpose {
-    pub(crate) fn of_this_request() -> Self {
-        TENDING.try_with(|()| Self::Tending).unwrap_or(Self::Caller)
+    pub(crate) fn current() -> Self {
+        IN_MAINTENANCE
+            .try_with(|()| Self::Maintenance)
+            .unwrap_or(Self::Caller)
     }
 }
 
-pub(crate) struct Tender<'a> {
+pub(crate) struct MaintenanceTask<'a> {
     store: &'a SharedReplayStore,
-    log: Log,
+    log: Logger,
     outages: &'a OutageLog,
     remembers_from: Option<DateTime<Utc>>,
 }
 
-impl<'a> Tender<'a> {
-    pub(crate) fn new(store: &'a SharedReplayStore, log: Log, outages: &'a OutageLog) -> Self {
+impl<'a> MaintenanceTask<'a> {
+    pub(crate) fn new(store: &'a SharedReplayStore, log: Logger, outages: &'a OutageLog) -> Self {
         Self {
             store,
             log,
@@ -47,26 +49,28 @@ impl<'a> Tender<'a> {
         }
     }
 
-    pub(crate) async fn until_links_work(&mut self) -> Result<(), SharedStoreError> {
-        let remembers_from = self.tend().await?;
+    pub(crate) async fn wait_until_ready(&mut self) -> Result<(), SharedStoreError> {
+        let remembers_from = self.run_pass().await?;
         sleep((remembers_from - Utc::now()).to_std().unwrap_or_default()).await;
         Ok(())
     }
 
-    pub(crate) async fn for_ever(mut self) {
+    pub(crate) async fn run(mut self) {
         if self.remembers_from.is_some() {
-            sleep(TEND_EVERY).await;
+            sleep(PASS_INTERVAL).await;
         }
-        let mut warned_of = None;
+        let mut last_warning = None;
         loop {
-            match self.tend().await {
-                Err(error) if !self.store.is_ready() => self.outages.tending_failed(&error),
+            match self.run_pass().await {
+                Err(error) if !self.store.is_ready() => {
+                    self.outages.record_maintenance_failure(&error)
+                }
                 // If links work, only the sweep can have failed.
                 Err(error) => {
-                    self.outages.tending_worked();
+                    self.outages.record_maintenance_success();
                     let cause = error.to_string();
-                    if warned_of.as_ref() != Some(&cause) {
-                        warned_of = Some(cause.clone());
+                    if last_warning.as_ref() != Some(&cause) {
+                        last_warning = Some(cause.clone());
                         self.log.write(move || {
                             tracing::warn!(
                                 "the replay store cannot delete expired records: {cause}"
@@ -75,16 +79,16 @@ impl<'a> Tender<'a> {
                     }
                 }
                 Ok(_) => {
-                    self.outages.tending_worked();
-                    warned_of = None;
+                    self.outages.record_maintenance_success();
+                    last_warning = None;
                 }
             }
-            sleep(TEND_EVERY).await;
+            sleep(PASS_INTERVAL).await;
         }
     }
 
-    async fn tend(&mut self) -> Result<DateTime<Utc>, SharedStoreError> {
-        let time = TENDING.scope((), self.store.tend()).await?;
+    async fn run_pass(&mut self) -> Result<DateTime<Utc>, SharedStoreError> {
+        let time = IN_MAINTENANCE.scope((), self.store.tend()).await?;
         match self.remembers_from.replace(time) {
             None if time > Utc::now() => self.log.write(move || {
                 tracing::info!(

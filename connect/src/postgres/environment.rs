@@ -58,7 +58,7 @@ const OPTIONS: &[(&str, Option<&str>, &[&str])] = &[
 /// For each option that came from a variable, that variable.
 pub(super) type Sources = BTreeMap<&'static str, &'static str>;
 
-pub(super) fn add(options: &mut Options, variable: impl Fn(&str) -> Option<OsString>) -> Sources {
+pub(super) fn apply(options: &mut Options, variable: impl Fn(&str) -> Option<OsString>) -> Sources {
     let (own, mut sources) = (options.clone(), Sources::new());
     for &(name, variable_name, _) in OPTIONS {
         let Some(variable_name) = variable_name else {
@@ -66,7 +66,7 @@ pub(super) fn add(options: &mut Options, variable: impl Fn(&str) -> Option<OsStr
         };
         let value = variable(variable_name).unwrap_or_default();
         let value = value.to_string_lossy().trim().to_owned();
-        if !value.is_empty() && takes_effect(name, &value, &own) {
+        if !value.is_empty() && variable_applies(name, &value, &own) {
             options.insert(name.to_owned(), value);
             sources.insert(name, variable_name);
         }
@@ -74,7 +74,7 @@ pub(super) fn add(options: &mut Options, variable: impl Fn(&str) -> Option<OsStr
     sources
 }
 
-fn takes_effect(name: &str, value: &str, url_options: &Options) -> bool {
+fn variable_applies(name: &str, value: &str, url_options: &Options) -> bool {
     let is_set_to_empty = |name| url_options.get(name).is_some_and(String::is_empty);
     let own = |name| {
         url_options
@@ -84,7 +84,7 @@ fn takes_effect(name: &str, value: &str, url_options: &Options) -> bool {
     };
     match (name, own("sslmode")) {
         // Only the URL can turn TLS off, and a variable can settle what the URL leaves open.
-        ("sslmode", None) => !is_already_so(name, value),
+        ("sslmode", None) => !is_always_satisfied(name, value),
         ("sslmode", Some("allow" | "prefer")) => value == "require" || value.starts_with("verify-"),
         // It is an older name of `sslmode`.
         ("requiressl", Some(_)) => false,
@@ -100,8 +100,11 @@ fn takes_effect(name: &str, value: &str, url_options: &Options) -> bool {
     }
 }
 
-pub(super) fn is_already_so(name: &str, value: &str) -> bool {
+pub(super) fn is_always_satisfied(name: &str, value: &str) -> bool {
     OPTIONS.iter().any(|(known, _, values)| {
-        *known == name && values.iter().any(|so| so.eq_ignore_ascii_case(value))
+        *known == name
+            && values
+                .iter()
+                .any(|accepted| accepted.eq_ignore_ascii_case(value))
     })
 }

@@ -17,13 +17,13 @@ use tokio::{
 };
 use tokio_rustls::TlsConnector;
 
-use super::{error::Error, url::Address};
+use super::{error::Error, url::ConnectOptions};
 use crate::{
-    limits, network,
-    tls::{self, Use},
+    network, timeouts,
+    tls::{self, TlsMode},
 };
 
-const LONGEST_GREETING: u64 = 4096;
+const MAX_PING_REPLY_BYTES: u64 = 4096;
 
 /// It is closed when it is dropped, even if it still waits for a reply.
 pub(super) struct Connection {
@@ -38,23 +38,23 @@ impl Drop for Connection {
 }
 
 pub(super) struct Connector {
-    address: Address,
+    options: ConnectOptions,
     tls: Option<tls::Client>,
     has_connected: OnceLock<()>,
 }
 
 impl Connector {
-    pub(super) fn new(mut address: Address) -> Result<Self, tls::Error> {
+    pub(super) fn new(mut options: ConnectOptions) -> Result<Self, tls::Error> {
         Ok(Self {
-            tls: tls::Client::new(mem::take(&mut address.files), address.tls)?,
-            address,
+            tls: tls::Client::new(mem::take(&mut options.files), options.tls)?,
+            options,
             has_connected: OnceLock::new(),
         })
     }
 
     pub(super) async fn connect(&self) -> Result<Connection, Error> {
-        let mut awaits_tls = false;
-        let outcome = timeout(limits::HANDSHAKE, self.shake_hands(&mut awaits_tls)).await;
+        let mut awaiting_tls = false;
+        let outcome = timeout(timeouts::HANDSHAKE, self.handshake(&mut awaiting_tls)).await;
         match outcome.unwrap_or_else(|elapsed| Err(elapsed.into())) {
             Ok(connection) => {
                 self.has_connected.get_or_init(|| ());
@@ -62,35 +62,37 @@ impl Connector {
             }
             // Once it has worked, the URL is not what is wrong.
             Err(Error::Network(cause)) if self.has_connected.get().is_none() => {
-                Err(self.with_a_guess(cause, awaits_tls))
+                Err(self.add_tls_hint(cause, awaiting_tls))
             }
             Err(error) => Err(error),
         }
     }
 
     /// Redis answers neither TLS at a plain port, nor plain text at a port for TLS.
-    fn with_a_guess(&self, cause: network::Error, awaits_tls: bool) -> Error {
+    fn add_tls_hint(&self, cause: network::Error, awaiting_tls: bool) -> Error {
         use network::Error::{Closed, TimedOut, Tls};
-        let is_tcp = matches!(self.address.place, ConnectionAddr::Tcp(..));
+        let is_tcp = matches!(self.options.address, ConnectionAddr::Tcp(..));
         match cause {
-            TimedOut | Tls(tls::Error::NotTls) if awaits_tls => Error::PerhapsPlain,
-            Closed if is_tcp && self.address.tls == Use::Off => Error::PerhapsTls(cause),
+            TimedOut | Tls(tls::Error::NotTls) if awaiting_tls => Error::PortMayLackTls,
+            Closed if is_tcp && self.options.tls == TlsMode::Off => Error::PortMayNeedTls(cause),
             _ => cause.into(),
         }
     }
 
     /// `awaits_tls` is true from when the server takes the connection until TLS is set up.
-    async fn shake_hands(&self, awaits_tls: &mut bool) -> Result<Connection, Error> {
-        match (&self.address.place, &self.tls) {
-            (ConnectionAddr::Tcp(host, port), None) => self.log_in(tcp(host, *port).await?).await,
+    async fn handshake(&self, awaiting_tls: &mut bool) -> Result<Connection, Error> {
+        match (&self.options.address, &self.tls) {
+            (ConnectionAddr::Tcp(host, port), None) => {
+                self.log_in(connect_tcp(host, *port).await?).await
+            }
             (ConnectionAddr::Tcp(host, port), Some(tls)) => {
                 let name = ServerName::try_from(host.clone());
                 let name = name.map_err(|error| network::Error::from_driver(&error))?;
                 let tls = TlsConnector::from(Arc::new(tls.config().await??));
-                let stream = tcp(host, *port).await?;
-                *awaits_tls = true;
+                let stream = connect_tcp(host, *port).await?;
+                *awaiting_tls = true;
                 let stream = tls.connect(name, stream).await?;
-                *awaits_tls = false;
+                *awaiting_tls = false;
                 self.log_in(stream).await
             }
             #[cfg(unix)]
@@ -106,13 +108,13 @@ impl Connector {
         &self,
         mut stream: impl AsyncRead + AsyncWrite + Send + Unpin + 'static,
     ) -> Result<Connection, Error> {
-        check_the_welcome(&mut stream).await?;
+        check_not_rejected(&mut stream).await?;
         // The driver's own limit would come before ours.
         let config = AsyncConnectionConfig::new().set_response_timeout(None);
         // It would also lose the code of a refusal to `SELECT`.
         let (login, database) = (
-            self.address.login.clone().set_db(0),
-            self.address.login.db(),
+            self.options.login.clone().set_db(0),
+            self.options.login.db(),
         );
         let (mut requests, driver) =
             MultiplexedConnection::new_with_config(&login, stream, config).await?;
@@ -136,7 +138,7 @@ impl Connector {
                 .exec_async(&mut requests)
                 .await;
             selected.map_err(|error| match Error::from(error) {
-                Error::Denied(_) => Error::MayNotSelect,
+                Error::Denied(_) => Error::SelectDenied,
                 Error::Refused(code) if code == "ERR" => Error::NoSuchDatabase,
                 other => other,
             })?;
@@ -147,7 +149,7 @@ impl Connector {
 
 /// A server that will not have us says so unasked, and hangs up. The driver would report only the
 /// hanging up.
-async fn check_the_welcome(
+async fn check_not_rejected(
     stream: &mut (impl AsyncRead + AsyncWrite + Unpin),
 ) -> Result<(), Error> {
     let sent = async {
@@ -155,7 +157,7 @@ async fn check_the_welcome(
         stream.flush().await
     };
     let (sent, mut reply) = (sent.await, Vec::new());
-    let mut start = BufReader::new(stream.take(LONGEST_GREETING));
+    let mut start = BufReader::new(stream.take(MAX_PING_REPLY_BYTES));
     start.read_until(b'\n', &mut reply).await?;
     if reply.starts_with(b"-ERR max number of clients") {
         return Err(Error::TooManyConnections);
@@ -169,7 +171,7 @@ async fn check_the_welcome(
     Ok(sent?)
 }
 
-async fn tcp(host: &str, port: u16) -> Result<TcpStream, Error> {
+async fn connect_tcp(host: &str, port: u16) -> Result<TcpStream, Error> {
     let stream = TcpStream::connect((host, port)).await?;
     stream.set_nodelay(true)?;
     Ok(stream)

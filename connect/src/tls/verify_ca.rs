@@ -12,12 +12,12 @@ use rustls::{
 };
 
 #[derive(Debug)]
-pub(super) struct AnyName {
+pub(super) struct ChainOnlyVerifier {
     pub(super) roots: RootCertStore,
     pub(super) algorithms: WebPkiSupportedAlgorithms,
 }
 
-impl ServerCertVerifier for AnyName {
+impl ServerCertVerifier for ChainOnlyVerifier {
     fn verify_server_cert(
         &self,
         certificate: &CertificateDer<'_>,
