@@ -1,4 +1,4 @@
-//! What needs no server. The rest is in the repository's `connect/server-tests`.
+//! The tests that need no server. The others are in the repository's `connect/server-tests`.
 
 use bankmobile_sso_connect::{Error, open};
 
@@ -6,6 +6,7 @@ fn error_for(url: &str) -> Error {
     pollster::block_on(open(url)).unwrap_err()
 }
 
+// Checks at compile time that the future of `open` can be sent to another thread.
 const _: fn() = || {
     fn sendable(_: impl Future<Output: Send + Sync + 'static> + Send) {}
     sendable(open(""));
@@ -56,7 +57,7 @@ fn a_wrong_url_is_an_error_at_once_even_if_the_store_is_lazy() {
     assert!(error.to_string().contains("postgres://"), "{error}");
 }
 
-/// rustls panics here unless the whole build has exactly one provider.
+/// `ClientConfig::builder` panics unless the whole build has exactly one cryptography provider.
 #[test]
 #[cfg(any(
     all(feature = "aws-lc-rs", not(feature = "ring")),

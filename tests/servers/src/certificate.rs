@@ -1,4 +1,4 @@
-//! A new authority, with a server's certificate and a client's from it.
+//! Creates a certificate authority, and a server and a client certificate that it has signed.
 
 use std::{fs, os::unix::fs::PermissionsExt, process::Command};
 
@@ -7,7 +7,7 @@ use rcgen::{
 };
 use tempfile::TempDir;
 
-/// Its folder has `authority`, `server` and `client`, each as a `.pem` and a `.key`.
+/// A temporary folder with `authority`, `server` and `client`, each as a `.pem` and a `.key` file.
 pub struct Certificate {
     folder: TempDir,
     authority: CertifiedIssuer<'static, KeyPair>,
@@ -18,12 +18,12 @@ impl Certificate {
         Self::from_an_authority(&listing(name))
     }
 
-    /// With no subject alternative name.
+    /// The server's certificate has `name` as its common name, and no subject alternative name.
     pub fn for_common_name(name: &str) -> Self {
         Self::from_an_authority(&common_name(name))
     }
 
-    /// As `openssl req -x509` makes it.
+    /// The server's certificate is a self-signed authority, like one from `openssl req -x509`.
     pub fn its_own_authority(name: &str) -> Self {
         let certificate = Self::new(listing(name));
         for ending in ["pem", "key"] {
@@ -40,8 +40,8 @@ impl Certificate {
         self.issue(whose, &expired);
     }
 
-    /// Replaces `server` or `client` as `openssl x509 -req` makes it. With no `extensions`, that is
-    /// version 1.
+    /// Reissues the `server` or `client` certificate with `openssl x509 -req`. With no
+    /// `extensions`, the result is an X.509 version 1 certificate.
     pub fn issue_with_openssl(&self, whose: &str, extensions: Option<&str>) {
         let mut script = format!(
             "openssl req -new -key {whose}.key -subj /CN=demo |

@@ -22,7 +22,7 @@ const SOCKET_ONLY: u16 = 5432;
 pub struct Database {
     folder: TempDir,
     pub port: u16,
-    /// For its next start, the seconds by which `faketime` moves its clock.
+    /// The offset in seconds that `faketime` applies to the server's clock, from its next start.
     pub clock: Option<&'static str>,
     /// PostgreSQL refuses to run as root, so root runs it as the user `postgres`.
     user_id: Option<u32>,
@@ -33,7 +33,7 @@ impl Database {
         Self::on_port(SOCKET_ONLY)
     }
 
-    /// One that also listens on a loopback port, for a `Proxy`.
+    /// Starts a server that also listens on a loopback port, which a `Proxy` needs.
     pub fn on_loopback() -> Self {
         Self::on_port(free_port())
     }
@@ -49,8 +49,8 @@ impl Database {
         database
     }
 
-    /// One that offers TLS on a loopback port, and wants `password` there. `connections` is
-    /// `hostssl` to accept nothing else, or `host`.
+    /// Starts a server that offers TLS on a loopback port, and requires `password` there.
+    /// `connections` is `hostssl` to accept only TLS, or `host` to accept plain connections too.
     pub async fn with_tls(certificate: &Certificate, connections: &str, password: &str) -> Self {
         let mut database = Self::create();
         database
@@ -67,7 +67,7 @@ impl Database {
         database
     }
 
-    /// For its next start.
+    /// Installs `certificate`, which takes effect at the next start.
     pub fn use_certificate(&self, certificate: &Certificate) {
         for (from, to) in [
             ("server.pem", "server.crt"),
@@ -81,7 +81,7 @@ impl Database {
         }
     }
 
-    /// For its next start.
+    /// Makes the server demand a client certificate, from its next start.
     pub fn demand_a_client_certificate(&self) {
         let data = self.folder.path().join("data");
         let rules = "local all all trust\nhostssl all all all md5 clientcert=verify-ca\n";
@@ -90,7 +90,7 @@ impl Database {
         fs::write(data.join("postgresql.auto.conf"), settings).unwrap();
     }
 
-    /// A running standby with the data of this moment, which gets no later change.
+    /// Starts a standby with a copy of the current data. It receives no later changes.
     pub fn lagging_standby(&self) -> Self {
         let standby = Self::without_data(free_port());
         let copy = ["-d", &self.url(), "-D", "data", "-c", "fast", "--no-sync"];
@@ -133,7 +133,7 @@ impl Database {
         let Some(offset) = self.clock else {
             return self.run("pg_ctl", &start);
         };
-        // `faketime` itself would wait for the server to end, so this takes only its library.
+        // The `faketime` command would wait for the server to exit, so preload only its library.
         let library = Command::new("faketime")
             .args(["-f", offset, "printenv", "LD_PRELOAD"])
             .output();
@@ -167,7 +167,7 @@ impl Database {
         self.start();
     }
 
-    /// A copy of the files, made while the server is stopped.
+    /// Stops the server, copies its files, and starts it again.
     pub fn take_a_cold_backup(&self) {
         self.stop();
         self.run("cp", &["-a", "data", "backup"]);
@@ -190,7 +190,8 @@ impl Database {
         self.signal_every_process(Signal::CONT);
     }
 
-    /// Each of them works in the data folder. The second pass finds any that the first let start.
+    /// Signals every process whose working directory is this server's data folder. A second pass
+    /// catches any process that started during the first.
     fn signal_every_process(&self, signal: Signal) {
         let data = self.folder.path().join("data");
         for process in (0..2).flat_map(|_| fs::read_dir("/proc").unwrap().flatten()) {
@@ -207,7 +208,7 @@ impl Database {
         fs::read_to_string(self.folder.path().join("server.log")).unwrap()
     }
 
-    /// Each statement has a transaction of its own.
+    /// Runs each statement in its own transaction.
     pub async fn execute(&self, statements: &[&str]) {
         let client = self.connect().await;
         for statement in statements {
@@ -226,7 +227,7 @@ impl Database {
         format!("host='{folder}' port={port} user=demo dbname=postgres")
     }
 
-    /// In the form that every driver reads.
+    /// Returns a `postgres://` URL for `role`, which is the form that every driver accepts.
     pub fn url_for(&self, role: &str) -> String {
         let folder = self.socket_folder().replace('/', "%2F");
         format!("postgres://{role}@{folder}:{}/postgres", self.port)
@@ -247,7 +248,7 @@ impl Database {
         self.run("pg_ctl", &[&["-D", "data"], args].concat());
     }
 
-    /// Runs in the database's folder, as its user.
+    /// Returns a command that runs in the database's folder, as the server's user.
     pub fn command(&self, program: &Path) -> Command {
         let mut command = Command::new(program);
         command.current_dir(&self.folder);
@@ -282,7 +283,8 @@ pub async fn count(client: &Client, rows: &str) -> i64 {
     client.query_one(&sql, &[]).await.unwrap().get(0)
 }
 
-/// Has `used_links` run the PL/pgSQL `body` for each statement, or row, that `event` describes.
+/// Adds a trigger that runs the PL/pgSQL `body`. `event` is, for example,
+/// `BEFORE INSERT ON used_links FOR EACH ROW`.
 pub async fn add_trigger(client: &Client, event: &str, body: &str) {
     let sql = format!(
         "CREATE FUNCTION hook() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN {body}; RETURN NEW; END $$;

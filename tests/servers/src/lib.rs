@@ -15,8 +15,9 @@ use std::{
     time::Duration,
 };
 
-/// For a server that cannot pick a port. These lie below the ones that the system hands out, so
-/// that nothing takes one while its server is stopped. A Redis cluster also takes port + 10,000.
+/// Returns a free port, for a server that cannot pick its own. The port is below the system's
+/// ephemeral range, so no outgoing connection takes it while its server is stopped. The port 10,000
+/// higher is free too, because a Redis cluster needs it.
 pub fn free_port() -> u16 {
     static TRIED: AtomicU32 = AtomicU32::new(0);
     // Processes that start together have neighbouring IDs, and must not pick the same ports.
@@ -29,7 +30,7 @@ pub fn free_port() -> u16 {
         .expect("a free port")
 }
 
-/// Polls for up to half a minute.
+/// Polls `is_so` until it returns `true`. Panics after about half a minute.
 pub async fn wait_until(what: &str, mut is_so: impl AsyncFnMut() -> bool) {
     for _ in 0..300 {
         if is_so().await {

@@ -1,14 +1,15 @@
-//! A network of a test's own, with no way out. In it, `ELSEWHERE` is this machine, though no loopback
-//! address.
+//! Runs a test in its own network namespace, which has no route to the outside. There, `ELSEWHERE`
+//! is an address of this machine that is not a loopback address.
 
 use std::{env, fs, os::unix::fs::MetadataExt, process::Command, thread};
 
-/// From the range that is kept for documentation.
+/// An address from the range that is reserved for documentation.
 pub const ELSEWHERE: &str = "192.0.2.1";
 
 const INSIDE: &str = "TEST_HAS_ITS_OWN_NETWORK";
 
-/// Call it first. It runs the test again in a new namespace, and gives `true` only to that run.
+/// Runs the current test again in a new network namespace. Returns `true` in that inner run, and
+/// `false` in the outer run, which should then return. Call this at the start of the test.
 pub fn has_its_own_network() -> bool {
     if env::var_os(INSIDE).is_some() {
         run(Command::new("ip").args(["link", "set", "lo", "up"]));

@@ -14,7 +14,7 @@ pub struct PgBouncer {
 }
 
 impl PgBouncer {
-    /// With default settings, apart from `pool_mode`.
+    /// Starts PgBouncer with default settings, apart from `pool_mode`.
     pub async fn start(database: &Database, pool_mode: &str) -> Self {
         Self::with(database, &format!("pool_mode = {pool_mode}")).await
     }
@@ -23,7 +23,7 @@ impl PgBouncer {
         Self::on_port(database, 6432, settings).await
     }
 
-    /// One that accepts nothing but TLS on a loopback port.
+    /// Starts PgBouncer on a loopback port that accepts only TLS.
     pub async fn with_tls(database: &Database, certificate: &Certificate) -> Self {
         Self::with_tls_and(database, certificate, "client_tls_sslmode = require").await
     }
@@ -63,10 +63,10 @@ impl PgBouncer {
         fs::write(format!("{folder}/users.txt"), r#""demo" """#).unwrap();
 
         let socket = Path::new(folder).join(format!(".s.PGSQL.{port}"));
-        // An earlier one may have left it behind.
+        // An earlier PgBouncer may have left its socket file behind.
         let _ = fs::remove_file(&socket);
 
-        // Debian keeps it off an ordinary user's PATH.
+        // Debian installs PgBouncer outside an ordinary user's PATH.
         let debian = Path::new("/usr/sbin/pgbouncer");
         let program = if debian.exists() {
             debian

@@ -1,4 +1,4 @@
-//! One loopback address in front of a test's servers, as a hosted store or a website has.
+//! A TCP proxy on loopback, which can delay, silence or redirect connections to a test's server.
 
 use std::{
     collections::HashMap,
@@ -20,7 +20,8 @@ pub struct Proxy {
 #[derive(Default)]
 struct State {
     target: AtomicU16,
-    /// A connection passes data on only while this has the value that it had at the start.
+    /// Incremented by `silence`. A connection forwards data only during the round in which it
+    /// opened.
     round: AtomicUsize,
     /// For each round, how many directions of its connections are still open.
     open: Mutex<HashMap<usize, usize>>,
@@ -28,7 +29,7 @@ struct State {
     closes: AtomicBool,
     handshake_delay: Mutex<Duration>,
     data_delay: Mutex<Duration>,
-    /// What the next HTTP post gets, in place of being passed on.
+    /// The response to send to the next HTTP POST, instead of forwarding that request.
     own_answer: Mutex<Option<String>>,
 }
 
@@ -52,7 +53,8 @@ impl Proxy {
         proxy
     }
 
-    /// As a firewall does. `answer` is the status, and any headers.
+    /// Starts a proxy that answers the first POST itself, as a web firewall might. `answer` is the
+    /// HTTP status, followed by any headers.
     pub fn answering_the_first_post(origin: &str, answer: &str) -> Self {
         let proxy = Self::to(origin.rsplit(':').next().unwrap().parse().unwrap());
         let answer =
@@ -70,12 +72,12 @@ impl Proxy {
         format!("postgres://{role}@127.0.0.1:{port}/postgres?sslmode=disable")
     }
 
-    /// Affects only new connections.
+    /// Sends new connections to the port `target`. Open connections are not affected.
     pub fn switch_to(&self, target: u16) {
         self.state.target.store(target, SeqCst);
     }
 
-    /// The connections that are open stay open, and lose all that is sent. New ones work.
+    /// Makes the open connections discard all data without closing. New connections work.
     pub fn silence(&self) {
         self.state.round.fetch_add(1, SeqCst);
     }
@@ -87,7 +89,7 @@ impl Proxy {
             .any(|(&round, &count)| round < current && count > 0)
     }
 
-    /// The connections that are open look so until something is sent. New ones work.
+    /// Makes each open connection close as soon as data is sent on it. New connections work.
     pub fn close_at_the_next_request(&self) {
         self.state.closes.store(true, SeqCst);
         self.silence();
@@ -97,7 +99,7 @@ impl Proxy {
         *self.state.handshake_delay.lock().unwrap() = delay;
     }
 
-    /// In each direction.
+    /// Delays all data by `delay`, in each direction.
     pub fn delay_data(&self, delay: Duration) {
         *self.state.data_delay.lock().unwrap() = delay;
     }

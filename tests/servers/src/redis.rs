@@ -19,7 +19,7 @@ pub struct Redis {
 }
 
 impl Redis {
-    /// One that keeps every write through a crash.
+    /// Starts a server that keeps every write through a crash.
     pub fn create() -> Self {
         Self::with(&["--appendonly", "yes", "--appendfsync", "always"])
     }
@@ -39,7 +39,7 @@ impl Redis {
         redis
     }
 
-    /// One that accepts nothing but TLS.
+    /// Starts a server that accepts only TLS.
     pub fn with_tls(certificate: &Certificate, password: &str) -> Self {
         let (server, key) = (
             certificate.path("server.pem"),
@@ -69,7 +69,7 @@ impl Redis {
         redis
     }
 
-    /// For the next start.
+    /// Adds command-line settings, which take effect at the next start.
     pub fn add_settings(&mut self, settings: &[&str]) {
         self.settings
             .extend(settings.iter().map(|&word| word.into()));
@@ -96,7 +96,7 @@ impl Redis {
         })
     }
 
-    /// As in a crash.
+    /// Kills the server, as a crash would.
     pub fn stop(&mut self) {
         if let Some(mut process) = self.process.take() {
             let _ = process.kill();
@@ -119,7 +119,7 @@ impl Redis {
         .await;
     }
 
-    /// A node of a cluster, with the hash slots from `first` to `last`.
+    /// Starts a cluster node that serves the hash slots from `first` to `last`.
     pub fn shard(first: &str, last: &str) -> Self {
         let shard = Self::with(&["--cluster-enabled", "yes"]);
         shard.run::<()>(&["CLUSTER", "ADDSLOTSRANGE", first, last]);
@@ -168,7 +168,8 @@ impl Redis {
         command.arg(&words[1..]).query(&mut client).unwrap()
     }
 
-    /// For a command that keeps the server busy. Hold the connection for as long as it runs.
+    /// Sends a command that keeps the server busy, without waiting for the reply. Keep the returned
+    /// connection for as long as the command runs.
     pub fn run_without_waiting(&self, words: &[&str]) -> redis::Connection {
         let client = redis::Client::open(self.url()).unwrap();
         let mut connection = client.get_connection().unwrap();

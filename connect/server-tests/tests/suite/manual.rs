@@ -1,4 +1,4 @@
-//! The manual's blocks are the ones that the other tests run.
+//! Runs the manual's own code blocks and instructions, to check that they work.
 
 use bankmobile_sso::SharedReplayStore;
 use server_tests::links::reason;
@@ -24,7 +24,8 @@ fn blocks(page: &'static str, language: &str) -> Vec<&'static str> {
     blocks.filter_map(|block| block.strip_prefix(language)?.strip_prefix('\n')).collect()
 }
 
-/// The tables, and then the role `sso_store`.
+/// Returns the migration's SQL blocks. The first creates the tables, and the second
+/// creates the role `sso_store`.
 pub fn migration() -> Vec<&'static str> {
     blocks(MIGRATION, "sql")
 }

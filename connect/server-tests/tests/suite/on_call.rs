@@ -1,4 +1,5 @@
-//! Each event in the table for whoever is on call puts that row's words in the log.
+//! Causes each event in the "On call" table of docs/operations.md, and checks that the
+//! log has the words which that row quotes.
 
 use std::time::Duration;
 

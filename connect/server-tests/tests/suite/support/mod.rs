@@ -16,7 +16,8 @@ pub const PARTITIONED: &str = "DROP TABLE used_links;
 pub const GRANT: &str =
     "GRANT SELECT, INSERT, DELETE ON used_links, used_links_marker TO app";
 
-/// The role `app` has the rights that the manual asks for, and no others.
+/// Starts PostgreSQL with the store's tables. The role `app` has only the privileges that
+/// the manual asks for.
 pub async fn database() -> Database {
     database_with(SharedReplayStore::POSTGRES_SCHEMA).await
 }
@@ -27,7 +28,8 @@ pub async fn database_with(tables: &str) -> Database {
     database
 }
 
-/// The winner of a race is slow to commit, so that the loser surely begins before it does.
+/// Starts PostgreSQL with `SERIALIZABLE` as its default isolation level. Inserts are
+/// slowed down, so that the loser of a race always begins before the winner commits.
 pub async fn database_that_is_serializable() -> Database {
     let database = database().await;
     let default =

@@ -6,7 +6,7 @@ use test_servers::{
 
 use super::database;
 
-/// Makes two tests of each `async fn(Server)`.
+/// Turns each `async fn(Server)` into two tests: one on PostgreSQL and one on Redis.
 macro_rules! on_both_servers {
     ($needs:literal: $($case:ident),+ $(,)?) => {$(
         mod $case {
@@ -40,7 +40,7 @@ impl Server {
         Self::Redis(Redis::with(&[]))
     }
 
-    /// A new one of the same kind.
+    /// Starts another server of the same kind.
     pub async fn another(&self) -> Self {
         match self {
             Self::Postgres(_) => Self::postgres().await,
@@ -69,7 +69,8 @@ impl Server {
         }
     }
 
-    /// It keeps its connections and takes new ones, but answers nothing.
+    /// Suspends the server. Connections stay open and new ones are accepted, but nothing
+    /// is answered.
     pub fn freeze(&self) {
         match self {
             Self::Postgres(database) => database.freeze(),
@@ -104,7 +105,7 @@ impl Server {
         }
     }
 
-    /// Only for one that has TLS.
+    /// Restarts the server with another certificate. The server must already use TLS.
     pub fn restart_with(&mut self, certificate: &Certificate) {
         match self {
             Self::Postgres(database) => database.use_certificate(certificate),
@@ -130,7 +131,7 @@ impl Server {
         }
     }
 
-    /// It stays up, but refuses writes.
+    /// Makes this server refuse writes while it keeps running, as a former primary does.
     pub async fn step_down_for(&self, successor: &Self) {
         let read_only = "ALTER SYSTEM SET default_transaction_read_only = on";
         match self {
@@ -141,13 +142,14 @@ impl Server {
         }
     }
 
-    /// Only for PostgreSQL.
+    /// Runs an SQL statement. Panics on Redis.
     pub async fn execute(&self, statement: &str) {
         let Self::Postgres(database) = self else { panic!("Redis takes no SQL") };
         database.execute(&[statement]).await;
     }
 
-    /// Every record stays.
+    /// Invalidates the marker, the record by which the store detects data loss, but keeps
+    /// the record of every used link.
     pub async fn spoil_only_the_marker(&self) {
         match self {
             Self::Postgres(database) => {
@@ -157,7 +159,7 @@ impl Server {
         }
     }
 
-    /// It takes the records, and destroys the marker.
+    /// Deletes every record of a used link, in a way that also invalidates the marker.
     pub async fn flush(&self) {
         match self {
             Self::Postgres(database) => database.execute(&["TRUNCATE used_links"]).await,

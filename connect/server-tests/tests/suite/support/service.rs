@@ -21,7 +21,7 @@ impl Service {
         Self::try_start(url, &[]).unwrap()
     }
 
-    /// One that trusts this authority alone.
+    /// Starts a service that trusts only this certificate authority.
     pub fn try_start_trusting(
         authority: &Certificate,
         url: &str,
@@ -29,13 +29,14 @@ impl Service {
         Self::try_start(url, &[("SSL_CERT_FILE", &authority.path("authority.pem"))])
     }
 
-    /// The error is the whole log of one that did not open.
+    /// Starts a service with only these environment variables. If `open` fails, returns
+    /// the service's whole log as the error.
     pub fn try_start(url: &str, variables: &[(&str, &str)]) -> Result<Self, String> {
         let log = NamedTempFile::new().unwrap();
         Self::spawn(url, variables, log.reopen().unwrap().into(), log)
     }
 
-    /// `logger` is `log` or `tracing`, and writes to `errors`.
+    /// Starts a service that logs to `errors`. `logger` is `"log"` or `"tracing"`.
     pub fn start_logging_to(errors: impl Into<Stdio>, logger: &str, url: &str) -> Self {
         Self::spawn(
             url,
@@ -64,7 +65,8 @@ impl Service {
         if service.read_line() == "open" { Ok(service) } else { Err(service.whole_log()) }
     }
 
-    /// The reasons for `count` new links at once. Each student ID starts with `secret`.
+    /// Redeems `count` new links at once, and returns the reason code of each outcome.
+    /// Each student ID starts with `secret`, so that tests can search the log for a leak.
     pub fn reasons(&mut self, count: usize) -> Vec<String> {
         static STUDENTS: AtomicUsize = AtomicUsize::new(0);
         let ids = (0..count).map(|_| format!("secret{}", STUDENTS.fetch_add(1, Relaxed)));

@@ -1,4 +1,4 @@
-//! New links at a steady rate, whatever becomes of the earlier ones.
+//! Redeems new links at a steady rate, without waiting for earlier calls to finish.
 
 use std::{
     sync::atomic::{AtomicU64, Ordering::Relaxed},
@@ -12,9 +12,10 @@ use tokio::{sync::oneshot, task::JoinHandle, time::sleep_until};
 
 use super::{SIGNED_ON, sign_on};
 
-const LONGEST_CALL: Duration = Duration::from_secs(7);
-/// How long the traffic goes on once it must work.
-const PROOF: Duration = Duration::from_secs(2);
+const MAX_CALL_TIME: Duration = Duration::from_secs(7);
+/// How long the traffic continues after the deadline for recovery, to show that calls
+/// succeed.
+const OBSERVATION_TIME: Duration = Duration::from_secs(2);
 
 pub struct Traffic {
     stop: oneshot::Sender<()>,
@@ -44,14 +45,14 @@ impl Traffic {
         Self { stop, calls }
     }
 
-    /// Call it as the fault ends. No call may have taken over seven seconds, and every call must work
-    /// once `seconds` have passed.
+    /// Checks that every call succeeds from `seconds` after now, and that no call took
+    /// over seven seconds. Call this as soon as the outage ends.
     pub async fn assert_works_within(self, seconds: u64) {
         let (now, allowed) = (Instant::now(), Duration::from_secs(seconds));
-        sleep_until((now + allowed + PROOF).into()).await;
+        sleep_until((now + allowed + OBSERVATION_TIME).into()).await;
         self.stop.send(()).unwrap();
         let calls =
-            tokio::time::timeout(LONGEST_CALL, join_all(self.calls.await.unwrap()));
+            tokio::time::timeout(MAX_CALL_TIME, join_all(self.calls.await.unwrap()));
         let calls = calls.await.expect("calls still hang");
         let calls: Vec<_> = calls.into_iter().map(Result::unwrap).collect();
 
@@ -60,7 +61,7 @@ impl Traffic {
         let failed_for = last_failure.map_or(Duration::ZERO, |call| call.started - now);
         println!("the longest call took {longest:?}; calls failed for {failed_for:?}");
         assert!(failed_for < allowed, "{last_failure:?}");
-        assert!(longest <= LONGEST_CALL);
+        assert!(longest <= MAX_CALL_TIME);
     }
 }
 
@@ -70,13 +71,14 @@ async fn call(store: SharedReplayStore) -> Call {
     Call { started, took: started.elapsed(), reason }
 }
 
-/// Each is for another student, whose ID starts with `secret`.
+/// Returns a link for a new student, whose ID starts with `secret`.
 pub fn new_link() -> Admitted {
     static STUDENTS: AtomicU64 = AtomicU64::new(0);
     sign_on(&format!("secret{}", STUDENTS.fetch_add(1, Relaxed)), 0)
 }
 
-/// So many at once that they fill a pool, and try each connection in it.
+/// Checks that 40 links sign on at once, which is enough to use every connection in a
+/// pool.
 pub async fn assert_many_sign_on(store: &SharedReplayStore) {
     let links = [(); 40].map(|()| new_link());
     let reasons = join_all(links.iter().map(|link| reason(store, link))).await;
