@@ -1,4 +1,5 @@
-//! Picks the server that a URL names, and gives the library its function.
+//! Chooses PostgreSQL or Redis from the URL, and builds a `SharedReplayStore` that sends its
+//! requests there.
 
 use std::{error::Error as StdError, sync::Arc};
 
@@ -25,9 +26,10 @@ pub(crate) enum Backend {
 }
 
 impl Backend {
-    /// It sends nothing. Its requests will run on `runtime`, wherever they are awaited.
+    /// Parses `url` and prepares its backend, without connecting. Requests will run on `runtime`,
+    /// whichever executor awaits them.
     pub(crate) fn new(url: &str, runtime: Handle, log: &Logger) -> Result<Self, ErrorKind> {
-        // A secret file ends in a newline.
+        // A URL that was read from a secret file usually ends in a newline.
         let url = url.trim_end();
         match Kind::of(url)? {
             #[cfg(feature = "postgres")]
@@ -51,7 +53,8 @@ impl Backend {
         }
     }
 
-    /// Unlike a request, it waits for as long as a handshake may take.
+    /// Opens the first connection. This waits as long as a handshake may take, whereas a request
+    /// waits only for `timeouts::ACQUIRE`.
     pub(crate) async fn connect(&self) -> Result<(), SharedStoreError> {
         match *self {
             #[cfg(feature = "postgres")]
@@ -61,6 +64,7 @@ impl Backend {
         }
     }
 
+    /// Builds the store. The library calls the closure given here for each request that it sends.
     pub(crate) fn store(&self, log: Arc<OutageLog>) -> SharedReplayStore {
         match *self {
             #[cfg(feature = "postgres")]
@@ -87,11 +91,12 @@ fn to_store_error(failure: impl RequestError) -> SharedStoreError {
     SharedStoreError::safe_to_show(failure)
 }
 
+/// Tells the outage log how a request ended, and converts its error for the library.
 fn record_outcome(
     outcome: Result<String, impl RequestError>,
     log: &OutageLog,
 ) -> Result<String, Box<dyn StdError + Send + Sync>> {
-    // Tending logs its own failures, as not all of them are outages.
+    // The maintenance task logs its own failures, because not all of them are outages.
     let is_from_caller = Purpose::current() == Purpose::Caller;
     let failure = match outcome {
         Ok(reply) => {
@@ -103,7 +108,8 @@ fn record_outcome(
         Err(failure) => failure,
     };
     if failure.may_be_misconfiguration() {
-        // Tending meets the same fault, and logs what the library makes of it.
+        // Return the plain error, so that the library checks the server's configuration and gives
+        // advice. The next maintenance pass meets the same problem, and logs that advice.
         return Err(failure.into());
     }
     let error = to_store_error(failure);

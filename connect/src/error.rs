@@ -1,4 +1,4 @@
-//! Why the store could not be opened.
+//! The error that `open` and `open_lazy` return.
 
 use std::{fmt, io};
 
@@ -8,8 +8,8 @@ use crate::{tls, url};
 
 /// Why [`open`](crate::open) or [`open_lazy`](crate::open_lazy) failed.
 ///
-/// `Display` names the cause, and `Debug` says the same. Neither shows a password. There is no
-/// `source()`, because a driver's own error may quote one.
+/// `Display` names the cause, and `Debug` prints the same message. Neither shows a password. There
+/// is no `source()`, because a driver's own error may quote the password.
 #[derive(thiserror::Error)]
 #[error("cannot open the replay store: {0}")]
 pub struct Error(ErrorKind);
@@ -22,9 +22,9 @@ pub(crate) enum ErrorKind {
     Tls(#[from] tls::Error),
     #[error(transparent)]
     Server(#[from] SharedStoreError),
-    #[error("cannot start its thread: {0}")]
+    #[error("cannot start its background thread: {0}")]
     SpawnThread(io::Error),
-    #[error("its thread has stopped")]
+    #[error("its background thread has stopped")]
     ThreadStopped,
 }
 

@@ -1,3 +1,31 @@
+// Overview for readers of the source. The public documentation is README.md.
+//
+// The `bankmobile-sso` library decides whether a link has been used before. It writes the SQL and
+// the Redis commands and interprets the replies, but does no I/O. This crate sends those requests.
+//
+// Opening a store:
+//
+// 1. `thread.rs` starts a thread with its own tokio runtime, on which all I/O runs.
+// 2. `backend.rs` chooses the server with `url.rs`. Then `postgres/url.rs` or `redis/url.rs` parses
+//    the URL, and `backend.rs` gives the library a closure that sends one request.
+// 3. `maintenance.rs` runs a maintenance pass, which is one call of `SharedReplayStore::tend`,
+//    about once a second. A pass detects data loss and deletes expired records.
+//
+// The path of one request:
+//
+// 1. The program calls `SharedReplayStore::redeem`, which records a link as used, or refuses it if
+//    it was used before. The library calls the closure in `backend.rs`.
+// 2. `postgres/mod.rs` or `redis/mod.rs` spawns the request on the store's runtime.
+// 3. The request waits for a connection. `postgres/pool.rs` lends one from a pool, while
+//    `redis/mod.rs` shares a single connection. Each folder's `connector.rs` opens new connections,
+//    with the configuration from `tls/`.
+// 4. The request is sent. On PostgreSQL, `postgres/connection.rs` runs it in its own transaction.
+// 5. On a failure, the folder's `error.rs` or `network.rs` turns the driver's error into one that
+//    shows no password or student ID.
+// 6. `backend.rs` reports the outcome to `log/outage.rs`, and returns it to the library.
+//
+// `timeouts.rs` has the time limits for these steps.
+
 #![doc = include_str!("../README.md")]
 #![forbid(unsafe_code)]
 #![cfg_attr(
@@ -26,25 +54,29 @@ use tokio::sync::oneshot;
 pub use self::error::Error;
 use self::error::ErrorKind;
 
-/// Opens the store of used links at `url`, and returns once new links work.
+/// Opens the store of used links at `url`, and returns once the store accepts new links.
 ///
-/// Call it once, at start-up, and clone the store. A thread keeps the store connected and tends it,
-/// until the last clone is dropped. The [crate's page](crate) lists the forms of `url`.
+/// Call it once, at start-up, and clone the store. The [crate's page](crate) lists the forms of
+/// `url`.
 ///
-/// If your program forks, as it does to become a daemon, open the store after the fork. A child
-/// process does not inherit the store's thread, so `redeem` on an inherited store would hang.
+/// A background thread keeps the store connected until the last clone is dropped. If your program
+/// forks, as it does to become a daemon, open the store after the fork. A child process does not
+/// inherit that thread, so [`redeem`](SharedReplayStore::redeem) on an inherited store would hang.
 ///
-/// Tending sends one request a second to Redis, or two to PostgreSQL. So a host that charges for each
-/// request, or sleeps when it is idle, will cost more. PostgreSQL lists the connections under your
-/// program's name, unless the URL has an `application_name`.
+/// About once a second, the thread runs a maintenance pass: one call of
+/// [`tend`](SharedReplayStore::tend). A pass sends one request to Redis, or two to PostgreSQL. So a
+/// host that charges for each request, or sleeps when it is idle, will cost more. PostgreSQL lists
+/// the connections under your program's name, unless the URL has an `application_name`.
 ///
-/// On a new server, or after a loss of records, it waits for the next second by the later of this
-/// machine's clock and the server's.
+/// On a new server, or after data loss, the store refuses links dated before the next whole second.
+/// `open` waits for that second, which is taken from this machine's clock or the server's,
+/// whichever is later.
 ///
 /// # Errors
 ///
-/// If the URL asks for something that cannot be done, or the server cannot be reached or is set up
-/// wrongly. It tries once. A service that must start during an outage calls [`open_lazy`] instead.
+/// Fails if the URL is invalid or has an unsupported option, or if the server cannot be reached or
+/// is misconfigured. `open` does not retry. A service that must start during an outage should call
+/// [`open_lazy`] instead.
 pub async fn open(url: &str) -> Result<SharedReplayStore, Error> {
     let (sender, receiver) = oneshot::channel();
     let store = thread::start(url, Some(sender))?;
@@ -52,14 +84,16 @@ pub async fn open(url: &str) -> Result<SharedReplayStore, Error> {
     Ok(store)
 }
 
-/// As [`open`], but it returns at once, and connects in the background.
+/// Like [`open`], but returns at once and connects in the background.
 ///
-/// Links are case 7 until it has connected, and the log says why.
-/// [`is_ready`](SharedReplayStore::is_ready) tells when new links work.
+/// Until the store has connected, redeeming a link fails with case 7 (service unavailable), and the
+/// log says why. [`is_ready`](SharedReplayStore::is_ready) tells you when the store accepts new
+/// links. As with `open`, a program that forks must call this after the fork.
 ///
 /// # Errors
 ///
-/// If the URL asks for something that cannot be done.
+/// Fails if the URL is invalid or has an unsupported option, or if a certificate file that the
+/// connection needs cannot be used.
 pub fn open_lazy(url: &str) -> Result<SharedReplayStore, Error> {
     Ok(thread::start(url, None)?)
 }

@@ -1,5 +1,11 @@
-//! Tends the store. A loss counts from when it is noticed, so if that were left to the next
-//! student, it would cost them their link.
+//! The background task that runs a maintenance pass about once a second.
+//!
+//! A maintenance pass is one call of `SharedReplayStore::tend`. It checks the server's
+//! configuration, detects data loss, and deletes expired records.
+//!
+//! After data loss, the store refuses every link dated before the moment when the loss was
+//! detected. Without this task, the next student's request would be the first to detect the loss,
+//! and that student's link would be refused.
 
 use std::time::Duration;
 
@@ -14,10 +20,12 @@ use crate::log::{Logger, outage::OutageLog};
 const PASS_INTERVAL: Duration = Duration::from_secs(1);
 
 tokio::task_local! {
+    /// Set during a maintenance pass. The library sends all requests through one closure, so this
+    /// is how that closure learns a request's `Purpose`.
     static IN_MAINTENANCE: ();
 }
 
-/// Who a request is sent for.
+/// Whether a request belongs to a maintenance pass, or to a call from the user's program.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Purpose {
     Maintenance,
@@ -36,6 +44,7 @@ pub(crate) struct MaintenanceTask<'a> {
     store: &'a SharedReplayStore,
     log: Logger,
     outages: &'a OutageLog,
+    /// The result of the last successful pass: links dated before this time are refused.
     remembers_from: Option<DateTime<Utc>>,
 }
 
@@ -49,13 +58,16 @@ impl<'a> MaintenanceTask<'a> {
         }
     }
 
+    /// Runs one pass, and then sleeps until the store would accept a newly made link.
     pub(crate) async fn wait_until_ready(&mut self) -> Result<(), SharedStoreError> {
         let remembers_from = self.run_pass().await?;
         sleep((remembers_from - Utc::now()).to_std().unwrap_or_default()).await;
         Ok(())
     }
 
+    /// Runs passes for ever, and logs their failures.
     pub(crate) async fn run(mut self) {
+        // If `wait_until_ready` has just run a pass, do not run another at once.
         if self.remembers_from.is_some() {
             sleep(PASS_INTERVAL).await;
         }
@@ -63,9 +75,10 @@ impl<'a> MaintenanceTask<'a> {
         loop {
             match self.run_pass().await {
                 Err(error) if !self.store.is_ready() => {
-                    self.outages.record_maintenance_failure(&error)
+                    self.outages.record_maintenance_failure(&error);
                 }
-                // If links work, only the sweep can have failed.
+                // The store is still ready, so only the deletion of expired records can have
+                // failed.
                 Err(error) => {
                     self.outages.record_maintenance_success();
                     let cause = error.to_string();
@@ -87,6 +100,8 @@ impl<'a> MaintenanceTask<'a> {
         }
     }
 
+    /// Runs one pass, and returns the time before which links are refused. If that time has moved
+    /// forward, the store has detected data loss, and this logs a warning.
     async fn run_pass(&mut self) -> Result<DateTime<Utc>, SharedStoreError> {
         let time = IN_MAINTENANCE.scope((), self.store.tend()).await?;
         match self.remembers_from.replace(time) {
@@ -96,7 +111,10 @@ impl<'a> MaintenanceTask<'a> {
                 );
             }),
             Some(earlier) if time > earlier => self.log.write(move || {
-                tracing::warn!("the replay store may have lost records: it remembers from {time}");
+                tracing::warn!(
+                    "the replay store may have lost records: it remembers from {time}, and \
+                     refuses links dated before then"
+                );
             }),
             _ => {}
         }

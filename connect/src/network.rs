@@ -1,4 +1,4 @@
-//! The ways in which either server can be out of reach.
+//! Network errors, which are the same for PostgreSQL and Redis.
 
 use std::{error::Error as StdError, io, iter};
 
@@ -10,20 +10,23 @@ use crate::tls;
 pub(crate) enum Error {
     #[error("nothing listens at the address in the URL")]
     NotListening,
-    #[error("it did not answer in time")]
+    #[error("the server did not answer in time")]
     TimedOut,
     #[error("the connection was closed")]
     Closed,
     #[error(transparent)]
     Tls(#[from] tls::Error),
-    #[error("the store's thread has stopped")]
+    #[error("the store's background thread has stopped")]
     ThreadStopped,
     #[error("{0}")]
     Other(String),
 }
 
 impl Error {
-    /// For a driver's error that holds no reply of the server's, and so quotes no request.
+    /// Classifies a driver's network or TLS error.
+    ///
+    /// The error's text may be kept. So do not pass an error that contains a reply from the server,
+    /// because a reply may quote the request.
     pub(crate) fn from_driver(error: &(dyn StdError + 'static)) -> Self {
         if let Some(tls_error) = tls::Error::find_in(error) {
             return tls_error.into();
@@ -31,7 +34,7 @@ impl Error {
         let causes = || iter::successors(Some(error), |&cause| cause.source());
         let io_error = causes().find_map(|cause| cause.downcast_ref::<io::Error>());
         match io_error.map(io::Error::kind) {
-            // The second is a socket file that is missing.
+            // `NotFound` means that a Unix socket's file is missing.
             Some(io::ErrorKind::ConnectionRefused | io::ErrorKind::NotFound) => Self::NotListening,
             Some(io::ErrorKind::TimedOut) => Self::TimedOut,
             Some(

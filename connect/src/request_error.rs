@@ -1,9 +1,10 @@
-//! What the errors of both servers have in common.
+//! The trait that the PostgreSQL and Redis error types share.
 
 use std::error::Error;
 
-/// Why a request failed, in words that hold no password and no student ID.
+/// The error of a failed request. Its message never contains a password or a student ID.
 pub(crate) trait RequestError: Error + Send + Sync + 'static {
-    /// If so, the library can say more, once it has asked the server about its set-up.
+    /// Whether the server's configuration may be the cause, as with a missing table or privilege.
+    /// The library can then inspect that configuration and give a more helpful error.
     fn may_be_misconfiguration(&self) -> bool;
 }

@@ -1,5 +1,7 @@
-//! The store's own thread and runtime. They keep its time limits for a caller with any executor or
-//! none, and see a request to its end even if the caller has gone.
+//! Starts the store's own thread and tokio runtime.
+//!
+//! All I/O and timers run there. So the timeouts work whichever executor the caller uses, and a
+//! request ends cleanly even if the caller drops its future.
 
 use std::{
     io,
@@ -26,10 +28,14 @@ use crate::{
 
 const CLONE_POLL_INTERVAL: Duration = Duration::from_millis(250);
 
-/// Tells `open` that links work, or why not.
+/// Tells `open` that the store is ready, or why it could not be opened.
 type OpenSender = oneshot::Sender<Result<(), ErrorKind>>;
 
-/// With nobody waiting for it to be `opened`, the thread keeps trying after a failure.
+/// Builds the store, and starts the thread that maintains it.
+///
+/// `open` passes a sender in `opened`. The thread reports the result of its first attempt to
+/// connect there, and stops if that attempt failed. `open_lazy` passes `None`, and the thread keeps
+/// trying.
 pub(crate) fn start(url: &str, opened: Option<OpenSender>) -> Result<SharedReplayStore, ErrorKind> {
     let (handle, work) = spawn().map_err(ErrorKind::SpawnThread)?;
     let log = Logger::start().map_err(ErrorKind::SpawnThread)?;
@@ -51,10 +57,14 @@ pub(crate) fn start(url: &str, opened: Option<OpenSender>) -> Result<SharedRepla
     Ok(store)
 }
 
+/// The future that the thread runs.
 type Work = Pin<Box<dyn Future<Output = ()> + Send>>;
 
-/// The thread ends with its work, or at once if it is given none. It makes and drops its runtime
-/// itself, because dropping one inside a caller's would panic.
+/// Spawns the thread. Returns a handle to its runtime, and a sender for the future to run.
+///
+/// The thread ends when that future does, or as soon as the sender is dropped unused. The thread
+/// creates and drops the runtime itself, because dropping a runtime inside the caller's async code
+/// would panic.
 fn spawn() -> io::Result<(Handle, oneshot::Sender<Work>)> {
     let (work, work_receiver) = oneshot::channel::<Work>();
     let (handle_sender, handle) = mpsc::channel();
@@ -65,7 +75,7 @@ fn spawn() -> io::Result<(Handle, oneshot::Sender<Work>)> {
                 let _muted = log::mute_current_thread();
                 runtime.block_on(work);
             }
-            // This closes every connection, and does not wait for a lookup of a host's name.
+            // Close every connection, without waiting for a DNS lookup that is still running.
             runtime.shutdown_background();
         }
         Err(error) => drop(handle_sender.send(Err(error))),
@@ -96,6 +106,7 @@ async fn open_and_maintain(
     task.run().await;
 }
 
+/// Returns once the user's program has dropped all its clones of the store.
 async fn wait_until_unused(store: &SharedReplayStore) {
     while !store.is_last_clone() {
         sleep(CLONE_POLL_INTERVAL).await;

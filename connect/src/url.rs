@@ -1,9 +1,12 @@
-//! What the URLs of both servers have in common. Whatever one asks for is either done, or refused
-//! before anything is sent. No message quotes a URL, as any part of it may be part of a password.
+//! The URL handling that PostgreSQL and Redis share: choosing the server, and the errors.
+//!
+//! Every option in a URL is either honoured, or refused before anything is sent. No error quotes
+//! the URL, because in a malformed URL any part may belong to the password.
 
 const MAX_URL_KIB: usize = 8;
 
-/// The options of libpq, of Redis's clients, and those that hosts and frameworks add.
+/// The option names that an error may show: those of libpq, of Redis clients, and of hosting
+/// providers and frameworks. Many of them are not supported here.
 const KNOWN_NAMES: &str = "application_name channel_binding client_encoding connect_timeout \
     connection_limit currentSchema db dbname fallback_application_name family gssdelegation \
     gssencmode gsslib health_check_interval host hostaddr keepalives keepalives_count \
@@ -20,48 +23,54 @@ const KNOWN_NAMES: &str = "application_name channel_binding client_encoding conn
 pub(crate) enum Error {
     #[error("the URL is empty")]
     Empty,
-    #[error("the URL is over {MAX_URL_KIB} KiB: check that it is the right setting")]
+    #[error(
+        "the URL is over {MAX_URL_KIB} KiB long: check that the right value was passed as the URL"
+    )]
     TooLong,
     #[error(
         "the URL does not start with postgres://, redis:// or rediss://: check its scheme, and \
-         that it has no quotes round it"
+         that it has no quotes around it"
     )]
     UnknownScheme,
     #[cfg(not(all(feature = "postgres", feature = "redis")))]
     #[error("the URL needs the feature `{0}` of bankmobile-sso-connect, which is off")]
     FeatureDisabled(&'static str),
-    #[error("cannot do what {name} in {origin} asks for: {advice}")]
+    #[error("cannot apply {name} from {origin}: {advice}")]
     UnsupportedOption {
+        /// Where the option was set: "the URL" or "the environment".
         origin: &'static str,
         name: &'static str,
         advice: &'static str,
     },
     #[error(
-        "the URL has an unknown option, which may be the end of a password that needs quotes or \
-         percent-encoding. Also check its scheme, and that it has no quotes round it"
+        "the URL has an unknown option. Its name is not shown, because it may be part of a \
+         password that needs quotes or percent-encoding. Also check the scheme, and that the URL \
+         has no quotes around it"
     )]
     UnknownOption,
     #[error(
-        "the URL is not a PostgreSQL connection string: check its scheme and its options, and that \
-         it has no quotes round it. A password may need quotes or percent-encoding"
+        "the URL is not a PostgreSQL connection string: check its scheme and its options, and \
+         that it has no quotes around it. A password may need quotes or percent-encoding"
     )]
     InvalidPostgresUrl,
-    #[error("the URL has a stray =")]
+    #[error("the URL has a stray = with no option name before it")]
     StrayEquals,
     #[error(
-        "the URL has an @ that cannot end its user and password. In those, @ and / must be \
-         percent-encoded, as %40 and %2F, and so must an @ in an option"
+        "the URL has an ambiguous @. In a user name or password, @ and / must be percent-encoded, \
+         as %40 and %2F. In an option, write @ as %40 too"
     )]
     UnescapedAt,
     #[error(
-        "the URL is not a valid redis:// or rediss:// URL: check that it has no quotes round it. \
+        "the URL is not a valid redis:// or rediss:// URL: check that it has no quotes around it. \
          In a password, / ? and # must be percent-encoded, as %2F, %3F and %23"
     )]
     InvalidRedisUrl,
 }
 
 impl Error {
-    /// It names the option only if that is a known one.
+    /// Returns the error for an option, or an option's value, that cannot be honoured. The error
+    /// shows `name` only if it is in `KNOWN_NAMES`, because an unknown name may be part of a
+    /// password.
     pub(crate) fn unmet(name: &str) -> Self {
         let Some(name) = known_names().find(|known| known.eq_ignore_ascii_case(name)) else {
             return Self::UnknownOption;
@@ -89,30 +98,39 @@ fn advice_for(name: &str) -> &'static str {
              sslmode=disable on PostgreSQL, and tls=false on Redis"
         }
         "channel_binding" => {
-            "it takes require, prefer or disable, and require needs an sslmode with TLS"
+            "use require, prefer or disable. The value require needs an sslmode that allows TLS"
         }
         "ssl" | "tls" | "requiressl" => "for TLS, use rediss:// or sslmode=verify-full instead",
         "service" => {
-            "service files are not read, so remove it and write the service's options in the URL. \
-             PGSERVICE may stay set if the URL has an sslmode"
+            "service files are not read, and a service may demand TLS. Remove this setting, and \
+             write the service's options in the URL. PGSERVICE may stay set if the URL has its \
+             own sslmode"
         }
         "pgbouncer" => "remove it, as PgBouncer needs no option here",
         "schema" | "currentSchema" | "search_path" => {
-            "in its place, write options=-c%20search_path%3Dsso for the schema sso, or else run \
-             ALTER ROLE ... SET search_path on a role that serves only the store"
+            "remove it. To use the schema sso, write options=-c%20search_path%3Dsso in the URL, or \
+             run ALTER ROLE ... SET search_path on a role that only the store uses"
         }
-        "keepalives_idle" | "keepalives_interval" => "it takes up to 32767 seconds",
-        "keepalives_count" => "it takes a number up to 127",
-        "connection_limit" => "it takes a number from 1 to 65535, and only on PostgreSQL",
-        "connect_timeout" => "it takes a number of seconds from 1 to 65535, and only on PostgreSQL",
-        "tcp_user_timeout" => "its unit is milliseconds, so it takes 0, or 1000 to 2147483647",
-        "host" => "name a server or the folder of a socket, and leave no item of a list empty",
+        "keepalives_idle" | "keepalives_interval" => "use at most 32767 seconds",
+        "keepalives_count" => "use a number up to 127",
+        "connection_limit" => "use a number from 1 to 65535. This option is only for PostgreSQL",
+        "connect_timeout" => {
+            "use a number of seconds from 1 to 65535. This option is only for PostgreSQL"
+        }
+        "tcp_user_timeout" => {
+            "the unit is milliseconds, so use 0, or a number from 1000 to 2147483647"
+        }
+        "host" => {
+            "give a host name or the folder of a Unix socket. A list of hosts must have no empty \
+             item"
+        }
         "port" => "give one number, or one for each host. In a password, / must be percent-encoded",
         "hostaddr" => "give one IP address for each host",
         _ => "remove it, or check its value",
     }
 }
 
+/// The kind of server that a URL names.
 pub(crate) enum Kind {
     Postgres,
     Redis,

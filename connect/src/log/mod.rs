@@ -1,4 +1,5 @@
-//! The user's logger may panic or block, so it is called from a thread that does nothing else.
+//! Writes log lines from a dedicated thread, so that a logger which panics or blocks cannot stop
+//! the store.
 
 pub(crate) mod outage;
 
@@ -17,9 +18,10 @@ use tracing::{
 
 const MAX_QUEUED_LINES: usize = 100;
 
+/// A closure that logs one line.
 type Line = Box<dyn FnOnce() + Send>;
 
-/// Its thread ends with the last clone.
+/// A handle to the logging thread. The thread ends when the last clone is dropped.
 #[derive(Clone)]
 pub(crate) struct Logger(SyncSender<Line>);
 
@@ -37,15 +39,18 @@ impl Logger {
         Ok(Self(sender))
     }
 
-    /// `line` calls the logger. It is lost if too many are waiting.
+    /// Queues `line` to run on the logging thread. If the queue is full, the line is dropped.
     pub(crate) fn write(&self, line: impl FnOnce() + Send + 'static) {
         drop(self.0.try_send(Box::new(line)));
     }
 }
 
-/// Keeps the drivers' own lines on this thread from the user's subscriber.
+/// Hides this thread's `tracing` events from the user's subscriber until the guard is dropped. The
+/// database drivers log from this thread, where a subscriber that blocks or panics would stop the
+/// store.
 pub(crate) fn mute_current_thread() -> Option<DefaultGuard> {
-    // Setting one in a program that has none would stop `tracing` from falling back on `log`.
+    // If the program has no subscriber, do not set a default. Setting any would stop `tracing` from
+    // forwarding our events to the `log` crate.
     let has_no_subscriber = dispatcher::get_default(Dispatch::is::<NoSubscriber>);
     (!has_no_subscriber).then(|| dispatcher::set_default(&Dispatch::none()))
 }

@@ -1,4 +1,5 @@
-//! Logs the changes in an outage, so that one which fails thousands of requests takes a few lines.
+//! Logs when an outage starts, changes its cause, and ends. An outage that fails thousands of
+//! requests therefore takes only a few lines.
 
 use std::{
     sync::{Mutex, MutexGuard, PoisonError},
@@ -9,13 +10,16 @@ use bankmobile_sso::SharedStoreError;
 
 use super::Logger;
 
-/// Requests may fail for two causes in turn. Each is then logged no more often than this.
+/// The shortest time between two log lines for the same cause. Without this limit, two causes that
+/// alternate would flood the log.
 const REPEAT_INTERVAL: Duration = Duration::from_secs(10);
-/// Some requests may work while others fail. So an outage lasts until none has failed for this long.
+/// How long no request must fail before an outage counts as over. A single success is not enough,
+/// because some requests may succeed while others still fail.
 const QUIET_PERIOD: Duration = Duration::from_secs(2);
 
 pub(crate) struct OutageLog {
     log: Logger,
+    /// The current outage, if there is one.
     outage: Mutex<Option<Outage>>,
 }
 
@@ -25,6 +29,7 @@ impl OutageLog {
         Self { log, outage }
     }
 
+    /// Starts or extends an outage, and logs the cause if it is new.
     pub(crate) fn record_failure(&self, error: &SharedStoreError) {
         let (cause, now) = (error.to_string(), Instant::now());
         let should_log =
@@ -32,7 +37,7 @@ impl OutageLog {
         if !should_log {
             return;
         }
-        // That is an error of this crate's, which is safe to show too.
+        // The inner error comes from this crate, so it holds no password or student ID.
         let detail = error.get_ref().map(ToString::to_string);
         let detail = detail.filter(|detail| *detail != cause);
         self.log
@@ -52,6 +57,7 @@ impl OutageLog {
         }
     }
 
+    /// Ends the current outage and logs the recovery, if `Outage::is_over` agrees.
     pub(crate) fn record_maintenance_success(&self) {
         let ended = self.lock().take_if(|outage| outage.is_over(Instant::now()));
         if let Some(outage) = ended {
@@ -67,13 +73,15 @@ impl OutageLog {
     }
 }
 
-/// Those of one outage.
+/// The failures seen during one outage.
 struct Outage {
     first_failure: Instant,
     last_failure: Instant,
+    /// Whether a caller's request has succeeded since `last_failure`.
     caller_succeeded_since_failure: bool,
+    /// Whether any maintenance pass has failed during this outage.
     maintenance_failed: bool,
-    /// The recent causes, each with the time of its line. The latest is last.
+    /// The recently logged causes and when each was logged, oldest first.
     logged: Vec<(String, Instant)>,
 }
 
@@ -88,7 +96,7 @@ impl Outage {
         }
     }
 
-    /// Gives `true` if the cause is news.
+    /// Records a failure, and returns whether its cause should be logged.
     fn add_failure(&mut self, cause: &str, now: Instant) -> bool {
         self.last_failure = self.last_failure.max(now);
         self.caller_succeeded_since_failure = false;
@@ -104,8 +112,11 @@ impl Outage {
         true
     }
 
-    /// Asked once tending has worked. That proves nothing if it worked all along: it adds no record,
-    /// so it may never meet a full disk or a missing standby.
+    /// Whether the outage has ended. Call this after a successful maintenance pass.
+    ///
+    /// That success shows a recovery only if an earlier pass had failed. A pass normally adds no
+    /// record, so it can succeed despite a full disk or a missing standby. In that case, only a
+    /// caller's successful request shows a recovery.
     fn is_over(&self, now: Instant) -> bool {
         let has_recovered = self.maintenance_failed || self.caller_succeeded_since_failure;
         has_recovered && now - self.last_failure >= QUIET_PERIOD
@@ -117,7 +128,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_cause_is_news_when_it_changes_but_two_in_turn_are_not() {
+    fn a_changed_cause_is_logged_but_two_that_alternate_are_rate_limited() {
         let start = Instant::now();
         let mut outage = Outage::new(start);
         for (second, cause, should_log) in [

@@ -1,7 +1,7 @@
 //! One connection to PostgreSQL.
 //!
-//! Every request has a transaction of its own. Its settings then hold behind a pooler such as
-//! PgBouncer, and a statement that we give up on is never committed.
+//! Every request runs in its own transaction, for two reasons. `SET LOCAL` works even behind a
+//! pooler such as PgBouncer. And a statement that times out on our side is never committed.
 
 use std::{
     collections::{HashMap, hash_map::Entry},
@@ -26,46 +26,56 @@ use super::{error::Error, process_id};
 use crate::timeouts;
 
 const BEGIN: &str = concat!(
-    // Under a stricter level, the loser of a race gets an error in place of "used".
+    // At a stricter isolation level, the loser of a race for one link would get a serialization
+    // error instead of the answer "already used".
     "BEGIN ISOLATION LEVEL READ COMMITTED;",
-    // The server gives up on a statement before we do, and on us if we go silent while holding a row.
+    // Make the server cancel a slow statement before our own timeout does. Also make it end the
+    // transaction if this client goes silent while it holds a row lock.
     "SET LOCAL statement_timeout = '2s';",
     "SET LOCAL idle_in_transaction_session_timeout = '5s';",
-    // A plan that was made on an empty table would scan it, however large it grew.
+    // A plan that was cached while the table was empty would keep using a sequential scan, however
+    // large the table grew.
     "SET LOCAL enable_seqscan = off;",
-    // The marker's table is still scanned, which now looks so costly that JIT would start.
+    // `used_links_marker`, the small table by which the library detects data loss, still needs a
+    // sequential scan. The setting above inflates that scan's cost enough to start JIT compilation.
     "SET LOCAL jit = off;",
 );
+/// Returns a name for the current transaction: its backend's process ID and its start time.
 const SELECT_TRANSACTION_NAME: &str =
     "SELECT concat(pg_backend_pid(), ' ', extract(epoch FROM transaction_timestamp()))";
+/// Cancels the transaction with that name, if it is still running.
 const CANCEL_BY_NAME: &str = "SELECT pg_cancel_backend(pid)::text FROM pg_stat_activity
     WHERE concat(pid, ' ', extract(epoch FROM xact_start)) = $1";
 const ON_CONNECT: &str = include_str!("on_connect.sql");
 
-/// A statement that gives one row, of one text.
+/// An SQL statement that takes one text parameter, and returns one row with one text column.
 pub(super) struct Request {
     pub(super) sql: &'static str,
     pub(super) argument: RedactedText,
 }
 
-/// It is closed when it is dropped, which rolls its transaction back.
+/// An open connection. Dropping it closes the socket, which rolls back any open transaction.
 pub(super) struct Connection {
     client: Client,
+    /// The task that reads and writes the socket.
     driver: AbortHandle,
     route: Route,
     pub(super) opened_at: Instant,
 }
 
+/// Whether the connection goes straight to PostgreSQL, or through a pooler.
 enum Route {
     Direct {
         prepared: HashMap<&'static str, Statement>,
     },
-    /// A pooler cannot keep a prepared statement, and may run each transaction in another process.
+    /// A pooler may run each transaction in a different backend process, so statements are not
+    /// prepared. `transaction` is the current transaction's name, which `cancel_commit` needs.
     Pooled { transaction: Option<String> },
 }
 
 impl Connection {
-    /// Only to a server that takes writes. Of several hosts, the first may be a standby by now.
+    /// Connects, and detects whether a pooler is in between. Fails if the server is read-only, so
+    /// that the caller can try the next host: after a failover, the first host may be a standby.
     pub(super) async fn open(
         config: &Config,
         tls: Option<&MakeRustlsConnect>,
@@ -96,7 +106,8 @@ impl Connection {
         T: MakeTlsConnect<Socket, Stream: Send + 'static>,
     {
         let (client, mut driver) = config.connect(tls).await?;
-        // If it were simply awaited, it would log the server's notices, which may quote a row.
+        // Poll for messages and discard them. Awaiting `driver` directly would log the server's
+        // notices, which may quote a row that holds a student ID.
         let driver =
             async move { while let Some(Ok(_)) = poll_fn(|cx| driver.poll_message(cx)).await {} };
         Ok(Self {
@@ -107,22 +118,25 @@ impl Connection {
         })
     }
 
-    /// No time-out of the server's covers a commit that waits for a standby, and closing the
-    /// connection does not end it either. It awaits `tls` or `another` connection, whichever it needs.
+    /// Cancels a `COMMIT` that has not finished, and closes this connection.
+    ///
+    /// A commit that waits for a synchronous standby is not ended by any server timeout, or by
+    /// closing the connection. A direct connection awaits `tls` and sends a protocol-level cancel.
+    /// A pooled connection awaits `new_connection` and cancels through SQL.
     pub(super) async fn cancel_commit(
         self,
         tls: impl Future<Output = Result<Option<MakeRustlsConnect>, Error>>,
         new_connection: impl Future<Output = Result<Self, Error>>,
     ) -> Result<(), Error> {
         let Route::Pooled { transaction } = &self.route else {
-            // This works even where the role may have no more connections.
+            // A protocol-level cancel works even if the role has reached its connection limit.
             let token = self.client.cancel_token();
             return Ok(match timeout(timeouts::REPLY, tls).await?? {
                 Some(tls) => timeout(timeouts::REPLY, token.cancel_query(tls)).await,
                 None => timeout(timeouts::REPLY, token.cancel_query(NoTls)).await,
             }??);
         };
-        // That way can crash PgBouncer 1.18.
+        // A protocol-level cancel can crash PgBouncer 1.18, so call `pg_cancel_backend` instead.
         let name = RedactedText(transaction.clone().unwrap_or_default());
         drop(self);
         let (new_connection, values) = (new_connection.await?, [(&name as _, Type::TEXT)]);
@@ -138,10 +152,11 @@ impl Connection {
         self.client.is_closed()
     }
 
-    /// Runs `request` in a new transaction, and leaves that open.
+    /// Runs `request` in a new transaction. The caller must then commit or roll back.
     pub(super) async fn begin(&mut self, request: &Request) -> Result<String, Error> {
         let client = &self.client;
-        // Each pair is sent together and in order, which saves a round trip.
+        // `try_join!` pipelines `BEGIN` and the statement, which saves a round trip. `biased` keeps
+        // them in that order.
         match &mut self.route {
             Route::Direct { prepared } => {
                 let running = run(client, request, Some(prepared));
@@ -177,6 +192,8 @@ impl Drop for Connection {
     }
 }
 
+/// Runs the request's statement. If there is a `prepared` cache, each statement is prepared only
+/// once.
 async fn run(
     client: &Client,
     request: &Request,
@@ -196,7 +213,8 @@ async fn run(
     client.query_one(&*statement, &[argument]).await?.try_get(0)
 }
 
-/// A statement's parameter. It may hold a student ID, and the driver logs each one's `Debug`.
+/// A text parameter whose `Debug` hides the value. The value may hold a student ID, and the driver
+/// logs every parameter with `Debug`.
 pub(super) struct RedactedText(pub(super) String);
 
 impl fmt::Debug for RedactedText {

@@ -1,4 +1,4 @@
-//! Finds the host that takes writes, and connects to it.
+//! Opens a connection to one of the URL's hosts that accepts writes.
 
 use std::{
     collections::BTreeMap,
@@ -22,10 +22,10 @@ use crate::{
 
 pub(super) struct Connector {
     hosts: Vec<Host>,
-    /// `None` if no host needs it.
+    /// `None` if no host uses TLS.
     tls: Option<tls::Client>,
     handshake_timeout: Duration,
-    /// A place in `hosts`.
+    /// An index into `hosts`. `None` until a connection has succeeded.
     last_working_host: Mutex<Option<usize>>,
 }
 
@@ -40,6 +40,7 @@ impl Connector {
         })
     }
 
+    /// Tries each host in turn, starting with the last that worked.
     pub(super) async fn connect(&self) -> Result<Connection, Error> {
         let last_working_host = || {
             self.last_working_host
@@ -55,7 +56,8 @@ impl Connector {
                     *last_working_host() = Some(index);
                     return Ok(connection);
                 }
-                // Once it has connected, a server without TLS is no reason to turn that off.
+                // Suggest `sslmode=disable` only if no connection has ever succeeded. A server that
+                // stops offering TLS later is no reason to send data unencrypted.
                 Err(Error::TlsUnavailable) if first.is_none() => Error::TlsUnavailableAtStart,
                 Err(Error::LoginRejected) if host.tls != TlsMode::Off => {
                     Error::LoginRejectedWithTls
@@ -80,7 +82,7 @@ impl Connector {
         Ok(Some(MakeRustlsConnect::new(client.config().await??)))
     }
 
-    /// As in libpq, each of a host's addresses has a time limit of its own.
+    /// Tries each IP address of `host`. As in libpq, every address gets the full timeout.
     async fn connect_to(&self, host: &Host) -> Result<Connection, Error> {
         let tls = match host.tls {
             TlsMode::Off => None,
@@ -100,6 +102,8 @@ impl Connector {
     }
 }
 
+/// Returns one configuration for each IP address of `host`. A Unix socket, or a host with a
+/// `hostaddr`, needs no lookup and is returned unchanged.
 async fn resolve_addresses(host: &Config) -> Result<Vec<Config>, Error> {
     let ([config::Host::Tcp(name)], []) = (host.get_hosts(), host.get_hostaddrs()) else {
         return Ok(vec![host.clone()]);

@@ -1,12 +1,15 @@
-//! The options that libpq also takes from a variable, and the values that we can let pass.
+//! Fills in options from libpq's environment variables, and lists the option values that are
+//! accepted because they need no action.
 
 use std::{collections::BTreeMap, ffi::OsString};
 
 use super::options::Options;
 
-/// An option, its variable if we read one, and the values that ask for no more than we do anyway.
+/// Each row has an option's name, its environment variable if we read one, and the values that ask
+/// only for what this crate does anyway.
 ///
-/// We read the variables that bear on safety, and no others. Their values then fare as the URL's do.
+/// Only variables that affect security are read. Their values are then honoured or refused exactly
+/// as if they were in the URL.
 const OPTIONS: &[(&str, Option<&str>, &[&str])] = &[
     ("channel_binding", Some("PGCHANNELBINDING"), &[]),
     ("client_encoding", None, &["UTF8", "UTF-8", "unicode"]),
@@ -55,18 +58,19 @@ const OPTIONS: &[(&str, Option<&str>, &[&str])] = &[
     ),
 ];
 
-/// For each option that came from a variable, that variable.
+/// Maps each option that came from the environment to the name of its variable.
 pub(super) type Sources = BTreeMap<&'static str, &'static str>;
 
+/// Adds the values of environment variables to `options`, and returns which options it set.
 pub(super) fn apply(options: &mut Options, variable: impl Fn(&str) -> Option<OsString>) -> Sources {
-    let (own, mut sources) = (options.clone(), Sources::new());
+    let (url_options, mut sources) = (options.clone(), Sources::new());
     for &(name, variable_name, _) in OPTIONS {
         let Some(variable_name) = variable_name else {
             continue;
         };
         let value = variable(variable_name).unwrap_or_default();
         let value = value.to_string_lossy().trim().to_owned();
-        if !value.is_empty() && variable_applies(name, &value, &own) {
+        if !value.is_empty() && variable_applies(name, &value, &url_options) {
             options.insert(name.to_owned(), value);
             sources.insert(name, variable_name);
         }
@@ -74,32 +78,33 @@ pub(super) fn apply(options: &mut Options, variable: impl Fn(&str) -> Option<OsS
     sources
 }
 
+/// Whether a variable's `value` should be used for the option `name`, given the URL's own options.
 fn variable_applies(name: &str, value: &str, url_options: &Options) -> bool {
     let is_set_to_empty = |name| url_options.get(name).is_some_and(String::is_empty);
-    let own = |name| {
+    let url_value = |name| {
         url_options
             .get(name)
             .map(String::as_str)
-            .filter(|own| !own.is_empty())
+            .filter(|value| !value.is_empty())
     };
-    match (name, own("sslmode")) {
-        // Only the URL can turn TLS off, and a variable can settle what the URL leaves open.
+    match (name, url_value("sslmode")) {
+        // A variable may demand TLS if the URL does not decide. Only the URL can turn TLS off.
         ("sslmode", None) => !is_always_satisfied(name, value),
         ("sslmode", Some("allow" | "prefer")) => value == "require" || value.starts_with("verify-"),
-        // It is an older name of `sslmode`.
-        ("requiressl", Some(_)) => false,
-        // A service file, which we do not read, may demand TLS. In libpq, the URL's own `sslmode`
-        // would override the one in that file.
-        ("service", Some(_)) => false,
+        // `PGREQUIRESSL` and the file of `PGSERVICE` can both demand TLS. As in libpq, the URL's
+        // own `sslmode` overrides them. Without it, they are passed on and then refused.
+        ("requiressl" | "service", Some(_)) => false,
         // As in libpq, an empty file option overrides its variable. With no client certificate,
         // the key is not needed either.
         ("sslrootcert" | "sslcert" | "sslkey", _) if is_set_to_empty(name) => false,
         ("sslkey", _) if is_set_to_empty("sslcert") => false,
+        // If the URL turns TLS off, the other TLS variables do not matter.
         (_, Some("disable")) if name.starts_with("ssl") => false,
-        _ => own(name).is_none(),
+        _ => url_value(name).is_none(),
     }
 }
 
+/// Whether `name=value` asks only for what this crate does anyway, as `sslcompression=0` does.
 pub(super) fn is_always_satisfied(name: &str, value: &str) -> bool {
     OPTIONS.iter().any(|(known, _, values)| {
         *known == name

@@ -1,4 +1,4 @@
-//! Why PostgreSQL could not answer.
+//! The errors of a PostgreSQL connection or statement.
 
 use std::error::Error as _;
 
@@ -13,22 +13,24 @@ const LOGIN_REJECTED: &str =
 pub(crate) enum Error {
     #[error("cannot reach PostgreSQL: {0}")]
     Network(network::Error),
-    #[error("PostgreSQL says that it has no TLS: turn that on there")]
+    #[error("PostgreSQL says that it has no TLS: enable TLS on the server")]
     TlsUnavailable,
     #[error(
-        "{}, or write sslmode=disable in the URL to send student IDs in the clear",
+        "{}, or write sslmode=disable in the URL to send student IDs unencrypted",
         Self::TlsUnavailable
     )]
+    /// Like `TlsUnavailable`, when no connection has succeeded yet, so the URL may be what is
+    /// wrong.
     TlsUnavailableAtStart,
     #[error("{LOGIN_REJECTED}. If the server demands TLS, add sslmode=require")]
     LoginRejected,
     #[error(
-        "{LOGIN_REJECTED}. If the server demands a client certificate, name the role's in sslcert and \
-         sslkey"
+        "{LOGIN_REJECTED}. If the server demands a client certificate, set sslcert and sslkey to \
+         the certificate and key for this role"
     )]
     LoginRejectedWithTls,
     #[error(
-        "all {0} connections to PostgreSQL were busy for as long as a link may wait: raise \
+        "all {0} connections to PostgreSQL stayed busy until the request timed out: raise \
          connection_limit in the URL, or find out why the server is slow"
     )]
     Busy(usize),
@@ -53,6 +55,7 @@ fn list_by_host(failures: &[Error]) -> String {
 }
 
 impl Error {
+    /// Combines the errors of the URL's hosts. The error of a single host is returned unchanged.
     pub(super) fn from_host_errors(failures: Vec<Self>) -> Self {
         match <[Self; 1]>::try_from(failures) {
             Ok([only]) => only,
@@ -74,10 +77,11 @@ impl Error {
         }
     }
 
-    /// Whether the statement failed, but the connection and the server are sound.
+    /// Whether only the statement failed, so that the connection can be used again.
     pub(super) fn is_statement_error(&self) -> bool {
-        // The connection, the transaction's state, a prepared statement, the server's resources, a
-        // shutdown, and the server's own faults.
+        // SQLSTATE prefixes for: connection errors (08), transaction state (25), prepared
+        // statements (26, 42P05), lack of resources (53), shutdown (57P), and system or internal
+        // errors (58, XX).
         const CONNECTION_OR_SERVER_CLASSES: [&str; 8] =
             ["08", "25", "26", "42P05", "53", "57P", "58", "XX"];
         self.sqlstate().is_some_and(|state| {
@@ -87,7 +91,8 @@ impl Error {
         })
     }
 
-    /// The server may say why as it closes a connection: class 08, or one of 57P01 to 57P05.
+    /// Whether the connection was closed. The server may first send the reason, as an SQLSTATE in
+    /// class 08 or from 57P01 to 57P05.
     pub(super) fn is_connection_closed(&self) -> bool {
         let state = self.sqlstate().unwrap_or_default();
         matches!(self, Self::Network(network::Error::Closed))
@@ -97,7 +102,8 @@ impl Error {
 }
 
 impl RequestError for Error {
-    /// Class 42 is a missing table, column, key or right. The others are a table of the wrong kind.
+    /// SQLSTATE class 42 includes a missing table, column, unique key or privilege. 0A000 and 55000
+    /// can mean that a table is of the wrong kind.
     fn may_be_misconfiguration(&self) -> bool {
         let state = self.sqlstate().unwrap_or_default();
         state.starts_with("42") || state == "0A000" || state == "55000"
@@ -108,8 +114,11 @@ const WRONG_PASSWORD: &str = ": the role or its password is wrong";
 const NO_DATABASE: &str = ": there is no such database";
 const TOO_MANY: &str = ": there are too many connections";
 
-/// PgBouncer has one code for all its refusals, and for those of the server that it passes on. The
-/// first that fits counts.
+/// Phrases to look for in PgBouncer's error messages, each with our explanation. The first matching
+/// row is used.
+///
+/// The text is needed because PgBouncer uses SQLSTATE 08P01 for all its errors, including those
+/// that it passes on from the server.
 const POOLER_MESSAGES: &[(&[&str], &str)] = &[
     (
         &["server_login_retry"],
@@ -129,7 +138,7 @@ const POOLER_MESSAGES: &[(&[&str], &str)] = &[
     ),
     (
         &["statement pooling"],
-        ": the pooler allows no transaction, so set its pool_mode to transaction or session",
+        ": the pooler does not allow transactions, so set its pool_mode to transaction or session",
     ),
     (
         &["SSL required"],
@@ -141,10 +150,12 @@ const POOLER_MESSAGES: &[(&[&str], &str)] = &[
     ),
     (
         &["unsupported startup parameter"],
-        ": the pooler does not take the URL's options, so set them on the role",
+        ": the pooler does not accept the URL's options parameter, so set those options on the \
+         role",
     ),
 ];
 
+/// Returns the text to show after the SQLSTATE, starting with `: `, or `""` if there is none.
 fn explanation(refusal: &DbError) -> &'static str {
     let says = |words: &&str| refusal.message().contains(words);
     match *refusal.code() {
@@ -153,7 +164,7 @@ fn explanation(refusal: &DbError) -> &'static str {
                 .iter()
                 .find(|(words, _)| words.iter().any(says));
             known.map_or(
-                ": if a pooler stands between, its log says why",
+                ": if you connect through a pooler, its log says why",
                 |(_, explanation)| explanation,
             )
         }
@@ -171,7 +182,7 @@ fn explanation(refusal: &DbError) -> &'static str {
         SqlState::OUT_OF_MEMORY => ": it is out of memory",
         SqlState::QUERY_CANCELED => ": the statement did not finish in time, or was cancelled",
         SqlState::UNDEFINED_TABLE => ": a table is missing",
-        SqlState::INSUFFICIENT_PRIVILEGE => ": the role lacks a right",
+        SqlState::INSUFFICIENT_PRIVILEGE => ": the role lacks a privilege",
         _ => "",
     }
 }
@@ -182,8 +193,8 @@ impl<E: Into<network::Error>> From<E> for Error {
     }
 }
 
-/// A server's message may quote a student ID, or a password that was taken for a name. Only its
-/// code is kept.
+/// Keeps only the SQLSTATE of a server's error, with our own explanation. The server's message may
+/// quote a student ID, or a password that a malformed URL put in the role or database name.
 impl From<tokio_postgres::Error> for Error {
     fn from(error: tokio_postgres::Error) -> Self {
         if error.code() == Some(&SqlState::INVALID_AUTHORIZATION_SPECIFICATION) {
@@ -196,7 +207,7 @@ impl From<tokio_postgres::Error> for Error {
         if error.is_closed() {
             return network::Error::Closed.into();
         }
-        // The driver has only words for these.
+        // The driver has no error kind for these two cases, so match its text.
         match error.source().map(ToString::to_string).as_deref() {
             Some("password missing") => Self::NoPassword,
             Some("server does not support TLS") => Self::TlsUnavailable,

@@ -1,4 +1,5 @@
-//! Requests to PostgreSQL, each from the wait for a connection to the commit.
+//! Runs one request on PostgreSQL: takes a connection from the pool, runs the statement in a
+//! transaction, and commits.
 
 mod connection;
 mod connector;
@@ -42,6 +43,7 @@ impl Postgres {
         })
     }
 
+    /// Opens one connection, and leaves it in the pool.
     pub(crate) async fn connect(&self) -> Result<(), Error> {
         self.pool
             .release(self.pool.acquire(Purpose::Maintenance).await?);
@@ -67,6 +69,8 @@ impl Postgres {
     }
 }
 
+/// Lets a spawned request see whether its caller has dropped the future of `Postgres::query`, which
+/// holds the only strong reference.
 struct Caller(Weak<()>);
 
 impl Caller {
@@ -75,6 +79,7 @@ impl Caller {
     }
 }
 
+/// Runs `request` in its own transaction, and then releases or discards the connection.
 async fn transact(
     pool: Arc<Pool>,
     request: Request,
@@ -99,7 +104,8 @@ async fn transact(
             return Err(error);
         }
         pool.discard(lease);
-        // The server may close a connection while it is idle. Nothing has been committed.
+        // Retry once, because the server may have closed the connection while it was idle. This is
+        // safe, as nothing has been committed yet.
         if may_retry && error.is_connection_closed() && Instant::now() < acquire_deadline {
             may_retry = false;
             continue;
@@ -107,7 +113,8 @@ async fn transact(
         return Err(error);
     };
 
-    // A student who has gone keeps their link.
+    // If the caller has given up, no one will be signed on. Roll back, so that the student can
+    // still use the link.
     let ended = if caller.has_given_up() {
         with_deadline(deadline, lease.connection.roll_back()).await
     } else {

@@ -1,9 +1,12 @@
--- The first statement on a connection.
--- Input: the ID that the server gave for its process.
--- Gives whether the server refuses writes, and whether the connection is direct.
+-- The first statement on each new connection.
+-- $1 is the process ID that the server reported during the handshake.
+-- Returns whether the server is read-only, and whether the connection is direct, with no pooler.
+-- The third column exists only for its side effect.
 SELECT current_setting('transaction_read_only')::boolean, pg_backend_pid() = $1, (
-    -- By default, a server keeps a connection that the network cut off for two hours, and counts it
-    -- against the role's limit. Behind a pooler, these would outlast us. The URL's options stand.
+    -- Shorten the server's TCP keepalives. By default, the server takes two hours to notice that
+    -- the network cut a connection off, and counts it against the role's connection limit until
+    -- then. Skip this behind a pooler, where the settings would stay on for other clients. Also
+    -- skip any setting that the URL's `options` gave.
     SELECT count(set_config(name, ours.setting, false))
     FROM (VALUES ('tcp_keepalives_idle', '10s'), ('tcp_keepalives_interval', '2s'),
                  ('tcp_keepalives_count', '5'), ('tcp_user_timeout', '20s')) AS ours (name, setting)

@@ -1,4 +1,5 @@
-//! Reads the options in a connection string, by libpq's rules for both of its forms.
+//! Splits a PostgreSQL connection string into its options, by libpq's rules. The string is either a
+//! `postgres://` URI or a list of `name=value` pairs.
 
 use std::collections::BTreeMap;
 
@@ -6,7 +7,7 @@ use percent_encoding::percent_decode_str;
 
 use crate::url::{Error, known_names};
 
-/// Of several values for one name, the last counts.
+/// Option values by name. If the string repeats a name, the last value wins.
 pub(crate) type Options = BTreeMap<String, String>;
 
 pub(crate) fn read(url: &str) -> Result<Options, Error> {
@@ -22,12 +23,14 @@ pub(crate) fn read(url: &str) -> Result<Options, Error> {
     }
 }
 
-/// `[user[:password]@][host[:port],...][/dbname][?name=value&...]`
+/// Parses the part of a URI after its scheme:
+/// `[user[:password]@][host[:port],...][/dbname][?name=value&...]`.
 fn read_uri(text: &str) -> Result<Options, Error> {
     let (credentials, rest) = text.split_once('@').unwrap_or(("", text));
     let (user, password) = credentials.split_once(':').unwrap_or((credentials, ""));
     let (location, query) = rest.split_once('?').unwrap_or((rest, ""));
-    // libpq would take part of such a password for the host, or the options for a password.
+    // Refuse an ambiguous `@` or `/`. libpq would read part of the password as the host, or read
+    // the query's options as a password.
     if credentials.contains('/') || contains_known_option(credentials) || location.contains('@') {
         return Err(Error::UnescapedAt);
     }
@@ -56,6 +59,7 @@ fn read_uri(text: &str) -> Result<Options, Error> {
     Ok(options)
 }
 
+/// Whether `text` has a query that starts with a known option, such as `?user=`.
 fn contains_known_option(text: &str) -> bool {
     let option = text
         .split_once('?')
@@ -73,6 +77,7 @@ fn host_and_port(server: &str) -> Result<(&str, &str), Error> {
     both.ok_or(Error::InvalidPostgresUrl)
 }
 
+/// Percent-decodes `text`. Like libpq, this refuses a malformed escape and `%00`.
 fn decode(text: &str) -> Result<String, Error> {
     let is_valid_escape = |after: &str| {
         let digits = after.get(..2).unwrap_or("00");
@@ -85,7 +90,7 @@ fn decode(text: &str) -> Result<String, Error> {
     Ok(decoded.map_err(|_| Error::InvalidPostgresUrl)?.into_owned())
 }
 
-/// `name=value name = 'a value'`
+/// Parses the form `name=value name = 'a value'`.
 fn read_pairs(text: &str) -> Result<Options, Error> {
     let (mut options, mut rest) = (Options::new(), text.trim_start_matches(is_space));
     while !rest.is_empty() {
@@ -101,7 +106,8 @@ fn read_pairs(text: &str) -> Result<Options, Error> {
     Ok(options)
 }
 
-/// Gives the value that `text` starts with, and the text after it.
+/// Returns the value at the start of `text`, without its quotes and escapes, and the rest of
+/// `text`.
 fn read_value(text: &str) -> Result<(String, &str), Error> {
     let quoted = text.strip_prefix('\'');
     let is_terminator = |c| {
@@ -128,7 +134,7 @@ fn read_value(text: &str) -> Result<(String, &str), Error> {
     Ok((value, ""))
 }
 
-/// As in C, which counts the vertical tab.
+/// Matches C's `isspace`, which libpq uses. Unlike Rust's check, it includes the vertical tab.
 fn is_space(c: char) -> bool {
     c.is_ascii_whitespace() || c == '\x0B'
 }

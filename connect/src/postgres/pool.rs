@@ -1,7 +1,8 @@
-//! Hands out connections, first come first served, and never has more than its limit.
+//! The PostgreSQL connection pool. It never holds more than `connection_limit` connections.
 //!
-//! A handshake belongs to no request. Whoever is first in the queue gets the next connection, be it
-//! new or given back.
+//! Requests wait in a first-in, first-out queue, except that maintenance goes to the front. New
+//! connections are opened by separate tasks, and not for a particular request. The first waiter
+//! gets the next connection that becomes free, whether it is new or was just released.
 
 use std::{
     collections::VecDeque,
@@ -17,11 +18,14 @@ use tokio::{
 use super::{connection::Connection, connector::Connector, error::Error, url::ConnectOptions};
 use crate::{log::Logger, maintenance::Purpose, network, tls};
 
-/// The server counts a closed connection against the role's limit until its process has ended.
+/// How long to wait after closing a connection before opening another. The server counts a closed
+/// connection against the role's limit until its backend process has exited.
 const CLOSE_DELAY: Duration = Duration::from_millis(200);
-/// While requests make do with the connections that there are.
+/// How long to wait after a failed handshake, if other connections can serve the queue meanwhile.
 const RETRY_DELAY: Duration = Duration::from_secs(1);
-/// Only a new connection sees a role's new settings, or an address that leads elsewhere by now.
+/// A connection older than this is closed after a failed statement. Reconnecting may fix the error,
+/// because only a new connection sees a role's changed settings, or an address that now leads to
+/// another server.
 const MAX_AGE_AFTER_ERROR: Duration = Duration::from_secs(10);
 
 type Waiter = oneshot::Sender<Result<Connection, Error>>;
@@ -34,22 +38,27 @@ pub(super) struct Pool {
 }
 
 struct State {
-    /// They take turns, so that tending keeps a firewall from forgetting any of them.
+    /// Idle connections, which are used in rotation. Maintenance passes therefore reach each of
+    /// them, and a firewall does not drop any for inactivity.
     idle: VecDeque<Connection>,
     queue: VecDeque<Waiter>,
+    /// The number of connections that requests are using.
     leased: usize,
+    /// The number of tasks that are opening a connection.
     connecting: usize,
+    /// The earliest time at which a new handshake may start.
     next_connect_at: Instant,
     last_released: Option<Instant>,
     last_failed_handshake: Option<(Instant, Error)>,
 }
 
-/// A connection, and its place within the limit.
+/// A connection that a request has taken from the pool.
 pub(super) struct Lease {
     pub(super) connection: Connection,
     permit: PoolPermit,
 }
 
+/// Counts as one connection against the pool's limit. Dropping it frees that slot for the queue.
 struct PoolPermit(Arc<Pool>);
 
 impl Drop for PoolPermit {
@@ -78,6 +87,9 @@ impl Pool {
         })
     }
 
+    /// Waits for a connection until `deadline`. On a timeout, returns the most specific cause
+    /// known: a handshake that failed during the wait, a pool that was full but working, or just
+    /// the timeout.
     pub(super) async fn acquire_before(
         self: &Arc<Self>,
         deadline: Instant,
@@ -103,7 +115,8 @@ impl Pool {
         {
             let mut state = self.state();
             match purpose {
-                // Or a loss would be noticed late, just when it costs the most.
+                // Maintenance goes first. Otherwise a long queue would delay the detection of data
+                // loss, just when the most students are affected.
                 Purpose::Maintenance => state.queue.push_front(waiter),
                 Purpose::Caller => state.queue.push_back(waiter),
             }
@@ -118,11 +131,12 @@ impl Pool {
         let mut state = self.state();
         state.idle.push_back(lease.connection);
         state.last_released = Some(Instant::now());
-        // Dropping the place serves the queue, under a lock of its own.
+        // Unlock before `lease.permit` is dropped, because its `Drop` takes the same lock.
         drop(state);
     }
 
-    /// For a connection whose statement failed, and whose transaction has ended.
+    /// Releases a connection whose statement failed, or closes it if it is older than
+    /// `MAX_AGE_AFTER_ERROR`. Its transaction must have ended.
     pub(super) fn release_after_error(&self, lease: Lease) {
         if lease.connection.opened_at.elapsed() < MAX_AGE_AFTER_ERROR {
             return self.release(lease);
@@ -130,21 +144,22 @@ impl Pool {
         self.state().next_connect_at = Instant::now() + CLOSE_DELAY;
     }
 
-    /// For a connection that may have gone silent, or lead to a former primary. The idle ones
-    /// probably share its fault, so they go too.
+    /// Closes a connection that may be dead, or may lead to a former primary. Also closes the idle
+    /// connections, which probably have the same problem.
     pub(super) fn discard(&self, lease: Lease) {
         self.close_idle();
         drop(lease);
     }
 
-    /// As `discard`. The connection keeps its place for as long as the server may still hold it.
+    /// Like `discard`, for a connection whose `COMMIT` timed out. Cancels that commit in the
+    /// background. The permit is held until then, because the server still counts the connection.
     pub(super) fn discard_while_committing(self: &Arc<Self>, lease: Lease) {
         self.close_idle();
         let pool = self.clone();
         tokio::spawn(async move {
             if let Err(error) = pool.connector.cancel_commit(lease.connection).await {
                 pool.log.write(move || {
-                    tracing::warn!("cannot cancel a commit that was given up on: {error}");
+                    tracing::warn!("cannot cancel a commit that timed out: {error}");
                 });
             }
             pool.state().next_connect_at = Instant::now() + CLOSE_DELAY;
@@ -158,6 +173,7 @@ impl Pool {
         state.next_connect_at = Instant::now() + CLOSE_DELAY;
     }
 
+    /// Hands idle connections to waiters, and starts handshakes for the waiters that remain.
     fn serve_queue(self: &Arc<Self>, state: &mut State) {
         state.idle.retain(|connection| !connection.is_closed());
         while state.has_waiter()
@@ -165,7 +181,7 @@ impl Pool {
         {
             state.answer_first_waiter(Ok(connection));
         }
-        // If anyone still waits, none is idle.
+        // Any remaining waiter found no idle connection, so open more, up to the limit.
         while state.connecting < state.queue.len() && state.leased + state.connecting < self.limit {
             state.connecting += 1;
             tokio::spawn(self.clone().add_connection());
@@ -175,7 +191,8 @@ impl Pool {
     async fn add_connection(self: Arc<Self>) {
         let (next_connect_at, pool) = (self.state().next_connect_at, self.clone());
         sleep_until(next_connect_at).await;
-        // In a task of its own, so that a panic in the driver cannot take a place for ever.
+        // Connect in a separate task, so that `connecting` is decremented even if the driver
+        // panics.
         let outcome = tokio::spawn(async move { pool.connector.connect().await }).await;
 
         let mut state = self.state();
@@ -193,6 +210,7 @@ impl Pool {
 }
 
 impl State {
+    /// Drops the waiters at the front that have given up, and returns whether any waiter is left.
     fn has_waiter(&mut self) -> bool {
         while self.queue.front().is_some_and(Waiter::is_closed) {
             self.queue.pop_front();
@@ -200,7 +218,10 @@ impl State {
         !self.queue.is_empty()
     }
 
-    /// All of this runs on one thread, so a waiter that is sent a connection does take it.
+    /// Sends a connection or an error to the first waiter.
+    ///
+    /// The pool and its waiters run on one thread, so a waiter cannot give up in the middle of this
+    /// call. After a successful send, the waiter takes the connection and creates its permit.
     fn answer_first_waiter(&mut self, outcome: Result<Connection, Error>) {
         let is_connection = outcome.is_ok();
         let was_sent = self
@@ -210,6 +231,8 @@ impl State {
         self.leased += usize::from(is_connection && was_sent);
     }
 
+    /// Fails the first waiter with `error`, unless another connection may soon serve that waiter.
+    /// In that case, only delays the next handshake.
     fn record_failed_handshake(&mut self, error: Error) {
         self.last_failed_handshake = Some((Instant::now(), error.clone()));
         let other_connection_expected =

@@ -1,7 +1,11 @@
-//! The ID that the server gave for its process as we connected. A pooler makes one up, so only on a
-//! direct connection is it that of `pg_backend_pid()`.
+//! Reads the backend process ID that the server reported during the handshake.
 //!
-//! The driver gives it out only inside a request to cancel, so we have it write one to memory.
+//! This ID detects a pooler. A pooler invents the ID, so it equals `pg_backend_pid()` only on a
+//! direct connection.
+//!
+//! The driver has no getter for the ID, but includes it in a cancel request. So we let the driver
+//! write a cancel request to memory, and read the ID from those bytes. Nothing is sent to the
+//! server.
 
 use std::{
     future::{self, Ready},
@@ -32,11 +36,13 @@ pub(super) async fn read(client: &Client) -> Option<i32> {
     } else {
         tls_bytes
     };
-    // Its length and its kind come first, in four bytes each.
+    // A cancel request starts with its length, its request code and the process ID, of 4 bytes
+    // each.
     Some(i32::from_be_bytes(request.get(8..12)?.try_into().ok()?))
 }
 
-/// It keeps what is written, agrees to TLS, and stands in for that too.
+/// A fake socket that records what is written to it. The driver may ask for TLS first, so this type
+/// also acts as the TLS connector and the TLS stream, without encrypting anything.
 struct CaptureStream<'a>(&'a mut Vec<u8>);
 
 impl AsyncRead for CaptureStream<'_> {
@@ -45,6 +51,7 @@ impl AsyncRead for CaptureStream<'_> {
         _: &mut Context<'_>,
         reply: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
+        // `S` is how a server agrees to use TLS.
         reply.put_slice(b"S");
         Poll::Ready(Ok(()))
     }

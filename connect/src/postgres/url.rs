@@ -1,4 +1,5 @@
-//! What the options of a connection string, and libpq's variables, ask of a connection.
+//! Turns a connection string's options, and libpq's environment variables, into the settings for
+//! each host.
 
 use std::{
     env, ffi::OsString, net::IpAddr, num::NonZeroU16, ops::RangeInclusive, str::FromStr,
@@ -31,7 +32,7 @@ pub(crate) struct ConnectOptions {
 }
 
 pub(super) struct Host {
-    /// It has this host and no other.
+    /// The driver's configuration, which lists only this host.
     pub(super) config: Config,
     pub(super) tls: TlsMode,
 }
@@ -41,6 +42,8 @@ impl ConnectOptions {
         Self::parse_with(url, |name| env::var_os(name))
     }
 
+    /// Parses `url`, and looks up environment variables with `variable`. If a refused option came
+    /// from a variable, the error names that variable.
     fn parse_with(url: &str, variable: impl Fn(&str) -> Option<OsString>) -> Result<Self, Error> {
         let mut options = options::read(url)?;
         let sources = environment::apply(&mut options, variable);
@@ -79,10 +82,12 @@ impl ConnectOptions {
     }
 }
 
-/// Each option is taken out as it is dealt with, so that none can be ignored.
+/// The options that have not been handled yet. Handling an option removes it, and
+/// `refuse_unsupported` checks what is left, so no option is silently ignored.
 struct RemainingOptions(Options);
 
 impl RemainingOptions {
+    /// Removes an option and returns its value. An empty value counts as unset.
     fn take(&mut self, name: &str) -> Option<String> {
         self.0.remove(name).filter(|value| !value.is_empty())
     }
@@ -92,7 +97,8 @@ impl RemainingOptions {
         value.transpose().map_err(|_| Error::unmet(name))
     }
 
-    /// 0 means the system's default.
+    /// Takes a numeric TCP option that must lie in `range`. Returns `None` if it is unset or 0,
+    /// which means the system's default.
     fn take_tcp_number(
         &mut self,
         name: &str,
@@ -105,6 +111,7 @@ impl RemainingOptions {
         Ok(number)
     }
 
+    /// Builds the part of the driver's configuration that is the same for every host.
     fn take_shared_config(&mut self) -> Result<Config, Error> {
         let mut config = Config::new();
         if let Some(user) = self.take("user") {
@@ -135,7 +142,8 @@ impl RemainingOptions {
         Ok(config)
     }
 
-    /// The upper limits are Linux's.
+    /// Applies the TCP keepalive and timeout options. The upper limits are the largest values that
+    /// Linux accepts.
     fn take_tcp_options(&mut self, config: &mut Config) -> Result<(), Error> {
         config.keepalives(self.take_parsed::<u32>("keepalives")? != Some(0));
         if let Some(seconds) = self.take_tcp_number("keepalives_idle", 1..=32_767)? {
@@ -147,7 +155,8 @@ impl RemainingOptions {
         if let Some(count) = self.take_tcp_number("keepalives_count", 1..=127)? {
             config.keepalives_retries(count);
         }
-        // Less was probably meant as seconds, which some drivers take here.
+        // The unit is milliseconds. A value below 1000 is refused because it was probably meant as
+        // seconds, which some drivers use for this option.
         if let Some(milliseconds) =
             self.take_tcp_number("tcp_user_timeout", 1000..=2_147_483_647)?
         {
@@ -156,7 +165,8 @@ impl RemainingOptions {
         Ok(())
     }
 
-    /// Gives `None` if the options leave it open whether to use TLS.
+    /// Takes the TLS options. Returns whether they turn TLS on or off (`None` if neither), and the
+    /// certificate files.
     fn take_tls_options(
         &mut self,
         config: &mut Config,
@@ -187,7 +197,8 @@ impl RemainingOptions {
         {
             (files.sslcert, files.sslkey) = (None, None);
         }
-        // A variable's certificate is only for a host that uses TLS anyway.
+        // Some options imply TLS. A client certificate from `PGSSLCERT` or `PGSSLKEY` does not: it
+        // is used only for hosts that have TLS for another reason.
         let needs_tls = binding == ChannelBinding::Require
             || files.sslrootcert.is_some()
             || files.sslcert.is_some() && !sources.contains_key("sslcert")
@@ -201,6 +212,7 @@ impl RemainingOptions {
         }
     }
 
+    /// Refuses any remaining option, unless its value asks only for what this crate does anyway.
     fn refuse_unsupported(self) -> Result<(), Error> {
         match self
             .0
@@ -213,13 +225,14 @@ impl RemainingOptions {
     }
 }
 
-/// Each of the three is a list with commas, or empty.
+/// Builds one `Host` for each entry in the options `host`, `hostaddr` and `port`. Each of the three
+/// is a comma-separated list, or empty.
 fn parse_hosts(
     [names, addresses, ports]: &[String; 3],
     shared: &Config,
     tls_requested: Option<bool>,
 ) -> Result<Vec<Host>, Error> {
-    // A certificate may list an address too.
+    // With no `host`, the IP addresses serve as the names. A certificate can list an IP address.
     let names: Vec<_> = if names.is_empty() { addresses } else { names }
         .split(',')
         .collect();
@@ -251,7 +264,7 @@ fn parse_hosts(
             );
             TlsMode::for_host(address, tls_requested)
         } else if name.starts_with('/') {
-            // As in libpq, whatever the `sslmode`.
+            // As in libpq, a Unix socket never uses TLS, whatever `sslmode` says.
             TlsMode::Off
         } else {
             TlsMode::for_host(name, tls_requested)

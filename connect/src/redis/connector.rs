@@ -1,6 +1,7 @@
-//! Opens one connection to Redis.
+//! Opens one connection to Redis: the socket, TLS, the login, and `SELECT`.
 //!
-//! The driver could do it, but its TLS is a feature that would change a user's own Redis client.
+//! The `redis` crate could do all this, but only with its TLS feature on. Cargo unifies features,
+//! so turning that on would also change any Redis client in the user's own program.
 
 use std::{
     mem,
@@ -25,9 +26,10 @@ use crate::{
 
 const MAX_PING_REPLY_BYTES: u64 = 4096;
 
-/// It is closed when it is dropped, even if it still waits for a reply.
+/// An open connection. Dropping it closes the socket, even if a reply is still outstanding.
 pub(super) struct Connection {
     pub(super) requests: MultiplexedConnection,
+    /// The task that reads and writes the socket.
     driver: AbortHandle,
 }
 
@@ -60,7 +62,7 @@ impl Connector {
                 self.has_connected.get_or_init(|| ());
                 Ok(connection)
             }
-            // Once it has worked, the URL is not what is wrong.
+            // Suggest a change to the URL only if no connection has ever succeeded with it.
             Err(Error::Network(cause)) if self.has_connected.get().is_none() => {
                 Err(self.add_tls_hint(cause, awaiting_tls))
             }
@@ -68,7 +70,9 @@ impl Connector {
         }
     }
 
-    /// Redis answers neither TLS at a plain port, nor plain text at a port for TLS.
+    /// Adds a hint if the failure suggests that the URL and the port disagree about TLS. Redis
+    /// sends no error in that case: a plain port ignores a TLS handshake, and a TLS port closes a
+    /// plain connection.
     fn add_tls_hint(&self, cause: network::Error, awaiting_tls: bool) -> Error {
         use network::Error::{Closed, TimedOut, Tls};
         let is_tcp = matches!(self.options.address, ConnectionAddr::Tcp(..));
@@ -79,7 +83,8 @@ impl Connector {
         }
     }
 
-    /// `awaits_tls` is true from when the server takes the connection until TLS is set up.
+    /// Connects and logs in. Sets `awaiting_tls` while the TLS handshake runs, so that after a
+    /// failure or a timeout the caller can tell whether that step was the cause.
     async fn handshake(&self, awaiting_tls: &mut bool) -> Result<Connection, Error> {
         match (&self.options.address, &self.tls) {
             (ConnectionAddr::Tcp(host, port), None) => {
@@ -100,18 +105,22 @@ impl Connector {
                 self.log_in(tokio::net::UnixStream::connect(path).await?)
                     .await
             }
-            _ => Err(Error::Driver("this system has no such address".into())),
+            _ => Err(Error::Driver(
+                "this kind of address is not supported on this system".into(),
+            )),
         }
     }
 
+    /// Authenticates, checks that the server is not a Sentinel, and selects the database.
     async fn log_in(
         &self,
         mut stream: impl AsyncRead + AsyncWrite + Send + Unpin + 'static,
     ) -> Result<Connection, Error> {
         check_not_rejected(&mut stream).await?;
-        // The driver's own limit would come before ours.
+        // Turn off the driver's response timeout, which is shorter than `timeouts::REPLY`.
         let config = AsyncConnectionConfig::new().set_response_timeout(None);
-        // It would also lose the code of a refusal to `SELECT`.
+        // Give the driver database 0, and send `SELECT` ourselves below. If the driver sent it, the
+        // error code of a refusal would be lost.
         let (login, database) = (
             self.options.login.clone().set_db(0),
             self.options.login.db(),
@@ -147,8 +156,10 @@ impl Connector {
     }
 }
 
-/// A server that will not have us says so unasked, and hangs up. The driver would report only the
-/// hanging up.
+/// Sends `PING` and reads one line, to see whether the server rejects this client.
+///
+/// A server that is full or in protected mode writes an error as soon as a client connects, and
+/// then closes the connection. The driver would report only that the connection was closed.
 async fn check_not_rejected(
     stream: &mut (impl AsyncRead + AsyncWrite + Unpin),
 ) -> Result<(), Error> {

@@ -1,4 +1,4 @@
-//! Why Redis could not answer.
+//! The errors of a Redis connection or command.
 
 use redis::{ErrorKind, RedisError};
 
@@ -9,20 +9,24 @@ pub(crate) enum Error {
     #[error("cannot reach Redis: {0}")]
     Network(network::Error),
     #[error(
-        "cannot reach Redis: it took the connection, but did not answer as TLS. It may be frozen, \
-         or its port may have no TLS. For such a port, write redis:// with tls=false and no other \
-         option for TLS, which sends student IDs and the password in the clear"
+        "cannot reach Redis: it accepted the connection, but did not answer with TLS. It may be \
+         frozen, or its port may have no TLS. For a port without TLS, use redis:// with tls=false \
+         and no other TLS option. That sends student IDs and the password unencrypted"
     )]
     PortMayLackTls,
-    #[error("cannot reach Redis: {0}. As a guess, its port is for TLS, and needs rediss://")]
+    #[error("cannot reach Redis: {0}. Its port may require TLS: if so, use rediss://")]
     PortMayNeedTls(network::Error),
     #[error(
-        "Redis is in protected mode, and takes no other machine: give its default user a password"
+        "Redis is in protected mode, so it refuses connections from other machines: give its \
+         default user a password"
     )]
     ProtectedMode,
     #[error("the URL leads to a Sentinel: give the address of the primary")]
     Sentinel,
-    #[error("Redis did not accept the user or the password, or needs one, or wants none ({0})")]
+    #[error(
+        "Redis refused the login ({0}): the user or the password is wrong, or the URL lacks a \
+         password that Redis needs, or has one that Redis does not expect"
+    )]
     Password(String),
     #[error("Redis has too many connections: raise its maxclients")]
     TooManyConnections,
@@ -32,14 +36,14 @@ pub(crate) enum Error {
         "Redis does not allow SELECT, which a database other than 0 needs: give the user +select"
     )]
     SelectDenied,
-    #[error("Redis is a replica, and single use needs the primary (READONLY)")]
+    #[error("Redis is a replica, and the store needs the primary (READONLY)")]
     Replica,
     #[error(
-        "Redis is a cluster of several shards, or a replica in a cluster: single use needs one \
+        "Redis is a cluster of several shards, or a replica in a cluster: the store needs one \
          primary that holds every key"
     )]
     Sharded,
-    #[error("Redis does not allow the command, or its keys ({0})")]
+    #[error("Redis does not allow this user to run the command, or to access its keys ({0})")]
     Denied(String),
     #[error("Redis refused the command with {0}{explanation}", explanation = explanation(.0))]
     Refused(String),
@@ -47,7 +51,11 @@ pub(crate) enum Error {
     Driver(String),
 }
 
-/// Only for the codes after which a question about the set-up would fail too.
+/// Explains the error codes that mean that Redis cannot serve commands at the moment, and returns
+/// `""` for any other code.
+///
+/// `may_be_misconfiguration` relies on this list: after one of these codes, a request to inspect
+/// the configuration would fail too.
 fn explanation(code: &str) -> &'static str {
     match code {
         "LOADING" => ": it is still loading its data",
@@ -74,8 +82,8 @@ impl<E: Into<network::Error>> From<E> for Error {
     }
 }
 
-/// A server's message may quote the command, and so a student ID or the password. Only its code is
-/// kept.
+/// Keeps only the error code of a server's reply. The message may quote the command, which can
+/// contain a student ID or the password.
 impl From<RedisError> for Error {
     fn from(error: RedisError) -> Self {
         if error.is_connection_dropped() {

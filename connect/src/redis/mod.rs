@@ -1,4 +1,5 @@
-//! One connection to Redis that all requests share, and that is replaced after any failure.
+//! Sends commands to Redis. All requests share one multiplexed connection, which is replaced after
+//! a failure.
 
 mod connector;
 pub(crate) mod error;
@@ -20,7 +21,7 @@ use self::{
 };
 use crate::{network, timeouts, tls};
 
-/// The outcome of a handshake, which any number of requests may wait for.
+/// One attempt to connect. Any number of requests can wait for its result.
 type ConnectAttempt = Arc<SetOnce<Result<Connection, Error>>>;
 
 #[derive(Clone)]
@@ -29,6 +30,7 @@ pub(crate) struct Redis(Arc<Shared>);
 struct Shared {
     runtime: Handle,
     connector: Connector,
+    /// The connection in use, or the attempt in progress. `None` at first, and after a failure.
     current: Mutex<Option<ConnectAttempt>>,
 }
 
@@ -47,6 +49,7 @@ impl Redis {
         Ok(())
     }
 
+    /// Runs one command on the store's runtime, and returns the reply.
     pub(crate) async fn run(&self, name: &str, arguments: Vec<String>) -> Result<String, Error> {
         let mut command = redis::cmd(name);
         command.arg(arguments);
@@ -56,8 +59,9 @@ impl Redis {
     async fn send(self, command: Cmd) -> Result<String, Error> {
         let deadline = Instant::now() + timeouts::ACQUIRE;
         match self.try_once(&command, deadline).await {
-            // Redis closes idle connections. If the first try did land, the second says that the
-            // link is used, which is the safe mistake.
+            // Retry once, because Redis closes idle connections. If the first try did reach the
+            // server, the retry reports the link as already used. That refuses a valid link, but
+            // never accepts a link twice.
             Err(Error::Network(network::Error::Closed)) if Instant::now() < deadline => {
                 self.try_once(&command, deadline).await
             }
@@ -74,14 +78,17 @@ impl Redis {
             Ok(Err(error)) => Error::from(error),
             Err(elapsed) => Error::from(elapsed),
         };
-        // The address may lead to a healthy server by now. A denial is a setting, not a failure.
+        // Reconnect for the next request, because after a failover the same address may lead to a
+        // healthy server. A denied command is the exception: reconnecting would not change the
+        // user's permissions.
         if !matches!(error, Error::Denied(_)) {
             self.discard(&attempt);
         }
         Err(error)
     }
 
-    /// The current one, or else a new one, which goes on whoever waits for it.
+    /// Returns the current attempt to connect, and starts one if there is none. The attempt runs in
+    /// its own task, so it continues even if every request stops waiting for it.
     fn current_attempt(&self) -> ConnectAttempt {
         let mut current = self.lock_current();
         let attempt = current.get_or_insert_with(|| {
@@ -99,11 +106,12 @@ impl Redis {
         if outcome.is_err() {
             self.discard(&attempt);
         }
-        // Nothing else sets it.
+        // `set` cannot fail, because only this task sets the result.
         let _ = attempt.set(outcome);
     }
 
-    /// A late failure on an old connection must not end its successor.
+    /// Discards `failed` if it is still the current attempt. A late error from an old connection
+    /// must not discard the connection that replaced it.
     fn discard(&self, failed: &ConnectAttempt) {
         self.lock_current()
             .take_if(|current| Arc::ptr_eq(current, failed));

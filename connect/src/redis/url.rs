@@ -1,4 +1,4 @@
-//! Reads a URL of Redis.
+//! Parses a Redis URL.
 
 use redis::{ConnectionAddr, IntoConnectionInfo, RedisConnectionInfo};
 
@@ -8,7 +8,8 @@ use crate::{
 };
 
 pub(crate) struct ConnectOptions {
-    /// It never says TLS, which is ours to add.
+    /// A TCP address or a Unix socket. This is never the driver's `TcpTls` variant, because
+    /// `Connector` adds TLS itself.
     pub(super) address: ConnectionAddr,
     pub(super) login: RedisConnectionInfo,
     pub(super) tls: TlsMode,
@@ -34,10 +35,11 @@ impl ConnectOptions {
             .clone()
             .into_connection_info()
             .map_err(|_| Error::InvalidRedisUrl)?;
-        // The driver would send `CLIENT SETINFO`. A user with only the commands that the store needs
-        // may not run it, so every connection would add a denial to the server's `ACL LOG`.
+        // Stop the driver from sending `CLIENT SETINFO`. A user with only the commands that the
+        // store needs may not run it, so every connection would add a denial to `ACL LOG`.
         let mut login = info.redis_settings().clone().set_skip_set_lib_name();
-        // Without a password, the driver would not log in, and so be the user `default`.
+        // Without a password the driver skips `AUTH`, and the connection would run as the user
+        // `default`. An empty password makes it log in as the named user.
         if login.username().is_some() && login.password().is_none() {
             login = login.set_password("");
         }
@@ -48,7 +50,7 @@ impl ConnectOptions {
         if host.is_none() && !url.username().is_empty() {
             return Err(Error::with_advice(
                 "user",
-                "for a socket, give it as ?user=",
+                "for a Unix socket, write the user name as ?user=NAME",
             ));
         }
 
@@ -56,7 +58,7 @@ impl ConnectOptions {
         let (mut mode, mut files) = (None, TlsFiles::default());
         for (name, value) in url.query_pairs() {
             match (&*name, value.to_lowercase().as_str()) {
-                // The driver has read these.
+                // `into_connection_info` has already applied these options.
                 ("protocol", _) => {}
                 ("db" | "user" | "pass", _) if host.is_none() => {}
                 ("db", number) if number == login.db().to_string() => {}
@@ -77,7 +79,7 @@ impl ConnectOptions {
             if host.is_none() || tls_requested == Some(false) {
                 return Err(Error::with_advice(
                     name,
-                    "it needs TLS, which the rest of the URL rules out",
+                    "this option needs TLS, but the URL turns TLS off or names a Unix socket",
                 ));
             }
             tls_requested = Some(true);

@@ -1,9 +1,11 @@
-//! Why TLS could not be set up, or one end did not trust the other.
+//! TLS errors: unusable certificate files, and handshakes that the client or the server refused.
 
 use std::{error::Error as StdError, io, sync::Arc};
 
 use rustls::{AlertDescription, CertificateError};
 
+/// Each `&'static str` here is the name of the URL option or environment variable that named a
+/// file.
 #[derive(Clone, Debug, thiserror::Error)]
 pub(crate) enum Error {
     #[error(
@@ -11,8 +13,8 @@ pub(crate) enum Error {
     )]
     NoProvider,
     #[error(
-        "found no authority to trust, on the system or in SSL_CERT_FILE: name a PEM file of them in \
-         the URL's sslrootcert"
+        "found no certificate authority to trust, on the system or in SSL_CERT_FILE: set \
+         sslrootcert in the URL to a PEM file of trusted authorities"
     )]
     NoRoots,
     #[error(
@@ -37,41 +39,43 @@ pub(crate) enum Error {
     #[error("{0} names a key, but there is no client certificate: set sslcert to its file")]
     KeyWithoutCertificate(&'static str),
     #[error(
-        "the key in {key} does not match the first certificate in {certificate}: use a matching pair"
+        "the key in {key} does not match the first certificate in {certificate}: use a matching \
+         pair"
     )]
     KeyMismatch {
         key: &'static str,
         certificate: &'static str,
     },
     #[error(
-        "the certificate of the server is not from a trusted authority: if that authority is the \
-         right one, name its PEM file in the URL's sslrootcert"
+        "the server's certificate is not from a trusted authority: if you trust its issuer, set \
+         sslrootcert in the URL to that authority's PEM file"
     )]
     UnknownAuthority,
-    #[error("the certificate of the server is for another name than the host in the URL")]
+    #[error("the server's certificate is for another name than the host in the URL")]
     WrongName,
     #[error(
-        "the certificate of the server has no subject alternative name, and a common name is not \
-         enough here: issue one that lists the host, or use sslmode=verify-ca"
+        "the server's certificate has no subject alternative name, and its common name is not \
+         checked: issue a certificate that lists the host, or use sslmode=verify-ca"
     )]
     NoAlternativeName,
     #[error(
-        "the certificate of the server is an authority, as a self-signed one often is: give the \
-         server one with CA:FALSE"
+        "the server's certificate is an authority certificate (CA:TRUE), as self-signed ones often \
+         are: give the server a certificate with CA:FALSE"
     )]
     CaCertificate,
     #[error(
-        "the certificate of the server is of version 1, as `openssl x509 -req` makes it without \
-         -extfile: it must be issued again, as version 3, with the host as a subject alternative name"
+        "the server's certificate is X.509 version 1, which `openssl x509 -req` makes without \
+         -extfile: it must be issued again, as version 3, with the host as a subject alternative \
+         name"
     )]
     Version1,
-    #[error("the certificate of the server has expired: renew it, or check this machine's clock")]
+    #[error("the server's certificate has expired: renew it, or check this machine's clock")]
     Expired,
     #[error("the server demands a client certificate: name its files in sslcert and sslkey")]
     ClientCertificateRequired,
     #[error(
-        "the server broke off the TLS handshake. It may demand a client certificate, in sslcert and \
-         sslkey, or have no cipher in common with this client"
+        "the server aborted the TLS handshake. It may require a client certificate (set sslcert \
+         and sslkey), or have no cipher in common with this client"
     )]
     HandshakeAborted,
     #[error("the server says that the client certificate has expired: renew it")]
@@ -81,16 +85,17 @@ pub(crate) enum Error {
          issued for client use, by an authority that the server trusts"
     )]
     ClientCertificateRejected,
-    #[error("the server did not answer as TLS")]
+    #[error("the server did not answer with TLS")]
     NotTls,
-    #[error("cannot set TLS up")]
+    #[error("cannot configure TLS")]
     Setup(#[from] rustls::Error),
 }
 
 impl Error {
-    /// Finds one of the usual faults in a driver's error. Others keep rustls's wording.
+    /// Searches a driver's error and its sources for a common TLS failure that we have advice for.
+    /// Returns `None` for any other error, which is then shown in its original wording.
     pub(crate) fn find_in(error: &(dyn StdError + 'static)) -> Option<Self> {
-        // These two wrappers skip the error that they hold when asked for their `source`.
+        // On `Arc` and `io::Error`, `source()` skips the wrapped error, so unwrap them by hand.
         if let Some(wrapper) = error.downcast_ref::<Arc<dyn StdError + Send + Sync>>() {
             return Self::find_in(&**wrapper);
         }
@@ -108,7 +113,7 @@ impl Error {
     fn from_alert(alert: AlertDescription) -> Option<Self> {
         match alert {
             AlertDescription::CertificateRequired => Some(Self::ClientCertificateRequired),
-            // TLS 1.2 has no alert of its own for that.
+            // TLS 1.2 has no `CertificateRequired` alert, and sends this general alert instead.
             AlertDescription::HandshakeFailure => Some(Self::HandshakeAborted),
             AlertDescription::CertificateExpired => Some(Self::ClientCertificateExpired),
             AlertDescription::BadCertificate
@@ -129,7 +134,8 @@ impl Error {
             }
             CertificateError::NotValidForNameContext { .. } => Some(Self::WrongName),
             CertificateError::ExpiredContext { .. } => Some(Self::Expired),
-            // Their type belongs to a crate whose version rustls does not promise.
+            // These errors come from `webpki`. Match their text and not their type, because rustls
+            // may change its version of that crate in any release.
             CertificateError::Other(cause) => match cause.to_string().as_str() {
                 "UnsupportedCertVersion" => Some(Self::Version1),
                 "CaUsedAsEndEntity" => Some(Self::CaCertificate),

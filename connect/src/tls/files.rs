@@ -1,4 +1,4 @@
-//! The certificates that a URL names, and reading them.
+//! Reads the certificate and key files that a URL names, and builds a rustls configuration.
 
 use std::{fs, sync::Arc};
 
@@ -43,31 +43,35 @@ impl PemFile {
     }
 }
 
+/// The certificate authorities to trust, and the client's own certificate if it has one.
 #[derive(Default)]
 pub(crate) struct TlsFiles {
-    /// With none, the authorities are those in `SSL_CERT_FILE` or `SSL_CERT_DIR` if either is set, or
-    /// else the system's.
+    /// The authorities to trust. If `None`, they come from `SSL_CERT_FILE` or `SSL_CERT_DIR` if
+    /// either is set, and otherwise from the system.
     pub(crate) sslrootcert: Option<PemFile>,
+    /// The client's certificate chain.
     pub(crate) sslcert: Option<PemFile>,
-    /// With none, the key is in `sslcert`.
+    /// The client's private key. If `None`, the key is read from the `sslcert` file.
     pub(crate) sslkey: Option<PemFile>,
-    /// Whether a certificate from those authorities will do, whichever host it names.
+    /// Whether to accept any certificate from the trusted authorities, whichever host it names.
     pub(crate) skip_name_check: bool,
 }
 
 impl TlsFiles {
+    /// Applies `sslmode` and `sslrootcert=system`. Refuses a mode that would not verify the server.
     pub(crate) fn with_sslmode(mut self, sslmode: Option<&str>) -> Result<Self, url::Error> {
         self.sslrootcert.take_if(|file| file.path == "system");
         match sslmode {
             None | Some("require" | "verify-full") => {}
-            // Anyone can get a certificate from one of the system's authorities.
+            // `verify-ca` needs an `sslrootcert` file. Anyone can get a certificate from one of the
+            // system's authorities, so without the name check those prove nothing.
             Some("verify-ca") if self.sslrootcert.is_some() => self.skip_name_check = true,
             Some(_) => return Err(url::Error::unmet("sslmode")),
         }
         Ok(self)
     }
 
-    /// It blocks.
+    /// Reads the files and builds the configuration. This does blocking I/O.
     pub(super) fn read(&self) -> Result<ClientConfig, Error> {
         let provider = Arc::new(provider().ok_or(Error::NoProvider)?);
         let (identity, roots) = (self.identity(&provider)?, self.roots()?);
@@ -104,6 +108,7 @@ impl TlsFiles {
         Ok(roots)
     }
 
+    /// Loads the client's certificate and key. Returns `None` if neither is configured.
     fn identity(&self, provider: &CryptoProvider) -> Result<Option<SingleCertAndKey>, Error> {
         let (sslcert, sslkey) = match (&self.sslcert, &self.sslkey) {
             (Some(sslcert), sslkey) => (sslcert, sslkey.as_ref().unwrap_or(sslcert)),
@@ -114,7 +119,7 @@ impl TlsFiles {
         if chain.is_empty() {
             return Err(Error::NoCertificate(sslcert.setting));
         }
-        // The parser's own errors may quote a line.
+        // Discard the PEM parser's error, because it may quote a line of the key.
         let key = PrivateKeyDer::from_pem_slice(&sslkey.read()?)
             .map_err(|_| Error::NoKey(sslkey.setting))?;
         let key = provider
@@ -122,8 +127,8 @@ impl TlsFiles {
             .load_private_key(key)
             .map_err(|_| Error::UnsupportedKey(sslkey.setting))?;
         let identity = CertifiedKey::new(chain, key);
-        // Any other fault is for the server to judge. It may take a certificate of version 1, which
-        // rustls cannot read.
+        // Refuse only a definite mismatch, and let the server judge anything else. For example,
+        // rustls cannot parse an X.509 version 1 certificate, but the server may accept it.
         if identity.keys_match() == Err(InconsistentKeys::KeyMismatch.into()) {
             return Err(Error::KeyMismatch {
                 key: sslkey.setting,
@@ -134,7 +139,8 @@ impl TlsFiles {
     }
 }
 
-/// It neither reads nor sets the default of the process.
+/// Returns the cryptography provider that this crate's features select, preferring `aws-lc-rs`. The
+/// process-wide default provider is neither read nor set.
 fn provider() -> Option<CryptoProvider> {
     let providers: &[fn() -> CryptoProvider] = &[
         #[cfg(feature = "aws-lc-rs")]

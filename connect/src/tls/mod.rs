@@ -1,4 +1,5 @@
-//! When the connections to both servers use TLS, and whom they then trust. That is never everyone.
+//! Decides whether a connection uses TLS, and configures it, for both PostgreSQL and Redis. With
+//! TLS, the server's certificate is always verified.
 
 mod error;
 mod files;
@@ -14,15 +15,19 @@ pub(crate) use self::{
     files::{PemFile, TlsFiles},
 };
 
+/// Whether the connections to a host use TLS, and why.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum TlsMode {
     Off,
-    /// The URL left it open, and the host is another machine.
+    /// TLS is on because the host is not a loopback address, and the URL does not turn TLS off.
     ByDefault,
+    /// TLS is on because the URL or an environment variable asks for it.
     Requested,
 }
 
 impl TlsMode {
+    /// Chooses the mode for `host`. `requested` is `None` if the options turn TLS neither on nor
+    /// off.
     pub(crate) fn for_host(host: &str, requested: Option<bool>) -> Self {
         let is_loopback = host.eq_ignore_ascii_case("localhost")
             || host
@@ -36,11 +41,13 @@ impl TlsMode {
     }
 }
 
-/// It reads the files anew for each connection, so that a renewal needs no restart.
+/// Builds the TLS configuration for each new connection. The files are read again every time, so a
+/// renewed certificate needs no restart.
 pub(crate) struct Client(Arc<TlsFiles>);
 
 impl Client {
-    /// `None` if TLS is off. Otherwise it reads the files once, so that a wrong one fails the start.
+    /// Returns `None` if TLS is off. Otherwise reads the files once, so that a bad file is reported
+    /// at start-up.
     pub(crate) fn new(files: TlsFiles, tls: TlsMode) -> Result<Option<Self>, Error> {
         if tls == TlsMode::Off {
             return Ok(None);
@@ -52,7 +59,8 @@ impl Client {
         }
     }
 
-    /// It reads on another thread, as all requests share this one.
+    /// Reads the files on tokio's blocking pool, because a slow read on the store's thread would
+    /// delay every request.
     pub(crate) fn config(&self) -> JoinHandle<Result<ClientConfig, Error>> {
         let files = self.0.clone();
         spawn_blocking(move || files.read())

@@ -1,4 +1,4 @@
-//! `sslmode=verify-ca`: every check of a certificate but that of its name.
+//! The certificate verifier for `sslmode=verify-ca`.
 
 use rustls::{
     DigitallySignedStruct, Error, RootCertStore, SignatureScheme,
@@ -11,6 +11,7 @@ use rustls::{
     server::ParsedCertificate,
 };
 
+/// Makes every usual check of the server's certificate, except that it lists the host's name.
 #[derive(Debug)]
 pub(super) struct ChainOnlyVerifier {
     pub(super) roots: RootCertStore,

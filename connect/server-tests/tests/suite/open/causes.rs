@@ -1,4 +1,5 @@
-//! `open`'s error and case 7 say why, and show no password and no student ID.
+//! The errors of `open` and `redeem` name their cause, and show no password or student
+//! ID.
 
 use std::{error::Error, iter, time::Duration};
 
@@ -86,7 +87,7 @@ async fn postgres_that_has_too_many_connections() {
     server.close_every_connection().await;
     assert_both_say(&store, &server.url(), "too many connections").await;
 
-    // An earlier handshake's cause is not given for a later outage.
+    // A later outage must not be blamed on the earlier failed handshake.
     server.freeze();
     tokio::time::sleep(Duration::from_millis(500)).await;
     assert_case_7_says(&store, "did not answer in time").await;
@@ -114,7 +115,7 @@ async fn pgbouncer_that_refuses_the_connection() {
     let stranger = pgbouncer.url.replace("demo@", "hunter2@");
     assert_open_says(&stranger, "the role or its password is wrong").await;
     let with_options = format!("{}?options=-cwork_mem%3D1MB", pgbouncer.url);
-    assert_open_says(&with_options, "does not take the URL's options").await;
+    assert_open_says(&with_options, "does not accept the URL's options").await;
 }
 
 #[tokio::test]
@@ -155,7 +156,7 @@ async fn postgres_that_is_a_standby() {
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
-async fn postgres_that_is_set_up_wrongly_gets_the_librarys_advice() {
+async fn postgres_that_is_misconfigured_gets_the_librarys_advice() {
     let database = database().await;
     let url = database.url_for("app");
     let store = open(&url).await;
@@ -167,11 +168,11 @@ async fn postgres_that_is_set_up_wrongly_gets_the_librarys_advice() {
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
-async fn what_postgres_said_of_a_wrong_set_up_is_given_on_request() {
+async fn what_postgres_said_of_a_misconfiguration_is_given_on_request() {
     let database = database().await;
     let store = open(&database.url_for("app")).await;
     for (change, words) in [
-        ("REVOKE INSERT ON used_links FROM app", "42501: the role lacks a right"),
+        ("REVOKE INSERT ON used_links FROM app", "42501: the role lacks a privilege"),
         ("DROP TABLE used_links", "42P01: a table is missing"),
     ] {
         database.execute(&[change]).await;
@@ -262,7 +263,7 @@ async fn redis_that_is_a_replica() {
     let (mut primary, replica) = (Redis::with(&[]), Redis::with(&[]));
     let (url, store) = (replica.url(), open(&replica.url()).await);
     replica.follow(primary.port).await;
-    assert_both_say(&store, &url, "is a replica, and single use needs the primary").await;
+    assert_both_say(&store, &url, "is a replica, and the store needs the primary").await;
 
     replica.set("replica-serve-stale-data", "no");
     primary.stop();
@@ -280,7 +281,7 @@ async fn redis_whose_cluster_is_down() {
 
 #[tokio::test]
 #[ignore = "needs Redis"]
-async fn redis_that_is_set_up_wrongly() {
+async fn redis_that_is_misconfigured() {
     for (change, words) in [
         ("CONFIG SET maxmemory 1", "out of memory (OOM)"),
         ("CONFIG SET maxmemory-policy allkeys-lru", "noeviction"),

@@ -50,7 +50,7 @@ async fn under_traffic_they_never_take_more_than_the_limit() {
 
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs PostgreSQL"]
-async fn one_whose_caller_has_gone() {
+async fn a_commit_whose_caller_has_given_up_is_cancelled() {
     let database = database().await;
     let (store, client) =
         (open(&database.url_for("app")).await, database.connect().await);
@@ -99,7 +99,7 @@ async fn behind_pgbouncer_with_tls() {
 async fn a_cancel_that_fails_is_logged() {
     let database = database().await;
     let mut service = Service::start(&database.url_for("app"));
-    // A second connection, in case tending has the first.
+    // Open a second connection, in case a maintenance pass is using the first.
     service.reasons(40);
     wait_for_the_standby(&database, "missing").await;
     let socket = format!("{}/.s.PGSQL.{}", database.socket_folder(), database.port);

@@ -34,7 +34,8 @@ async fn it_opens_past_two_frozen_hosts_and_then_starts_with_the_one_that_worked
     frozen.iter().for_each(Database::freeze);
     let address = Proxy::to(good.port);
     let store = open(&url_of(&[frozen[0].port, frozen[1].port, address.port])).await;
-    // A caller does not wait for as long as the frozen two would take.
+    // Force a reconnection. It must start with the last host that worked, because the two
+    // frozen hosts would take longer than a caller waits.
     address.close_at_the_next_request();
     assert_many_sign_on(&store).await;
 }
@@ -47,6 +48,6 @@ async fn if_none_works_each_has_its_cause() {
     slow.delay_handshakes(Duration::from_secs(5));
     let error = bankmobile_sso_connect::open(&url_of(&[slow.port, standby.port])).await;
     let text = error.unwrap_err().to_string();
-    let causes = "host 1: cannot reach PostgreSQL: it did not answer in time; host 2: PostgreSQL is a standby";
+    let causes = "host 1: cannot reach PostgreSQL: the server did not answer in time; host 2: PostgreSQL is a standby";
     assert!(text.contains(causes), "{text}");
 }

@@ -1,4 +1,4 @@
-//! From `open` to the last clone's drop.
+//! The store's lifetime, from `open` until its last clone is dropped.
 
 use std::time::{Duration, Instant};
 
@@ -41,7 +41,7 @@ async fn with_no_runtime_it_works_and_leaves_nothing_behind_even_if_the_server_i
         let dropped = Instant::now();
         wait_until("the thread has gone", async || service.threads() == 1).await;
         assert!(dropped.elapsed() < Duration::from_secs(5));
-        // Tokio keeps a pair for signals for as long as the process lives.
+        // Tokio keeps a pair of sockets for signal handling until the process exits.
         assert!(service.sockets() <= 2, "{}", service.sockets());
     }
 }

@@ -1,4 +1,5 @@
-//! The log tells of changes and not of requests, and shows no student ID at any level.
+//! The log reports changes of state and not each request, and shows no student ID at any
+//! level.
 
 use std::{
     io::{self, Write},
@@ -19,7 +20,7 @@ use crate::support::{
 on_both_servers! {
     "needs PostgreSQL and Redis":
     an_outage_has_a_line_for_each_cause_and_one_for_the_recovery,
-    a_loss_has_one_line,
+    data_loss_has_one_line,
     a_logger_that_panics_or_blocks_costs_no_link,
 }
 
@@ -50,7 +51,7 @@ async fn an_outage_has_a_line_for_each_cause_and_one_for_the_recovery(server: Se
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
-async fn an_outage_that_tending_does_not_meet_lasts_until_a_link_works() {
+async fn an_outage_that_maintenance_does_not_notice_lasts_until_a_link_works() {
     let database = database().await;
     let mut service = Service::start(&database.url_for("app"));
     let each_new_row = "BEFORE INSERT ON used_links FOR EACH ROW";
@@ -64,7 +65,7 @@ async fn an_outage_that_tending_does_not_meet_lasts_until_a_link_works() {
     service.wait_for_the_log("recovered").await;
 }
 
-async fn a_loss_has_one_line(server: Server) {
+async fn data_loss_has_one_line(server: Server) {
     let mut service = Service::start(&server.url());
     assert_eq!(service.reasons(1), [SIGNED_ON]);
     let at_the_start = service.log().len();
@@ -94,7 +95,7 @@ async fn what_postgres_quotes_of_a_row_is_left_out() {
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
-async fn a_wrong_set_up_is_logged_with_no_traffic() {
+async fn a_misconfiguration_is_logged_with_no_traffic() {
     let database = database().await;
     let service = Service::start(&database.url_for("app"));
     database.execute(&["DROP TABLE used_links_marker"]).await;
@@ -109,7 +110,8 @@ async fn a_logger_that_panics_or_blocks_costs_no_link(server: Server) {
         let (reader, mut writer) = io::pipe().unwrap();
         let mut service =
             Service::start_logging_to(writer.try_clone().unwrap(), logger, &server.url());
-        // Nothing reads the pipe, so this fills it. Without its reader, a write fails.
+        // Fill the pipe. The logger then blocks if the reader is kept, and its writes
+        // fail if the reader is dropped.
         thread::spawn(move || writer.write_all(&vec![b'\n'; 1 << 20]));
         let _reader = blocks.then_some(reader);
         server.flush().await;

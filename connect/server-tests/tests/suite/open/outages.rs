@@ -68,7 +68,7 @@ async fn a_switch_over(old: Server) {
     let (new, address) = (old.another().await, Proxy::to(old.port()));
     let store = open(&old.url_through(&address)).await;
     assert_many_sign_on(&store).await;
-    // Too little to clear a pool by wearing it out.
+    // So little traffic that failing once on each pooled connection would take too long.
     let traffic = Traffic::start(&store, 2);
     address.switch_to(new.port());
     old.step_down_for(&new).await;
@@ -111,14 +111,15 @@ async fn a_crash(mut server: Server) {
 
 async fn connections_that_the_server_closes_cost_no_link(server: Server) {
     let store = open(&server.url()).await;
-    // Often enough that tending cannot always be the one to meet it.
+    // Repeat, so that a maintenance pass is not always the first to find a closed
+    // connection.
     for _ in 0..5 {
         assert_many_sign_on(&store).await;
         server.close_every_connection().await;
     }
 }
 
-/// As behind a firewall that has forgotten them.
+/// This happens behind a firewall that has dropped the idle connections.
 async fn connections_that_are_found_closed_only_by_a_request_cost_no_link(
     server: Server,
 ) {

@@ -26,7 +26,7 @@ async fn with_slow_inserts() -> Database {
 
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs PostgreSQL"]
-async fn a_full_pool_is_named_and_tending_goes_first() {
+async fn a_full_pool_is_named_and_maintenance_goes_first() {
     let database = with_slow_inserts().await;
     let store = open(&format!("{}?connection_limit=2", database.url_for("app"))).await;
     let _traffic = Traffic::start(&store, 100);
@@ -49,7 +49,8 @@ async fn a_call_of_several_slow_requests_takes_six_seconds_in_all() {
     let address = Proxy::to(database.port);
     let store = open(&address.postgres_url("app")).await;
     assert_many_sign_on(&store).await;
-    // It meets a loss, which takes three requests. Each is within its own limit.
+    // The call detects data loss, so it sends three requests. No single request times
+    // out.
     add_trigger(
         &database.connect().await,
         "BEFORE INSERT ON used_links",

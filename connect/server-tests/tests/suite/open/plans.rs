@@ -21,7 +21,8 @@ async fn a_role_that_has_no_settings_scans_nothing() {
     let client = database.connect().await;
     let quiet_night = format!("ALTER TABLE {table} SET (autovacuum_enabled = off)");
     database.execute(&[&quiet_night, &format!("VACUUM ANALYZE {table}")]).await;
-    // With scans off, a JIT compiler that was left on would take far longer than a scan.
+    // With `enable_seqscan` off, JIT must be off too: compiling takes far longer than a
+    // scan.
     let forbid_jit =
         "IF current_setting('jit')::boolean AND NOT current_setting('enable_seqscan')::boolean
         THEN RAISE 'JIT is on'; END IF";
@@ -41,7 +42,7 @@ async fn a_role_that_has_no_settings_scans_nothing() {
     store.tend().await.unwrap();
     assert_eq!(reason(&store, &new_link()).await, SIGNED_ON);
 
-    // A connection reports what it has read as it closes.
+    // A backend reports its statistics of rows read when its connection closes.
     drop(store);
     let ours = format!("pg_stat_activity WHERE usename = '{role}'");
     wait_until("all are closed", async || count(&client, &ours).await == 0).await;

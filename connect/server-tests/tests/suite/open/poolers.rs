@@ -1,4 +1,5 @@
-//! Behind a pooler, nothing of ours outlasts a transaction.
+//! Behind a pooler, the store leaves no setting or prepared statement after a
+//! transaction.
 
 use deadpool_postgres::tokio_postgres::{self, NoTls};
 use test_servers::{

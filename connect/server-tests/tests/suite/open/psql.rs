@@ -1,4 +1,4 @@
-//! A URL leads us where it leads `psql`, or we refuse it.
+//! Each URL either reaches the same server and role as it does in `psql`, or is refused.
 
 use std::process::Command;
 
@@ -14,7 +14,8 @@ const WHO: &str =
     "concat_ws(' ', current_setting('port'), current_user, current_database(),
     inet_client_addr())";
 
-/// `ONE` and `TWO` are two servers' ports, and `FOLDER` has the second's socket.
+/// URLs that must work as in `psql`. `ONE` and `TWO` stand for two servers' ports, and
+/// `FOLDER` for the folder of the second server's socket.
 const SAME: &[&str] = &[
     "postgres://demo:pw@127.0.0.1:ONE/postgres",
     "postgresql://demo:pw@localhost:TWO/postgres?",
@@ -35,7 +36,8 @@ const SAME: &[&str] = &[
     "host=/no/such/folder,127.0.0.1 port=TWO user=demo password=pw dbname=postgres",
     "host=127.0.0.1,127.0.0.1 port=1,ONE user=demo password= pw dbname=postgres",
 ];
-/// `psql` fails on some of these, and takes others in a way that was hardly meant.
+/// URLs that must be refused. `psql` fails on some, and reads the others in a way that
+/// their author is unlikely to have meant.
 const REFUSED: &[&str] = &[
     "postgres://a@b:p/' w@@127.0.0.1:ONE/postgres",
     "postgres://127.0.0.1:ONE/postgres?user=a@b&password=p/'%20w@",

@@ -92,7 +92,7 @@ fn on_redis() {
     }
 
     let plain = Redis::with(&["--requirepass", "pw"]);
-    assert_names(start(&plain, ""), ["did not answer as TLS", "tls=false"]);
+    assert_names(start(&plain, ""), ["did not answer with TLS", "tls=false"]);
     assert_eq!(start(&plain, "?tls=false").unwrap().reasons(1), [SIGNED_ON]);
     assert_names(start(&Redis::with(&[]), "?tls=false"), ["protected mode", "password"]);
 }

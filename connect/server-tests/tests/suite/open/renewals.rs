@@ -10,7 +10,8 @@ use test_servers::{
 use super::tls::{assert_refused, assert_works};
 use crate::support::{CASE_7, SIGNED_ON, server::Server, service::Service};
 
-/// Each demands a client's certificate from the authority of `certificate`.
+/// Starts PostgreSQL and Redis. Both demand a client certificate from the authority of
+/// `certificate`.
 async fn both_servers(certificate: &Certificate) -> [Server; 2] {
     let database = Database::with_tls(certificate, "hostssl", "hunter2").await;
     database.execute(&[SharedReplayStore::POSTGRES_SCHEMA]).await;
@@ -24,7 +25,7 @@ async fn both_servers(certificate: &Certificate) -> [Server; 2] {
     servers
 }
 
-/// It ends where an option can follow.
+/// Returns the server's URL, ending in `?` or `&` so that an option can be appended.
 fn url(server: &Server) -> String {
     let port = server.port();
     match server {
@@ -63,7 +64,7 @@ async fn a_renewed_authority_and_client_certificate_need_no_restart() {
             Service::start(&format!("{}{options}&sslrootcert={roots}", url(&server)));
         let mut services = [named, start(&server, &mounted).unwrap()];
 
-        // Half way through, the key is not the certificate's.
+        // Halfway through the renewal, the old key does not match the new certificate.
         mount(&new, &["authority.pem", "client.pem"]);
         server.restart_with(&new);
         for service in &mut services {
@@ -126,7 +127,8 @@ async fn a_client_certificate_that_is_missing_or_wrong_is_named_and_the_right_on
     for server in &servers {
         assert_refused(start(server, &certificate), "client certificate has expired");
     }
-    // The servers take a client's certificate of version 1, so we must send it.
+    // The servers accept an X.509 version 1 client certificate, so the store must send
+    // it.
     certificate.issue_with_openssl("client", None);
     for server in &servers {
         assert_works(start(server, &certificate));

@@ -36,7 +36,7 @@ const ODD_IDS: [&str; 9] = [
 const TIME_LEFT: &str = "SELECT extract(epoch FROM keep_until - now())::float8 + 600
     FROM used_links WHERE replay_key = $1";
 
-/// The checks in `testing` are blocking ones.
+/// Wraps the async store for the checks in `testing`, which need a blocking store.
 struct Blocking {
     store: SharedReplayStore,
     runtime: Runtime,
@@ -60,7 +60,8 @@ impl Blocking {
         self.runtime.block_on(reason(&self.store, link))
     }
 
-    /// `time_left` reads a record's seconds from the server, and `lose` deletes every record.
+    /// `time_left` returns the seconds until the server deletes a record. `lose` deletes
+    /// every record.
     fn check(&self, time_left: impl Fn(&str) -> f64 + Sync, lose: impl Fn()) {
         assert_eq!(self.reason(&sign_on("the first after open", 0)), SIGNED_ON);
         check_replay_store(self).unwrap();
@@ -96,7 +97,7 @@ impl Blocking {
         assert_eq!(self.reason(&slow), CASE_7);
         run("ROLLBACK");
         assert_eq!(self.reason(&slow), SIGNED_ON);
-        // The driver must not give the row before the commit.
+        // The store must not report success before the commit has succeeded.
         run(FAIL_AT_COMMIT);
         let redeeming = self.store.redeem(sign_on("12345678", 2));
         let error = self.runtime.block_on(redeeming).unwrap_err();

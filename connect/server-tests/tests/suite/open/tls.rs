@@ -7,7 +7,7 @@ use test_servers::{
 
 use crate::support::{SIGNED_ON, service::Service};
 
-/// It holds an option's text, which must not be taken for the option.
+/// This password contains the text of an option, which must not be parsed as one.
 const PASSWORD: &str = "hunter2sslmode=verify-full";
 
 fn postgres_url(database: &Database, options: &str) -> String {
@@ -37,7 +37,8 @@ pub(super) fn assert_refused(service: Result<Service, String>, cause: &str) -> S
     log
 }
 
-/// `url` names a server that has `certificate`, which is for another name.
+/// Checks that the server's certificate is verified. The server at `url` must use
+/// `certificate`, issued for a name other than the URL's host.
 fn assert_verifies(certificate: &Certificate, url: &str) {
     assert_refused(Service::try_start_trusting(certificate, url), "another name");
     let stranger = Certificate::for_name("127.0.0.1");
@@ -226,8 +227,8 @@ async fn a_port_of_the_other_kind_is_named_or_guessed() {
     let database = crate::support::database().await;
     let pgbouncer = PgBouncer::with_tls(&database, &certificate).await;
     for (url, cause) in [
-        (redis_url(&plain), "did not answer as TLS"),
-        (with_tls.url(), "As a guess, its port is for TLS"),
+        (redis_url(&plain), "did not answer with TLS"),
+        (with_tls.url(), "Its port may require TLS"),
         (pgbouncer.url.replace("?sslmode=require", ""), "the pooler demands TLS"),
     ] {
         assert_refused(Service::try_start_trusting(&certificate, &url), cause);

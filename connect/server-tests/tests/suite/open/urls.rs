@@ -1,4 +1,4 @@
-//! Whatever a URL asks for is done, or refused by name before anything is sent.
+//! Every option in a URL is either honoured, or refused by name before anything is sent.
 
 use std::net::TcpListener;
 
@@ -6,7 +6,8 @@ use test_servers::{certificate::Certificate, redis::Redis};
 
 use crate::support::{SIGNED_ON, database, service::Service};
 
-/// `HOST` and `PORT` become those of a listener, which must get no connection.
+/// Checks that `open` fails with all of `words`, without connecting. `HOST` and `PORT` in
+/// `url` are replaced with the address of a listener that detects any connection.
 #[track_caller]
 fn assert_refused(url: &str, variables: &[(&str, &str)], words: &[&str]) {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
@@ -65,7 +66,8 @@ fn a_postgres_option_that_cannot_be_honoured_is_named() {
         (format!("{PAIRS} = sslmode=require"), "stray ="),
         (format!("{PAIRS} dbname='db'= sslmode=require"), "stray ="),
         ("postgres://HOST:PORT/db?sslmode=require&user=me@HOST:PORT".into(), "%40"),
-        // These would be named, but they may be part of the password.
+        // The error must not name these unknown options, as they may be part of the
+        // password.
         (format!("{PAIRS} hunter=2"), "password"),
         (format!("{PAIRS}\nhunter=2"), "password"),
         (format!("{PAIRS} sslhunter=2"), "password"),
@@ -135,7 +137,7 @@ fn text_that_is_no_url_of_ours_is_named() {
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL and Redis"]
-async fn one_that_asks_for_what_is_done_opens_without_a_warning() {
+async fn a_url_with_only_supported_options_opens_without_a_warning() {
     let database = database().await;
     let (folder, port) = (database.socket_folder(), database.port);
     let socket = format!("{folder}/redis.sock");
@@ -166,7 +168,7 @@ async fn one_that_asks_for_what_is_done_opens_without_a_warning() {
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
-async fn a_variable_gives_way_to_the_urls_own_option() {
+async fn the_urls_own_option_overrides_a_variable() {
     let database = database().await;
     for (variable, option) in [
         (("PGSSLMODE", "no-verify"), "sslmode=disable"),
