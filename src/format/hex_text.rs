@@ -3,25 +3,26 @@
 /// Appends `bytes` as upper-case hex.
 #[expect(clippy::expect_used, reason = "the call cannot fail for any bytes")]
 pub(crate) fn push_upper(text: &mut String, bytes: &[u8]) {
-    // Through a buffer on the stack. With `hex::encode_upper`, issuing takes twice as long.
+    // The digits go through a buffer on the stack. With `hex::encode_upper`, issuing takes twice as long.
     let mut buffer = [0; 128];
     for chunk in bytes.chunks(buffer.len() / 2) {
-        let digits = base16ct::upper::encode_str(chunk, &mut buffer);
-        text.push_str(digits.expect("there is room for two digits for each byte"));
+        let (room, _) = buffer.split_at_mut(2 * chunk.len());
+        let digits = const_hex::encode_to_str_upper(chunk, room);
+        text.push_str(digits.expect("there is room for exactly two digits for each byte"));
     }
 }
 
 /// The digits are not hex, or there are not exactly two for each byte.
 pub(crate) struct BadHex;
 
-/// Fills all of `bytes` from hex digits in either case, with no branch on a digit's value.
+/// Fills all of `bytes` from hex digits in either case. This is not constant-time.
 #[inline]
 pub(crate) fn decode(digits: &str, bytes: &mut [u8]) -> Result<(), BadHex> {
+    // This also refuses a `0x` prefix. `const_hex` would skip one, and then find too few digits.
     if digits.len() != 2 * bytes.len() {
         return Err(BadHex);
     }
-    base16ct::mixed::decode(digits, bytes).map_err(|_| BadHex)?;
-    Ok(())
+    const_hex::decode_to_slice(digits, bytes).map_err(|_| BadHex)
 }
 
 /// The position, from 1, of the first character that is neither a hex digit nor outer white space.
@@ -43,6 +44,10 @@ mod tests {
             let mut bytes = vec![0; len];
             assert!(decode(&"aB".repeat(len), &mut bytes).is_ok());
             assert_eq!(bytes, vec![0xAB; len]);
+            for prefixed in ["aB".repeat(len), "aB".repeat(len - 1)].map(|rest| format!("0x{rest}"))
+            {
+                assert!(decode(&prefixed, &mut bytes).is_err(), "{prefixed}");
+            }
             for wrong_end in ["", "a", "aZ", "aBa", "aBaB"] {
                 let digits = "aB".repeat(len - 1) + wrong_end;
                 assert!(decode(&digits, &mut bytes).is_err(), "{digits}");

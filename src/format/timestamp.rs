@@ -8,6 +8,7 @@ use chrono::{DateTime, Datelike, NaiveDate, Timelike, Utc};
 pub(crate) const LEN: usize = 19;
 
 /// The timestamp in whole seconds, as ASCII. `None` if the year does not fit its four digits.
+#[inline]
 pub(crate) fn write(time: DateTime<Utc>) -> Option<[u8; LEN]> {
     let time = time.naive_utc();
     if !(0..=9999).contains(&time.year()) {
@@ -27,6 +28,7 @@ pub(crate) fn write(time: DateTime<Utc>) -> Option<[u8; LEN]> {
 }
 
 /// `None` unless `text` has the exact shape and is a real date and time.
+#[inline]
 pub(crate) fn parse(text: &[u8]) -> Option<DateTime<Utc>> {
     #[rustfmt::skip]
     let &[m1, m2, b'/', d1, d2, b'/', y1, y2, y3, y4, b' ', h1, h2, b':', n1, n2, b':', s1, s2] = text

@@ -97,6 +97,7 @@ fn padded_len(len: usize) -> usize {
 }
 
 /// Decrypts into `buffer`, which needs a byte for every two of the token.
+#[inline]
 pub(crate) fn decrypt<'b>(
     key: &SharedKey,
     token: &str,

@@ -26,6 +26,7 @@ impl Lifetime {
     };
 
     /// The last instant at which the token is good, provided that it is good at `now`.
+    #[inline]
     pub(crate) fn check(
         self,
         issued_at: DateTime<Utc>,
@@ -50,7 +51,10 @@ pub(crate) fn saturating_delta(duration: Duration) -> TimeDelta {
     TimeDelta::from_std(duration).unwrap_or(TimeDelta::MAX)
 }
 
+#[inline]
 fn saturating_add(time: DateTime<Utc>, duration: Duration) -> DateTime<Utc> {
-    time.checked_add_signed(saturating_delta(duration))
-        .unwrap_or(DateTime::<Utc>::MAX_UTC)
+    let sum = time
+        .naive_utc()
+        .checked_add_signed(saturating_delta(duration));
+    sum.map_or(DateTime::<Utc>::MAX_UTC, |sum| sum.and_utc())
 }

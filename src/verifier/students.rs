@@ -114,6 +114,7 @@ impl MemoryDirectory {
 impl StudentDirectory for MemoryDirectory {
     type Error = Infallible;
 
+    #[inline]
     fn status(
         &self,
         client_code: &str,

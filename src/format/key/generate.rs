@@ -23,8 +23,8 @@ use zeroize::Zeroizing;
 pub fn generate_key() -> Result<KeyText, GenerateKeyError> {
     let mut bytes = Zeroizing::new([0_u8; 16]);
     getrandom::fill(bytes.as_mut_slice()).map_err(GenerateKeyError)?;
-    // Encoding in place leaves no copy that is not wiped.
-    Ok(KeyText(Zeroizing::new(base16ct::upper::encode_string(
+    // This encodes straight into a string of the final size, so it leaves no copy that is not wiped.
+    Ok(KeyText(Zeroizing::new(const_hex::encode_upper(
         bytes.as_slice(),
     ))))
 }

@@ -31,9 +31,10 @@ const KEY_DIGITS: usize = 32;
 /// wipe. Payloads, and copies that the compiler leaves on the stack, are not wiped. The wiping is
 /// `zeroize`'s, and is untested here.
 ///
-/// RustCrypto's constant-time code compares signatures and decodes hex. That timing is untested
-/// here. Finding a key's digits in its text is not constant-time, and nor is reading a token's
-/// padding and fields.
+/// Signatures are compared by RustCrypto's constant-time code, whose timing is untested here. Reading
+/// a key from its text is not constant-time, and nor is writing a new key as text. Do either at
+/// start-up or at a reload, where a visitor cannot time it. Reading a token's digits, padding and
+/// fields is not constant-time either.
 #[derive(Clone)]
 pub struct SharedKey(Arc<Expanded>);
 
