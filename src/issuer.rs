@@ -6,12 +6,15 @@ use chrono::{DateTime, Utc};
 
 #[cfg(feature = "signed")]
 use crate::format::signature;
-use crate::format::{
-    key::SharedKey,
-    landing_url::{self, LandingUrlError},
-    link,
-    payload::{self, PayloadError},
-    redact, token,
+use crate::{
+    format::{
+        key::SharedKey,
+        landing_url::{self, LandingUrlError},
+        link,
+        payload::{self, PayloadError},
+        token,
+    },
+    redact,
 };
 
 /// Makes one school's sign-on links.

@@ -142,12 +142,14 @@ mod format;
 #[cfg(doc)]
 pub mod guide;
 mod issuer;
+mod redact;
 #[cfg(feature = "settings")]
 pub mod settings;
 #[cfg(feature = "shared-store")]
 mod shared_store;
 #[cfg(feature = "testing")]
 pub mod testing;
+mod text;
 mod verifier;
 
 /// The date and time crate that this API uses. For its `Local` or its serde support, which are off

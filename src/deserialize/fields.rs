@@ -4,7 +4,7 @@ use super::{
     slips::{self, Slip},
     value::{Value, WrongType},
 };
-use crate::{KeyError, LandingUrlError, PayloadError, SchoolConflict, format::redact};
+use crate::{KeyError, LandingUrlError, PayloadError, SchoolConflict, redact};
 
 pub(crate) const KEY_FIELDS: &[&str] = &["key", "extra_keys"];
 

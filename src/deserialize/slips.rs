@@ -1,6 +1,6 @@
 //! Text that a shell, a reader of .env files or a template left as it should not have.
 
-use crate::format::{quotes::has_quotes, template::is_template};
+use crate::text::{quotes::has_quotes, template::is_template};
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum Slip {

@@ -1,6 +1,6 @@
 //! Helpers for hex digits of any length, which need not fill whole AES blocks.
 
-use crate::format::{hex_text::first_bad_position, token::BLOCK_DIGITS};
+use crate::{format::token::BLOCK_DIGITS, text::hex_text::first_bad_position};
 
 /// Whether `text` has only hex digits, apart from any white space around them.
 pub(super) fn is_hex(text: &str) -> bool {

@@ -8,11 +8,12 @@ use super::{
     text::decode_base64,
     time::timestamp,
 };
-use crate::format::{
-    encoding::{BYTE_ORDER_MARK, Encoding, is_invisible},
-    link::unescape,
-    payload::check_field,
-    quotes::inside_quotes,
+use crate::{
+    format::{link::unescape, payload::check_field},
+    text::{
+        encoding::{BYTE_ORDER_MARK, Encoding, is_invisible},
+        quotes::inside_quotes,
+    },
 };
 
 const PAYLOAD_ENCODING: Mistake = Mistake {

@@ -2,7 +2,10 @@
 
 use std::fmt;
 
-use crate::format::{key::SharedKey, payload::MAX_FIELD_LEN, redact};
+use crate::{
+    format::{key::SharedKey, payload::MAX_FIELD_LEN},
+    redact,
+};
 
 /// A kind of mistake: its stable finding code, and the advice on how to fix it. Several kinds may
 /// share a code and differ only in their advice.

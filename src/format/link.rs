@@ -4,11 +4,8 @@ use std::{borrow::Cow, iter};
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 
-use super::{
-    error::TokenError,
-    parameter::Parameter,
-    scan::{after_last, split_once},
-};
+use super::{error::TokenError, parameter::Parameter};
+use crate::text::scan::{after_last, split_once};
 
 pub(crate) const ENCODED: &AsciiSet = &NON_ALPHANUMERIC
     .remove(b'-')

@@ -4,7 +4,8 @@ use std::{ops::Range, sync::Arc};
 
 use chrono::{DateTime, Utc};
 
-use super::{encoding::BYTE_ORDER_MARK, scan::split_once, timestamp};
+use super::timestamp;
+use crate::text::{encoding::BYTE_ORDER_MARK, scan::split_once};
 
 pub(crate) const MAX_FIELD_LEN: usize = 128;
 #[cfg(feature = "testing")]

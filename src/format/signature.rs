@@ -4,7 +4,8 @@ use hmac::{Hmac, KeyInit, Mac};
 use sha2::Sha256;
 use zeroize::{ZeroizeOnDrop, Zeroizing};
 
-use super::{error::TokenError, hex_text, parameter::Parameter};
+use super::{error::TokenError, parameter::Parameter};
+use crate::text::hex_text;
 
 const LEN: usize = 32;
 

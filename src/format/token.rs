@@ -7,7 +7,8 @@ use cipher::{
     common::InnerInit,
 };
 
-use super::{error::TokenError, hex_text, key::SharedKey};
+use super::{error::TokenError, key::SharedKey};
+use crate::text::hex_text;
 
 pub(crate) const BLOCK_LEN: usize = 16;
 pub(crate) const BLOCK_DIGITS: usize = 2 * BLOCK_LEN;

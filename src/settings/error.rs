@@ -10,7 +10,7 @@ use super::{
     limits::{Excess, MOST_FILES, MOST_MIB},
     problems::Problems,
 };
-use crate::{deserialize::UnknownField, format::redact};
+use crate::{deserialize::UnknownField, redact};
 
 /// Why the settings did not load, or what a reload found wrong.
 ///

@@ -18,7 +18,7 @@ use super::{
 };
 use crate::{
     deserialize::{self, Value},
-    format::encoding::Encoding,
+    text::encoding::Encoding,
 };
 
 pub(super) type Item<'a> = Spanned<DeValue<'a>>;

@@ -5,7 +5,7 @@ use zeroize::Zeroizing;
 use super::error::Fault;
 use crate::{
     deserialize::{ISSUER_FIELDS, SCHOOL_FIELDS, UnknownField, check_field_name},
-    format::encoding::BYTE_ORDER_MARK,
+    text::encoding::BYTE_ORDER_MARK,
 };
 
 pub(super) const SCHOOLS: &str = "schools";

@@ -2,7 +2,7 @@
 
 use zeroize::Zeroizing;
 
-use crate::format::encoding::{BYTE_ORDER_MARK, Encoding};
+use crate::text::encoding::{BYTE_ORDER_MARK, Encoding};
 
 pub(super) struct Text {
     pub(super) text: Zeroizing<String>,

@@ -13,8 +13,11 @@ use super::{
     retirement::ReloadRefusal,
     school::School,
 };
-use crate::format::{
-    error::TokenError, key::SharedKey, parameter::MAX_TOKEN_LEN, payload::Payload, redact, token,
+use crate::{
+    format::{
+        error::TokenError, key::SharedKey, parameter::MAX_TOKEN_LEN, payload::Payload, token,
+    },
+    redact,
 };
 
 impl School {

@@ -5,7 +5,7 @@ use std::fmt;
 use chrono::{DateTime, Utc};
 
 use super::{refused::RefusedStudent, retirement::RetiredFlag};
-use crate::format::{payload::KeptPayload, redact};
+use crate::{format::payload::KeptPayload, redact};
 
 /// What a fresh, well-formed token says. **This is not yet a sign-on.**
 ///

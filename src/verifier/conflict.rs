@@ -3,7 +3,7 @@
 use foldhash::{HashMap, HashMapExt};
 
 use super::school::School;
-use crate::format::redact;
+use crate::redact;
 
 /// Why [`Schools::try_from_iter`](crate::Schools::try_from_iter) or
 /// [`Schools::update`](crate::Schools::update) refused.

@@ -8,7 +8,10 @@ use super::{
     claims::Claims, prompt::Prompt, refused::RefusedStudent, replay::memory::ReplayStoreFull,
     retirement::ReloadRefusal,
 };
-use crate::format::{error::TokenError, parameter::Parameter, redact};
+use crate::{
+    format::{error::TokenError, parameter::Parameter},
+    redact,
+};
 
 /// Why a student is not signed on: one variant for each of the specification's seven cases.
 ///

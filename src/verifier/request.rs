@@ -3,10 +3,12 @@
 use std::fmt;
 
 use super::error::ValidationError;
-use crate::format::{
-    error::TokenError,
-    link,
-    parameter::{MAX_LINK_LEN, Parameter},
+use crate::{
+    format::{
+        error::TokenError,
+        link,
+        parameter::{MAX_LINK_LEN, Parameter},
+    },
     redact,
 };
 

@@ -3,9 +3,11 @@
 use std::{fmt, iter, mem, time::Duration};
 
 use super::{lifetime::Lifetime, retirement::RetiredFlag};
-use crate::format::{
-    key::SharedKey,
-    payload::{self, PayloadError},
+use crate::{
+    format::{
+        key::SharedKey,
+        payload::{self, PayloadError},
+    },
     redact,
 };
 

@@ -14,7 +14,7 @@ use super::{
     retirement::ReloadRefusal,
     school::School,
 };
-use crate::format::redact;
+use crate::redact;
 
 /// The schools that a verifier serves, by client code.
 ///

@@ -1,10 +1,7 @@
 //! Heuristics that tell a payload from *noise*: the random-looking bytes that come from decrypting
 //! with a wrong key.
 
-use crate::{
-    diagnose::time::timestamp,
-    format::{encoding::Encoding, token::BLOCK_LEN},
-};
+use crate::{diagnose::time::timestamp, format::token::BLOCK_LEN, text::encoding::Encoding};
 
 /// The lowest [`score`] that counts as a payload. Noise reaches it about once in 2^32 tries, while
 /// eleven characters of a timestamp are enough to reach it.

@@ -25,7 +25,10 @@ use super::{
     report::{Findings, Mistake},
     time::timestamp,
 };
-use crate::format::{encoding::Encoding, key::SharedKey, token::BLOCK_LEN};
+use crate::{
+    format::{key::SharedKey, token::BLOCK_LEN},
+    text::encoding::Encoding,
+};
 
 const CBC_MODE: Mistake = Mistake {
     code: "cbc-mode",

@@ -7,7 +7,8 @@ use crate::{
         cipher::heuristics,
         report::{Findings, Mistake},
     },
-    format::{encoding::Encoding, token::BLOCK_LEN},
+    format::token::BLOCK_LEN,
+    text::encoding::Encoding,
 };
 
 const SIGN_EXTENDED: Mistake = Mistake {

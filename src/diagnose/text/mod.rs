@@ -16,9 +16,9 @@ use super::{
     report::{Findings, Mistake, quote},
     time::timestamp,
 };
-use crate::format::{
-    hex_text,
-    token::{BLOCK_DIGITS, BLOCK_LEN},
+use crate::{
+    format::token::{BLOCK_DIGITS, BLOCK_LEN},
+    text::hex_text,
 };
 
 const NOT_HEX: Mistake = Mistake {

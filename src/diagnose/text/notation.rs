@@ -8,7 +8,8 @@ use crate::{
         digits::{is_hex, number_as_blocks},
         report::{Findings, Mistake},
     },
-    format::{hex_text, token::BLOCK_LEN},
+    format::token::BLOCK_LEN,
+    text::hex_text,
 };
 
 const BASE64_TOKEN: Mistake = Mistake {

@@ -1,7 +1,7 @@
 //! What some text is, given that it is not a key. This only chooses the wording of an error.
 
 use super::KEY_DIGITS;
-use crate::format::template::{is_a_reference, is_template};
+use crate::text::template::{is_a_reference, is_template};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Lookalike {

@@ -168,7 +168,7 @@ impl SharedKey {
 }
 
 /// Whether [`SharedKey::from_hex`] would accept `text`.
-pub(super) fn is_key(text: &str) -> bool {
+pub(crate) fn is_key(text: &str) -> bool {
     text::parse(text.as_bytes()).is_ok()
 }
 

@@ -10,7 +10,7 @@ use super::{
     error::{KeyError, KeyHint},
     lookalike::Lookalike,
 };
-use crate::format::{
+use crate::text::{
     encoding::{BYTE_ORDER_MARK, Encoding, is_invisible},
     hex_text,
     quotes::inside_quotes,

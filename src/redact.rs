@@ -6,7 +6,7 @@
 //! It knows hex and Base64. It misses a key in another encoding, one that words split into uneven
 //! parts, and about five keys in a million whose Base64 looks like words.
 
-use super::key;
+use crate::format::key;
 
 const WITHHELD: &str = "[withheld: could be a key]";
 

@@ -30,7 +30,7 @@ fn has_a_shell_variable(text: &str) -> bool {
 }
 
 /// To a secret store, as `op://vault/key` or `@Microsoft.KeyVault(SecretName=sso)`.
-pub(super) fn is_a_reference(text: &str) -> bool {
+pub(crate) fn is_a_reference(text: &str) -> bool {
     let name_len = text.find(|c: char| !c.is_ascii_alphanumeric() && !"@.+-".contains(c));
     let (name, rest) = text.split_at(name_len.unwrap_or(0));
     let has_named_arguments = rest.starts_with(['(', '[']) && rest.contains([':', '=']);

@@ -4,7 +4,7 @@
 
 /// Like `str::split_once`, at the first byte that is one of `wanted`.
 #[inline]
-pub(super) fn split_once<const N: usize>(text: &str, wanted: [u8; N]) -> Option<(&str, &str)> {
+pub(crate) fn split_once<const N: usize>(text: &str, wanted: [u8; N]) -> Option<(&str, &str)> {
     let chunks = text.as_bytes().as_chunks::<16>().0.iter();
     let start = 16 * chunks.take_while(|chunk| !has_any(chunk, wanted)).count();
     let mut rest = text.as_bytes().get(start..)?.iter();
@@ -14,7 +14,7 @@ pub(super) fn split_once<const N: usize>(text: &str, wanted: [u8; N]) -> Option<
 
 /// What follows the last byte that is one of `wanted`, or all of `text` if there is none.
 #[inline]
-pub(super) fn after_last<const N: usize>(text: &str, wanted: [u8; N]) -> &str {
+pub(crate) fn after_last<const N: usize>(text: &str, wanted: [u8; N]) -> &str {
     let last = text.bytes().rposition(|byte| has_any(&[byte], wanted));
     last.and_then(|at| text.get(at + 1..)).unwrap_or(text)
 }

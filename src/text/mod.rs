@@ -1,0 +1,7 @@
+//! Helpers for text, which know nothing of the protocol.
+
+pub(crate) mod encoding;
+pub(crate) mod hex_text;
+pub(crate) mod quotes;
+pub(crate) mod scan;
+pub(crate) mod template;
