@@ -20,6 +20,7 @@ mod issuer;
 mod jvm;
 mod key_texts;
 mod keys;
+mod known_answers;
 mod links;
 mod memory_store;
 mod properties;

@@ -1,38 +1,11 @@
 //! `build_token`, `encrypt_token` and `decrypt_token`.
 
-use crate::common::{
-    CLIENT_CODE, STUDENT_ID, TOKEN, issued_at, key, rows, school, text, time, vectors,
-};
+use crate::common::{CLIENT_CODE, STUDENT_ID, TOKEN, issued_at, key, school, time};
 use bankmobile_sso::{
-    FieldError, PayloadError, SharedKey, SsoRequest, TokenError, ValidationError, build_token,
+    FieldError, PayloadError, SsoRequest, TokenError, ValidationError, build_token,
     chrono::{DateTime, Utc},
     decrypt_token, encrypt_token,
 };
-
-#[test]
-fn known_answers_match_byte_for_byte() {
-    for row in rows(&vectors("known_answers.json")) {
-        let key = SharedKey::from_hex(text(row, "key")).unwrap();
-        let (name, payload, token) = (text(row, "name"), text(row, "payload"), text(row, "token"));
-        let issued_at = time(text(row, "issued_at"));
-
-        let built = build_token(text(row, "client_code"), text(row, "student_id"), issued_at);
-        assert_eq!(built.unwrap(), payload, "{name}");
-        assert_eq!(encrypt_token(&key, payload), token, "{name}");
-        assert_eq!(decrypt_token(&key, token).unwrap(), payload, "{name}");
-    }
-}
-
-#[test]
-fn the_token_printed_in_the_specification_is_case_1() {
-    let printed = "298C3A4DE0FA95D02CAA07F24F7F234BC78EB18F98BDD2CBC20AC18FB9F39AF8\
-                   4B0CE8A37773DEBEDC9D74AB1C2D8E5D";
-    let outcome = school().verify_at(&SsoRequest::new(printed, CLIENT_CODE), issued_at());
-    assert!(matches!(
-        outcome,
-        Err(ValidationError::InvalidToken(TokenError::Undecryptable))
-    ));
-}
 
 #[test]
 fn a_token_is_read_in_either_case_with_white_space_around_it() {
@@ -55,6 +28,8 @@ fn an_unreadable_token_names_the_cause() {
         (TOKEN[..94].to_owned(), blocks(94)),
         (TOKEN.replacen('5', "S", 1), not_hex(3)),
         (format!("  {TOKEN}é"), not_hex(99)),
+        (format!("0x{TOKEN}"), not_hex(2)),
+        (format!("0x{}", &TOKEN[2..]), not_hex(2)),
         (format!("{} {}", &TOKEN[..32], &TOKEN[32..]), not_hex(33)),
     ] {
         assert_eq!(
