@@ -49,7 +49,7 @@ pub fn build_token(
 
 /// The three fields of a well-formed payload.
 pub(crate) struct Payload<'a> {
-    pub(crate) text: &'a str,
+    text: &'a str,
     pub(crate) client_code: &'a str,
     student_id: &'a str,
     pub(crate) issued_at: DateTime<Utc>,
@@ -107,6 +107,11 @@ impl KeptPayload {
     pub(crate) fn student_id(&self) -> &str {
         &self.text[self.student_id.clone()]
     }
+}
+
+/// Returns the client code in the text of a well-formed payload.
+pub(crate) fn client_code_in(text: &str) -> &str {
+    three_fields(text).map_or(text, |(client_code, ..)| client_code)
 }
 
 fn three_fields(text: &str) -> Option<(&str, &str, &str)> {

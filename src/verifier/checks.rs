@@ -138,7 +138,7 @@ pub(super) fn not_configured(request: &SsoRequest) -> ValidationError {
 
 #[cold]
 fn expired(payload: &Payload<'_>, untimely: &Untimely, now: DateTime<Utc>) -> ValidationError {
-    let (issued_at, student) = (payload.issued_at, RefusedStudent(payload.text.into()));
+    let (issued_at, student) = (payload.issued_at, RefusedStudent(payload.keep()));
     ValidationError::Expired(match *untimely {
         Untimely::TooOld { expires_at } => TimeError::TooOld {
             issued_at,

@@ -74,7 +74,7 @@ impl Claims {
     }
 
     pub(super) fn refused_student(&self) -> RefusedStudent {
-        RefusedStudent(self.payload.text().clone())
+        RefusedStudent(self.payload.clone())
     }
 }
 

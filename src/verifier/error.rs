@@ -189,8 +189,8 @@ impl ValidationError {
                 | TimeError::InFuture { student, .. }
                 | TimeError::AlreadyUsed { student, .. }
                 | TimeError::Forgotten { student, .. },
-            ) => student.id(),
-            Self::ServiceUnavailable(outage) => outage.student.as_ref()?.id(),
+            ) => Some(student.id()),
+            Self::ServiceUnavailable(outage) => outage.student.as_ref().map(RefusedStudent::id),
             _ => self.claims().map(Claims::student_id_to_look_up),
         }
     }

@@ -1,16 +1,18 @@
-//! Whose link was refused.
+//! The student whose link was refused.
 
-use std::{fmt, sync::Arc};
+use std::fmt;
 
-/// The student of a refused link. It has only the payload's text, so nothing can admit it, and only
+use crate::format::payload::KeptPayload;
+
+/// The student of a refused link. Unlike `Claims`, this cannot be admitted. Only
 /// [`ValidationError::student_id`](crate::ValidationError::student_id) reads it.
 #[derive(Clone, PartialEq, Eq)]
 #[expect(unnameable_types, reason = "a variant cannot have a private field")]
-pub struct RefusedStudent(pub(crate) Arc<str>);
+pub struct RefusedStudent(pub(crate) KeptPayload);
 
 impl RefusedStudent {
-    pub(super) fn id(&self) -> Option<&str> {
-        self.0.split('&').nth(1)
+    pub(super) fn id(&self) -> &str {
+        self.0.student_id()
     }
 }
 

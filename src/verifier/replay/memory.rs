@@ -12,6 +12,7 @@ use std::{
 use chrono::{DateTime, Utc};
 
 use super::{ReplayStore, forgotten::Forgotten, key::ReplayKey};
+use crate::format::payload::client_code_in;
 
 /// Bounds the time for which one call holds the lock. Any number above one clears a backlog.
 const DROPS_PER_CALL: usize = 8;
@@ -221,7 +222,7 @@ impl Records {
                 return;
             };
             self.seen.remove(&record);
-            let client_code = record.text.split('&').next().unwrap_or_default();
+            let client_code = client_code_in(&record.text);
             // `entry` alone would allocate under the lock for every record.
             let forgotten = match self.forgotten.get_mut(client_code) {
                 Some(forgotten) => forgotten,
