@@ -7,7 +7,7 @@
 //! The scripts are sent whole. `EVALSHA` needs another right, and a fallback on an error that we
 //! cannot read.
 
-use std::{future, sync::LazyLock};
+use std::future;
 
 use chrono::{DateTime, Utc};
 
@@ -29,26 +29,29 @@ const EVICTED: &str = "bankmobile-sso:evicted:{bankmobile-sso:remembers-since}";
 
 const WORDS_FOR_A_LINK: usize = 9;
 
-const SERVER: &str = include_str!("server.lua");
-const KEYS: &str = include_str!("keys.lua");
 const CHECK_AND_ADD: &str = concat!(
+    include_str!("server.lua"),
     include_str!("marker.lua"),
     include_str!("check_and_add.lua")
 );
-const RAISE_MARKER: &str = concat!(include_str!("marker.lua"), include_str!("raise_marker.lua"));
-const SET_UP_IS_RIGHT: &str = "return 'set-up-is-right'";
-
-/// Redis hashes a script at every call, so the one for each link goes without comments, indents
-/// and the spaces round operators. None of its strings has such an operator.
-static FOR_EACH_LINK: LazyLock<String> = LazyLock::new(|| {
-    let lines = SERVER.lines().chain(CHECK_AND_ADD.lines()).map(str::trim);
-    let is_code = |line: &&str| !line.is_empty() && !line.starts_with("--");
-    let mut code = lines.filter(is_code).collect::<Vec<_>>().join("\n");
-    for operator in [" = ", " == ", " ~= ", " .. ", " + ", " - ", " <= ", ", "] {
-        code = code.replace(operator, operator.trim());
-    }
-    code
-});
+/// The check of a maintenance pass. It adds no record, so keys.lua tests that one could be added.
+const CHECK_ONLY: &str = concat!(
+    include_str!("server.lua"),
+    include_str!("keys.lua"),
+    include_str!("marker.lua"),
+    include_str!("check_and_add.lua")
+);
+const RAISE_MARKER: &str = concat!(
+    include_str!("server.lua"),
+    include_str!("marker.lua"),
+    include_str!("raise_marker.lua")
+);
+/// Asks the server why another script failed.
+const DIAGNOSE: &str = concat!(
+    include_str!("server.lua"),
+    include_str!("keys.lua"),
+    "return 'set-up-is-right'"
+);
 
 pub(super) struct Redis(pub(super) UserFunction<Vec<String>>);
 
@@ -67,7 +70,7 @@ impl Redis {
         };
         // It declares no key, so that it runs even where the marker's keys are refused.
         let question = || {
-            let mut words = eval(&[SERVER, KEYS, SET_UP_IS_RIGHT].concat(), "0");
+            let mut words = eval(DIAGNOSE, "0");
             words.push(PREFIX.to_owned());
             ("EVAL", words)
         };
@@ -96,9 +99,10 @@ impl Server for Redis {
             }
         };
         Box::pin(async move {
-            let script = match records {
-                [] => &[SERVER, KEYS, CHECK_AND_ADD].concat(),
-                _ => &*FOR_EACH_LINK,
+            let script = if records.is_empty() {
+                CHECK_ONLY
+            } else {
+                CHECK_AND_ADD
             };
             Ok(reply::found(
                 &self.run(script, arguments).await?,
@@ -108,9 +112,8 @@ impl Server for Redis {
     }
 
     fn raise_marker(&self, marker: NewMarker) -> Pending<'_, ()> {
-        let script = [SERVER, RAISE_MARKER].concat();
         let arguments = move |words: &mut Vec<String>| words.extend(marker.as_arguments());
-        Box::pin(async move { Ok(reply::raised(&self.run(&script, arguments).await?)?) })
+        Box::pin(async move { Ok(reply::raised(&self.run(RAISE_MARKER, arguments).await?)?) })
     }
 
     /// Redis deletes expired keys by itself.

@@ -309,16 +309,3 @@ fn a_sweep_that_fails_tries_fewer_rows_and_is_an_error_only_at_one_and_never_an_
     let [(store, _), _] = stores(&["found NOW 7 true ", "row-security"]);
     assert!(tend(&store).is_err() && !store.is_ready());
 }
-
-#[test]
-fn the_script_for_a_link_has_its_code_and_no_comments() {
-    let store = SharedReplayStore::redis(|name, words: Vec<String>| {
-        assert_eq!(name, "EVAL");
-        assert!(words[0].contains("'NX'") && !words[0].contains("--"));
-        ready(Ok::<_, io::Error>(format!(
-            "found {} 1 true 1",
-            Utc::now().timestamp_micros()
-        )))
-    });
-    assert!(redeem_new(&store).is_ok());
-}

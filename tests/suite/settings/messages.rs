@@ -85,7 +85,7 @@ fn a_line_that_was_appended_in_utf_16_is_named() {
 #[test]
 fn a_value_in_utf_16_with_no_byte_order_mark_may_start_with_any_letter() {
     for unit in [u16::to_le_bytes, u16::to_be_bytes] {
-        let in_utf_16 = |text: &str| Vec::from_iter(text.encode_utf16().flat_map(unit));
+        let in_utf_16 = |text: &str| text.encode_utf16().flat_map(unit).collect::<Vec<_>>();
         let deployment = Deployment::new(in_utf_16("# 学校の設定です"))
             .file("schools.east.client_code", in_utf_16("Łódź_college"))
             .file("schools.east.max_age_secs", in_utf_16("9"))
