@@ -1,4 +1,4 @@
-//! The school's side.
+//! The issuer, which is the school's end of the link.
 
 use std::fmt;
 
@@ -49,14 +49,18 @@ use crate::{
 pub struct Issuer {
     client_code: String,
     key: SharedKey,
+    /// The parts of a link before and after the token. They never change, so they are built once.
     before_token: String,
     after_token: String,
-    #[cfg_attr(not(feature = "signed"), allow(dead_code, reason = "it is never set"))]
+    #[cfg_attr(
+        not(feature = "signed"),
+        allow(dead_code, reason = "only `signed` sets it")
+    )]
     is_signed: bool,
 }
 
 impl Issuer {
-    /// An issuer for the client code and key that BankMobile gave the school.
+    /// Creates an issuer for the client code and key that BankMobile gave the school.
     ///
     /// # Errors
     ///
@@ -94,7 +98,7 @@ impl Issuer {
     /// # Errors
     ///
     /// A [`LandingUrlError`] unless `url` is a well-formed `https` address, or `http` on loopback
-    /// (`localhost`, `127.0.0.0/8`, `[::1]`), and has such an ending.
+    /// (`localhost`, `127.0.0.0/8`, `[::1]`). It must also have a `#`, or end in `?` or `&`.
     pub fn with_landing_url(mut self, url: &str) -> Result<Self, LandingUrlError> {
         landing_url::check(url)?;
         self.before_token = link::before_token(url);
@@ -103,7 +107,7 @@ impl Issuer {
 
     /// Ends every link with a signature, `&sig=…`. Default: links are exactly the specification's.
     ///
-    /// Signatures are **this crate's extension**, no part of BankMobile's specification. Use them
+    /// Signatures are **this crate's extension**, not part of BankMobile's specification. Use them
     /// only where the verifier has agreed to them. They protect nothing until it turns on
     /// [`School::require_signature`](crate::School::require_signature), which has an example.
     /// Needs the feature `signed`.

@@ -9,7 +9,7 @@ use super::{
 };
 use crate::format::{
     key::SharedKey,
-    link::{self, Reading, unescape},
+    link::{self, ParseMode, unescape},
     parameter::{MAX_TOKEN_LEN, Parameter},
 };
 
@@ -122,7 +122,7 @@ fn undo_encoding(input: &str, report: &mut Report) -> String {
 
 /// Reports any parameter whose value is the key itself.
 fn check_key_leak(key: &SharedKey, link: &str, report: &mut Report) {
-    for (parameter, value) in link::parameters(link, Reading::for_link(link)) {
+    for (parameter, value) in link::parameters(link, ParseMode::for_link(link)) {
         if key.is_spelled_by(&link::decode(value)) {
             let evidence = format!("The {parameter} parameter is the key itself.");
             report.add(KEY_IN_LINK, evidence);
@@ -145,7 +145,7 @@ fn check_route(link: &str, report: &mut Report) {
     let route = head.rsplit_once('?').map_or(head, |(route, _)| route);
     let escaped = if route.contains("%23") || route.contains("%2523") {
         '#'
-    } else if head.ends_with("%3f") && Reading::for_link(&link) == Reading::AfterEscapedMark {
+    } else if head.ends_with("%3f") && ParseMode::for_link(&link) == ParseMode::AfterEscapedMark {
         '?'
     } else {
         return;
@@ -205,7 +205,7 @@ fn check_signature(
 /// Counts how many of the two required parameters appear in `link`.
 fn count_required(link: &str) -> usize {
     let is_found = |&&wanted: &&Parameter| {
-        link::parameters(link, Reading::for_link(link)).any(|(name, _)| name == wanted)
+        link::parameters(link, ParseMode::for_link(link)).any(|(name, _)| name == wanted)
     };
     REQUIRED.iter().filter(is_found).count()
 }
@@ -213,7 +213,7 @@ fn count_required(link: &str) -> usize {
 /// Returns every decoded value of `parameter`, and reports the parameter if it is repeated.
 fn values<'l>(link: &'l str, parameter: Parameter, report: &mut Report) -> Vec<Cow<'l, str>> {
     let named =
-        link::parameters(link, Reading::for_link(link)).filter(|&(name, _)| name == parameter);
+        link::parameters(link, ParseMode::for_link(link)).filter(|&(name, _)| name == parameter);
     let values: Vec<_> = named.map(|(_, value)| link::decode(value)).collect();
     if values.len() > 1 {
         report.add(

@@ -7,8 +7,8 @@ use super::{
 
 /// Why a link or its token cannot be read: the reason in case 1.
 ///
-/// It holds no part of the token or its payload. It is for the log: a visitor who could tell these
-/// reasons apart would learn about the text inside a token.
+/// The error holds no part of the token or its payload. Log it, but do not show it to the visitor,
+/// who could learn about the text inside a token by telling these reasons apart.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum TokenError {
@@ -24,7 +24,8 @@ pub enum TokenError {
     /// The token is over 1,024 bytes, or another parameter over 128.
     #[error("the {} parameter is longer than {} bytes", .0, .0.max_len())]
     ParameterTooLong(Parameter),
-    /// The school requires a signature, and this one was not made for this token with its key.
+    /// The school requires a signature, and the link's signature does not match its token and that
+    /// key.
     #[error("the signature does not match: it was made with another key, or the link was altered")]
     BadSignature,
     /// A character of the token is not a hex digit.
@@ -38,11 +39,11 @@ pub enum TokenError {
     #[error("the token has {digits} hex digits, but must have one or more whole blocks of 32")]
     #[non_exhaustive]
     NotWholeBlocks {
-        /// How many digits it has.
+        /// How many digits the token has.
         digits: usize,
     },
-    /// Decryption gave bad padding or bytes that are not UTF-8. The two are one reason on purpose,
-    /// as the difference would tell a visitor about the text.
+    /// Decryption produced bad padding or bytes that are not UTF-8. The two are one reason on
+    /// purpose, as the difference would tell a visitor about the text.
     #[error("the token does not decrypt: it was made with another key or method, or is damaged")]
     Undecryptable,
     /// The token decrypts, but not to three valid fields.

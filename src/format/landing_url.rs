@@ -1,18 +1,18 @@
-//! Which addresses a link may point to.
+//! Checks the landing URL, which is the address that links point to.
 //!
-//! This accepts a narrow subset of URLs, one that every browser reads the same way, so that
-//! "loopback" here is loopback there.
+//! Plain `http` is allowed only on loopback. So the check accepts only a narrow subset of URLs, in
+//! which every browser finds the same host that this code does.
 
 use std::net::{Ipv4Addr, Ipv6Addr};
 
 use super::{
-    link::{self, Reading},
+    link::{self, ParseMode},
     parameter::Parameter,
 };
 
 pub(crate) const DEFAULT: &str = "https://www.refundselection.com/#!/landing";
 
-/// Leaves room for the longest parameters within the limit on a link.
+/// The longest landing URL. With the longest parameters added, a link still fits in `MAX_LINK_LEN`.
 const MAX_LEN: usize = 4096;
 
 pub(crate) fn check(url: &str) -> Result<(), LandingUrlError> {
@@ -31,7 +31,7 @@ pub(crate) fn check(url: &str) -> Result<(), LandingUrlError> {
     if !is_private {
         return Err(LandingUrlError::NotHttps);
     }
-    if let Some((parameter, _)) = link::parameters(url, Reading::Plain).next() {
+    if let Some((parameter, _)) = link::parameters(url, ParseMode::Plain).next() {
         return Err(LandingUrlError::ReservedParameter(parameter));
     }
     if !url.contains('#') && !url.ends_with(['?', '&']) {
@@ -40,7 +40,7 @@ pub(crate) fn check(url: &str) -> Result<(), LandingUrlError> {
     Ok(())
 }
 
-/// The host in `host` or `host:port`. `None` for anything else, such as `user@host`.
+/// Returns the host in `host` or `host:port`, or `None` for anything else, such as `user@host`.
 fn host(authority: &str) -> Option<&str> {
     let is_port = |port: &str| !port.starts_with('+') && port.parse::<u16>().is_ok();
     let host = match authority.rsplit_once(':') {
@@ -59,7 +59,8 @@ fn host(authority: &str) -> Option<&str> {
     is_valid.then_some(host)
 }
 
-/// A browser takes such a host for an IPv4 address, in which `010` is octal and `0x10` is hex.
+/// Whether the last label of `host` is a number. A browser parses such a host as an IPv4 address,
+/// in which `010` is octal and `0x10` is hex.
 fn ends_in_a_number(host: &str) -> bool {
     let labels = host.strip_suffix('.').unwrap_or(host);
     let last = labels.rsplit_once('.').map_or(labels, |(_, last)| last);
@@ -86,31 +87,31 @@ fn is_loopback(host: &str) -> bool {
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum LandingUrlError {
-    /// It is neither `https`, nor `http` on loopback.
+    /// The URL uses neither `https`, nor `http` on loopback.
     #[error("the landing URL must start with https:// (or http:// on loopback)")]
     NotHttps,
     /// What follows the scheme is not a plain host with an optional port. A host whose last label
     /// is a number must be an IPv4 address in four decimal parts, with no leading zeros.
     #[error("the landing URL needs a valid host and port, with no user name or password")]
     BadHost,
-    /// A character, such as a space or a line break, cannot stand in a URL.
+    /// A character, such as a space or a line break, is not allowed in a URL.
     #[error("character {position} of the landing URL must be removed or percent-encoded")]
     #[non_exhaustive]
     BadCharacter {
         /// Which character, counting from 1.
         position: usize,
     },
-    /// It has a parameter that the link would repeat.
+    /// The URL already has a parameter that each link would add again.
     #[error("the landing URL already has a {0} parameter")]
     ReservedParameter(Parameter),
-    /// It is over 4 KiB.
+    /// The URL is over 4 KiB.
     #[error("the landing URL is longer than {MAX_LEN} bytes")]
     TooLong,
-    /// It has no `#`, and does not end in `?` or `&`.
+    /// The URL has no `#`, and does not end in `?` or `&`.
     #[error(
-        "the landing URL has no #, so the token would go into the query, and so into servers' \
-         logs. A reader of .env files may have cut it there: restore the rest, or end it with ? or \
-         & if the query is meant"
+        "the landing URL has no #, so the token would go into the query string, which servers log. \
+         Some .env parsers treat # as a comment and cut the URL there: restore the rest. To use a \
+         query string on purpose, end the URL with ? or &"
     )]
     NoFragment,
 }

@@ -7,17 +7,19 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_perc
 use super::{error::TokenError, parameter::Parameter};
 use crate::text::scan::{after_last, split_once};
 
+/// The characters that are percent-encoded in a value: all but the unreserved ones of RFC 3986.
 pub(crate) const ENCODED: &AsciiSet = &NON_ALPHANUMERIC
     .remove(b'-')
     .remove(b'.')
     .remove(b'_')
     .remove(b'~');
 
-/// What ends one part of a link and starts the next. The `;` covers `&amp;` and every other HTML
-/// spelling of `&`; the last three are what mail and markup put around a link.
+/// The characters that separate the parts of a link. `;` is here because it ends `&amp;` and the
+/// other HTML escapes of `&`. `<`, `>` and `"` are here because mail and HTML put them around a
+/// link.
 const SEPARATORS: [u8; 7] = *b"?#&;<>\"";
 
-/// The part of a link before the token.
+/// Returns the part of a link that comes before the token: the landing URL and `token=`.
 pub(crate) fn before_token(landing_url: &str) -> String {
     // The parameters join the fragment if there is one, and the query if not.
     let last_part = landing_url
@@ -33,7 +35,7 @@ pub(crate) fn before_token(landing_url: &str) -> String {
     format!("{landing_url}{joiner}{}=", Parameter::Token)
 }
 
-/// The part of a link after the token.
+/// Returns the part of a link that follows the token: the `clientcode` parameter.
 pub(crate) fn after_token(client_code: &str) -> String {
     format!(
         "&{}={}",
@@ -42,36 +44,40 @@ pub(crate) fn after_token(client_code: &str) -> String {
     )
 }
 
-/// Every parameter of ours in `link`, in order, with its value still encoded.
-pub(crate) fn parameters(link: &str, reading: Reading) -> impl Iterator<Item = (Parameter, &str)> {
+/// Finds each `token`, `clientcode` and `sig` parameter in `link`, in order. The values are not
+/// decoded.
+pub(crate) fn parameters(link: &str, mode: ParseMode) -> impl Iterator<Item = (Parameter, &str)> {
     let mut rest = link.trim();
     iter::from_fn(move || {
         loop {
-            // A name reaches back from its `=` to a separator, and a value on to the next one.
+            // Find the next `=`. The name starts at the separator before it, and the value ends at
+            // the separator after it.
             let (before, after) = split_once(rest, *b"=")?;
             let name = after_last(before, SEPARATORS);
             let (value, remainder) = split_once(after, SEPARATORS).unwrap_or((after, ""));
             rest = remainder;
-            if let Some(parameter) = reading.parameter(name) {
+            if let Some(parameter) = mode.parameter(name) {
                 return Some((parameter, value));
             }
         }
     })
 }
 
-/// Where a parameter's name may start.
+/// The rule for where a parameter's name may start.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Reading {
+pub(crate) enum ParseMode {
+    /// After a separator, or at the start of the link.
     Plain,
-    /// Also after `%3F`. AngularJS turns `#landing?token=` into `#!#landing%3Ftoken=`.
+    /// Also after `%3F`, an escaped `?`. AngularJS turns `#landing?token=` into
+    /// `#!#landing%3Ftoken=`.
     AfterEscapedMark,
 }
 
-impl Reading {
-    /// The reading that a verifier takes for `link`.
+impl ParseMode {
+    /// Returns the mode in which a verifier parses `link`.
     #[cfg(feature = "diagnose")]
     pub(crate) fn for_link(link: &str) -> Self {
-        if Values::by(Self::Plain, link).has_token_and_client_code() {
+        if Values::parse(Self::Plain, link).has_token_and_client_code() {
             return Self::Plain;
         }
         Self::AfterEscapedMark
@@ -87,7 +93,7 @@ impl Reading {
     }
 }
 
-/// Each parameter's value in a link, still encoded, unless it is missing or repeated.
+/// The values of a link's parameters, not yet decoded. A missing or repeated parameter is an error.
 pub(crate) struct Values<'l> {
     pub(crate) token: Result<&'l str, TokenError>,
     pub(crate) client_code: Result<&'l str, TokenError>,
@@ -95,22 +101,23 @@ pub(crate) struct Values<'l> {
 }
 
 impl<'l> Values<'l> {
-    /// A link that has both its parameters in plain sight is never read in the other way.
+    /// Finds the values in `link`. It looks behind `%3F` only if the token or the client code is
+    /// missing otherwise.
     pub(crate) fn in_link(link: &'l str) -> Self {
-        let values = Self::by(Reading::Plain, link);
+        let values = Self::parse(ParseMode::Plain, link);
         if values.has_token_and_client_code() {
             return values;
         }
-        Self::by(Reading::AfterEscapedMark, link)
+        Self::parse(ParseMode::AfterEscapedMark, link)
     }
 
-    fn by(reading: Reading, link: &'l str) -> Self {
+    fn parse(mode: ParseMode, link: &'l str) -> Self {
         let mut values = Self {
             token: Err(TokenError::MissingParameter(Parameter::Token)),
             client_code: Err(TokenError::MissingParameter(Parameter::ClientCode)),
             signature: Err(TokenError::MissingParameter(Parameter::Signature)),
         };
-        for (parameter, value) in parameters(link, reading) {
+        for (parameter, value) in parameters(link, mode) {
             let found = match parameter {
                 Parameter::Token => &mut values.token,
                 Parameter::ClientCode => &mut values.client_code,
@@ -134,7 +141,7 @@ fn is_present(value: &Result<&str, TokenError>) -> bool {
     !matches!(value, Err(TokenError::MissingParameter(_)))
 }
 
-/// Decodes a parameter's value, and checks it.
+/// Decodes a parameter's value, and checks that it is neither blank nor too long.
 pub(crate) fn read(parameter: Parameter, encoded: &str) -> Result<String, TokenError> {
     let value = decode(encoded);
     check(parameter, &value)?;
@@ -152,7 +159,7 @@ pub(crate) fn check(parameter: Parameter, value: &str) -> Result<(), TokenError>
     Ok(())
 }
 
-/// Undoes form encoding, which is what URL builders write: `%XX` escapes, and `+` for a space.
+/// Decodes form encoding, as URL builders write it: `%XX` escapes, and `+` for a space.
 pub(crate) fn decode(value: &str) -> Cow<'_, str> {
     if split_once(value, *b"%+").is_some() {
         unescape(&value.replace('+', " ")).into()
@@ -161,7 +168,7 @@ pub(crate) fn decode(value: &str) -> Cow<'_, str> {
     }
 }
 
-/// Undoes `%XX` escapes, and leaves `+` as it is.
+/// Decodes `%XX` escapes, and leaves `+` as it is.
 pub(crate) fn unescape(text: &str) -> String {
     percent_decode_str(text).decode_utf8_lossy().into_owned()
 }

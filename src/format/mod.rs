@@ -1,4 +1,7 @@
-//! The wire format. Each part is written and read in one file, so the two cannot drift apart.
+//! The protocol's formats: the key, the payload, the token and the link.
+//!
+//! The code that writes a format and the code that reads it share one file, so that they cannot
+//! drift apart. Start with `payload.rs` and `token.rs`.
 
 pub(crate) mod error;
 pub(crate) mod key;

@@ -7,7 +7,7 @@ use super::payload::MAX_FIELD_LEN;
 pub(crate) const MAX_LINK_LEN: usize = 8 * 1024;
 pub(crate) const MAX_TOKEN_LEN: usize = 1024;
 
-/// A parameter of the link. `Display` gives its name there.
+/// A parameter of the link. `Display` prints its name in the link.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Parameter {

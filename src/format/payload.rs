@@ -73,9 +73,10 @@ impl<'a> Payload<'a> {
         })
     }
 
-    pub(crate) fn keep(&self) -> KeptPayload {
+    /// Copies the payload, so that it can outlive the buffer that it was decrypted into.
+    pub(crate) fn to_owned(&self) -> OwnedPayload {
         let student_id_start = self.client_code.len() + 1;
-        KeptPayload {
+        OwnedPayload {
             text: self.text.into(),
             student_id: student_id_start..student_id_start + self.student_id.len(),
             issued_at: self.issued_at,
@@ -83,9 +84,9 @@ impl<'a> Payload<'a> {
     }
 }
 
-/// A well-formed payload that owns its text, in one allocation.
+/// A well-formed payload that owns its text. Clones share that text.
 #[derive(Clone, PartialEq, Eq)]
-pub(crate) struct KeptPayload {
+pub(crate) struct OwnedPayload {
     text: Arc<str>,
     student_id: Range<usize>,
     pub(crate) issued_at: DateTime<Utc>,
@@ -93,9 +94,9 @@ pub(crate) struct KeptPayload {
 
 #[expect(
     clippy::string_slice,
-    reason = "`keep` puts the bounds at the separators"
+    reason = "`Payload::to_owned` puts the bounds at the `&` separators"
 )]
-impl KeptPayload {
+impl OwnedPayload {
     pub(crate) fn text(&self) -> &Arc<str> {
         &self.text
     }
@@ -114,6 +115,7 @@ pub(crate) fn client_code_in(text: &str) -> &str {
     three_fields(text).map_or(text, |(client_code, ..)| client_code)
 }
 
+/// Splits `text` at `&`. Returns `None` unless there are exactly three fields.
 fn three_fields(text: &str) -> Option<(&str, &str, &str)> {
     let (client_code, rest) = split_once(text, *b"&")?;
     let (student_id, timestamp) = split_once(rest, *b"&")?;
@@ -127,6 +129,7 @@ pub(crate) fn check_client_code(client_code: &str) -> Result<(), PayloadError> {
     check_field(client_code).map_err(PayloadError::ClientCode)
 }
 
+/// Checks a client code or a student ID against the rule that [`FieldError`] describes.
 #[inline]
 pub(crate) fn check_field(field: &str) -> Result<(), FieldError> {
     if field.is_empty() {
@@ -135,8 +138,8 @@ pub(crate) fn check_field(field: &str) -> Result<(), FieldError> {
     if field.len() > MAX_FIELD_LEN {
         return Err(FieldError::TooLong);
     }
-    // The usual field is settled without decoding any character. Without this shortcut, issuing
-    // takes about a tenth longer.
+    // Fast path: most fields are printable ASCII, which needs no UTF-8 decoding. Without this path,
+    // issuing takes about a tenth longer.
     if field
         .bytes()
         .all(|byte| byte.is_ascii_graphic() && byte != b'&')
@@ -157,7 +160,7 @@ pub(crate) fn check_field(field: &str) -> Result<(), FieldError> {
     Ok(())
 }
 
-/// Why a payload, or a value meant for one, is refused. It holds no part of the text.
+/// Why a payload, or a value meant for one, is refused. The error holds no part of the text.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum PayloadError {
@@ -173,17 +176,17 @@ pub enum PayloadError {
          came with the key"
     )]
     KeyAsClientCode,
-    /// When building: the year does not fit the timestamp's four digits.
+    /// When building a payload: the year does not fit the timestamp's four digits.
     #[error("the timestamp's year is outside 0 to 9999")]
     YearOutOfRange,
-    /// When reading: there are not exactly three fields.
+    /// When reading a payload: there are not exactly three fields.
     #[error("expected 3 fields joined by \"&\", found {found}")]
     #[non_exhaustive]
     FieldCount {
-        /// How many there are.
+        /// How many fields there are.
         found: usize,
     },
-    /// When reading: the third field is not a real time in the exact format.
+    /// When reading a payload: the third field is not a real time in the exact format.
     #[error("the timestamp is not a real time in the form MM/dd/yyyy HH:mm:ss")]
     Timestamp,
 }
@@ -196,22 +199,22 @@ pub enum PayloadError {
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum FieldError {
-    /// It is empty.
+    /// The field is empty.
     #[error("is empty")]
     Empty,
-    /// It is over 128 bytes.
+    /// The field is over 128 bytes.
     #[error("is longer than {MAX_FIELD_LEN} bytes")]
     TooLong,
-    /// It contains the separator, for which the protocol has no escape.
+    /// The field contains `&`. That separates the fields, and the protocol has no way to escape it.
     #[error("contains \"&\", which separates the fields")]
     Ampersand,
-    /// It contains a control character.
+    /// The field contains a control character.
     #[error("contains a control character, such as a line break")]
     ControlCharacter,
-    /// It contains U+FEFF.
+    /// The field contains U+FEFF.
     #[error("contains a byte-order mark")]
     ByteOrderMark,
-    /// It starts or ends with white space.
+    /// The field starts or ends with white space.
     #[error("starts or ends with white space")]
     OuterWhitespace,
 }

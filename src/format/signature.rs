@@ -1,4 +1,4 @@
-//! The link signature. It is this crate's extension, and no part of the specification.
+//! The link signature. Signatures are this crate's extension, and are not in the specification.
 
 use hmac::{Hmac, KeyInit, Mac};
 use sha2::Sha256;
@@ -7,15 +7,17 @@ use zeroize::{ZeroizeOnDrop, Zeroizing};
 use super::{error::TokenError, parameter::Parameter};
 use crate::text::hex_text;
 
+/// The length of a signature in bytes.
 const LEN: usize = 32;
 
-/// What signing adds to the length of a link.
+/// The number of bytes that a signature adds to a link.
 pub(crate) const ADDED_LEN: usize = "&sig=".len() + 2 * LEN;
 
-/// HMAC under a key derived from the shared one, so that no key serves two algorithms.
+/// An HMAC-SHA256 key. It is derived from the shared key, so that AES and HMAC never use the same
+/// key.
 pub(crate) struct SigningKey(Hmac<Sha256>);
 
-// Stops the build if `sha2` loses the feature that wipes the keyed state.
+// This fails to compile if `sha2` is built without `zeroize`, which wipes the HMAC state on drop.
 const _: () = {
     const fn wiped_on_drop<T: ZeroizeOnDrop>() {}
     wiped_on_drop::<Sha256>();
@@ -23,8 +25,8 @@ const _: () = {
 
 impl SigningKey {
     pub(crate) fn derive(shared_key: &[u8; 16]) -> Self {
-        let label = keyed(shared_key).chain_update("bankmobile-sso link signature v1");
-        Self(keyed(label.finalize().as_bytes()))
+        let label = new_hmac(shared_key).chain_update("bankmobile-sso link signature v1");
+        Self(new_hmac(label.finalize().as_bytes()))
     }
 
     pub(crate) fn sign(&self, client_code: &str, token: &str) -> [u8; LEN] {
@@ -33,7 +35,7 @@ impl SigningKey {
         mac.finalize().into_bytes().into()
     }
 
-    /// Compares in constant time.
+    /// Checks a link's `signature`, which is in hex. The comparison is constant-time.
     pub(crate) fn check(
         &self,
         client_code: &str,
@@ -50,12 +52,13 @@ impl SigningKey {
     }
 }
 
-/// The client code, `&`, and the token in upper case.
+/// Feeds `mac` the text that a signature covers: the client code, `&`, and the token in upper case.
 fn add_signed_text(mac: &mut Hmac<Sha256>, client_code: &str, token: &str) {
     mac.update(client_code.as_bytes());
     mac.update(b"&");
     let token = token.trim().as_bytes();
-    // No upper-case hex digit is as high as `a`. Nearly every token takes this faster way.
+    // Nearly every token is in upper case already, and so has no byte as high as `a`. `max` tests
+    // many bytes at once, which is faster here than `any(u8::is_ascii_lowercase)`.
     if token.iter().copied().max() < Some(b'a') {
         return mac.update(token);
     }
@@ -64,14 +67,15 @@ fn add_signed_text(mac: &mut Hmac<Sha256>, client_code: &str, token: &str) {
     }
 }
 
-/// Appends the `sig` parameter.
+/// Appends the `sig` parameter to `link`.
 pub(crate) fn push(link: &mut String, signature: &[u8; LEN]) {
     link.extend(["&", Parameter::Signature.name(), "="]);
     hex_text::push_upper(link, signature);
 }
 
-/// HMAC pads a short key with zeros to a block. Doing so here leaves nothing that can fail.
-fn keyed(key: &[u8]) -> Hmac<Sha256> {
+/// Creates an HMAC with `key`. HMAC pads a short key with zeros to 64 bytes. Padding it here lets
+/// us call the constructor that cannot fail.
+fn new_hmac(key: &[u8]) -> Hmac<Sha256> {
     let mut block = Zeroizing::new([0; 64]);
     block.iter_mut().zip(key).for_each(|(to, from)| *to = *from);
     Hmac::new((&*block).into())

@@ -1,13 +1,14 @@
 //! The payload's timestamp: exactly `MM/dd/yyyy HH:mm:ss`, in UTC.
 //!
-//! chrono's parser is too lenient for this (it takes `1/9/2017` and second 60), and its format
-//! strings cost more than the cipher does.
+//! The timestamp is read and written by hand. chrono's parser is too lenient, as it accepts
+//! `1/9/2017` and second 60. Its formatter takes longer than the encryption does.
 
 use chrono::{DateTime, Datelike, NaiveDate, Timelike, Utc};
 
 pub(crate) const LEN: usize = 19;
 
-/// The timestamp in whole seconds, as ASCII. `None` if the year does not fit its four digits.
+/// Formats `time` as ASCII, in whole seconds. Returns `None` if the year does not fit in four
+/// digits.
 #[inline]
 pub(crate) fn write(time: DateTime<Utc>) -> Option<[u8; LEN]> {
     let time = time.naive_utc();
@@ -27,7 +28,8 @@ pub(crate) fn write(time: DateTime<Utc>) -> Option<[u8; LEN]> {
     Some(text)
 }
 
-/// `None` unless `text` has the exact shape and is a real date and time.
+/// Parses a timestamp. Returns `None` unless `text` has the exact format and is a real date and
+/// time.
 #[inline]
 pub(crate) fn parse(text: &[u8]) -> Option<DateTime<Utc>> {
     #[rustfmt::skip]

@@ -12,12 +12,13 @@ use crate::text::hex_text;
 
 pub(crate) const BLOCK_LEN: usize = 16;
 pub(crate) const BLOCK_DIGITS: usize = 2 * BLOCK_LEN;
+/// How many bytes are encrypted at a time. A typical payload fits in one batch.
 const BATCH_LEN: usize = 4 * BLOCK_LEN;
 
 /// Encrypts a payload from [`build_token`](crate::build_token) into a token, in upper-case hex.
 ///
-/// It takes any text of any length and checks nothing, so do not join the fields yourself. An
-/// `&` in a student ID would go unnoticed.
+/// This function takes any text and checks nothing. So build the payload with `build_token`, and do
+/// not join the fields yourself: an `&` in a student ID would go unnoticed.
 ///
 /// ```
 /// use bankmobile_sso::{SharedKey, build_token, encrypt_token};
@@ -66,26 +67,35 @@ pub fn decrypt_token(key: &SharedKey, token: &str) -> Result<String, TokenError>
     decrypt(key, token, &mut vec![0; token.len() / 2]).map(str::to_owned)
 }
 
-/// The length of the token for `payload`.
+/// Returns the number of hex digits in the token for `payload`.
 pub(crate) fn digits_for(payload: &str) -> usize {
     2 * padded_len(payload.len())
 }
 
-/// Appends the token for `payload`.
+/// Appends the token for `payload` to `text`: AES-128-ECB with PKCS #7 padding, in upper-case hex.
+///
+/// The result is exactly that of this plain form:
+///
+/// ```text
+/// hex::encode_upper(encryptor.encrypt_padded_vec::<Pkcs7>(payload.as_bytes()))
+/// ```
+///
+/// ECB encrypts each block by itself, so the payload can go through a buffer on the stack, one
+/// batch at a time. That allocates nothing. With `encrypt_padded_vec`, issuing takes a quarter
+/// longer.
 pub(crate) fn push(text: &mut String, key: &SharedKey, payload: &str) {
-    // Lending the cipher saves copying its round keys.
+    // The encryptor borrows the cipher, so that the round keys are not copied.
     let mut encryptor = ecb::Encryptor::inner_init(key.cipher());
     let mut push_encrypted = |bytes: &mut [u8]| {
         encryptor.encrypt_blocks(Block::slice_as_chunks_mut(bytes).0);
         hex_text::push_upper(text, bytes);
     };
 
-    // A usual payload is one batch, padding and all, so the cipher is set up once and nothing is
-    // allocated. With `encrypt_padded_vec` in its place, issuing takes a quarter longer.
     let (batches, rest) = payload.as_bytes().as_chunks::<BATCH_LEN>();
     for &(mut batch) in batches {
         push_encrypted(&mut batch);
     }
+    // The last batch holds the remaining bytes, if any, and always the padding.
     let mut batch = [0; BATCH_LEN];
     batch.split_at_mut(rest.len()).0.copy_from_slice(rest);
     let padded = batch.split_at_mut(padded_len(rest.len())).0;
@@ -93,11 +103,13 @@ pub(crate) fn push(text: &mut String, key: &SharedKey, payload: &str) {
     push_encrypted(padded);
 }
 
+/// PKCS #7 always adds padding, so a whole number of blocks grows by one block.
 fn padded_len(len: usize) -> usize {
     (len / BLOCK_LEN + 1) * BLOCK_LEN
 }
 
-/// Decrypts into `buffer`, which needs a byte for every two of the token.
+/// Decrypts `token` into `buffer`, and returns the payload. `buffer` needs half as many bytes as
+/// `token`.
 #[inline]
 pub(crate) fn decrypt<'b>(
     key: &SharedKey,
@@ -106,14 +118,15 @@ pub(crate) fn decrypt<'b>(
 ) -> Result<&'b str, TokenError> {
     let digits = token.trim();
     if digits.is_empty() || !digits.len().is_multiple_of(BLOCK_DIGITS) {
-        return Err(why_unreadable(token));
+        return Err(syntax_error(token));
     }
     let blocks = buffer
         .get_mut(..digits.len() / 2)
         .ok_or(TokenError::Undecryptable)?;
-    hex_text::decode(digits, blocks).map_err(|_| why_unreadable(token))?;
+    hex_text::decode(digits, blocks).map_err(|_| syntax_error(token))?;
 
-    // One error for both failures, so that no reply can become a padding oracle.
+    // Bad padding and bad UTF-8 are the same error, so that no response can become a padding
+    // oracle.
     let plaintext = ecb::Decryptor::inner_init(key.cipher()).decrypt_padded::<Pkcs7>(blocks);
     plaintext
         .ok()
@@ -121,7 +134,8 @@ pub(crate) fn decrypt<'b>(
         .ok_or(TokenError::Undecryptable)
 }
 
-fn why_unreadable(token: &str) -> TokenError {
+/// Returns the error for a token that is not hex, or not a whole number of blocks.
+fn syntax_error(token: &str) -> TokenError {
     match hex_text::first_bad_position(token) {
         Some(position) => TokenError::NotHex { position },
         None => TokenError::NotWholeBlocks {

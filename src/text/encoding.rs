@@ -1,4 +1,4 @@
-//! Text that arrives as bytes, in UTF-8 or UTF-16, and the characters in it that do not show.
+//! Decodes bytes in UTF-8 or UTF-16, and recognises invisible characters.
 
 pub(crate) const BYTE_ORDER_MARK: char = '\u{FEFF}';
 
@@ -10,8 +10,8 @@ pub(crate) enum Encoding {
 }
 
 impl Encoding {
-    /// Detects the encoding by the byte-order mark. Without one, it counts zero bytes: UTF-16 has one
-    /// on the same side of every ASCII character.
+    /// Detects the encoding by the byte-order mark. Without one, it counts zero bytes: UTF-16 has
+    /// one on the same side of every ASCII character.
     pub(crate) fn detect(bytes: &[u8]) -> Self {
         // A few stray NULs in UTF-8 must not count, but a short text has room for only a few zeros.
         let margin = (bytes.len() / 4).min(12);
@@ -32,9 +32,10 @@ impl Encoding {
         }
     }
 
-    /// Keeps a byte-order mark, and turns whatever is malformed into U+FFFD.
+    /// Decodes `bytes`. A byte-order mark is kept, and malformed bytes become U+FFFD.
     pub(crate) fn decode(self, bytes: &[u8]) -> String {
-        // Room for the worst case: growing would leave an unwiped copy of a key on the heap.
+        // Allocate for the worst case, because a string that grows would leave an unwiped copy of a
+        // key on the heap.
         let mut text = String::with_capacity(bytes.len().saturating_mul(3));
         match self {
             Self::Utf8 => push_utf8(&mut text, bytes),
@@ -63,7 +64,7 @@ fn push_utf16(text: &mut String, bytes: &[u8], unit: fn([u8; 2]) -> u16) {
     }
 }
 
-/// The soft hyphen, zero-width characters, direction marks and variation selectors.
+/// Whether `c` is a soft hyphen, a zero-width character, a direction mark or a variation selector.
 pub(crate) fn is_invisible(c: char) -> bool {
     matches!(
         c,

@@ -1,9 +1,10 @@
-//! Hex as the protocol spells it: written in upper case, read with white space around it.
+//! Writes and reads hex. It is written in upper case, and read in either case.
 
-/// Appends `bytes` as upper-case hex.
+/// Appends `bytes` to `text` as upper-case hex.
 #[expect(clippy::expect_used, reason = "the call cannot fail for any bytes")]
 pub(crate) fn push_upper(text: &mut String, bytes: &[u8]) {
-    // The digits go through a buffer on the stack. With `hex::encode_upper`, issuing takes twice as long.
+    // The digits go through a buffer on the stack. With `hex::encode_upper`, issuing takes twice as
+    // long.
     let mut buffer = [0; 128];
     for chunk in bytes.chunks(buffer.len() / 2) {
         let (room, _) = buffer.split_at_mut(2 * chunk.len());
@@ -25,7 +26,8 @@ pub(crate) fn decode(digits: &str, bytes: &mut [u8]) -> Result<(), BadHex> {
     const_hex::decode_to_slice(digits, bytes).map_err(|_| BadHex)
 }
 
-/// The position, from 1, of the first character that is neither a hex digit nor outer white space.
+/// Returns the position, counting from 1, of the first character that is neither a hex digit nor
+/// outer white space.
 pub(crate) fn first_bad_position(text: &str) -> Option<usize> {
     let characters = (1..).zip(text.trim_end().chars());
     let (position, _) = characters

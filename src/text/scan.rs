@@ -12,14 +12,15 @@ pub(crate) fn split_once<const N: usize>(text: &str, wanted: [u8; N]) -> Option<
     Some((text.get(..at)?, text.get(at + 1..)?))
 }
 
-/// What follows the last byte that is one of `wanted`, or all of `text` if there is none.
+/// Returns what follows the last byte that is one of `wanted`, or all of `text` if there is none.
 #[inline]
 pub(crate) fn after_last<const N: usize>(text: &str, wanted: [u8; N]) -> &str {
     let last = text.bytes().rposition(|byte| has_any(&[byte], wanted));
     last.and_then(|at| text.get(at + 1..)).unwrap_or(text)
 }
 
-/// It never stops early, so that the compiler can test all of `bytes` at once.
+/// Whether `bytes` contains any of `wanted`. The loops have no early exit, so that the compiler can
+/// turn them into SIMD instructions.
 #[inline]
 fn has_any<const LEN: usize, const N: usize>(bytes: &[u8; LEN], wanted: [u8; N]) -> bool {
     let mut is_found = false;

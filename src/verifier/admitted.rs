@@ -1,4 +1,4 @@
-//! A link that has passed every check but single use, and the only ways from there to a "yes".
+//! The last two steps of a sign-on: admitting the student, and redeeming the link.
 
 use std::error::Error;
 
@@ -11,7 +11,8 @@ use super::{
     students::StudentStatus,
 };
 
-/// A good link for a student who may sign on. It may have been used, so it names no student yet.
+/// A valid link for a student who may sign on. The link may already have been used, so this type
+/// does not reveal the student yet.
 ///
 /// It comes from [`validate`](crate::validate) or [`Claims::admit`]. [Redeem](Self::redeem) it to
 /// get the [`SignOn`]:
@@ -47,11 +48,11 @@ use super::{
 pub struct Admitted(Claims);
 
 impl Claims {
-    /// Decides on the student, given the result of your lookup.
+    /// Checks whether the student may sign on, given the result of your lookup.
     ///
     /// Look up both [`client_code`](Self::client_code) and
-    /// [`student_id_to_look_up`](Self::student_id_to_look_up), and pass the result as it is, failure
-    /// included. [`Schools::verify`](crate::Schools::verify) has an example.
+    /// [`student_id_to_look_up`](Self::student_id_to_look_up), and pass the result as it is,
+    /// failure included. [`Schools::verify`](crate::Schools::verify) has an example.
     ///
     /// # Errors
     ///
@@ -83,7 +84,8 @@ impl Claims {
         }
     }
 
-    /// Refuses a link whose key may have been revoked while the caller waited for a lookup or a store.
+    /// Refuses a link whose key may have been revoked while the caller waited for a lookup or a
+    /// store.
     fn check_school_is_current(&self) -> Result<(), ValidationError> {
         if self.school_retired.is_set() {
             return Err(ValidationError::after_reload(
@@ -96,7 +98,7 @@ impl Claims {
 }
 
 impl Admitted {
-    /// Uses the link up, so that it signs on only once.
+    /// Records the link as used, so that it signs a student on only once.
     ///
     /// Call it last, just before opening the session. It reads no clock: the store is given the
     /// time of verification. Several instances call
@@ -126,8 +128,8 @@ impl Admitted {
     /// # Errors
     ///
     /// [`ValidationError::Expired`] (case 4) if the link has been used, or the store cannot rule
-    /// that out, and [`ValidationError::ServiceUnavailable`] (case 7) if the store fails or is full, or
-    /// if a reload has changed the school since the link was verified.
+    /// that out, and [`ValidationError::ServiceUnavailable`] (case 7) if the store fails or is
+    /// full, or if a reload has changed the school since the link was verified.
     pub fn redeem(self, store: &(impl ReplayStore + ?Sized)) -> Result<SignOn, ValidationError> {
         let key = self.replay_key();
         match store.first_use(&key, self.0.verified_at) {
@@ -140,13 +142,14 @@ impl Admitted {
     ///
     /// `Ok(true)` means that this is the first use of [`replay_key`](Self::replay_key). The store
     /// must keep the rules of [`ReplayStore::first_use`]. On PostgreSQL or Redis,
-    /// [`SharedReplayStore::redeem`](crate::guide::verifier#2-check-the-link) does all this for you.
+    /// [`SharedReplayStore::redeem`](crate::guide::verifier#2-check-the-link) does all this for
+    /// you.
     ///
     /// # Errors
     ///
     /// [`ValidationError::Expired`] (case 4) for `Ok(false)`, and
-    /// [`ValidationError::ServiceUnavailable`] (case 7) for `Err(_)`, or if a reload has changed the
-    /// school since the link was verified.
+    /// [`ValidationError::ServiceUnavailable`] (case 7) for `Err(_)`, or if a reload has changed
+    /// the school since the link was verified.
     pub fn redeem_with<E>(self, first_use: Result<bool, E>) -> Result<SignOn, ValidationError>
     where
         E: Into<Box<dyn Error + Send + Sync>>,
@@ -164,7 +167,8 @@ impl Admitted {
         }
     }
 
-    /// Signs on without using the link up, as the specification's bare protocol does.
+    /// Signs the student on without recording the link as used, as the specification's bare
+    /// protocol does.
     ///
     /// The link then works for whoever holds it, again and again, until it expires.
     pub fn allow_reuse(self) -> SignOn {
@@ -173,14 +177,15 @@ impl Admitted {
 
     /// Whether the link is for this student of this school.
     ///
-    /// The second post of a double click has a used link. Ask this before you redeem, so that you
-    /// can [keep that student's session](crate::guide::verifier#3-open-a-session).
+    /// After a double click, the second request finds its link already used. Call this before you
+    /// redeem, so that you can [keep that student's
+    /// session](crate::guide::verifier#3-open-a-session).
     #[must_use]
     pub fn is_for(&self, client_code: &str, student_id: &str) -> bool {
         self.0.client_code() == client_code && self.0.student_id_to_look_up() == student_id
     }
 
-    /// What a store records for this link, and for how long.
+    /// Returns the key under which a store records this link.
     #[must_use]
     pub fn replay_key(&self) -> ReplayKey {
         ReplayKey {
@@ -189,7 +194,8 @@ impl Admitted {
         }
     }
 
-    /// For a store that answered `false`, given what it says to [`ReplayStore::has_record`].
+    /// Returns case 4 for a link that the store refused. `has_record` is the store's answer to
+    /// [`ReplayStore::has_record`], which tells a used link from a forgotten one.
     pub(crate) fn refusal(&self, has_record: Option<bool>) -> ValidationError {
         let (issued_at, student) = (self.0.issued_at(), self.0.refused_student());
         if has_record == Some(false) {

@@ -1,4 +1,4 @@
-//! The checks on a school's tokens, top to bottom in the documented order.
+//! The checks on a school's tokens. They appear in the order that docs/protocol.md gives.
 
 use std::cmp;
 
@@ -7,7 +7,7 @@ use chrono::{DateTime, Utc};
 use super::{
     claims::Claims,
     error::{SchoolError, TimeError, ValidationError},
-    lifetime::Untimely,
+    lifetime::LifetimeError,
     refused::RefusedStudent,
     request::SsoRequest,
     retirement::ReloadRefusal,
@@ -74,17 +74,20 @@ impl School {
             Ok(claims) => return Ok(claims),
             Err(error) => error,
         };
-        // A wrong key gives valid padding once in 256 tokens, so only success ends the search.
+        // Try every extra key until one accepts the token. No error can end the search early,
+        // because even a wrong key produces valid padding for one token in 256.
         for (key_index, key) in (1..).zip(&self.extra_keys) {
             match self.verify_with(key_index, key, request, now) {
                 Ok(claims) => return Ok(claims),
-                // Of two equals this keeps the second, which is the earlier key's.
+                // On a tie, `max_by_key` returns its second argument, which is the earlier key's
+                // error.
                 Err(error) => furthest = cmp::max_by_key(error, furthest, progress),
             }
         }
         Err(furthest)
     }
 
+    /// Runs every check with one of the school's keys.
     fn verify_with(
         &self,
         key_index: usize,
@@ -111,14 +114,15 @@ impl School {
         let expires_at = self
             .lifetime
             .check(payload.issued_at, now)
-            .map_err(|untimely| expired(&payload, &untimely, now))?;
+            .map_err(|error| expired(&payload, &error, now))?;
         Ok(Claims {
-            payload: payload.keep(),
+            payload: payload.to_owned(),
             expires_at,
             verified_at: now,
             key_index,
             school_retired: self.retired.clone(),
-            // An optional signature decides nothing, so only a good token is worth its cost.
+            // An optional signature cannot refuse a link, so it is checked last, and only for a
+            // valid token.
             #[cfg(feature = "signed")]
             is_signed: self.requires_signature() || self.check_signature(key, request).is_ok(),
         })
@@ -131,22 +135,24 @@ impl School {
     }
 }
 
+/// Returns case 2 for a request that names an unknown school.
 pub(super) fn not_configured(request: &SsoRequest) -> ValidationError {
     let client_code = redact::unless_secret(request.client_code()).to_owned();
     ValidationError::UnknownSchool(SchoolError::NotConfigured { client_code })
 }
 
+/// Returns case 4 for a token that is too old, or dated too far ahead.
 #[cold]
-fn expired(payload: &Payload<'_>, untimely: &Untimely, now: DateTime<Utc>) -> ValidationError {
-    let (issued_at, student) = (payload.issued_at, RefusedStudent(payload.keep()));
-    ValidationError::Expired(match *untimely {
-        Untimely::TooOld { expires_at } => TimeError::TooOld {
+fn expired(payload: &Payload<'_>, error: &LifetimeError, now: DateTime<Utc>) -> ValidationError {
+    let (issued_at, student) = (payload.issued_at, RefusedStudent(payload.to_owned()));
+    ValidationError::Expired(match *error {
+        LifetimeError::TooOld { expires_at } => TimeError::TooOld {
             issued_at,
             expires_at,
             now,
             student,
         },
-        Untimely::InFuture => TimeError::InFuture {
+        LifetimeError::InFuture => TimeError::InFuture {
             issued_at,
             now,
             student,
@@ -154,7 +160,8 @@ fn expired(payload: &Payload<'_>, untimely: &Untimely, now: DateTime<Utc>) -> Va
     })
 }
 
-/// How far a key got before it failed with `error`.
+/// Ranks `error` by how many checks came before it. The key that passed the most is probably the
+/// right one, so its error is reported.
 fn progress(error: &ValidationError) -> u8 {
     match error {
         ValidationError::Expired(_) => 4,

@@ -5,12 +5,13 @@ use std::fmt;
 use chrono::{DateTime, Utc};
 
 use super::{refused::RefusedStudent, retirement::RetiredFlag};
-use crate::{format::payload::KeptPayload, redact};
+use crate::{format::payload::OwnedPayload, redact};
 
 /// What a fresh, well-formed token says. **This is not yet a sign-on.**
 ///
-/// The student may be unknown or barred, and the link may be used. [`admit`](Self::admit) and then
-/// [`redeem`](crate::Admitted::redeem) settle that. Code that takes it for a sign-on does not compile:
+/// The student may be unknown or barred, and the link may already have been used.
+/// [`admit`](Self::admit) and then [`redeem`](crate::Admitted::redeem) check those. Code that
+/// treats claims as a sign-on does not compile:
 ///
 /// ```compile_fail,E0599
 /// # use bankmobile_sso::*;
@@ -21,7 +22,7 @@ use crate::{format::payload::KeptPayload, redact};
 #[derive(Clone, PartialEq, Eq)]
 #[must_use = "claims sign no one on until they are admitted and redeemed"]
 pub struct Claims {
-    pub(super) payload: KeptPayload,
+    pub(super) payload: OwnedPayload,
     pub(super) expires_at: DateTime<Utc>,
     pub(super) verified_at: DateTime<Utc>,
     pub(super) key_index: usize,
@@ -65,7 +66,7 @@ impl Claims {
         self.key_index
     }
 
-    /// Whether the link had a valid signature, as at
+    /// Whether the link had a valid signature. See
     /// [`SignOn::is_signed`](crate::SignOn::is_signed). Needs the feature `signed`.
     #[cfg(feature = "signed")]
     #[must_use]

@@ -1,4 +1,4 @@
-//! The seven ways to be refused, and their reasons.
+//! The seven cases in which a link is refused, and the reasons within each case.
 
 use std::{error::Error, fmt, sync::Arc};
 
@@ -16,7 +16,8 @@ use crate::{
 /// Why a student is not signed on: one variant for each of the specification's seven cases.
 ///
 /// It has two audiences. `Display` names the cause for the operator's log, and never shows a key, a
-/// token or a student ID. It has no `source()`. [`prompt`](Self::prompt) is all that the visitor may see.
+/// token or a student ID. It has no `source()`. [`prompt`](Self::prompt) is all that the visitor
+/// may see.
 ///
 /// ```
 /// use bankmobile_sso::{Prompt, SsoRequest};
@@ -56,10 +57,11 @@ pub enum ValidationError {
 }
 
 impl ValidationError {
-    /// Case 7 for a service of your own, such as the one that holds your schools.
+    /// Returns case 7 for the failure of a service of your own, such as the one that holds your
+    /// schools.
     ///
-    /// Its [`reason`](Self::reason) is `other-service-unavailable`. Messages leave out your `cause`, and
-    /// [`Outage::get_ref`] returns it.
+    /// Its [`reason`](Self::reason) is `other-service-unavailable`. Messages leave out your
+    /// `cause`, and [`Outage::get_ref`] returns it.
     ///
     /// ```
     /// use bankmobile_sso::{Schools, ValidationError};
@@ -94,7 +96,7 @@ impl ValidationError {
         }
     }
 
-    /// A stable name for the case, for logs and metrics. Each variant's description gives it.
+    /// A stable name for the case, for logs and metrics. Each variant's description has its name.
     #[must_use]
     pub fn code(&self) -> &'static str {
         match self {
@@ -174,11 +176,12 @@ impl ValidationError {
         }
     }
 
-    /// Whose link it was, for [the help desk's records](crate::guide::verifier#7-keep-an-audit-record).
+    /// The ID of the student whose link was refused, for [the help desk's
+    /// records](crate::guide::verifier#7-keep-an-audit-record).
     ///
-    /// It is `Some` once a school's own token has been read, so in cases 3 to 7. It is `None` in cases
-    /// 1 and 2, for [`service_unavailable`](Self::service_unavailable), and if a reload stopped the link
-    /// before its token was read.
+    /// It is `Some` once a school's own token has been read, so in cases 3 to 7. It is `None` in
+    /// cases 1 and 2, for [`service_unavailable`](Self::service_unavailable), and if a reload
+    /// stopped the link before its token was read.
     ///
     /// The student was refused, so open no session with it. Keep it out of the ordinary log.
     #[must_use]
@@ -212,6 +215,7 @@ impl ValidationError {
     }
 }
 
+/// Returns the client code for a message, unless it could be a key.
 fn school_in(claims: &Claims) -> &str {
     redact::unless_secret(claims.client_code())
 }
@@ -251,19 +255,19 @@ impl fmt::Debug for SchoolError {
     }
 }
 
-/// Why the token is not good at this time: the reason in case 4.
+/// Why the token is not valid at this time: the reason in case 4.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum TimeError {
     /// The token is past its lifetime.
-    #[error("the token is dated {issued_at} and was good until {expires_at}, but it is {now}")]
+    #[error("the token is dated {issued_at} and was valid until {expires_at}, but it is {now}")]
     #[non_exhaustive]
     TooOld {
         /// The token's timestamp.
         issued_at: DateTime<Utc>,
-        /// The last instant at which it was good.
+        /// The last instant at which the token was valid.
         expires_at: DateTime<Utc>,
-        /// When it was checked.
+        /// When the token was checked.
         now: DateTime<Utc>,
         #[doc(hidden)]
         student: RefusedStudent,
@@ -274,7 +278,7 @@ pub enum TimeError {
     InFuture {
         /// The token's timestamp.
         issued_at: DateTime<Utc>,
-        /// When it was checked.
+        /// When the token was checked.
         now: DateTime<Utc>,
         #[doc(hidden)]
         student: RefusedStudent,
@@ -294,11 +298,12 @@ pub enum TimeError {
         #[doc(hidden)]
         student: RefusedStudent,
     },
-    /// The link is older than the replay store's memory, so it may or may not have been used. The
-    /// store is new, has lost records, or was asked long after the link expired.
+    /// The replay store's records do not reach back to the link's date, so the link may or may not
+    /// have been used. The store is new, has lost records, or was asked long after the link
+    /// expired.
     #[error(
         "the replay store does not remember as far back as the token dated {issued_at}, so it \
-         cannot tell whether that has been used"
+         cannot tell whether that token has been used"
     )]
     #[non_exhaustive]
     Forgotten {
@@ -312,8 +317,8 @@ pub enum TimeError {
 /// A service that failed: the reason in case 7.
 ///
 /// A database's error may quote the student ID, so neither `Display`, `Debug` nor `source()` has
-/// the service's own error. `Display` names the cause only if it is one of this crate's errors, which
-/// are safe to log.
+/// the service's own error. `Display` names the cause only if it is one of this crate's errors,
+/// which are safe to log.
 #[derive(Clone)]
 pub struct Outage {
     service: Service,

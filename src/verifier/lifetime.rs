@@ -1,4 +1,4 @@
-//! When a token is good.
+//! The period in which a token is accepted.
 
 use std::time::Duration;
 
@@ -8,13 +8,15 @@ use chrono::{DateTime, TimeDelta, Utc};
 /// this long, so that a lifetime can be raised, and instances may differ on it.
 pub(crate) const LONGEST_MAX_AGE: Duration = Duration::from_secs(4 * 60 * 60);
 
+/// A school's limits on how old a token may be, and how far ahead it may be dated.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Lifetime {
     pub(crate) max_age: Duration,
     pub(crate) clock_skew: Duration,
 }
 
-pub(crate) enum Untimely {
+/// Why a token's timestamp is refused.
+pub(crate) enum LifetimeError {
     TooOld { expires_at: DateTime<Utc> },
     InFuture,
 }
@@ -25,23 +27,24 @@ impl Lifetime {
         clock_skew: Duration::from_secs(60),
     };
 
-    /// The last instant at which the token is good, provided that it is good at `now`.
+    /// Checks that a token dated `issued_at` is valid at `now`, and returns the last instant at
+    /// which it is.
     #[inline]
     pub(crate) fn check(
         self,
         issued_at: DateTime<Utc>,
         now: DateTime<Utc>,
-    ) -> Result<DateTime<Utc>, Untimely> {
+    ) -> Result<DateTime<Utc>, LifetimeError> {
         let expires_at = saturating_add(issued_at, self.max_age);
         if now > expires_at {
-            return Err(Untimely::TooOld { expires_at });
+            return Err(LifetimeError::TooOld { expires_at });
         }
-        // Nearly every token ends here, which saves an addition.
+        // Fast path: nearly every token is dated in the past, and needs no check against the skew.
         if issued_at <= now {
             return Ok(expires_at);
         }
         if issued_at > saturating_add(now, self.clock_skew) {
-            return Err(Untimely::InFuture);
+            return Err(LifetimeError::InFuture);
         }
         Ok(expires_at)
     }

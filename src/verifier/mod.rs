@@ -1,4 +1,17 @@
-//! The bank's side.
+//! The verifier, which is BankMobile's end of the link.
+//!
+//! Trust in a link rises one step at a time. Only the last type names a student who may be signed
+//! on:
+//!
+//! ```text
+//! SsoRequest --verify--> Claims --admit--> Admitted --redeem--> SignOn
+//! ```
+//!
+//! - *Verify* decrypts the token, and checks its school and its time (`schools.rs`, `checks.rs`).
+//! - *Admit* checks the student's status (`admitted.rs`).
+//! - *Redeem* records the link as used, so that it works only once (`admitted.rs`, `replay/`).
+//!
+//! Each step can refuse the link, with one of the seven cases in `error.rs`.
 
 pub(crate) mod admitted;
 mod checks;

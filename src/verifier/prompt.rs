@@ -4,7 +4,8 @@ use std::fmt;
 
 /// What to tell a student who was not signed on.
 ///
-/// `Display` gives ready English text; match on the variants to word it yourself. Cases 1 to 3
+/// `Display` prints English text for the student. To use your own wording, match on the variants.
+/// Cases 1 to 3
 /// share a prompt, so a visitor cannot tell which of those checks failed.
 ///
 /// ```
@@ -30,7 +31,7 @@ pub enum Prompt {
 }
 
 impl Prompt {
-    /// A stable name for the prompt, for a page that words it itself.
+    /// A stable name for the prompt, for a page that has its own wording.
     ///
     /// It is safe to send to a browser, unlike the error's own
     /// [`code`](crate::ValidationError::code). The names are `configuration-error`,

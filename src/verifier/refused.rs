@@ -2,13 +2,13 @@
 
 use std::fmt;
 
-use crate::format::payload::KeptPayload;
+use crate::format::payload::OwnedPayload;
 
 /// The student of a refused link. Unlike `Claims`, this cannot be admitted. Only
 /// [`ValidationError::student_id`](crate::ValidationError::student_id) reads it.
 #[derive(Clone, PartialEq, Eq)]
 #[expect(unnameable_types, reason = "a variant cannot have a private field")]
-pub struct RefusedStudent(pub(crate) KeptPayload);
+pub struct RefusedStudent(pub(crate) OwnedPayload);
 
 impl RefusedStudent {
     pub(super) fn id(&self) -> &str {

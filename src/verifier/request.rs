@@ -1,4 +1,4 @@
-//! What a visitor presents.
+//! The parameters of a visitor's link.
 
 use std::fmt;
 
@@ -17,13 +17,13 @@ use crate::{
 pub struct SsoRequest {
     token: String,
     client_code: String,
-    /// A fault here refuses the link only at a school that requires a signature.
+    /// An error here refuses the link only if the school requires signatures.
     #[cfg(feature = "signed")]
     signature: Result<String, TokenError>,
 }
 
 impl SsoRequest {
-    /// A request from parameters that your framework has already split and decoded.
+    /// Creates a request from parameters that your framework has already split and decoded.
     ///
     /// An empty or oversized value is refused when the request is verified.
     ///
@@ -46,7 +46,7 @@ impl SsoRequest {
 
     /// Adds the `sig` parameter to a request made with [`new`](Self::new). Default: none.
     ///
-    /// [`parse`](Self::parse) reads it by itself. Needs the feature `signed`.
+    /// [`parse`](Self::parse) finds that parameter without this call. Needs the feature `signed`.
     #[cfg(feature = "signed")]
     #[must_use]
     pub fn with_signature(mut self, signature: impl Into<String>) -> Self {
@@ -59,12 +59,13 @@ impl SsoRequest {
     ///
     /// Links get rewritten by mail programs, templates and browsers, so they are read leniently:
     ///
-    /// 1. The link is cut at each of `? # & ; < > "`. Every piece of the form `name=value` is a parameter,
-    ///    whether it is in the query or the fragment.
+    /// 1. The link is cut at each of `? # & ; < > "`. Every piece of the form `name=value` is a
+    ///    parameter, whether it is in the query or the fragment.
     /// 2. Names match in any letter case, and unknown ones are ignored.
-    /// 3. Values are decoded once, as a form's are. So `+` is a space, and a plus sign must be `%2B`.
-    /// 4. If that finds no `token` or no `clientcode`, a name may also follow `%3F`. This is because an
-    ///    AngularJS page rewrites `#landing?token=` to `#!#landing%3Ftoken=`.
+    /// 3. Values are decoded once, as a form's are. So `+` is a space, and a plus sign must be
+    ///    `%2B`.
+    /// 4. If that finds no `token` or no `clientcode`, a name may also follow `%3F`. This is
+    ///    because an AngularJS page rewrites `#landing?token=` to `#!#landing%3Ftoken=`.
     ///
     /// ```
     /// use bankmobile_sso::SsoRequest;
@@ -114,6 +115,8 @@ impl SsoRequest {
         self.signature.as_deref().map_err(TokenError::clone)
     }
 
+    /// Refuses a token or a client code that is blank or too long. [`new`](Self::new) cannot check
+    /// that.
     pub(crate) fn check_limits(&self) -> Result<(), ValidationError> {
         link::check(Parameter::Token, &self.token)
             .and_then(|()| link::check(Parameter::ClientCode, &self.client_code))

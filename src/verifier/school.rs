@@ -32,10 +32,10 @@ pub struct School {
 }
 
 impl School {
-    /// A school with the default limits, which does not require signatures.
+    /// Creates a school that has the default limits, and does not require signatures.
     ///
-    /// To change an existing school's key, use [`start_rotation`](Self::start_rotation), which keeps
-    /// its settings.
+    /// To change an existing school's key, use [`start_rotation`](Self::start_rotation), which
+    /// keeps its settings.
     ///
     /// # Errors
     ///
@@ -111,7 +111,7 @@ impl School {
     /// Refuses, as case 1, every link that lacks a valid signature. Default: `sig` is optional.
     ///
     /// This stops [tokens forged from the blocks of others](crate::guide::security). Signatures are
-    /// **this crate's extension**, and no part of BankMobile's specification. Turn this on only
+    /// **this crate's extension**, and not part of BankMobile's specification. Turn this on only
     /// once [`SignOn::is_signed`](crate::SignOn::is_signed) shows that the school signs its links.
     /// Needs the feature `signed`.
     ///

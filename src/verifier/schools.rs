@@ -44,7 +44,8 @@ use crate::redact;
 /// [`LiveSchools`](crate::guide::configuration#reloading), from the feature `settings`.
 #[derive(Clone, Default)]
 pub struct Schools {
-    /// A visitor only looks up, and cannot flood the table, so a fast hash is safe.
+    /// Visitors cannot insert keys, so hash flooding is impossible, and a fast hash function is
+    /// safe.
     by_client_code: HashMap<String, School>,
     /// Whether this is the empty set of a reload that could not read the settings.
     pub(crate) has_unreadable_settings: bool,
@@ -82,7 +83,7 @@ impl Schools {
         Self::try_from_named(schools.into_iter().collect(), name)
     }
 
-    /// Like `try_from_iter`. `name` says what a conflict calls the school at an index.
+    /// Like `try_from_iter`. `name` returns what an error calls the school at an index.
     pub(crate) fn try_from_named(
         schools: Vec<School>,
         name: impl Fn(usize) -> String,
@@ -93,11 +94,11 @@ impl Schools {
         Ok(Self::of_distinct(schools))
     }
 
-    /// For schools among which there is no clash.
+    /// Builds a set without checking it. The caller must know that no two of `schools` clash.
     pub(crate) fn of_distinct(schools: impl IntoIterator<Item = School>) -> Self {
-        let with_its_code = |school: School| (school.client_code().to_owned(), school);
+        let keyed_by_code = |school: School| (school.client_code().to_owned(), school);
         Self {
-            by_client_code: schools.into_iter().map(with_its_code).collect(),
+            by_client_code: schools.into_iter().map(keyed_by_code).collect(),
             has_unreadable_settings: false,
         }
     }
@@ -108,8 +109,9 @@ impl Schools {
         self.by_client_code.values_mut()
     }
 
-    /// Changes one school by `step`, and checks the set as [`try_from_iter`](Self::try_from_iter)
-    /// does. It takes time in proportion to the number of schools.
+    /// Replaces one school with the result of `step`, and checks the set as
+    /// [`try_from_iter`](Self::try_from_iter) does. It takes time in proportion to the number of
+    /// schools.
     ///
     /// ```
     /// use bankmobile_sso::{School, Schools};
@@ -168,7 +170,7 @@ impl Schools {
         self.by_client_code.get(client_code)
     }
 
-    /// Takes a school out. Its links are then case 2.
+    /// Removes a school. Its links are then case 2.
     pub fn remove(&mut self, client_code: &str) -> Option<School> {
         self.by_client_code.remove(client_code)
     }
@@ -217,8 +219,9 @@ impl Schools {
     ///
     /// # Errors
     ///
-    /// Case 1, 2 or 4 of [`ValidationError`]. A set from `LiveSchools` can also return case 7: if the
-    /// last reload could not read the settings, or a later reload has changed the link's school.
+    /// Case 1, 2 or 4 of [`ValidationError`]. A set from `LiveSchools` can also return case 7: if
+    /// the last reload could not read the settings, or a later reload has changed the link's
+    /// school.
     pub fn verify(&self, request: &SsoRequest) -> Result<Claims, ValidationError> {
         self.verify_at(request, Utc::now())
     }

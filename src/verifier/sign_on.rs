@@ -1,4 +1,4 @@
-//! The "yes".
+//! The result of a link that has passed every check.
 
 use chrono::{DateTime, Utc};
 
@@ -49,10 +49,9 @@ impl SignOn {
 
     /// Whether the link had a valid signature, even if the school requires none.
     ///
-    /// If this is `false`, the token may have been
-    /// [forged from the blocks of others](crate::guide::security). At a school that requires no
-    /// signature, a link with a wrong one still signs on, and gives `false`. Needs the feature
-    /// `signed`.
+    /// If this is `false`, the token may have been [forged from the blocks of
+    /// others](crate::guide::security). At a school that requires no signature, a link with a wrong
+    /// one still signs on, and this returns `false`. Needs the feature `signed`.
     #[cfg(feature = "signed")]
     #[must_use]
     pub fn is_signed(&self) -> bool {

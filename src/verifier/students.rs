@@ -1,4 +1,4 @@
-//! Where students are looked up.
+//! The lookup of students.
 
 use std::{convert::Infallible, error::Error, fmt, sync::Arc};
 
@@ -7,11 +7,11 @@ use foldhash::HashMap;
 /// Where a student stands with the bank.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum StudentStatus {
-    /// Has yet to choose a refund method. The only status that signs on.
+    /// The student has yet to choose a refund method. Only this status signs on.
     AwaitingSelection,
-    /// Cannot go on without help from customer care: case 5.
+    /// The student cannot go on without help from customer care: case 5.
     ImproperState,
-    /// Already has an active profile, and logs in with that: case 6.
+    /// The student already has an active profile, and logs in with that: case 6.
     Active,
 }
 

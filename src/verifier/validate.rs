@@ -7,8 +7,8 @@ use super::{
     students::StudentDirectory,
 };
 
-/// Checks the token, the school, the time and the student. [Redeem](Admitted::redeem) what it gives,
-/// to sign the student on.
+/// Checks the token, the school, the time and the student. To sign the student on,
+/// [redeem](Admitted::redeem) the result.
 ///
 /// This is [`Schools::verify`], a lookup in `students`, then
 /// [`Claims::admit`](crate::Claims::admit). An async service takes those steps itself and awaits

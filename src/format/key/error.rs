@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::{SharedKey, lookalike::Lookalike};
 
-/// Why some text is not a key. It holds no part of the text.
+/// Why some text is not a key. The error holds no part of the text.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum KeyError {
@@ -14,14 +14,14 @@ pub enum KeyError {
     NotHex {
         /// Which character, counting from 1.
         position: usize,
-        /// What the text seems to be instead. `Display` gives this if there is one.
+        /// What the text seems to be instead. If there is a hint, `Display` prints it.
         hint: Option<KeyHint>,
     },
     /// There are not exactly 32 digits.
     #[error("the key has {digits} hex digits, but must have 32")]
     #[non_exhaustive]
     WrongLength {
-        /// How many there are.
+        /// How many digits there are.
         digits: usize,
     },
     /// The text is over 64 KiB.
@@ -84,7 +84,7 @@ impl fmt::Display for KeyHint {
                  \"#\""
             }
             Lookalike::Path => {
-                "the key looks like a file's path: read the file, and give what it holds"
+                "the key looks like a file's path: read the file, and pass its contents"
             }
         })
     }

@@ -19,11 +19,13 @@ use zeroize::Zeroizing;
 ///
 /// # Errors
 ///
-/// [`GenerateKeyError`] if the system's generator fails. There is no weaker one to fall back on.
+/// [`GenerateKeyError`] if the system's generator fails. This function never falls back on a weaker
+/// one.
 pub fn generate_key() -> Result<KeyText, GenerateKeyError> {
     let mut bytes = Zeroizing::new([0_u8; 16]);
     getrandom::fill(bytes.as_mut_slice()).map_err(GenerateKeyError)?;
-    // This encodes straight into a string of the final size, so it leaves no copy that is not wiped.
+    // This encodes straight into a string of the final size, so it leaves no copy that is not
+    // wiped.
     Ok(KeyText(Zeroizing::new(const_hex::encode_upper(
         bytes.as_slice(),
     ))))
@@ -32,7 +34,7 @@ pub fn generate_key() -> Result<KeyText, GenerateKeyError> {
 /// A new key as text, from [`generate_key`].
 ///
 /// It is wiped on drop. `Debug` shows nothing of it, and there is no `Display`, so that it cannot
-/// slip into a log:
+/// end up in a log by accident:
 ///
 /// ```compile_fail,E0277
 /// println!("{}", bankmobile_sso::generate_key()?);

@@ -1,8 +1,10 @@
-//! What some text is, given that it is not a key. This only chooses the wording of an error.
+//! Guesses what a text is, once it has failed to parse as a key. The guess only chooses the error
+//! message.
 
 use super::KEY_DIGITS;
-use crate::text::template::{is_a_reference, is_template};
+use crate::text::template::{is_secret_reference, is_template};
 
+/// Something that people supply in place of a key.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Lookalike {
     Binary,
@@ -17,18 +19,20 @@ pub(super) enum Lookalike {
 }
 
 impl Lookalike {
-    /// `body` is `text` without its comments, outer white space and quotes.
+    /// Returns the best guess, if any. `body` is `text` without its comments, outer white space and
+    /// quotes.
     pub(super) fn recognise(text: &str, body: &str) -> Option<Self> {
         let keys = body
             .split(|c: char| !c.is_ascii_hexdigit())
             .filter(|run| run.len() == KEY_DIGITS)
             .count();
-        // Where two fit, the earlier is the better explanation.
+        // The first guess that fits wins, so the better explanations come first.
         [
             (Self::Binary, is_binary(text)),
             (Self::OnlyComments, body.is_empty() && text.contains('#')),
-            // It may hold 32 hex digits of its own.
-            (Self::Variable, is_a_reference(body)),
+            // A reference to a secret store may contain IDs of 32 hex digits, so test it before
+            // `keys`.
+            (Self::Variable, is_secret_reference(body)),
             (Self::SeveralKeys, keys > 1),
             (Self::Json, is_json(body)),
             (Self::Variable, keys == 0 && is_variable(body)),
@@ -47,18 +51,18 @@ fn lines(text: &str) -> impl Iterator<Item = &str> {
     lines.filter(|line| !line.is_empty())
 }
 
-/// One unreadable character beside a key is a slip. One in 16 is not text.
+/// Whether more than one character in 16 is unreadable. Fewer may be only a typo beside a real key.
 fn is_binary(text: &str) -> bool {
     let is_unreadable =
         |c: char| c == char::REPLACEMENT_CHARACTER || c.is_control() && !c.is_whitespace();
-    // The last character may be an end mark.
+    // Skip the last character, which may be a closing NUL or Ctrl-Z.
     let unreadable = text.chars().rev().skip(1).filter(|&c| is_unreadable(c));
     unreadable.count() > text.chars().count().saturating_sub(1) / 16
 }
 
 fn is_variable(body: &str) -> bool {
-    let is_in_a_name = |c: char| c.is_ascii_uppercase() || c.is_ascii_digit() || c == '_';
-    is_template(body) || body.contains('_') && body.chars().all(is_in_a_name)
+    let is_name_character = |c: char| c.is_ascii_uppercase() || c.is_ascii_digit() || c == '_';
+    is_template(body) || body.contains('_') && body.chars().all(is_name_character)
 }
 
 fn is_json(body: &str) -> bool {
@@ -68,7 +72,8 @@ fn is_json(body: &str) -> bool {
 }
 
 fn is_base64(body: &str) -> bool {
-    // Of a key's bytes, or of its text with no line end, with `\n` or with `\r\n`.
+    // The lengths in Base64 of a key's 16 bytes, and of its 32 digits followed by nothing, `\n` or
+    // `\r\n`.
     const LENGTHS: [usize; 4] = [22, 43, 44, 46];
     let digits = body.trim_end_matches('=');
     let is_in = |last_two: &str| {
@@ -82,20 +87,21 @@ fn is_base64(body: &str) -> bool {
         && digits.contains(|c: char| c.is_ascii_lowercase())
 }
 
-/// `NAME=value`, or YAML's `name: value`.
+/// Whether `line` looks like `NAME=value`, or YAML's `name: value`.
 fn is_setting(line: &str) -> bool {
-    let is_in_a_name = |c: char| c.is_ascii_alphanumeric() || "_.-$: ".contains(c);
+    let is_name_character = |c: char| c.is_ascii_alphanumeric() || "_.-$: ".contains(c);
     let setting = line.split_once('=').or_else(|| line.split_once(": "));
-    setting.is_some_and(|(name, _)| name.chars().all(is_in_a_name) && has_words(name))
+    setting.is_some_and(|(name, _)| name.chars().all(is_name_character) && has_words(name))
 }
 
-/// A key that is only wrapped, or mistyped as well, does not count.
+/// Whether `body` has several lines, one of which is a whole key or has words. A key that is merely
+/// wrapped over several lines does not count, even with a typo.
 fn has_other_lines(body: &str) -> bool {
     lines(body).nth(1).is_some()
         && lines(body).any(|line| line.len() == KEY_DIGITS || has_words(line))
 }
 
-/// Whether there are more letters that hex lacks than one typing slip explains.
+/// Whether `text` has two or more letters that are not hex digits. One such letter may be a typo.
 fn has_words(text: &str) -> bool {
     let mut letters = text
         .chars()

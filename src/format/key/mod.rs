@@ -20,24 +20,25 @@ const KEY_DIGITS: usize = 32;
 
 /// The AES-128 key that a school shares with BankMobile.
 ///
-/// Load it once, at start-up, as that is when the cipher is set up. Cloning is cheap, because
+/// Load it once, at start-up, because loading also prepares the cipher. Cloning is cheap, because
 /// clones share one copy of the key. That copy is wiped when the last clone is dropped. `Debug`
-/// shows nothing of the key, and no method gives it back.
+/// shows nothing of the key, and no method returns it.
 ///
 /// # Limits
 ///
-/// All that is derived from the key is wiped with it. The settings loader wipes its own copies of
-/// the text, but not the environment's or the parser's. Text that you read yourself is yours to
-/// wipe. Payloads, and copies that the compiler leaves on the stack, are not wiped. The wiping is
-/// `zeroize`'s, and is untested here.
+/// Everything that is derived from the key is wiped with it. The settings loader wipes its own
+/// copies of the text, but not the environment's or the parser's. Text that you read yourself is
+/// yours to wipe. Payloads, and copies that the compiler leaves on the stack, are not wiped. The
+/// wiping is `zeroize`'s, and is untested here.
 ///
-/// Signatures are compared by RustCrypto's constant-time code, whose timing is untested here. Reading
-/// a key from its text is not constant-time, and nor is writing a new key as text. Do either at
-/// start-up or at a reload, where a visitor cannot time it. Reading a token's digits, padding and
-/// fields is not constant-time either.
+/// Signatures are compared by RustCrypto's constant-time code, whose timing is untested here.
+/// Reading a key from its text is not constant-time, and nor is writing a new key as text. Do
+/// either at start-up or at a reload, where a visitor cannot time it. Reading a token's digits,
+/// padding and fields is not constant-time either.
 #[derive(Clone)]
 pub struct SharedKey(Arc<Expanded>);
 
+/// The key, in each form that the crate uses.
 struct Expanded {
     cipher: Aes128,
     #[cfg(any(feature = "diagnose", feature = "serde"))]
@@ -46,7 +47,7 @@ struct Expanded {
     signing_key: SigningKey,
 }
 
-// Stops the build if `aes` loses the feature that wipes its round keys.
+// This fails to compile if `aes` is built without `zeroize`, which wipes the round keys on drop.
 const _: () = {
     const fn wiped_on_drop<T: ZeroizeOnDrop>() {}
     wiped_on_drop::<Aes128>();
@@ -86,7 +87,7 @@ impl SharedKey {
         text::parse(text.as_ref()).map(|bytes| Self::expand(&bytes))
     }
 
-    /// Takes the 16 bytes that the hex digits stand for.
+    /// Creates a key from its 16 bytes, which are the decoded hex digits.
     ///
     /// If you have the key as text, use [`from_hex`](Self::from_hex). Passing 16 of its characters
     /// here would give a different key. The caller's copy of `bytes` is not wiped.
@@ -95,10 +96,10 @@ impl SharedKey {
         Self::expand(&Zeroizing::new(bytes))
     }
 
-    /// Six hex digits by which two parties confirm that they hold the same key, without saying it.
+    /// Returns six hex digits with which two parties can compare their keys without revealing them.
     ///
     /// This is the check value of PKCS #11: the first three bytes of a block of zeros, encrypted.
-    /// It may be logged or read out. It catches a slip, but is too short to identify a key: two
+    /// It may be logged or read out. It catches a typo, but is too short to identify a key: two
     /// keys have the same value one time in 16 million.
     ///
     /// ```
@@ -114,25 +115,27 @@ impl SharedKey {
         hex::encode_upper([first, second, third])
     }
 
-    /// The whole block that the check value starts, which is long enough to identify the key.
+    /// Returns a block of zeros, encrypted. Unlike the check value, this is long enough to identify
+    /// the key.
     pub(crate) fn fingerprint(&self) -> [u8; 16] {
         let mut block = Block::default();
         self.cipher().encrypt_block(&mut block);
         block.into()
     }
 
-    /// Whether [`from_hex`](Self::from_hex) reads `text` as this very key.
+    /// Whether [`from_hex`](Self::from_hex) parses `text` as this key.
     pub(crate) fn is_spelled_by(&self, text: &str) -> bool {
         Self::from_hex(text).is_ok_and(|other| other.fingerprint() == self.fingerprint())
     }
 
-    /// Whether it is the specification's sample, which anyone can read.
+    /// Whether this is the specification's sample key, which anyone can read.
     #[cfg(any(feature = "diagnose", feature = "serde"))]
     pub(crate) fn is_the_public_sample(&self) -> bool {
         *self.bytes() == 0x0123_4567_89AB_CDEF_0123_4567_89AB_CDEF_u128.to_be_bytes()
     }
 
-    /// Whether anyone could guess it: the public sample, or bytes that rise by a fixed step.
+    /// Whether anyone could guess this key: it is the public sample, or its bytes rise by a fixed
+    /// step.
     #[cfg(feature = "serde")]
     pub(crate) fn is_a_placeholder(&self) -> bool {
         let bytes = self.bytes();

@@ -1,7 +1,7 @@
 //! Reads a key from its text, as people paste and save it.
 //!
-//! Every copy made here is wiped, and has its full size from the start: growing would leave an
-//! unwiped copy on the heap.
+//! Every copy made here is wiped on drop. Each is allocated at its full size, because a buffer that
+//! grows leaves its old, unwiped contents on the heap.
 
 use zeroize::Zeroizing;
 
@@ -19,6 +19,7 @@ use crate::text::{
 /// NUL and Ctrl-Z, with which C and DOS programs end a text.
 const END_MARKS: [u8; 2] = [0, 0x1A];
 
+/// Parses a key in any encoding. An error describes the text in its most likely encoding.
 pub(super) fn parse(bytes: &[u8]) -> Result<Zeroizing<[u8; 16]>, KeyError> {
     if bytes.len() > SharedKey::MAX_TEXT_LEN {
         return Err(KeyError::TooLong);
@@ -28,7 +29,9 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Zeroizing<[u8; 16]>, KeyError> {
         Ok(key) => return Ok(key),
         Err(error) => error,
     };
-    // A comment or closing NULs can mislead that guess. No two encodings can spell different keys.
+    // A comment or trailing NULs can mislead the detection, so try the other encodings too. That is
+    // safe, because the same bytes cannot be one key in one encoding and a different key in
+    // another.
     [Encoding::Utf8, Encoding::Utf16Le, Encoding::Utf16Be]
         .into_iter()
         .filter(|&other| other != likeliest)
@@ -37,7 +40,7 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Zeroizing<[u8; 16]>, KeyError> {
 }
 
 fn parse_as(bytes: &[u8], encoding: Encoding) -> Result<Zeroizing<[u8; 16]>, KeyError> {
-    // One such byte after UTF-16 would be half a character.
+    // Drop a single end mark at an odd length, because in UTF-16 it would be half a character.
     let whole_characters = match bytes.as_chunks::<2>() {
         (pairs, [last]) if END_MARKS.contains(last) => pairs.as_flattened(),
         _ => bytes,
@@ -56,7 +59,8 @@ fn parse_as(bytes: &[u8], encoding: Encoding) -> Result<Zeroizing<[u8; 16]>, Key
     if hex_text::decode(&digits, key.as_mut_slice()).is_ok() {
         return Ok(key);
     }
-    // A hint, such as that there are two keys, helps more than a count of digits.
+    // The number of digits is wrong. A hint, such as "there are two keys", helps more than that
+    // number.
     if let (Some(position), Some(hint)) = (hex_text::first_bad_position(text), hint()) {
         let hint = Some(hint);
         return Err(KeyError::NotHex { position, hint });
@@ -66,7 +70,8 @@ fn parse_as(bytes: &[u8], encoding: Encoding) -> Result<Zeroizing<[u8; 16]>, Key
     })
 }
 
-/// Puts a space for each such character, so that the others keep their positions.
+/// Replaces comment lines and invisible characters with spaces. The other characters keep their
+/// positions, which errors report.
 fn blank_comments_and_invisibles(text: &str) -> Zeroizing<String> {
     let mut blanked = Zeroizing::new(String::with_capacity(text.len()));
     for line in text.split_inclusive(['\n', '\r']) {
@@ -85,24 +90,26 @@ fn blank_comments_and_invisibles(text: &str) -> Zeroizing<String> {
     blanked
 }
 
-/// What is inside any white space, end marks and one pair of quotes, after the number of characters
-/// that come before it.
+/// Strips outer white space, end marks and one pair of quotes. Returns the number of characters
+/// that were stripped from the start, and the remaining text.
 fn without_wrapping(text: &str) -> (usize, &str) {
     let is_end_mark = |c| END_MARKS.map(char::from).contains(&c);
     let text = text.trim_end_matches(|c: char| c.is_whitespace() || is_end_mark(c));
     let body = text.trim_start();
     if let Some(inside) = inside_quotes(body).map(str::trim_start) {
-        // The closing quote comes after it, not before.
+        // `characters_before` also counts the closing quote, so subtract it.
         return (characters_before(inside, text) - 1, inside.trim_end());
     }
     (characters_before(body, text), body)
 }
 
+/// Counts the characters of `text` that come before its suffix `ending`.
 fn characters_before(ending: &str, text: &str) -> usize {
     text.chars().count() - ending.chars().count()
 }
 
-/// Joins groups of hex digits. The error is the text from the first character that is out of place.
+/// Joins groups of hex digits, without their separators and `0x` prefixes. On failure, returns the
+/// rest of `body` from the first character that is not allowed.
 fn join_groups(body: &str) -> Result<Zeroizing<String>, &str> {
     let is_digit = |c: char| c.is_ascii_hexdigit();
     let mut digits = Zeroizing::new(String::with_capacity(body.len()));
@@ -115,7 +122,7 @@ fn join_groups(body: &str) -> Result<Zeroizing<String>, &str> {
             .unwrap_or(rest);
         let (run, after) = group.split_at(group.find(|c| !is_digit(c)).unwrap_or(group.len()));
         rest = after.trim_start_matches(is_separator);
-        // A separator stands only between digits.
+        // A separator is allowed only between two groups.
         if run.is_empty() || rest.is_empty() && !after.is_empty() {
             return Err(after);
         }
@@ -124,7 +131,7 @@ fn join_groups(body: &str) -> Result<Zeroizing<String>, &str> {
     Ok(digits)
 }
 
-/// White space, a colon, or a dash as typed or as a word processor replaces it.
+/// Whether `c` may separate groups: white space, a colon, a hyphen, or a word processor's dash.
 fn is_separator(c: char) -> bool {
     c.is_whitespace() || matches!(c, ':' | '-' | '\u{2010}'..='\u{2015}' | '\u{2212}')
 }

@@ -1,15 +1,16 @@
 //! The timestamps of one school's dropped records.
 //!
 //! Once a record is dropped, the store cannot tell whether a link with that timestamp was used, so
-//! it must refuse them all. Their expiry would normally do that, but a raised lifetime or a clock
-//! that steps back can undo it. A timestamp never changes.
+//! it must refuse every such link. Those links have expired, but that is not enough: a raised
+//! lifetime or a clock that steps back can make them valid again. So the store goes by their
+//! timestamps.
 
 const MAX_RANGES: usize = 32;
 
 /// Sorted ranges of seconds that do not overlap.
 ///
-/// To stay small it joins neighbouring ranges. So it may hold more seconds than were added, which
-/// only refuses more links. It never holds fewer.
+/// To stay small, the set joins neighbouring ranges. It may then hold more seconds than were added,
+/// which only refuses more links. It never holds fewer.
 #[derive(Default)]
 pub(super) struct Forgotten(Vec<Range>);
 
@@ -25,21 +26,22 @@ impl Forgotten {
     }
 
     pub(super) fn add(&mut self, second: i64, now: i64) {
-        if let Err(place) = self.find(second) {
+        if let Err(index) = self.find(second) {
             let (first, last) = (second, second);
-            self.0.insert(place, Range { first, last });
+            self.0.insert(index, Range { first, last });
             if self.0.len() > MAX_RANGES {
-                self.close_a_gap(now);
+                self.close_one_gap(now);
             }
         }
     }
 
-    /// The place of the range that holds `second`, or else where one would go.
+    /// Returns the index of the range that holds `second`, or else the index at which to insert
+    /// one.
     fn find(&self, second: i64) -> Result<usize, usize> {
-        let place = self.0.partition_point(|range| range.last < second);
-        match self.0.get(place) {
-            Some(range) if range.first <= second => Ok(place),
-            _ => Err(place),
+        let index = self.0.partition_point(|range| range.last < second);
+        match self.0.get(index) {
+            Some(range) if range.first <= second => Ok(index),
+            _ => Err(index),
         }
     }
 
@@ -48,18 +50,18 @@ impl Forgotten {
     /// It picks the gap that new links are least likely to fall in: one that is narrow, and far
     /// from `now`. The gap that holds `now` therefore stays open. So does the wide gap that a wrong
     /// clock has just jumped over, which holds the true time.
-    fn close_a_gap(&mut self, now: i64) {
+    fn close_one_gap(&mut self, now: i64) {
         let neighbours = self.0.iter().zip(self.0.iter().skip(1));
         let scores = neighbours.map(|(before, after)| {
             let width = after.first.abs_diff(before.last);
             let distance = now.abs_diff(now.clamp(before.last, after.first));
             distance / width
         });
-        let Some((place, _)) = scores.enumerate().max_by_key(|&(_, score)| score) else {
+        let Some((index, _)) = scores.enumerate().max_by_key(|&(_, score)| score) else {
             return;
         };
-        let before = self.0.remove(place);
-        if let Some(after) = self.0.get_mut(place) {
+        let before = self.0.remove(index);
+        if let Some(after) = self.0.get_mut(index) {
             after.first = before.first;
         }
     }
@@ -83,7 +85,7 @@ mod tests {
         ranges.filter(|(first, last)| first != last).collect()
     }
 
-    /// 0, 100, … 3100: as many as fit.
+    /// Returns 0, 100, … 3100, which make exactly `MAX_RANGES` ranges.
     fn hundreds() -> impl Iterator<Item = i64> {
         (0..32).map(|n| 100 * n)
     }

@@ -1,4 +1,4 @@
-//! What identifies one use of a link.
+//! The key under which a replay store records a used link.
 
 use std::{
     fmt,
@@ -9,24 +9,27 @@ use std::{
 use chrono::{DateTime, TimeDelta, Utc};
 
 use crate::{
-    format::payload::KeptPayload,
+    format::payload::OwnedPayload,
     verifier::lifetime::{LONGEST_MAX_AGE, saturating_delta},
 };
 
-/// How long after `link_expires_at` a store may still be asked about a link.
+/// How long after a link expires a store may still be asked about it. This allows for a slow
+/// request.
 pub(crate) const ASKABLE_AFTER_EXPIRY: TimeDelta = TimeDelta::minutes(5);
-/// How long after `keep_until` a record is kept. The difference allows for clocks that disagree.
+/// How long after `keep_until` a record is kept. This is five minutes more than the limit above, to
+/// allow for clocks that disagree.
 pub(crate) const KEPT_AFTER_EXPIRY: TimeDelta = TimeDelta::minutes(10);
 /// The last second of the year 9999, where the dates of many databases end.
 const LAST_TIMESTAMP: i64 = 253_402_300_799;
 
-/// What identifies one use of a link, and how long to remember it.
+/// The key under which a [`ReplayStore`](crate::ReplayStore) records a used link. It also says how
+/// long to keep the record.
 ///
 /// Its text is the decrypted payload. So a link has the same replay key however it is spelled, and
 /// whichever of the school's keys encrypted it. Two replay keys are equal when their text is.
 #[derive(Clone)]
 pub struct ReplayKey {
-    pub(in crate::verifier) payload: KeptPayload,
+    pub(in crate::verifier) payload: OwnedPayload,
     pub(in crate::verifier) link_expires_at: DateTime<Utc>,
 }
 
@@ -59,12 +62,13 @@ impl ReplayKey {
 
     /// How long a store must keep the record, from now.
     ///
-    /// That is until four hours and ten minutes after the link's date, or until ten minutes after the
-    /// link expires if that is later. Four hours is the longest lifetime that settings allow, so
-    /// raising a school's lifetime cannot revive a used link.
-    /// [The guide](crate::guide::single_use#clocks-and-lifetimes) explains the ten minutes.
+    /// That is until four hours and ten minutes after the link's date, or until ten minutes after
+    /// the link expires if that is later. Four hours is the longest lifetime that settings allow,
+    /// so raising a school's lifetime cannot revive a used link. [The
+    /// guide](crate::guide::single_use#clocks-and-lifetimes) explains the ten minutes.
     ///
-    /// The result is rounded up to whole seconds, is never zero, and ends no later than the year 9999.
+    /// The result is rounded up to whole seconds, is never zero, and ends no later than the year
+    /// 9999.
     ///
     /// If this returns `None`, the link expired over five minutes ago, so an earlier record of it
     /// may be gone. Answer `false`.
@@ -79,8 +83,8 @@ impl ReplayKey {
     /// [`first_use`](crate::ReplayStore::first_use), which is when the link was verified and may be
     /// a while ago.
     ///
-    /// A test with a fixed date needs this. By the system clock its link is long expired, so a store
-    /// would refuse even the first use.
+    /// A test with a fixed date needs this. By the system clock its link is long expired, so a
+    /// store would refuse even the first use.
     #[must_use]
     pub fn time_to_live_at(&self, now: DateTime<Utc>) -> Option<Duration> {
         if now - self.link_expires_at > ASKABLE_AFTER_EXPIRY {
@@ -89,8 +93,8 @@ impl ReplayKey {
         self.retention_at(now)
     }
 
-    /// The last instant at which the link could be accepted, if its school's lifetime were raised to
-    /// the longest that settings allow.
+    /// The last instant at which the link could be accepted, if its school's lifetime were raised
+    /// to the longest that settings allow.
     pub(crate) fn keep_until(&self) -> DateTime<Utc> {
         let with_longest_lifetime = self.issued_at() + saturating_delta(LONGEST_MAX_AGE);
         self.link_expires_at.max(with_longest_lifetime)

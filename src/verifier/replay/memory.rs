@@ -14,7 +14,8 @@ use chrono::{DateTime, Utc};
 use super::{ReplayStore, forgotten::Forgotten, key::ReplayKey};
 use crate::format::payload::client_code_in;
 
-/// Bounds the time for which one call holds the lock. Any number above one clears a backlog.
+/// The most expired records that one call drops, which bounds how long the call holds the lock. A
+/// call adds at most one record, so any number above one clears a backlog in the end.
 const DROPS_PER_CALL: usize = 8;
 
 /// A [`ReplayStore`] in memory, for a verifier that is one process.
@@ -27,7 +28,7 @@ const DROPS_PER_CALL: usize = 8;
 /// ```
 ///
 /// A restart empties it, so it refuses every link that is dated before its start, with the reason
-/// `store-forgot`. There is no store without a start:
+/// `store-forgot`. A store cannot be created without a start time:
 ///
 /// ```compile_fail,E0599
 /// let used_links = bankmobile_sso::MemoryReplayStore::new();
@@ -42,9 +43,10 @@ const DROPS_PER_CALL: usize = 8;
 /// link dated in them. No link works twice, but this has a price. If the clock steps back into such
 /// a period, new links are refused until the clock has passed through it again.
 ///
-/// That is also why it makes an exception to the rules of [`ReplayStore`], and can accept a key
-/// whose [`time_to_live`](ReplayKey::time_to_live) is `None`: it knows whether it may have dropped
-/// that key's record. It never reads the system clock for a key, so tests can use a fixed one.
+/// Because it remembers those periods, this store need not follow
+/// [`time_to_live`](ReplayKey::time_to_live), as other stores must. It drops a record as soon as
+/// the link expires, and can accept a key whose time to live is `None`. It never reads the system
+/// clock for a key, so tests can use a fixed one.
 pub struct MemoryReplayStore {
     capacity: usize,
     start: DateTime<Utc>,
@@ -52,7 +54,7 @@ pub struct MemoryReplayStore {
 }
 
 impl MemoryReplayStore {
-    /// A store that refuses every link made before this call.
+    /// Creates a store that refuses every link made before this call.
     ///
     /// Links are dated in whole seconds, so this **blocks until the next second begins**. A link
     /// made after it returns, by the same clock, is accepted. Call it once, at start-up.
@@ -68,7 +70,8 @@ impl MemoryReplayStore {
         Self::starting_at(now + wait)
     }
 
-    /// A store that refuses links dated before `start`. It reads no clock, and never blocks.
+    /// Creates a store that refuses links dated before `start`. It reads no clock, and never
+    /// blocks.
     ///
     /// In a test with a fixed date, give that date. Links are dated in whole seconds, so
     /// `starting_at(Utc::now())` also refuses the links made in the rest of this second.
@@ -85,7 +88,8 @@ impl MemoryReplayStore {
         }
     }
 
-    /// Sets the most live links that it holds. Default: 1,000,000. Memory is taken as needed.
+    /// Sets how many unexpired links the store can hold. Default: 1,000,000. Memory is taken as
+    /// needed.
     #[must_use]
     pub fn with_capacity(mut self, capacity: usize) -> Self {
         self.capacity = capacity;
@@ -93,7 +97,7 @@ impl MemoryReplayStore {
     }
 
     fn records(&self) -> MutexGuard<'_, Records> {
-        // Nothing done under this lock can panic, so poison would say nothing about the records.
+        // Nothing panics while holding this lock, so the records are intact even if it is poisoned.
         self.records.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
@@ -102,6 +106,7 @@ impl MemoryReplayStore {
         self.start
     }
 
+    /// Whether the store would accept a new link that is dated `now`: it has started, and has room.
     #[cfg(feature = "shared-store")]
     pub(crate) fn takes_a_link_made_at(&self, now: DateTime<Utc>) -> bool {
         let records = self.records();
@@ -160,15 +165,17 @@ pub struct ReplayStoreFull {
 
 #[derive(Default)]
 struct Records {
-    /// A tree, because a hash table stalls everyone while it is resized.
+    /// Every record. This is a tree, because resizing a hash table would block all callers for a
+    /// while.
     seen: BTreeSet<Record>,
+    /// The same records, in the order in which they expire.
     by_expiry: BTreeMap<Batch, Vec<Arc<str>>>,
-    /// By client code.
+    /// For each client code, the timestamps of the records that have been dropped.
     forgotten: HashMap<String, Forgotten>,
 }
 
-/// Ordered by time, so that new links touch little memory, and then by hash, so that comparing two
-/// seldom has to fetch their text.
+/// One used link. Records sort by time first, so that new links fall in one small part of the tree.
+/// They sort by hash next, so that a comparison seldom has to read their text.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 struct Record {
     issued_at: i64,
@@ -192,7 +199,7 @@ impl Record {
     }
 }
 
-/// Records that expire together. Ordered by expiry.
+/// Identifies a group of records with the same expiry and timestamp. Groups sort by expiry.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 struct Batch {
     link_expires_at: DateTime<Utc>,
@@ -200,6 +207,7 @@ struct Batch {
 }
 
 impl Records {
+    /// Whether the link has a record, or is dated in a second whose records have been dropped.
     fn may_have_seen(&self, key: &ReplayKey, record: &Record) -> bool {
         let forgotten = self.forgotten.get(key.payload.client_code());
         forgotten.is_some_and(|forgotten| forgotten.contains(record.issued_at))
@@ -223,7 +231,7 @@ impl Records {
             };
             self.seen.remove(&record);
             let client_code = client_code_in(&record.text);
-            // `entry` alone would allocate under the lock for every record.
+            // Try `get_mut` first, because `entry` would allocate a `String` for every record.
             let forgotten = match self.forgotten.get_mut(client_code) {
                 Some(forgotten) => forgotten,
                 None => self.forgotten.entry(client_code.to_owned()).or_default(),

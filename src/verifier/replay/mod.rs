@@ -1,4 +1,5 @@
-//! Single use: what identifies a use, and where uses are recorded.
+//! Single use. A *replay store* records each link that has been used, so that it can refuse a
+//! second use.
 
 mod forgotten;
 pub(crate) mod key;
@@ -15,8 +16,8 @@ use self::key::ReplayKey;
 /// Most services need not implement it:
 ///
 /// - [`MemoryReplayStore`](crate::MemoryReplayStore) serves one process.
-/// - [`SharedReplayStore`](crate::guide::single_use#several-instances) serves several, on PostgreSQL
-///   or Redis. It needs the feature `shared-store`.
+/// - [`SharedReplayStore`](crate::guide::single_use#several-instances) serves several, on
+///   PostgreSQL or Redis. It needs the feature `shared-store`.
 ///
 /// A plain "insert unless it is there" is not enough for a store of your own. It accepts used links
 /// again after a restore or a failover. [`first_use`](Self::first_use) lists all that it must do.
@@ -24,7 +25,7 @@ pub trait ReplayStore {
     /// Why the store could not answer. It becomes case 7, whose messages leave it out.
     type Error: Into<Box<dyn Error + Send + Sync>>;
 
-    /// Records `key`, and answers `true` only if it had never been recorded.
+    /// Records `key`, and returns `true` only if it had never been recorded.
     ///
     /// `now` is when the request was verified, which may be a while ago. An implementation must:
     ///
@@ -45,8 +46,8 @@ pub trait ReplayStore {
     /// Whether the store holds a record of `key`. Default: `None`, for a store that does not say.
     ///
     /// It is asked only after [`first_use`](Self::first_use) has answered `false`, and decides only
-    /// the [reason](crate::ValidationError::reason): `store-forgot` for `Some(false)`, and otherwise
-    /// `already-used`.
+    /// the [reason](crate::ValidationError::reason): `store-forgot` for `Some(false)`, and
+    /// otherwise `already-used`.
     fn has_record(&self, _key: &ReplayKey) -> Option<bool> {
         None
     }
