@@ -1,14 +1,77 @@
 //! Both ends of the BankMobile Refund Selection single sign-on. Independent of BankMobile.
 //!
-//! A school's portal encrypts a *payload*, which says who the student is, into a *token*, and sends
-//! the student to BankMobile with that token in a link. The service there, the *verifier*, decrypts
-//! it and signs the student on to choose where their refund goes.
+//! A school's portal encrypts a *payload*, `clientCode&studentid&timestamp`, into a *token*, and
+//! sends the student to BankMobile with that token in a link. The service there, the *verifier*,
+//! decrypts it and signs the student on to choose where their refund goes. **The verifier is
+//! BankMobile's end, so a school needs only the first example below.**
+//!
+//! # For a school
+//!
+//! ```rust
+//! use bankmobile_sso::{Issuer, PayloadError, SharedKey};
+//!
+//! /// Call this once, at start-up. BankMobile gives you the key and the client code.
+//! fn issuer() -> Result<Issuer, Box<dyn std::error::Error>> {
+//!     let path = "/run/secrets/sso_key";
+//!     let text = std::fs::read(path).map_err(|error| format!("{path}: {error}"))?;
+//!     Ok(Issuer::new("some_university", SharedKey::from_hex(text)?)?)
+//! }
+//!
+//! /// Call this at the click, with the ID from the signed-in student's session.
+//! /// Redirect the student to the link, and never log it.
+//! fn refund_link(issuer: &Issuer, student_id: &str) -> Result<String, PayloadError> {
+//!     issuer.link(student_id)
+//! }
+//! ```
+//!
+//! [The school's guide](guide::school) has the route that redirects.
+//!
+//! # For a verifier
+//!
+//! ```rust
+//! use bankmobile_sso::{
+//!     ReplayStore, Schools, SignOn, SsoRequest, StudentDirectory, ValidationError, validate,
+//! };
+//!
+//! /// Checks the link, and then *redeems* it: records it as used, so that it works only once.
+//! fn sign_on(
+//!     link: &str,
+//!     schools: &Schools,
+//!     students: &impl StudentDirectory,
+//!     used_links: &impl ReplayStore,
+//! ) -> Result<SignOn, ValidationError> {
+//!     validate(&SsoRequest::parse(link)?, schools, students)?.redeem(used_links)
+//! }
+//! ```
+//!
+//! [`validate`] has a whole program. [The verifier's guide](guide::verifier) goes from a link to a
+//! session, blocking or async, and [the manual](guide) has the other pages.
+//!
+//! # Before you ship
+//!
+//! **This crate has never been run against BankMobile's service.** It matches the specification's
+//! Java code. **The token that the specification prints does not decrypt** with that code and its
+//! own key. These are the right values, under its public sample key:
 //!
 //! ```text
+//! key      0123456789ABCDEF0123456789ABCDEF
 //! payload  some_university&12345678&01/09/2017 17:14:15
-//! link     https://www.refundselection.com/#!/landing
-//!            ?token=DC5600B3…E35E1003&clientcode=some_university
+//! token    DC5600B3BA919476E1434D7ED658E6285A2EA1F1F28C443863056AB29802742B4671AE54A71DB35340FCAFCFE35E1003
 //! ```
+//!
+//! **ECB has no integrity.** The protocol encrypts each 16 bytes separately. So someone who holds
+//! even one of a school's tokens may be able to rearrange blocks into a token for another student
+//! or time. That needs no key, and no verifier can tell. The feature `signed` stops it, but is this
+//! crate's own extension, so both ends must agree to it. Read [the security page](guide::security).
+//!
+//! A link works for whoever opens it first, so keep it out of logs and mail. It lasts five minutes,
+//! which is our default: the specification names no lifetime.
+//!
+//! # A portal in another language
+//!
+//! Test your own code against the JSON in the crate's folder `tests/vectors/`. The tool
+//! [`diagnose`](guide::troubleshooting) finds the mistake in a failing link, whatever made it. The
+//! school's guide lists [the traps](guide::school#a-portal-in-another-language).
 //!
 //! # The four functions
 //!
@@ -17,49 +80,12 @@
 //! | [`build_token`] | Joins the school's client code, the student ID and the time into a payload |
 //! | [`encrypt_token`] | Encrypts a payload into a token: AES-128-ECB, in upper-case hex |
 //! | [`decrypt_token`] | Turns a token back into its payload, and **validates nothing** |
-//! | [`validate`] | Checks the token, the school, the time and the student, and gives a link to redeem or a refusal |
+//! | [`validate`] | Checks the token, the school, the time and the student |
 //!
-//! A portal should prefer [`Issuer`]. It calls the first two and also writes the link, with the
-//! client code escaped. Call them yourself only if you need a bare token.
+//! [`Issuer`] calls the first two, and also writes the link, with the client code escaped.
 //!
-//! # A whole sign-on
-//!
-//! ```rust
-//! use bankmobile_sso::{
-//!     Issuer, MemoryDirectory, MemoryReplayStore, School, Schools, SharedKey,
-//!     SsoRequest, StudentStatus::AwaitingSelection, validate,
-//! };
-//!
-//! fn main() {
-//!     if let Err(error) = run() {
-//!         eprintln!("{error}");
-//!         std::process::exit(1);
-//!     }
-//! }
-//!
-//! fn run() -> Result<(), Box<dyn std::error::Error>> {
-//!     // The specification's public sample key. Read your own from a secret store.
-//!     let key = SharedKey::from_hex("0123456789ABCDEF0123456789ABCDEF")?;
-//!
-//!     // The school, at start-up.
-//!     let issuer = Issuer::new("some_university", key.clone())?;
-//!
-//!     // The verifier, at start-up. Several instances need bankmobile-sso-connect.
-//!     let schools = Schools::try_from_iter([School::new("some_university", key)?])?;
-//!     let used_links = MemoryReplayStore::starting_now();
-//!     let mut students = MemoryDirectory::new();
-//!     students.insert("some_university", "12345678", AwaitingSelection);
-//!
-//!     // The school, when its signed-in student clicks. Never log the link.
-//!     let link = issuer.link("12345678")?;
-//!
-//!     // The verifier checks the link, then redeems it so that it works only once.
-//!     let request = SsoRequest::parse(&link)?;
-//!     let sign_on = validate(&request, &schools, &students)?.redeem(&used_links)?;
-//!     assert_eq!(sign_on.student_id(), "12345678");
-//!     Ok(())
-//! }
-//! ```
+//! To audit the crate, start with the source of those functions. Then read [`ValidationError`], and
+//! the known-answer tests in `tests/suite/known_answers.rs`.
 //!
 //! # The seven cases
 //!
@@ -74,25 +100,6 @@
 //! | 5 | `ImproperState` | The student needs help from customer care | `CallCare` |
 //! | 6 | `AlreadyActive` | The student already has an active profile | `LogIn` |
 //! | 7 | `ServiceUnavailable` | The student lookup or another service failed | `TryLater` |
-//!
-//! # Before you ship
-//!
-//! **ECB has no integrity.** It encrypts each 16 bytes alone. So someone who holds a school's
-//! tokens, even just one, may be able to rearrange their blocks into a token for another student or
-//! time. That needs no key, and no verifier can tell. The feature `signed` stops it, but is this
-//! crate's own extension, so both ends must agree to it. Read [the security page](guide::security).
-//!
-//! - **A link works for whoever opens it first**, so keep it out of logs and mail.
-//! - **The five-minute lifetime is our default, not BankMobile's.** The specification names none.
-//! - **The specification's printed token does not decrypt** under its own key and Java code. This
-//!   crate matches the code. It has never been run against BankMobile's service.
-//!
-//! # Where to read on
-//!
-//! - [The school's guide](guide::school) shows how to link from a portal.
-//! - [The verifier's guide](guide::verifier) goes from a link to a session, blocking or async.
-//! - [The operator's page](guide::operations) covers a leaked key, a student's ticket and being on call.
-//! - [The manual](guide) has the other pages.
 //!
 //! # Features
 //!

@@ -16,6 +16,8 @@ fn the_worked_example_gives_the_token_that_the_java_sample_does() {
     let payload = build_token(CLIENT_CODE, STUDENT_ID, issued_at()).unwrap();
     assert_eq!(payload, "some_university&12345678&01/09/2017 17:14:15");
     assert_eq!(encrypt_token(&key(), &payload), TOKEN);
+    // People test their own code against the token that the README prints.
+    assert!(include_str!("../../README.md").contains(TOKEN));
 }
 
 #[test]
