@@ -62,22 +62,11 @@ impl Fields<'_> {
     }
 }
 
-#[derive(Clone, Debug, thiserror::Error)]
-#[error("unknown field ({name:?}): the fields are {}", .known.join(", "))]
-pub(crate) struct UnknownField {
-    name: String,
-    known: &'static [&'static str],
-}
-
-pub(crate) fn check_field_name(
-    name: &str,
-    known: &'static [&'static str],
-) -> Result<(), UnknownField> {
+pub(crate) fn check_field_name(name: &str, known: &'static [&str]) -> Result<(), Fault> {
     if known.contains(&name) {
         return Ok(());
     }
-    let name = quotable(name).to_owned();
-    Err(UnknownField { name, known })
+    Err(Fault::UnknownField(quotable(name).to_owned(), known))
 }
 
 /// `text`, or a notice in its place if it is long or could be a key.
@@ -98,8 +87,8 @@ pub(crate) enum Fault {
     RepeatedField,
     #[error("two entries have this name")]
     RepeatedEntry,
-    #[error(transparent)]
-    Unknown(#[from] UnknownField),
+    #[error("unknown field ({:?}): the fields are {}", .0, .1.join(", "))]
+    UnknownField(String, &'static [&'static str]),
     #[error("this needs bankmobile-sso to be built with the feature \"signed\"")]
     NeedsSigned,
     #[error(

@@ -13,7 +13,7 @@ use serde::de::{Deserialize, Deserializer, Error};
 
 use self::fields::{Fields, quotable};
 #[cfg(feature = "settings")]
-pub(crate) use self::fields::{KEY_FIELDS, UnknownField, check_field_name};
+pub(crate) use self::fields::{KEY_FIELDS, check_field_name};
 pub(crate) use self::{fields::Fault, value::Value};
 use crate::{Issuer, School, Schools, SharedKey, verifier::lifetime::LONGEST_MAX_AGE};
 

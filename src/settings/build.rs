@@ -143,7 +143,7 @@ impl<'a> Builder<'a> {
             Flaw::LabelsAlike(one, other) => {
                 Fault::LabelsAlike(quote(one), quote(other)).at(&origins.places_of(entry))
             }
-            Flaw::Unreadable(fault, place) => fault.clone().at(place),
+            Flaw::Unreadable(fault, place) => fault.at(place),
             Flaw::Invalid(fault) => origins.error_in(entry, fault),
             Flaw::Conflict(conflict) => {
                 let other = origins.place_of(entry, conflict.in_force);

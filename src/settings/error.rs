@@ -1,16 +1,12 @@
 //! What is wrong with the settings, and where.
 
 use std::{
-    fmt, io,
+    fmt,
     path::{MAIN_SEPARATOR, MAIN_SEPARATOR_STR, Path},
-    sync::Arc,
 };
 
-use super::{
-    limits::{Excess, MOST_FILES, MOST_MIB},
-    problems::Problems,
-};
-use crate::{deserialize::UnknownField, redact};
+use super::limits::{Excess, MOST_FILES, MOST_MIB};
+use crate::redact;
 
 /// Why the settings did not load, or what a reload found wrong.
 ///
@@ -18,8 +14,8 @@ use crate::{deserialize::UnknownField, redact};
 /// could be a key, so it is safe to log. `Debug` prints the same message as `Display`, so `main` can
 /// return this error.
 #[derive(thiserror::Error)]
-#[error(transparent)]
-pub struct Error(Kind);
+#[error("{0}")]
+pub struct Error(pub(super) String);
 
 impl fmt::Debug for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -27,31 +23,15 @@ impl fmt::Debug for Error {
     }
 }
 
-#[derive(Debug, thiserror::Error)]
-pub(super) enum Kind {
-    #[error("{place}: {fault}")]
-    At { place: String, fault: Fault },
-    #[error("the reload could not read the settings, so every link is case 7 until one can: {0}")]
-    ReloadFailed(Box<Error>),
-    #[error("{0}")]
-    Reloaded(Problems),
-}
-
-impl Kind {
-    pub(super) fn into_error(self) -> Error {
-        Error(self)
-    }
-}
-
-#[derive(Clone, Debug, thiserror::Error)]
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub(super) enum Fault {
     #[error("cannot read it: {0}")]
-    Unreadable(Arc<io::Error>),
+    Unreadable(String),
     #[error(
         "cannot read it: {0}. The loader must list the folder, so the right to enter it is not \
          enough"
     )]
-    MayNotList(Arc<io::Error>),
+    MayNotList(String),
     #[error("it is over {MOST_MIB} MiB: check that it is the right file")]
     TooLarge,
     #[error(
@@ -102,8 +82,6 @@ pub(super) enum Fault {
          lower case, and its punctuation is kept. Change the label to {read}"
     )]
     MissesItsLabel { read: String, meant: String },
-    #[error(transparent)]
-    UnknownField(#[from] UnknownField),
     #[error("it sets the same field as {0}")]
     SetTwice(String),
     #[error("there are settings for both schools and an issuer: a service has one or the other")]
@@ -164,9 +142,8 @@ pub(super) enum Fault {
 }
 
 impl Fault {
-    pub(super) fn at(self, place: &str) -> Error {
-        let place = place.to_owned();
-        Error(Kind::At { place, fault: self })
+    pub(super) fn at(&self, place: &str) -> Error {
+        Error(format!("{place}: {self}"))
     }
 }
 

@@ -108,9 +108,9 @@ fn within_the_limit(
 
 fn cannot_list(error: io::Error) -> Fault {
     if error.kind() == ErrorKind::PermissionDenied {
-        return Fault::MayNotList(error.into());
+        return Fault::MayNotList(error.to_string());
     }
-    Fault::Unreadable(error.into())
+    Fault::Unreadable(error.to_string())
 }
 
 #[cfg(test)]

@@ -6,11 +6,11 @@ use std::{
     sync::{Arc, Mutex, PoisonError, RwLock},
 };
 
-use super::{
-    Sources, Summary,
-    error::{Error, Kind},
-};
+use super::{Error, Sources, Summary};
 use crate::{School, Schools, verifier::retirement::RetiredFlag};
+
+const RELOAD_FAILED: &str =
+    "the reload could not read the settings, so every link is case 7 until one can";
 
 /// A running verifier's schools, which it can reload from their settings.
 ///
@@ -100,7 +100,7 @@ impl LiveSchools {
                 let mut no_schools = Schools::new();
                 no_schools.has_unreadable_settings = true;
                 self.replace(no_schools);
-                return Err(Kind::ReloadFailed(error.into()).into_error());
+                return Err(Error(format!("{RELOAD_FAILED}: {error}")));
             }
         };
         if settings.issuer.is_some() {
@@ -111,7 +111,7 @@ impl LiveSchools {
         if problems.is_empty() {
             return Ok(());
         }
-        Err(Kind::Reloaded(problems).into_error())
+        Err(Error(problems.to_string()))
     }
 
     /// What is in force, as `check_settings` prints it.

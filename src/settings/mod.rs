@@ -58,7 +58,7 @@ mod summary;
 mod text;
 mod variables;
 
-use std::{collections::HashSet, env, ffi::OsString, fmt, io, path::PathBuf};
+use std::{collections::HashSet, env, ffi::OsString, fmt, path::PathBuf};
 
 use self::{
     build::{Builder, Settings},
@@ -216,9 +216,8 @@ impl Sources {
     /// Makes both paths absolute, without resolving symbolic links.
     fn with_absolute_paths(mut self) -> Result<Self, Error> {
         for path in self.file.iter_mut().chain(&mut self.key_folder) {
-            let unreadable =
-                |error: io::Error| Fault::Unreadable(error.into()).at(&quote_path(path));
-            *path = std::path::absolute(&path).map_err(unreadable)?;
+            *path = std::path::absolute(&path)
+                .map_err(|error| Fault::Unreadable(error.to_string()).at(&quote_path(path)))?;
         }
         Ok(self)
     }

@@ -4,7 +4,7 @@ use zeroize::Zeroizing;
 
 use super::error::Fault;
 use crate::{
-    deserialize::{ISSUER_FIELDS, SCHOOL_FIELDS, UnknownField, check_field_name},
+    deserialize::{ISSUER_FIELDS, SCHOOL_FIELDS, check_field_name},
     text::encoding::BYTE_ORDER_MARK,
 };
 
@@ -74,10 +74,11 @@ impl Target {
         format!("{VARIABLE_PREFIX}{}", self.file_name().replace('.', "__")).to_uppercase()
     }
 
-    pub(super) fn check_field(&self) -> Result<(), UnknownField> {
-        match self.label {
-            Some(_) => check_field_name(&self.field, SCHOOL_FIELDS),
-            None => check_field_name(&self.field, ISSUER_FIELDS),
-        }
+    pub(super) fn check_field(&self) -> Result<(), Fault> {
+        let known = match self.label {
+            Some(_) => SCHOOL_FIELDS,
+            None => ISSUER_FIELDS,
+        };
+        check_field_name(&self.field, known).map_err(|fault| Fault::Invalid(fault.to_string()))
     }
 }

@@ -55,17 +55,10 @@ impl Contents {
     }
 }
 
+#[derive(PartialEq)]
 pub(super) struct KeyFile {
     pub(super) target: Target,
     pub(super) bytes: Result<Bytes, Fault>,
-}
-
-impl PartialEq for KeyFile {
-    fn eq(&self, other: &Self) -> bool {
-        let [ours, theirs] =
-            [self, other].map(|file| file.bytes.as_ref().map_err(Fault::to_string));
-        ours == theirs
-    }
 }
 
 pub(super) fn read_until_settled(
@@ -174,7 +167,7 @@ impl Reader {
             Some(bytes) => Ok(Some(bytes.clone())),
             None => self.read_anew(path, *room),
         };
-        let Some(bytes) = bytes.map_err(|error| Fault::Unreadable(error.into()))? else {
+        let Some(bytes) = bytes.map_err(|error| Fault::Unreadable(error.to_string()))? else {
             return Err(too_large);
         };
         let left = room.checked_sub(bytes.len());
