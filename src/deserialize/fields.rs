@@ -1,32 +1,29 @@
 //! The fields of one school or issuer, and what can be wrong with them.
 
-use super::{
-    slips::{self, Slip},
-    value::{Value, WrongType},
-};
+use super::value::{Value, WrongType};
+use crate::text::{quotes::has_quotes, template::is_template};
 use crate::{KeyError, LandingUrlError, PayloadError, SchoolConflict, redact};
 
 pub(crate) const KEY_FIELDS: &[&str] = &["key", "extra_keys"];
 
-pub(super) struct Fields<'a>(pub(super) &'a [(Value, Value)]);
+pub(super) struct Fields<'a>(&'a [(Value, Value)]);
 
-impl Fields<'_> {
+impl<'a> Fields<'a> {
+    pub(super) fn new(table: &'a Value, known: &'static [&str]) -> Result<Self, Fault> {
+        let fields = table.as_table()?;
+        for (name, _) in fields {
+            let not_text = |error| Fault::Type(error).at("a field's name");
+            check_field_name(name.as_text().map_err(not_text)?, known)?;
+        }
+        Ok(Self(fields))
+    }
+
     /// Every value that is given for `name`. There should be one at most.
     fn all(&self, name: &str) -> impl Iterator<Item = &Value> {
         self.0
             .iter()
             .filter(move |(field, _)| field.as_text().is_ok_and(|field| field == name))
             .map(|(_, value)| value)
-    }
-
-    pub(super) fn refuse_all_but(&self, known: &'static [&'static str]) -> Result<(), Fault> {
-        for (name, _) in self.0 {
-            let name = name
-                .as_text()
-                .map_err(|error| Fault::from(error).at("a field's name"))?;
-            check_field_name(name, known)?;
-        }
-        Ok(())
     }
 
     pub(super) fn optional<T>(
@@ -38,18 +35,16 @@ impl Fields<'_> {
         let Some(value) = values.next() else {
             return Ok(None);
         };
-        if values.next().is_some() {
-            return Err(Fault::RepeatedField.in_field(name));
-        }
-        // A key may be pasted with its quotes and comments, and its own errors name the rest.
-        if let Ok(text) = value.as_text()
-            && !KEY_FIELDS.contains(&name)
-        {
-            slips::check(text).map_err(|slip| Fault::from(slip).in_field(name))?;
-        }
-        convert(value)
-            .map(Some)
-            .map_err(|fault| fault.in_field(name))
+        let converted = match value.as_text() {
+            _ if values.next().is_some() => Err(Fault::RepeatedField),
+            // A key may be pasted with its quotes and comments, and its own errors name the rest.
+            _ if KEY_FIELDS.contains(&name) => convert(value),
+            Ok(text) if has_quotes(text) => Err(Fault::Quotes),
+            Ok(text) if has_a_comment(text) => Err(Fault::Comment),
+            Ok(text) if is_template(text) => Err(Fault::Template),
+            _ => convert(value),
+        };
+        converted.map(Some).map_err(|fault| fault.in_field(name))
     }
 
     pub(super) fn required<T>(
@@ -60,6 +55,15 @@ impl Fields<'_> {
         self.optional(name, convert)?
             .ok_or_else(|| Fault::Missing.in_field(name))
     }
+}
+
+/// Its mark starts a word. But `#2` is a number, and `#{` starts a placeholder.
+fn has_a_comment(text: &str) -> bool {
+    text.split_whitespace()
+        .any(|word| match word.strip_prefix('#') {
+            Some(rest) => rest.parse::<u32>().is_err() && !rest.starts_with('{'),
+            None => word.starts_with(';') || word.starts_with("//"),
+        })
 }
 
 pub(crate) fn check_field_name(name: &str, known: &'static [&str]) -> Result<(), Fault> {
@@ -103,8 +107,12 @@ pub(crate) enum Fault {
          stop a school, replace its key or remove the school"
     )]
     NoLifetime,
-    #[error(transparent)]
-    Slip(#[from] Slip),
+    #[error("it has quotes round it, which are read as part of the value: remove them")]
+    Quotes,
+    #[error("it seems to have a comment, which is read as part of the value: remove that")]
+    Comment,
+    #[error("it looks like a template that was not filled in: put the value itself there")]
+    Template,
     #[error(transparent)]
     Type(#[from] WrongType),
     #[error(transparent)]

@@ -4,7 +4,6 @@
 //! Some values that code may give are refused here, because in a file they are slips.
 
 mod fields;
-mod slips;
 mod value;
 
 use std::{collections::HashSet, time::Duration};
@@ -143,21 +142,19 @@ pub(crate) fn key_fingerprints(value: &Value) -> Option<HashSet<[u8; 16]>> {
 }
 
 fn max_age(value: &Value) -> Result<Duration, Fault> {
-    let max_age = seconds_up_to(LONGEST_MAX_AGE.as_secs())(value)?;
+    let max_age = seconds(value, LONGEST_MAX_AGE.as_secs())?;
     if max_age.is_zero() {
         return Err(Fault::NoLifetime);
     }
     Ok(max_age)
 }
 
-fn seconds_up_to(most: u64) -> impl Fn(&Value) -> Result<Duration, Fault> {
-    move |value| {
-        let seconds = value.as_count()?;
-        if seconds > most {
-            return Err(Fault::TooLong(most));
-        }
-        Ok(Duration::from_secs(seconds))
+fn seconds(value: &Value, most: u64) -> Result<Duration, Fault> {
+    let seconds = value.as_count()?;
+    if seconds > most {
+        return Err(Fault::TooLong(most));
     }
+    Ok(Duration::from_secs(seconds))
 }
 
 /// A setting that needs the feature `signed` is refused without it, never ignored.
@@ -170,20 +167,18 @@ fn signing(value: &Value) -> Result<bool, Fault> {
 }
 
 pub(crate) fn school(value: &Value) -> Result<School, Fault> {
-    let fields = Fields(value.as_table()?);
-    fields.refuse_all_but(SCHOOL_FIELDS)?;
+    let fields = Fields::new(value, SCHOOL_FIELDS)?;
     let key = fields.required("key", key)?;
-    let mut school =
-        fields.required("client_code", |code| Ok(School::new(code.as_text()?, key)?))?;
+    let new_school = |code: &Value| Ok(School::new(code.as_text()?, key)?);
+    let mut school = fields.required("client_code", new_school)?;
     if let Some(keys) = fields.optional("extra_keys", extra_keys)? {
         school = keys.into_iter().fold(school, School::with_extra_key);
     }
     if let Some(max_age) = fields.optional("max_age_secs", max_age)? {
         school = school.with_max_age(max_age);
     }
-    if let Some(clock_skew) =
-        fields.optional("clock_skew_secs", seconds_up_to(LONGEST_CLOCK_SKEW_SECS))?
-    {
+    let clock_skew = |value: &Value| seconds(value, LONGEST_CLOCK_SKEW_SECS);
+    if let Some(clock_skew) = fields.optional("clock_skew_secs", clock_skew)? {
         school = school.with_clock_skew(clock_skew);
     }
     match fields.optional("require_signature", signing)? {
@@ -194,8 +189,7 @@ pub(crate) fn school(value: &Value) -> Result<School, Fault> {
 }
 
 pub(crate) fn issuer(value: &Value) -> Result<Issuer, Fault> {
-    let fields = Fields(value.as_table()?);
-    fields.refuse_all_but(ISSUER_FIELDS)?;
+    let fields = Fields::new(value, ISSUER_FIELDS)?;
     let key = fields.required("key", key)?;
     let issuer = fields.required("client_code", |code| Ok(Issuer::new(code.as_text()?, key)?))?;
     let with_url = |url: &Value| Ok(issuer.clone().with_landing_url(url.as_text()?)?);

@@ -6,7 +6,7 @@ use std::{
 };
 
 use super::{
-    entry::{Conflict, Entries, Entry, Name},
+    entry::{Entries, Entry, Name},
     error::{Error, Fault, quote},
     origins::Origins,
     problems::Problems,
@@ -26,37 +26,26 @@ pub(super) struct Settings {
 }
 
 pub(super) struct Builder<'a> {
-    pub(super) origins: Origins<'a>,
+    pub(super) origins: &'a Origins<'a>,
     pub(super) labels: &'a Labels,
     /// The client codes of the schools that must mention `require_signature`.
     pub(super) signed: &'a HashSet<String>,
+    pub(super) problems: &'a mut Problems,
 }
 
-/// What is wrong with one entry. Finding its line takes a pass over the file, so that waits.
-enum Flaw<'a> {
-    LabelsAlike(&'a str, &'a str),
-    Unreadable(&'a Fault, &'a str),
-    Invalid(deserialize::Fault),
-    Conflict(Conflict<'a>),
-    LeftUnsigned,
-}
-
-impl<'a> Builder<'a> {
-    pub(super) fn build(&self, entries: &Entries<'a>, problems: &mut Problems) -> Settings {
+impl Builder<'_> {
+    pub(super) fn build(mut self, entries: &Entries<'_>) -> Settings {
         let mut settings = Settings::default();
-        let Some(entry) = entries.get(&Name::Issuer) else {
-            settings.schools = self.schools(entries, problems);
-            return settings;
-        };
-        match read(entry, deserialize::issuer) {
-            Ok(issuer) => settings.issuer = Some(issuer),
-            Err(flaw) => problems.add(|| self.explain(entry, flaw)),
+        match entries.get(&Name::Issuer) {
+            Some(entry) => settings.issuer = self.convert(entry, deserialize::issuer),
+            None => settings.schools = self.schools(entries),
         }
         settings
     }
 
-    fn schools(&self, entries: &Entries<'a>, problems: &mut Problems) -> Schools {
-        let (mut sound, mut schools) = (Vec::new(), Vec::new());
+    fn schools(&mut self, entries: &Entries<'_>) -> Schools {
+        let origins = self.origins;
+        let mut sound = Vec::new();
         let labels_by_code = LazyCell::new(|| labels_by_client_code(entries));
         for entry in entries.values() {
             // Calling such an entry "out of service" would suggest that a school had been stopped.
@@ -64,41 +53,27 @@ impl<'a> Builder<'a> {
                 && entry.in_force("client_code").is_none()
                 && let Some(fault) = self.unused_label(entry, written, &labels_by_code)
             {
-                problems.add(|| fault.at(&self.origins.places_of(entry)));
-                continue;
-            }
-            match self.school(entry) {
-                Ok(school) => {
-                    sound.push(entry);
-                    schools.push(school);
-                }
-                Err(flaw) => {
-                    problems.left_unsigned += usize::from(matches!(flaw, Flaw::LeftUnsigned));
-                    problems.add_school(|| (entry.name.in_words(), self.explain(entry, flaw)));
-                }
+                self.problems.add(|| origins.at_entry(entry, &fault));
+            } else if let Some(school) = self.school(entry) {
+                sound.push((entry, school));
             }
         }
 
         let mut clashing = BTreeMap::new();
-        for clash in clashes(sound.iter().copied().zip(&schools)) {
+        for clash in clashes(sound.iter().map(|(entry, school)| (*entry, school))) {
             for (entry, _) in clash.between {
                 clashing.entry(entry.name).or_insert((entry, clash));
             }
         }
-        for (name, (entry, clash)) in &clashing {
-            problems.add_school(|| {
+        for (entry, clash) in clashing.values() {
+            self.reject(entry, || {
                 let conflict = clash.in_words(|entry| entry.name.in_words());
-                let place = self.origins.places_of(entry);
-                (
-                    name.in_words(),
-                    Fault::Invalid(conflict.to_string()).at(&place),
-                )
+                origins.at_entry(entry, &Fault::Invalid(conflict.to_string()))
             });
         }
         let out_of_service: BTreeSet<_> = clashing.into_keys().collect();
-        let all = sound.into_iter().zip(schools);
-        let served = all.filter(|(entry, _)| !out_of_service.contains(&entry.name));
-        Schools::of_distinct(served.map(|(_, school)| school))
+        sound.retain(|(entry, _)| !out_of_service.contains(&entry.name));
+        Schools::of_distinct(sound.into_iter().map(|(_, school)| school))
     }
 
     /// Says why an entry with no client code is unused. Returns `None` for the table of a school that
@@ -109,69 +84,62 @@ impl<'a> Builder<'a> {
         written: &str,
         labels_by_code: &HashMap<String, &str>,
     ) -> Option<Fault> {
-        match labels_by_code.get(&letters(written)) {
-            Some(label) => Some(Fault::ClientCodeAsLabel {
-                written: quote(written),
-                label: quote(label),
-            }),
-            None if entry.table.is_none() => Some(Fault::UnknownLabel {
-                label: quote(written),
-                settings: self.origins.file.place.clone(),
-            }),
-            None => None,
+        if let Some(label) = labels_by_code.get(&letters(written)) {
+            let (written, label) = (quote(written), quote(label));
+            return Some(Fault::ClientCodeAsLabel { written, label });
         }
+        entry.table.is_none().then(|| Fault::UnknownLabel {
+            label: quote(written),
+            settings: self.origins.file.place.clone(),
+        })
     }
 
-    fn school(&self, entry: &Entry<'a>) -> Result<School, Flaw<'a>> {
-        if let Name::Label(label) = entry.name
-            && let Some((one, other)) = self.labels.two_like(label)
-        {
-            return Err(Flaw::LabelsAlike(one, other));
+    fn school(&mut self, entry: &Entry<'_>) -> Option<School> {
+        let origins = self.origins;
+        let label = entry.name.label();
+        if let Some((one, other)) = label.and_then(|label| self.labels.two_like(label)) {
+            let fault = || Fault::LabelsAlike(quote(one), quote(other));
+            self.reject(entry, || origins.at_entry(entry, &fault()));
+            return None;
         }
-        let school = read(entry, deserialize::school)?;
-        if self.signed.contains(school.client_code())
-            && entry.in_force("require_signature").is_none()
-        {
-            return Err(Flaw::LeftUnsigned);
+        let school = self.convert(entry, deserialize::school)?;
+        let was_signed = self.signed.contains(school.client_code());
+        if was_signed && entry.in_force("require_signature").is_none() {
+            self.problems.left_unsigned += 1;
+            self.reject(entry, || origins.at_entry(entry, &Fault::LeftUnsigned));
+            return None;
         }
-        Ok(school)
+        Some(school)
     }
 
-    fn explain(&self, entry: &Entry<'_>, flaw: Flaw<'_>) -> Error {
-        let origins = &self.origins;
-        match flaw {
-            Flaw::LabelsAlike(one, other) => {
-                Fault::LabelsAlike(quote(one), quote(other)).at(&origins.places_of(entry))
+    fn convert<T>(&mut self, entry: &Entry<'_>, convert: Converter<T>) -> Option<T> {
+        let origins = self.origins;
+        for setting in &entry.overrides {
+            if let Err(fault) = &setting.value {
+                self.reject(entry, || fault.at(&setting.place));
+                return None;
             }
-            Flaw::Unreadable(fault, place) => fault.at(place),
-            Flaw::Invalid(fault) => origins.error_in(entry, fault),
-            Flaw::Conflict(conflict) => {
-                let other = origins.place_of(entry, conflict.in_force);
-                let fault = match conflict.field {
-                    "require_signature" => Fault::SignatureConflict(other),
-                    field => Fault::KeyConflict { field, other },
-                };
-                fault.at(&origins.place_of(entry, conflict.overridden))
-            }
-            Flaw::LeftUnsigned => Fault::LeftUnsigned.at(&origins.places_of(entry)),
+        }
+        if let Some(conflict) = entry.conflict() {
+            self.reject(entry, || origins.conflict_error(entry, &conflict));
+            return None;
+        }
+        match convert(&entry.value()) {
+            Ok(converted) => return Some(converted),
+            Err(fault) => self.reject(entry, || origins.error_in(entry, fault)),
+        }
+        None
+    }
+
+    fn reject(&mut self, entry: &Entry<'_>, error: impl FnOnce() -> Error) {
+        match entry.name {
+            Name::Issuer => self.problems.add(error),
+            name => self.problems.add_school(|| (name.in_words(), error())),
         }
     }
 }
 
-fn read<'a, T>(
-    entry: &Entry<'a>,
-    convert: fn(&Value) -> Result<T, deserialize::Fault>,
-) -> Result<T, Flaw<'a>> {
-    for setting in &entry.overrides {
-        if let Err(fault) = &setting.value {
-            return Err(Flaw::Unreadable(fault, &setting.place));
-        }
-    }
-    if let Some(conflict) = entry.conflict() {
-        return Err(Flaw::Conflict(conflict));
-    }
-    convert(&entry.value()).map_err(Flaw::Invalid)
-}
+type Converter<T> = fn(&Value) -> Result<T, deserialize::Fault>;
 
 /// Maps the letters of each client code to the label of its school.
 fn labels_by_client_code<'a>(entries: &Entries<'a>) -> HashMap<String, &'a str> {

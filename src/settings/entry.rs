@@ -2,10 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use toml::{
-    Spanned,
-    de::{DeTable, DeValue},
-};
+use toml::de::{DeTable, DeValue};
 
 use super::{
     error::quote,
@@ -46,7 +43,7 @@ pub(super) struct Conflict<'a> {
 pub(super) type Entries<'a> = BTreeMap<Name<'a>, Entry<'a>>;
 
 pub(super) fn entries<'a>(tables: &'a DeTable<'a>, overrides: &'a [Override]) -> Entries<'a> {
-    let in_the_file: Vec<_> = match tables.get(SCHOOLS).map(Spanned::get_ref) {
+    let in_the_file: Vec<_> = match tables.get(SCHOOLS).map(Item::get_ref) {
         Some(DeValue::Table(schools)) => schools
             .iter()
             .map(|(label, school)| (Name::Label(label.get_ref()), school))
@@ -112,22 +109,17 @@ impl<'a> Entry<'a> {
 
     /// Finds a setting that may not be overridden with the value in force.
     pub(super) fn conflict(&self) -> Option<Conflict<'a>> {
-        for field in ["key", "extra_keys", "require_signature"] {
-            let mut settings = self.settings_of(field);
-            let Some(in_force) = settings.pop() else {
-                continue;
-            };
-            for overridden in settings {
-                if !may_override(field, &overridden.value(), &in_force.value()) {
-                    return Some(Conflict {
-                        field,
-                        overridden,
-                        in_force,
-                    });
-                }
-            }
-        }
-        None
+        let guarded = ["key", "extra_keys", "require_signature"];
+        guarded.into_iter().find_map(|field| {
+            let mut settings = self.settings_of(field).into_iter();
+            let in_force = settings.next_back()?;
+            let overridden = settings.find(|&earlier| !may_override(field, earlier, in_force))?;
+            Some(Conflict {
+                field,
+                overridden,
+                in_force,
+            })
+        })
     }
 
     /// The one in force is last.
@@ -151,10 +143,10 @@ impl Setting<'_> {
 }
 
 /// A stale source must not undo a revocation, or turn signatures off.
-fn may_override(field: &str, overridden: &Value, in_force: &Value) -> bool {
+fn may_override(field: &str, overridden: Setting<'_>, in_force: Setting<'_>) -> bool {
     if KEY_FIELDS.contains(&field) {
-        return key_fingerprints(overridden) == key_fingerprints(in_force);
+        return key_fingerprints(&overridden.value()) == key_fingerprints(&in_force.value());
     }
-    let is_false = |value: &Value| value.as_bool().is_ok_and(|is_on| !is_on);
+    let is_false = |setting: Setting<'_>| matches!(setting.value().as_bool(), Ok(false));
     is_false(overridden) || !is_false(in_force)
 }

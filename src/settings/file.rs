@@ -55,7 +55,7 @@ impl SettingsFile {
             let Some(span) = error.span() else {
                 return Fault::Syntax(cause).at(&self.place);
             };
-            let line = self.text.lines().nth(self.lines_before(span.start));
+            let line = self.text.lines().nth(self.line_number(span.start) - 1);
             if line.is_some_and(|line| !line.is_ascii()) {
                 cause.push_str(". Check the line for curly quotes and no-break spaces");
             }
@@ -89,12 +89,8 @@ impl SettingsFile {
     }
 
     pub(super) fn line_number(&self, offset: usize) -> usize {
-        self.lines_before(offset) + 1
-    }
-
-    fn lines_before(&self, offset: usize) -> usize {
         let before = self.text.bytes().take(offset);
-        before.filter(|&byte| byte == b'\n').count()
+        1 + before.filter(|&byte| byte == b'\n').count()
     }
 }
 

@@ -5,8 +5,9 @@ use std::{ffi::OsStr, path::Path};
 use super::{
     entry::{Entries, Name, Setting},
     error::{Fault, place_of_key_file, quote_name},
+    limits::MOST_FILES,
     listing, near_miss,
-    overrides::{Override, Target},
+    overrides::{Override, Secret, Target},
     problems::Problems,
     reading::{self, Contents, KeyFile},
     spelling::Labels,
@@ -30,25 +31,19 @@ pub(super) fn overrides(
         if let Some(fault) = fault_in(&name.to_string_lossy(), files, labels) {
             problems.add(|| fault.at(&place()));
         } else if let Some(file) = files.key_files.get(name) {
-            overrides.push(override_in(file, place()));
+            overrides.push(Override::new(place(), file.target.clone(), text_of(file)));
         }
     }
     overrides
 }
 
-fn override_in(file: &KeyFile, place: String) -> Override {
-    let decoded = file.bytes.as_ref().map(|bytes| Text::decode(bytes));
-    let text = match &decoded {
-        // A key's comment lines may be in any encoding.
-        Ok(Text { text, malformed_at })
-            if malformed_at.is_some() && SharedKey::from_hex(&**text).is_err() =>
-        {
-            Err(Fault::NotText)
-        }
-        Ok(Text { text, .. }) => Ok(text.as_str()),
-        Err(fault) => Err((*fault).clone()),
-    };
-    Override::new(place, file.target.clone(), text)
+fn text_of(file: &KeyFile) -> Result<Secret, Fault> {
+    let Text { text, malformed_at } = Text::decode(file.bytes.as_ref().map_err(Fault::clone)?);
+    // A key's comment lines may be in any encoding.
+    if malformed_at.is_some() && SharedKey::from_hex(&*text).is_err() {
+        return Err(Fault::NotText);
+    }
+    Ok(text)
 }
 
 fn fault_in(name: &str, files: &Contents, labels: &Labels) -> Option<Fault> {
@@ -86,18 +81,15 @@ pub(super) fn find_near_misses(
     entries: &Entries<'_>,
     problems: &mut Problems,
 ) {
-    for (name, path) in listing::nested_files(folder) {
+    for (name, path) in listing::nested_files(folder, MOST_FILES) {
         let Some(target) = near_miss::of_file(&name, labels) else {
             continue;
         };
         let Text { text, .. } = Text::decode(&reading::small_file(&path).unwrap_or_default());
         let entry = entries.get(&Name::of(target.label.as_deref()));
         let setting = entry.and_then(|entry| entry.in_force(&target.field));
-        if would_change(
-            &target.field,
-            setting.map(Setting::value).as_ref(),
-            text.trim(),
-        ) {
+        let in_force = setting.map(Setting::value);
+        if would_change(&target.field, in_force.as_ref(), text.trim()) {
             let fault = || Fault::UnreadFile(quote_name(&target.file_name()));
             problems.add(|| fault().at(&place_of_key_file(&name)));
         }

@@ -54,12 +54,8 @@ pub(super) fn leave_out(file: &Path, paths: &mut BTreeMap<OsString, PathBuf>) {
 /// It leaves out what is hidden or cannot be listed.
 ///
 /// Links could multiply the work. So it lists each folder once, and stops once it has seen
-/// [`MOST_FILES`], hidden ones too.
-pub(super) fn nested_files(folder: &Path) -> Vec<(String, PathBuf)> {
-    nested_files_up_to(MOST_FILES, folder)
-}
-
-fn nested_files_up_to(most: usize, folder: &Path) -> Vec<(String, PathBuf)> {
+/// `most` names, hidden ones too.
+pub(super) fn nested_files(folder: &Path, most: usize) -> Vec<(String, PathBuf)> {
     let (mut found, mut seen, mut listed) = (Vec::new(), 0, HashSet::new());
     let mut waiting = VecDeque::from([(folder.to_owned(), String::new(), 1)]);
     while let Some((folder, prefix, level)) = waiting.pop_front()
@@ -89,24 +85,20 @@ fn nested_files_up_to(most: usize, folder: &Path) -> Vec<(String, PathBuf)> {
 }
 
 fn names(folder: &Path) -> Result<Vec<OsString>, Fault> {
-    let entries = fs::read_dir(folder).map_err(cannot_list)?;
+    let entries = fs::read_dir(folder).map_err(|error| cannot_list(&error))?;
     within_the_limit(entries.map(|entry| Ok(entry?.file_name())))
 }
 
-fn within_the_limit(
-    entries: impl Iterator<Item = io::Result<OsString>>,
-) -> Result<Vec<OsString>, Fault> {
-    let mut names = Vec::new();
-    for name in entries {
-        if names.len() == MOST_FILES {
-            return Err(Fault::TooManyFiles);
-        }
-        names.push(name.map_err(cannot_list)?);
+fn within_the_limit<T>(names: impl Iterator<Item = io::Result<T>>) -> Result<Vec<T>, Fault> {
+    let names: io::Result<Vec<_>> = names.take(MOST_FILES + 1).collect();
+    let names = names.map_err(|error| cannot_list(&error))?;
+    if names.len() > MOST_FILES {
+        return Err(Fault::TooManyFiles);
     }
     Ok(names)
 }
 
-fn cannot_list(error: io::Error) -> Fault {
+fn cannot_list(error: &io::Error) -> Fault {
     if error.kind() == ErrorKind::PermissionDenied {
         return Fault::MayNotList(error.to_string());
     }
@@ -132,7 +124,7 @@ mod tests {
         for name in [".hidden", "a/b"] {
             fs::write(folder.join(name), "")?;
         }
-        let found = [2, 3].map(|most| nested_files_up_to(most, &folder));
+        let found = [2, 3].map(|most| nested_files(&folder, most));
         fs::remove_dir_all(&folder)?;
         assert_eq!(found, [vec![], vec![("a/b".into(), folder.join("a/b"))]]);
         Ok(())
@@ -141,7 +133,7 @@ mod tests {
     /// No folder's mode would refuse a test that runs as root.
     #[test]
     fn a_refusal_says_that_the_folder_must_be_listed() {
-        let message = cannot_list(ErrorKind::PermissionDenied.into()).to_string();
+        let message = cannot_list(&ErrorKind::PermissionDenied.into()).to_string();
         assert!(message.contains("loader must list"), "{message}");
     }
 }

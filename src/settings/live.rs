@@ -56,14 +56,15 @@ impl LiveSchools {
     /// As for [`Sources::load_schools`].
     pub fn load(sources: Sources) -> Result<Self, Error> {
         let sources = sources.with_absolute_paths()?;
-        let (mut schools, mut signed) = (sources.load_schools()?, HashSet::new());
-        attach_retired_flags(&mut schools, &Schools::new());
+        let (schools, mut signed) = (sources.load_schools()?, HashSet::new());
         note_signatures(&schools, &mut signed);
-        Ok(Self(Arc::new(Shared {
+        let live = Self(Arc::new(Shared {
             sources,
-            current: RwLock::new(Arc::new(schools)),
+            current: RwLock::default(),
             signed: Mutex::new(signed),
-        })))
+        }));
+        live.replace(schools);
+        Ok(live)
     }
 
     /// Returns the set that is in force. It never waits for a reload to read its files.
@@ -123,28 +124,20 @@ impl LiveSchools {
     /// Puts `schools` in force, and retires each old school that has changed or gone.
     fn replace(&self, mut schools: Schools) {
         let old = self.current();
-        attach_retired_flags(&mut schools, &old);
+        // An unchanged school keeps its old flag, so that one flag still reaches all of its copies.
+        for school in schools.iter_mut() {
+            let unchanged = unchanged_in(&old, school);
+            school.retired = unchanged.map_or_else(RetiredFlag::new, |old| old.retired.clone());
+        }
         let new = Arc::new(schools);
         // Swap before retiring, so that `current` never returns a school that is already retired.
-        *self
-            .0
-            .current
-            .write()
-            .unwrap_or_else(PoisonError::into_inner) = Arc::clone(&new);
+        let current = self.0.current.write();
+        *current.unwrap_or_else(PoisonError::into_inner) = Arc::clone(&new);
         for school in old.iter() {
             if unchanged_in(&new, school).is_none() {
                 school.retired.set();
             }
         }
-    }
-}
-
-/// Gives each school the flag by which a later reload can retire it. An unchanged school takes over
-/// the flag of its `old` self, so that this one flag still reaches the copies of both.
-fn attach_retired_flags(schools: &mut Schools, old: &Schools) {
-    for school in schools.iter_mut() {
-        let unchanged = unchanged_in(old, school);
-        school.retired = unchanged.map_or_else(RetiredFlag::new, |old| old.retired.clone());
     }
 }
 

@@ -197,7 +197,7 @@ impl Sources {
         }
 
         let builder = Builder {
-            origins: Origins {
+            origins: &Origins {
                 file: &file,
                 has_file: self.file.is_some(),
                 has_key_folder: self.key_folder.is_some(),
@@ -205,8 +205,9 @@ impl Sources {
             },
             labels: &labels,
             signed,
+            problems: &mut problems,
         };
-        let settings = builder.build(&entries, &mut problems);
+        let settings = builder.build(&entries);
         if let Some(folder) = &self.key_folder {
             key_folder::find_near_misses(folder, &labels, &entries, &mut problems);
         }

@@ -1,7 +1,7 @@
 //! Says where a value was set, and where one that is missing was looked for.
 
 use super::{
-    entry::{Entry, Name, Setting},
+    entry::{Conflict, Entry, Name, Setting},
     error::{Error, Fault, listed, place_of_key_file, place_of_variable},
     file::SettingsFile,
     overrides::Target,
@@ -20,25 +20,38 @@ impl Origins<'_> {
     pub(super) fn error_in(&self, entry: &Entry<'_>, fault: deserialize::Fault) -> Error {
         let field = fault.field();
         let words = fault.of(&entry.name.in_words(), &entry.value()).to_string();
-        let (words, place) = match (field, field.and_then(|field| entry.in_force(field))) {
-            (_, Some(setting)) => (words, self.place_of(entry, setting)),
-            (Some("key"), None) => {
+        let (words, place) = match field.map(|field| (field, entry.in_force(field))) {
+            Some((_, Some(setting))) => (words, self.place_of(entry, setting)),
+            Some(("key", None)) => {
                 let searched = self.places_for_the_key(entry);
                 let words = format!("{words}. The key was looked for only in {searched}");
                 (words, self.places_of(entry))
             }
-            (Some(_), None) if self.has_file && entry.table.is_none() => {
+            Some(_) if self.has_file && entry.table.is_none() => {
                 let others = self.places_of(entry);
                 let words = format!("{words}. Add its table here, or else remove {others}");
                 (words, self.file.place.clone())
             }
-            (Some(_), None) => (words, self.places_of(entry)),
-            (None, None) => (words, self.place_of_the_table(entry).unwrap_or_default()),
+            Some(_) => (words, self.places_of(entry)),
+            None => (words, self.place_of_the_table(entry).unwrap_or_default()),
         };
         Fault::Invalid(words).at(&place)
     }
 
-    pub(super) fn place_of(&self, entry: &Entry<'_>, setting: Setting<'_>) -> String {
+    pub(super) fn conflict_error(&self, entry: &Entry<'_>, conflict: &Conflict<'_>) -> Error {
+        let other = self.place_of(entry, conflict.in_force);
+        let fault = match conflict.field {
+            "require_signature" => Fault::SignatureConflict(other),
+            field => Fault::KeyConflict { field, other },
+        };
+        fault.at(&self.place_of(entry, conflict.overridden))
+    }
+
+    pub(super) fn at_entry(&self, entry: &Entry<'_>, fault: &Fault) -> Error {
+        fault.at(&self.places_of(entry))
+    }
+
+    fn place_of(&self, entry: &Entry<'_>, setting: Setting<'_>) -> String {
         let start = match setting {
             Setting::InTheFile(item) => item.span().start,
             Setting::Override(setting) => return setting.place.clone(),
@@ -52,7 +65,7 @@ impl Origins<'_> {
     }
 
     /// Each place that sets some part of the entry.
-    pub(super) fn places_of(&self, entry: &Entry<'_>) -> String {
+    fn places_of(&self, entry: &Entry<'_>) -> String {
         let mut places = Vec::from_iter(self.place_of_the_table(entry));
         places.extend(entry.overrides.iter().map(|setting| setting.place.clone()));
         listed(&places)

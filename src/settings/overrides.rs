@@ -13,22 +13,24 @@ pub(super) const ISSUER: &str = "issuer";
 /// In lower case, as the names of variables are read.
 pub(super) const VARIABLE_PREFIX: &str = "sso__";
 
+pub(super) type Secret = Zeroizing<String>;
+
 pub(super) struct Override {
     /// The key file or the variable, as a message names it.
     pub(super) place: String,
     pub(super) target: Target,
     /// One that cannot be read is a fault of its school alone.
-    pub(super) value: Result<Zeroizing<String>, Fault>,
+    pub(super) value: Result<Secret, Fault>,
 }
 
 impl Override {
     /// Editors and shells add white space to a value, and no field may have any at its ends.
-    pub(super) fn new(place: String, target: Target, text: Result<&str, Fault>) -> Self {
-        let trimmed = |text: &str| text.trim_start_matches(BYTE_ORDER_MARK).trim().to_owned();
+    pub(super) fn new(place: String, target: Target, text: Result<Secret, Fault>) -> Self {
+        let trim = |text: Secret| text.trim_start_matches(BYTE_ORDER_MARK).trim().to_owned();
         Self {
             place,
             target,
-            value: text.map(trimmed).map(Zeroizing::new),
+            value: text.map(trim).map(Zeroizing::new),
         }
     }
 }

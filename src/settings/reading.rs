@@ -44,10 +44,8 @@ impl Contents {
         let mut changed = BTreeMap::new();
         for (name, file) in self.key_files.iter().chain(&later.key_files) {
             if self.key_files.get(name) != later.key_files.get(name) {
-                let (target, bytes) = (
-                    file.target.clone(),
-                    Err(Fault::KeepsChanging(MOST_READINGS)),
-                );
+                let target = file.target.clone();
+                let bytes = Err(Fault::KeepsChanging(MOST_READINGS));
                 changed.insert(name.clone(), KeyFile { target, bytes });
             }
         }
@@ -66,28 +64,26 @@ pub(super) fn read_until_settled(
     folder: Option<&Path>,
 ) -> Result<Contents, Error> {
     let mut reader = Reader::default();
-    let mut earlier = reader.reading(file, folder);
+    let mut snapshot = || (destinations(file, folder), reader.files(file, folder));
+    let (mut earlier_paths, mut earlier) = snapshot();
     for count in 2..=MOST_READINGS {
-        let later = reader.reading(file, folder);
+        let (later_paths, later) = snapshot();
         // The earlier reading is the one to use: the later one shows that no update fell within it.
-        if earlier.destinations == later.destinations {
-            match (earlier.files, &later.files) {
-                (Ok(mut files), Ok(later)) if files.settings == later.settings => {
-                    if files.key_files == later.key_files {
-                        return Ok(files);
-                    }
-                    if count == MOST_READINGS {
-                        files.reject_changed_key_files(later);
-                        return Ok(files);
-                    }
+        match (earlier, &later) {
+            _ if earlier_paths != later_paths => {}
+            (Ok(mut files), Ok(later)) if files.settings == later.settings => {
+                if files.key_files == later.key_files {
+                    return Ok(files);
                 }
-                (Err(error), Err(later)) if error.to_string() == later.to_string() => {
-                    return Err(error);
+                if count == MOST_READINGS {
+                    files.reject_changed_key_files(later);
+                    return Ok(files);
                 }
-                _ => {}
             }
+            (Err(error), Err(later)) if error.0 == later.0 => return Err(error),
+            _ => {}
         }
-        earlier = later;
+        (earlier_paths, earlier) = (later_paths, later);
     }
     let mut place = place_of_file(file);
     if let Some(folder) = folder {
@@ -107,10 +103,13 @@ pub(super) fn small_file(path: &Path) -> Option<Bytes> {
     Some(bytes)
 }
 
-struct Reading {
-    /// Where the paths led as it began. This shows two updates even if one undid the other.
-    destinations: [Option<PathBuf>; 3],
-    files: Result<Contents, Error>,
+/// Where the paths lead now. This shows two updates even if one undid the other.
+fn destinations(file: Option<&Path>, folder: Option<&Path>) -> [Option<PathBuf>; 3] {
+    [
+        file.and_then(|file| fs::canonicalize(file).ok()),
+        folder.and_then(|folder| fs::canonicalize(folder).ok()),
+        folder.and_then(|folder| fs::read_link(folder.join(GENERATION)).ok()),
+    ]
 }
 
 #[derive(Default)]
@@ -120,19 +119,6 @@ struct Reader {
 }
 
 impl Reader {
-    fn reading(&mut self, file: Option<&Path>, folder: Option<&Path>) -> Reading {
-        let destinations = [
-            file.and_then(|file| fs::canonicalize(file).ok()),
-            folder.and_then(|folder| fs::canonicalize(folder).ok()),
-            folder.and_then(|folder| fs::read_link(folder.join(GENERATION)).ok()),
-        ];
-        let files = self.files(file, folder);
-        Reading {
-            destinations,
-            files,
-        }
-    }
-
     fn files(&mut self, file: Option<&Path>, folder: Option<&Path>) -> Result<Contents, Error> {
         let mut files = Contents::default();
         if let Some(file) = file {

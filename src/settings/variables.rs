@@ -70,7 +70,7 @@ impl Variables {
             // Names can differ in letter case alone.
             let text = match places.insert(target.clone(), place.clone()) {
                 Some(other) => Err(Fault::SetTwice(other)),
-                None => value.as_deref().map(String::as_str).ok_or(Fault::NotText),
+                None => value.clone().ok_or(Fault::NotText),
             };
             overrides.push(Override::new(place, target, text));
         }
@@ -102,10 +102,7 @@ fn is_meant_for_us(name: &str, value: &OsStr) -> bool {
         return false;
     };
     let first = rest.split("__").next().unwrap_or(rest);
-    if [SCHOOLS, ISSUER]
-        .iter()
-        .any(|table| near_miss::is_nearly(first, table))
-    {
+    if near_miss::is_nearly(first, SCHOOLS) || near_miss::is_nearly(first, ISSUER) {
         return rest != ISSUER;
     }
     let last = letters(rest.rsplit("__").next().unwrap_or(rest));
