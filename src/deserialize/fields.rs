@@ -9,10 +9,10 @@ pub(crate) const KEY_FIELDS: &[&str] = &["key", "extra_keys"];
 pub(super) struct Fields<'a>(&'a [(Value, Value)]);
 
 impl<'a> Fields<'a> {
-    pub(super) fn new(table: &'a Value, known: &'static [&str]) -> Result<Self, Fault> {
+    pub(super) fn new(table: &'a Value, known: &'static [&str]) -> Result<Self, ValueError> {
         let fields = table.as_table()?;
         for (name, _) in fields {
-            let not_text = |error| Fault::Type(error).at("a field's name");
+            let not_text = |error| ValueError::Type(error).at("a field's name");
             check_field_name(name.as_text().map_err(not_text)?, known)?;
         }
         Ok(Self(fields))
@@ -29,36 +29,36 @@ impl<'a> Fields<'a> {
     pub(super) fn optional<T>(
         &self,
         name: &'static str,
-        convert: impl FnOnce(&Value) -> Result<T, Fault>,
-    ) -> Result<Option<T>, Fault> {
+        convert: impl FnOnce(&Value) -> Result<T, ValueError>,
+    ) -> Result<Option<T>, ValueError> {
         let mut values = self.all(name);
         let Some(value) = values.next() else {
             return Ok(None);
         };
         let converted = match value.as_text() {
-            _ if values.next().is_some() => Err(Fault::RepeatedField),
+            _ if values.next().is_some() => Err(ValueError::RepeatedField),
             // A key may be pasted with its quotes and comments, and its own errors name the rest.
             _ if KEY_FIELDS.contains(&name) => convert(value),
-            Ok(text) if has_quotes(text) => Err(Fault::Quotes),
-            Ok(text) if has_a_comment(text) => Err(Fault::Comment),
-            Ok(text) if is_template(text) => Err(Fault::Template),
+            Ok(text) if has_quotes(text) => Err(ValueError::Quotes),
+            Ok(text) if has_comment(text) => Err(ValueError::Comment),
+            Ok(text) if is_template(text) => Err(ValueError::Template),
             _ => convert(value),
         };
-        converted.map(Some).map_err(|fault| fault.in_field(name))
+        converted.map(Some).map_err(|error| error.in_field(name))
     }
 
     pub(super) fn required<T>(
         &self,
         name: &'static str,
-        convert: impl FnOnce(&Value) -> Result<T, Fault>,
-    ) -> Result<T, Fault> {
+        convert: impl FnOnce(&Value) -> Result<T, ValueError>,
+    ) -> Result<T, ValueError> {
         self.optional(name, convert)?
-            .ok_or_else(|| Fault::Missing.in_field(name))
+            .ok_or_else(|| ValueError::Missing.in_field(name))
     }
 }
 
 /// Its mark starts a word. But `#2` is a number, and `#{` starts a placeholder.
-fn has_a_comment(text: &str) -> bool {
+fn has_comment(text: &str) -> bool {
     text.split_whitespace()
         .any(|word| match word.strip_prefix('#') {
             Some(rest) => rest.parse::<u32>().is_err() && !rest.starts_with('{'),
@@ -66,11 +66,11 @@ fn has_a_comment(text: &str) -> bool {
         })
 }
 
-pub(crate) fn check_field_name(name: &str, known: &'static [&str]) -> Result<(), Fault> {
+pub(crate) fn check_field_name(name: &str, known: &'static [&str]) -> Result<(), ValueError> {
     if known.contains(&name) {
         return Ok(());
     }
-    Err(Fault::UnknownField(quotable(name).to_owned(), known))
+    Err(ValueError::UnknownField(quotable(name).to_owned(), known))
 }
 
 /// `text`, or a notice in its place if it is long or could be a key.
@@ -80,11 +80,11 @@ pub(super) fn quotable(text: &str) -> &str {
 
 /// What is wrong with a setting. No variant holds a value from the file.
 #[derive(Debug, thiserror::Error)]
-pub(crate) enum Fault {
+pub(crate) enum ValueError {
     #[error("{0}: {1}")]
-    At(String, Box<Fault>),
+    At(String, Box<ValueError>),
     #[error("{0}: {1}")]
-    InField(&'static str, Box<Fault>),
+    InField(&'static str, Box<ValueError>),
     #[error("this field is missing")]
     Missing,
     #[error("this field is given more than once")]
@@ -101,12 +101,12 @@ pub(crate) enum Fault {
     )]
     PlaceholderKey,
     #[error("it may be {0} at most, and the unit is seconds: lower it, or set it in code")]
-    TooLong(u64),
+    TooManySeconds(u64),
     #[error(
         "0 does not stop a school, as a link that is dated ahead still works: give 1 or more. To \
          stop a school, replace its key or remove the school"
     )]
-    NoLifetime,
+    ZeroMaxAge,
     #[error("it has quotes round it, which are read as part of the value: remove them")]
     Quotes,
     #[error("it seems to have a comment, which is read as part of the value: remove that")]
@@ -125,13 +125,13 @@ pub(crate) enum Fault {
     Conflict(#[from] SchoolConflict),
 }
 
-impl Fault {
+impl ValueError {
     pub(super) fn at(self, place: impl Into<String>) -> Self {
         Self::At(place.into(), Box::new(self))
     }
 
     /// Starts it with `name`, and with the client code of that school or issuer if it has one.
-    pub(crate) fn of(self, name: &str, entry: &Value) -> Self {
+    pub(crate) fn in_entry(self, name: &str, entry: &Value) -> Self {
         let fields = Fields(entry.as_table().unwrap_or_default());
         let mut client_codes = fields.all("client_code");
         match client_codes.find_map(|code| code.as_text().ok()) {

@@ -13,7 +13,7 @@ use serde::de::{Deserialize, Deserializer, Error};
 use self::fields::{Fields, quotable};
 #[cfg(feature = "settings")]
 pub(crate) use self::fields::{KEY_FIELDS, check_field_name};
-pub(crate) use self::{fields::Fault, value::Value};
+pub(crate) use self::{fields::ValueError, value::Value};
 use crate::{Issuer, School, Schools, SharedKey, verifier::lifetime::LONGEST_MAX_AGE};
 
 pub(crate) const SCHOOL_FIELDS: &[&str] = &[
@@ -26,7 +26,7 @@ pub(crate) const SCHOOL_FIELDS: &[&str] = &[
 ];
 pub(crate) const ISSUER_FIELDS: &[&str] = &["client_code", "key", "landing_url", "signed"];
 
-const LONGEST_CLOCK_SKEW_SECS: u64 = 15 * 60;
+const MAX_CLOCK_SKEW_SECS: u64 = 15 * 60;
 
 /// From a string, as by [`SharedKey::from_hex`], unless it is a
 /// [placeholder](crate::guide::configuration#what-stops-a-load). Needs the feature `serde`.
@@ -48,7 +48,7 @@ impl<'de> Deserialize<'de> for SharedKey {
 impl<'de> Deserialize<'de> for School {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let value = Value::deserialize(deserializer)?;
-        school(&value).map_err(|fault| Error::custom(fault.of("the school", &value)))
+        school(&value).map_err(|error| Error::custom(error.in_entry("the school", &value)))
     }
 }
 
@@ -74,18 +74,18 @@ impl<'de> Deserialize<'de> for Schools {
 impl<'de> Deserialize<'de> for Issuer {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let value = Value::deserialize(deserializer)?;
-        issuer(&value).map_err(|fault| Error::custom(fault.of("the issuer", &value)))
+        issuer(&value).map_err(|error| Error::custom(error.in_entry("the issuer", &value)))
     }
 }
 
 /// An error calls a school by its position in a list, or by its name in a table.
-pub(crate) fn schools(value: &Value) -> Result<Schools, Fault> {
+pub(crate) fn schools(value: &Value) -> Result<Schools, ValueError> {
     let (mut labels, mut schools) = (Vec::new(), Vec::new());
     let mut add = |label: String, value| {
         let label = format!("school {label}");
-        schools.push(school(value).map_err(|fault| fault.of(&label, value))?);
+        schools.push(school(value).map_err(|error| error.in_entry(&label, value))?);
         labels.push(label);
-        Ok::<_, Fault>(())
+        Ok::<_, ValueError>(())
     };
     match value {
         Value::List(items) => {
@@ -98,29 +98,29 @@ pub(crate) fn schools(value: &Value) -> Result<Schools, Fault> {
             for (name, item) in entries {
                 let name = name
                     .as_text()
-                    .map_err(|error| Fault::from(error).at("a school's name"))?;
+                    .map_err(|error| ValueError::from(error).at("a school's name"))?;
                 let label = format!("{:?}", quotable(name));
                 if !names.insert(name) {
-                    return Err(Fault::RepeatedEntry.at(format!("school {label}")));
+                    return Err(ValueError::RepeatedEntry.at(format!("school {label}")));
                 }
                 add(label, item)?;
             }
         }
-        _ => return Err(Fault::from(value.is_not("a table or a list")).at("the schools")),
+        _ => return Err(ValueError::from(value.wrong_type("a table or a list")).at("the schools")),
     }
     let label = |index: usize| labels.get(index).cloned().unwrap_or_default();
     Ok(Schools::try_from_named(schools, label)?)
 }
 
-fn key(value: &Value) -> Result<SharedKey, Fault> {
+fn key(value: &Value) -> Result<SharedKey, ValueError> {
     let key = SharedKey::from_hex(value.as_text()?)?;
     if key.is_a_placeholder() {
-        return Err(Fault::PlaceholderKey);
+        return Err(ValueError::PlaceholderKey);
     }
     Ok(key)
 }
 
-fn extra_keys(value: &Value) -> Result<Vec<SharedKey>, Fault> {
+fn extra_keys(value: &Value) -> Result<Vec<SharedKey>, ValueError> {
     // A variable that is unset often arrives blank.
     if value.as_text().is_ok_and(|text| text.trim().is_empty()) {
         return Ok(Vec::new());
@@ -130,7 +130,7 @@ fn extra_keys(value: &Value) -> Result<Vec<SharedKey>, Fault> {
     };
     (1_usize..)
         .zip(items)
-        .map(|(position, item)| key(item).map_err(|fault| fault.at(format!("item {position}"))))
+        .map(|(position, item)| key(item).map_err(|error| error.at(format!("item {position}"))))
         .collect()
 }
 
@@ -141,32 +141,32 @@ pub(crate) fn key_fingerprints(value: &Value) -> Option<HashSet<[u8; 16]>> {
     Some(keys.iter().map(SharedKey::fingerprint).collect())
 }
 
-fn max_age(value: &Value) -> Result<Duration, Fault> {
+fn max_age(value: &Value) -> Result<Duration, ValueError> {
     let max_age = seconds(value, LONGEST_MAX_AGE.as_secs())?;
     if max_age.is_zero() {
-        return Err(Fault::NoLifetime);
+        return Err(ValueError::ZeroMaxAge);
     }
     Ok(max_age)
 }
 
-fn seconds(value: &Value, most: u64) -> Result<Duration, Fault> {
+fn seconds(value: &Value, max: u64) -> Result<Duration, ValueError> {
     let seconds = value.as_count()?;
-    if seconds > most {
-        return Err(Fault::TooLong(most));
+    if seconds > max {
+        return Err(ValueError::TooManySeconds(max));
     }
     Ok(Duration::from_secs(seconds))
 }
 
 /// A setting that needs the feature `signed` is refused without it, never ignored.
-fn signing(value: &Value) -> Result<bool, Fault> {
+fn signature_flag(value: &Value) -> Result<bool, ValueError> {
     let is_on = value.as_bool()?;
     if is_on && !cfg!(feature = "signed") {
-        return Err(Fault::NeedsSigned);
+        return Err(ValueError::NeedsSigned);
     }
     Ok(is_on)
 }
 
-pub(crate) fn school(value: &Value) -> Result<School, Fault> {
+pub(crate) fn school(value: &Value) -> Result<School, ValueError> {
     let fields = Fields::new(value, SCHOOL_FIELDS)?;
     let key = fields.required("key", key)?;
     let new_school = |code: &Value| Ok(School::new(code.as_text()?, key)?);
@@ -177,24 +177,24 @@ pub(crate) fn school(value: &Value) -> Result<School, Fault> {
     if let Some(max_age) = fields.optional("max_age_secs", max_age)? {
         school = school.with_max_age(max_age);
     }
-    let clock_skew = |value: &Value| seconds(value, LONGEST_CLOCK_SKEW_SECS);
+    let clock_skew = |value: &Value| seconds(value, MAX_CLOCK_SKEW_SECS);
     if let Some(clock_skew) = fields.optional("clock_skew_secs", clock_skew)? {
         school = school.with_clock_skew(clock_skew);
     }
-    match fields.optional("require_signature", signing)? {
+    match fields.optional("require_signature", signature_flag)? {
         #[cfg(feature = "signed")]
         Some(true) => Ok(school.require_signature()),
         _ => Ok(school),
     }
 }
 
-pub(crate) fn issuer(value: &Value) -> Result<Issuer, Fault> {
+pub(crate) fn issuer(value: &Value) -> Result<Issuer, ValueError> {
     let fields = Fields::new(value, ISSUER_FIELDS)?;
     let key = fields.required("key", key)?;
     let issuer = fields.required("client_code", |code| Ok(Issuer::new(code.as_text()?, key)?))?;
     let with_url = |url: &Value| Ok(issuer.clone().with_landing_url(url.as_text()?)?);
     let issuer = fields.optional("landing_url", with_url)?.unwrap_or(issuer);
-    match fields.optional("signed", signing)? {
+    match fields.optional("signed", signature_flag)? {
         #[cfg(feature = "signed")]
         Some(true) => Ok(issuer.signed()),
         _ => Ok(issuer),

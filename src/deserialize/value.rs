@@ -47,8 +47,10 @@ impl Value {
             Self::Bool(value) => Ok(*value),
             Self::Text(text) if text.eq_ignore_ascii_case("true") => Ok(true),
             Self::Text(text) if text.eq_ignore_ascii_case("false") => Ok(false),
-            Self::Text(text) if !text.is_empty() => Err(Self::Other("other text").is_not(EXPECTED)),
-            _ => Err(self.is_not(EXPECTED)),
+            Self::Text(text) if !text.is_empty() => {
+                Err(Self::Other("other text").wrong_type(EXPECTED))
+            }
+            _ => Err(self.wrong_type(EXPECTED)),
         }
     }
 
@@ -58,13 +60,15 @@ impl Value {
         let text = match self {
             Self::Count(count) => return Ok(*count),
             Self::Text(text) if !text.is_empty() => text,
-            _ => return Err(self.is_not(EXPECTED)),
+            _ => return Err(self.wrong_type(EXPECTED)),
         };
         if !text.bytes().all(|byte| byte.is_ascii_digit()) {
-            return Err(Self::Other("text with a character that is not a digit").is_not(EXPECTED));
+            return Err(
+                Self::Other("text with a character that is not a digit").wrong_type(EXPECTED)
+            );
         }
         text.parse()
-            .map_err(|_| Self::OUT_OF_RANGE.is_not(EXPECTED))
+            .map_err(|_| Self::OUT_OF_RANGE.wrong_type(EXPECTED))
     }
 
     /// A number never counts, because its leading zeros are already lost.
@@ -73,20 +77,20 @@ impl Value {
             Self::Text(text) => Ok(text),
             Self::Bool(_) | Self::Count(_) | Self::OtherNumber(_) => Err(WrongType {
                 advice: ": put it in quotes",
-                ..self.is_not("a string")
+                ..self.wrong_type("a string")
             }),
-            _ => Err(self.is_not("a string")),
+            _ => Err(self.wrong_type("a string")),
         }
     }
 
     pub(super) fn as_table(&self) -> Result<&[(Self, Self)], WrongType> {
         match self {
             Self::Table(fields) => Ok(fields),
-            _ => Err(self.is_not("a table of fields")),
+            _ => Err(self.wrong_type("a table of fields")),
         }
     }
 
-    pub(super) fn is_not(&self, expected: &'static str) -> WrongType {
+    pub(super) fn wrong_type(&self, expected: &'static str) -> WrongType {
         let found = match self {
             Self::Bool(_) => "true or false",
             Self::Count(_) => "a number",

@@ -29,7 +29,7 @@ pub(super) enum Name<'a> {
 /// One place that sets a field.
 #[derive(Clone, Copy)]
 pub(super) enum Setting<'a> {
-    InTheFile(&'a Item<'a>),
+    InFile(&'a Item<'a>),
     Override(&'a Override),
 }
 
@@ -37,13 +37,13 @@ pub(super) enum Setting<'a> {
 pub(super) struct Conflict<'a> {
     pub(super) field: &'static str,
     pub(super) overridden: Setting<'a>,
-    pub(super) in_force: Setting<'a>,
+    pub(super) effective: Setting<'a>,
 }
 
 pub(super) type Entries<'a> = BTreeMap<Name<'a>, Entry<'a>>;
 
 pub(super) fn entries<'a>(tables: &'a DeTable<'a>, overrides: &'a [Override]) -> Entries<'a> {
-    let in_the_file: Vec<_> = match tables.get(SCHOOLS).map(Item::get_ref) {
+    let in_file: Vec<_> = match tables.get(SCHOOLS).map(Item::get_ref) {
         Some(DeValue::Table(schools)) => schools
             .iter()
             .map(|(label, school)| (Name::Label(label.get_ref()), school))
@@ -57,7 +57,7 @@ pub(super) fn entries<'a>(tables: &'a DeTable<'a>, overrides: &'a [Override]) ->
         overrides: Vec::new(),
     };
     let mut entries = Entries::new();
-    for (name, table) in in_the_file {
+    for (name, table) in in_file {
         entries.insert(name, new(name, Some(table)));
     }
     for setting in overrides {
@@ -80,7 +80,7 @@ impl<'a> Name<'a> {
         }
     }
 
-    pub(super) fn in_words(self) -> String {
+    pub(super) fn describe(self) -> String {
         match self {
             Self::Issuer => "the issuer".to_owned(),
             Self::Label(label) => format!("school {}", quote(label)),
@@ -103,7 +103,7 @@ impl<'a> Entry<'a> {
         value
     }
 
-    pub(super) fn in_force(&self, field: &str) -> Option<Setting<'a>> {
+    pub(super) fn effective(&self, field: &str) -> Option<Setting<'a>> {
         self.settings_of(field).pop()
     }
 
@@ -112,22 +112,22 @@ impl<'a> Entry<'a> {
         let guarded = ["key", "extra_keys", "require_signature"];
         guarded.into_iter().find_map(|field| {
             let mut settings = self.settings_of(field).into_iter();
-            let in_force = settings.next_back()?;
-            let overridden = settings.find(|&earlier| !may_override(field, earlier, in_force))?;
+            let effective = settings.next_back()?;
+            let overridden = settings.find(|&earlier| !may_override(field, earlier, effective))?;
             Some(Conflict {
                 field,
                 overridden,
-                in_force,
+                effective,
             })
         })
     }
 
     /// The one in force is last.
     fn settings_of(&self, field: &str) -> Vec<Setting<'a>> {
-        let in_the_file = self.table.and_then(|table| table.get_ref().get(field));
+        let in_file = self.table.and_then(|table| table.get_ref().get(field));
         let overrides = self.overrides.iter().copied();
         let overrides = overrides.filter(|setting| setting.target.field == field);
-        let mut settings = Vec::from_iter(in_the_file.map(Setting::InTheFile));
+        let mut settings = Vec::from_iter(in_file.map(Setting::InFile));
         settings.extend(overrides.map(Setting::Override));
         settings
     }
@@ -136,17 +136,17 @@ impl<'a> Entry<'a> {
 impl Setting<'_> {
     pub(super) fn value(self) -> Value {
         match self {
-            Self::InTheFile(item) => value_of(item),
+            Self::InFile(item) => value_of(item),
             Self::Override(setting) => Value::text(setting.value.as_ref().map_or("", |text| text)),
         }
     }
 }
 
 /// A stale source must not undo a revocation, or turn signatures off.
-fn may_override(field: &str, overridden: Setting<'_>, in_force: Setting<'_>) -> bool {
+fn may_override(field: &str, overridden: Setting<'_>, effective: Setting<'_>) -> bool {
     if KEY_FIELDS.contains(&field) {
-        return key_fingerprints(&overridden.value()) == key_fingerprints(&in_force.value());
+        return key_fingerprints(&overridden.value()) == key_fingerprints(&effective.value());
     }
     let is_false = |setting: Setting<'_>| matches!(setting.value().as_bool(), Ok(false));
-    is_false(overridden) || !is_false(in_force)
+    is_false(overridden) || !is_false(effective)
 }

@@ -5,7 +5,7 @@ use std::{
     path::{MAIN_SEPARATOR, MAIN_SEPARATOR_STR, Path},
 };
 
-use super::limits::{Excess, MOST_FILES, MOST_MIB};
+use super::limits::{LimitError, MAX_FILES, MAX_MIB};
 use crate::redact;
 
 /// Why the settings did not load, or what a reload found wrong.
@@ -24,24 +24,24 @@ impl fmt::Debug for Error {
 }
 
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
-pub(super) enum Fault {
+pub(super) enum ErrorKind {
     #[error("cannot read it: {0}")]
     Unreadable(String),
     #[error(
         "cannot read it: {0}. The loader must list the folder, so the right to enter it is not \
          enough"
     )]
-    MayNotList(String),
-    #[error("it is over {MOST_MIB} MiB: check that it is the right file")]
+    ListingDenied(String),
+    #[error("it is over {MAX_MIB} MiB: check that it is the right file")]
     TooLarge,
     #[error(
-        "the key files are over {MOST_MIB} MiB with this one: check that they are the right files"
+        "the key files are over {MAX_MIB} MiB with this one: check that they are the right files"
     )]
-    TooLargeTogether,
-    #[error("it has over {MOST_FILES} files: check that it is the right folder")]
+    KeyFilesTooLarge,
+    #[error("it has over {MAX_FILES} files: check that it is the right folder")]
     TooManyFiles,
     #[error(transparent)]
-    Excess(Excess),
+    LimitError(LimitError),
     #[error("it is neither UTF-8 nor UTF-16: save it as UTF-8")]
     NotText,
     #[error(
@@ -57,31 +57,31 @@ pub(super) enum Fault {
         "its name must have the form schools.LABEL.FIELD or issuer.FIELD, and nothing more. Names \
          that start so are reserved, so move another program's file out of the folder"
     )]
-    FileName,
+    BadFileName,
     #[error(
         "its name reads like {0}, which is reserved, and these settings can take no such file. It is \
          not used, so any key in it is not in force: move it out of the folder"
     )]
-    HasNoPlace(String),
+    InapplicableFile(String),
     #[error(
         "it is not read under this name: rename it to {0} if it should be in use, or else move it \
          out of the folder"
     )]
     Misspelled(String),
     #[error("it is not read, and {0} is the one in use: move it out of the folder")]
-    BesideTheRightName(String),
+    DuplicateFile(String),
     #[error(
         "it changed during the load, which read the files {0} times: load again once they are \
          written"
     )]
     KeepsChanging(usize),
     #[error("its name must have the form SSO__SCHOOLS__LABEL__FIELD or SSO__ISSUER__FIELD")]
-    VariableName,
+    BadVariableName,
     #[error(
         "it does not reach {meant}, because its name gives the label {read}: a name is read in \
          lower case, and its punctuation is kept. Change the label to {read}"
     )]
-    MissesItsLabel { read: String, meant: String },
+    LabelMismatch { read: String, meant: String },
     #[error("it sets the same field as {0}")]
     SetTwice(String),
     #[error("there are settings for both schools and an issuer: a service has one or the other")]
@@ -90,7 +90,7 @@ pub(super) enum Fault {
         "it is not used, so any key in it is not in force. It can only be merged into a table, such \
          as [schools.east], and the settings file has a [[schools]] list or another value there"
     )]
-    NotATable,
+    SchoolsNotTable,
     #[error("there is no {0}")]
     Missing(&'static str),
     #[error(
@@ -129,25 +129,25 @@ pub(super) enum Fault {
         "the labels {0} and {1} read alike, but are two schools, and neither has the other's \
          settings: spell them the same if they are one school, or else rename one"
     )]
-    LabelsAlike(String, String),
+    SimilarLabels(String, String),
     #[error(
         "the school has required signatures, and now does not mention them, so the next start \
          would accept its unsigned links: write require_signature = true, or require_signature = \
          false to turn them off"
     )]
-    LeftUnsigned,
+    SignatureOmitted,
     /// From our own `Deserialize`, which quotes no key.
     #[error("{0}")]
     Invalid(String),
 }
 
-impl Fault {
-    pub(super) fn at(&self, place: &str) -> Error {
-        Error(format!("{place}: {self}"))
+impl ErrorKind {
+    pub(super) fn at(&self, location: &str) -> Error {
+        Error(format!("{location}: {self}"))
     }
 }
 
-pub(super) fn place_of_file(path: Option<&Path>) -> String {
+pub(super) fn describe_file(path: Option<&Path>) -> String {
     let Some(path) = path else {
         return "the settings".to_owned();
     };
@@ -155,15 +155,15 @@ pub(super) fn place_of_file(path: Option<&Path>) -> String {
     format!("the settings file {}", quote(&name))
 }
 
-pub(super) fn place_of_folder(path: &Path) -> String {
+pub(super) fn describe_folder(path: &Path) -> String {
     format!("the key folder {}", quote_path(path))
 }
 
-pub(super) fn place_of_key_file(name: &str) -> String {
+pub(super) fn describe_key_file(name: &str) -> String {
     format!("the key file {}", quote_name(name))
 }
 
-pub(super) fn place_of_variable(name: &str) -> String {
+pub(super) fn describe_variable(name: &str) -> String {
     format!("the variable {}", quote_name(name))
 }
 
@@ -196,7 +196,7 @@ pub(super) fn quote_name(name: &str) -> String {
 }
 
 /// Such as "a, b and c".
-pub(super) fn listed(items: &[String]) -> String {
+pub(super) fn join_with_and(items: &[String]) -> String {
     match items {
         [] => String::new(),
         [only] => only.clone(),

@@ -10,7 +10,7 @@ use toml::{
 use zeroize::Zeroizing;
 
 use super::{
-    error::{Error, Fault, place_of_file, quote},
+    error::{Error, ErrorKind, describe_file, quote},
     limits,
     overrides::{ISSUER, SCHOOLS},
     problems::Problems,
@@ -24,7 +24,7 @@ use crate::{
 pub(super) type Item<'a> = Spanned<DeValue<'a>>;
 
 pub(super) struct SettingsFile {
-    pub(super) place: String,
+    pub(super) location: String,
     text: Zeroizing<String>,
 }
 
@@ -34,58 +34,58 @@ impl SettingsFile {
         // TOML starts with an ASCII character or a byte-order mark, so two bytes show its encoding.
         let encoding = Encoding::detect(bytes.get(..2).unwrap_or(bytes));
         let Text { text, malformed_at } = Text::decode_as(bytes, encoding);
-        let place = place_of_file(path);
-        let file = Self { place, text };
+        let location = describe_file(path);
+        let file = Self { location, text };
         if let Some(offset) = file.text.find('\0') {
-            return Err(Fault::MixedEncodings.at(&file.line_at(offset)));
+            return Err(ErrorKind::MixedEncodings.at(&file.line_at(offset)));
         }
         if let Some(offset) = malformed_at {
-            return Err(Fault::NotText.at(&file.line_at(offset)));
+            return Err(ErrorKind::NotText.at(&file.line_at(offset)));
         }
         Ok(file)
     }
 
     pub(super) fn parse(&self) -> Result<DeTable<'_>, Error> {
-        if let Some((offset, excess)) = limits::first_excess(&self.text) {
-            return Err(Fault::Excess(excess).at(&self.line_at(offset)));
+        if let Some((offset, limit)) = limits::first_exceeded(&self.text) {
+            return Err(ErrorKind::LimitError(limit).at(&self.line_at(offset)));
         }
         let parsed = DeTable::parse(&self.text).map_err(|error| {
             // Its `Display` quotes the line, but its `message` does not.
             let mut cause = error.message().to_owned();
             let Some(span) = error.span() else {
-                return Fault::Syntax(cause).at(&self.place);
+                return ErrorKind::Syntax(cause).at(&self.location);
             };
             let line = self.text.lines().nth(self.line_number(span.start) - 1);
             if line.is_some_and(|line| !line.is_ascii()) {
                 cause.push_str(". Check the line for curly quotes and no-break spaces");
             }
-            Fault::Syntax(cause).at(&self.line_at(span.start))
+            ErrorKind::Syntax(cause).at(&self.line_at(span.start))
         })?;
         Ok(parsed.into_inner())
     }
 
     /// Finds what is neither a school nor a portal's issuer, and so is not read.
-    pub(super) fn find_strays(&self, tables: &DeTable<'_>, problems: &mut Problems) {
+    pub(super) fn check_top_level(&self, tables: &DeTable<'_>, problems: &mut Problems) {
         for (name, item) in tables {
-            let at_its_line = |fault: Fault| fault.at(&self.line_at(name.span().start));
-            let is_a_set = item.get_ref().is_table() || item.get_ref().is_array();
+            let at_its_line = |kind: ErrorKind| kind.at(&self.line_at(name.span().start));
+            let is_collection = item.get_ref().is_table() || item.get_ref().is_array();
             match name.get_ref().as_ref() {
                 ISSUER if tables.contains_key(SCHOOLS) => {
-                    problems.add(|| at_its_line(Fault::BothTables));
+                    problems.add(|| at_its_line(ErrorKind::BothTables));
                 }
-                SCHOOLS if !is_a_set => {
-                    if let Err(fault) = deserialize::schools(&value_of(item)) {
-                        problems.add(|| at_its_line(Fault::Invalid(fault.to_string())));
+                SCHOOLS if !is_collection => {
+                    if let Err(error) = deserialize::schools(&value_of(item)) {
+                        problems.add(|| at_its_line(ErrorKind::Invalid(error.to_string())));
                     }
                 }
                 ISSUER | SCHOOLS => {}
-                other => problems.add(|| at_its_line(Fault::UnknownTable(quote(other)))),
+                other => problems.add(|| at_its_line(ErrorKind::UnknownTable(quote(other)))),
             }
         }
     }
 
     pub(super) fn line_at(&self, offset: usize) -> String {
-        format!("{}, line {}", self.place, self.line_number(offset))
+        format!("{}, line {}", self.location, self.line_number(offset))
     }
 
     pub(super) fn line_number(&self, offset: usize) -> usize {

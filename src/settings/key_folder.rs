@@ -4,13 +4,13 @@ use std::{ffi::OsStr, path::Path};
 
 use super::{
     entry::{Entries, Name, Setting},
-    error::{Fault, place_of_key_file, quote_name},
-    limits::MOST_FILES,
+    error::{ErrorKind, describe_key_file, quote_name},
+    labels::Labels,
+    limits::MAX_FILES,
     listing, near_miss,
     overrides::{Override, Secret, Target},
     problems::Problems,
-    reading::{self, Contents, KeyFile},
-    spelling::Labels,
+    snapshot::{self, KeyFile, Snapshot},
     text::Text,
 };
 use crate::{
@@ -21,56 +21,60 @@ use crate::{
 
 /// Other programs' files pass, because Docker and Kubernetes put other secrets here too.
 pub(super) fn overrides(
-    files: &Contents,
+    files: &Snapshot,
     labels: &Labels,
     problems: &mut Problems,
 ) -> Vec<Override> {
     let mut overrides = Vec::new();
     for name in files.key_files.keys().chain(&files.other_names) {
-        let place = || place_of_key_file(&name.to_string_lossy());
-        if let Some(fault) = fault_in(&name.to_string_lossy(), files, labels) {
-            problems.add(|| fault.at(&place()));
+        let location = || describe_key_file(&name.to_string_lossy());
+        if let Some(kind) = check_name(&name.to_string_lossy(), files, labels) {
+            problems.add(|| kind.at(&location()));
         } else if let Some(file) = files.key_files.get(name) {
-            overrides.push(Override::new(place(), file.target.clone(), text_of(file)));
+            overrides.push(Override::new(
+                location(),
+                file.target.clone(),
+                text_of(file),
+            ));
         }
     }
     overrides
 }
 
-fn text_of(file: &KeyFile) -> Result<Secret, Fault> {
-    let Text { text, malformed_at } = Text::decode(file.bytes.as_ref().map_err(Fault::clone)?);
+fn text_of(file: &KeyFile) -> Result<Secret, ErrorKind> {
+    let Text { text, malformed_at } = Text::decode(file.bytes.as_ref().map_err(ErrorKind::clone)?);
     // A key's comment lines may be in any encoding.
     if malformed_at.is_some() && SharedKey::from_hex(&*text).is_err() {
-        return Err(Fault::NotText);
+        return Err(ErrorKind::NotText);
     }
     Ok(text)
 }
 
-fn fault_in(name: &str, files: &Contents, labels: &Labels) -> Option<Fault> {
+fn check_name(name: &str, files: &Snapshot, labels: &Labels) -> Option<ErrorKind> {
     // It is being written, and will be renamed.
     if name.starts_with('.') {
         return None;
     }
-    if let Some(target) = labels.meant_by(name)
+    if let Some(target) = labels.intended_target(name)
         && target.file_name() != name
     {
-        let right = target.file_name();
+        let correct_name = target.file_name();
         if labels.check(&target).is_err() {
-            return Some(Fault::HasNoPlace(quote_name(&right)));
+            return Some(ErrorKind::InapplicableFile(quote_name(&correct_name)));
         }
-        if files.key_files.contains_key(OsStr::new(&right)) {
-            return Some(Fault::BesideTheRightName(quote_name(&right)));
+        if files.key_files.contains_key(OsStr::new(&correct_name)) {
+            return Some(ErrorKind::DuplicateFile(quote_name(&correct_name)));
         }
-        return Some(Fault::Misspelled(quote_name(&right)));
+        return Some(ErrorKind::Misspelled(quote_name(&correct_name)));
     }
     if let Some(target) = Target::of_file(name) {
         return labels.check(&target).err();
     }
     let lower_case = name.to_ascii_lowercase();
-    let starts_like_ours = ["schools.", "schools[", "issuer."]
+    let has_reserved_prefix = ["schools.", "schools[", "issuer."]
         .iter()
         .any(|start| lower_case.starts_with(start));
-    starts_like_ours.then_some(Fault::FileName)
+    has_reserved_prefix.then_some(ErrorKind::BadFileName)
 }
 
 /// A file whose name is nearly one of ours may be another program's, or the target of a link that
@@ -81,36 +85,36 @@ pub(super) fn find_near_misses(
     entries: &Entries<'_>,
     problems: &mut Problems,
 ) {
-    for (name, path) in listing::nested_files(folder, MOST_FILES) {
-        let Some(target) = near_miss::of_file(&name, labels) else {
+    for (name, path) in listing::nested_files(folder, MAX_FILES) {
+        let Some(target) = near_miss::intended_by_file(&name, labels) else {
             continue;
         };
-        let Text { text, .. } = Text::decode(&reading::small_file(&path).unwrap_or_default());
+        let Text { text, .. } = Text::decode(&snapshot::read_prefix(&path).unwrap_or_default());
         let entry = entries.get(&Name::of(target.label.as_deref()));
-        let setting = entry.and_then(|entry| entry.in_force(&target.field));
-        let in_force = setting.map(Setting::value);
-        if would_change(&target.field, in_force.as_ref(), text.trim()) {
-            let fault = || Fault::UnreadFile(quote_name(&target.file_name()));
-            problems.add(|| fault().at(&place_of_key_file(&name)));
+        let setting = entry.and_then(|entry| entry.effective(&target.field));
+        let effective = setting.map(Setting::value);
+        if would_change(&target.field, effective.as_ref(), text.trim()) {
+            let kind = || ErrorKind::UnreadFile(quote_name(&target.file_name()));
+            problems.add(|| kind().at(&describe_key_file(&name)));
         }
     }
 }
 
-fn would_change(field: &str, in_force: Option<&Value>, text: &str) -> bool {
+fn would_change(field: &str, effective: Option<&Value>, text: &str) -> bool {
     let default = match field {
         "max_age_secs" => Value::Count(Lifetime::DEFAULT.max_age.as_secs()),
         "clock_skew_secs" => Value::Count(Lifetime::DEFAULT.clock_skew.as_secs()),
         "require_signature" | "signed" => Value::Bool(false),
         _ => Value::List(Vec::new()),
     };
-    let (value, in_force) = (Value::text(text), in_force.unwrap_or(&default));
+    let (value, effective) = (Value::text(text), effective.unwrap_or(&default));
     match default {
-        Value::Count(_) => value.as_count().ok() != in_force.as_count().ok(),
-        Value::Bool(_) => value.as_bool().ok() != in_force.as_bool().ok(),
+        Value::Count(_) => value.as_count().ok() != effective.as_count().ok(),
+        Value::Bool(_) => value.as_bool().ok() != effective.as_bool().ok(),
         _ if KEY_FIELDS.contains(&field) => {
             let keys_in = |value| key_fingerprints(value).unwrap_or_default();
-            !keys_in(&value).is_subset(&keys_in(in_force))
+            !keys_in(&value).is_subset(&keys_in(effective))
         }
-        _ => in_force.as_text().ok() != Some(text),
+        _ => effective.as_text().ok() != Some(text),
     }
 }

@@ -3,36 +3,36 @@
 use toml_parser::{Source, lexer::TokenKind};
 
 /// Of the settings file, and of all key files together. Ten thousand schools take about 2 MiB.
-pub(super) const MOST_MIB: usize = 32;
-pub(super) const MOST_BYTES: usize = MOST_MIB << 20;
+pub(super) const MAX_MIB: usize = 32;
+pub(super) const MAX_BYTES: usize = MAX_MIB << 20;
 /// In the key folder.
-pub(super) const MOST_FILES: usize = 250_000;
+pub(super) const MAX_FILES: usize = 250_000;
 /// Of open brackets, and of the dots in one name. Valid settings need three.
-const DEEPEST: usize = 8;
+const MAX_DEPTH: usize = 8;
 /// A school with every field takes about 45, and the parser needs about 50 bytes for each.
-const MOST_TOKENS: usize = 5_000_000;
+const MAX_TOKENS: usize = 5_000_000;
 /// Tables, lists and their items. Each can need a kilobyte or two.
-const MOST_PARTS: usize = 600_000;
+const MAX_NODES: usize = 600_000;
 
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
-pub(super) enum Excess {
-    #[error("it is nested more than {DEEPEST} deep: look for a bracket that is not closed")]
-    Depth,
+pub(super) enum LimitError {
+    #[error("it is nested more than {MAX_DEPTH} deep: look for a bracket that is not closed")]
+    TooDeep,
     #[error("the file is too long from here on: it has room for 40,000 schools or more")]
-    Length,
+    TooLong,
 }
 
 /// Finds the offset at which `toml` goes past a limit, without building anything.
 ///
 /// The parser's own limits do not do. Those on dots and on tables multiply, and it has none on
 /// length.
-pub(super) fn first_excess(toml: &str) -> Option<(usize, Excess)> {
+pub(super) fn first_exceeded(toml: &str) -> Option<(usize, LimitError)> {
     use TokenKind::{
         Comma, Dot, Equals, LeftCurlyBracket, LeftSquareBracket, Newline, RightCurlyBracket,
         RightSquareBracket,
     };
     let mut awaited_brackets = Vec::new();
-    let (mut dots, mut parts) = (0, 0);
+    let (mut dots, mut nodes) = (0, 0);
     for (tokens, token) in Source::new(toml).lex().enumerate() {
         let kind = token.kind();
         match kind {
@@ -44,13 +44,13 @@ pub(super) fn first_excess(toml: &str) -> Option<(usize, Excess)> {
         }
         awaited_brackets.pop_if(|awaited| *awaited == kind);
         if matches!(kind, LeftCurlyBracket | LeftSquareBracket | Dot | Comma) {
-            parts += 1;
+            nodes += 1;
         }
-        if awaited_brackets.len() > DEEPEST || dots > DEEPEST {
-            return Some((token.span().start(), Excess::Depth));
+        if awaited_brackets.len() > MAX_DEPTH || dots > MAX_DEPTH {
+            return Some((token.span().start(), LimitError::TooDeep));
         }
-        if tokens > MOST_TOKENS || parts > MOST_PARTS {
-            return Some((token.span().start(), Excess::Length));
+        if tokens > MAX_TOKENS || nodes > MAX_NODES {
+            return Some((token.span().start(), LimitError::TooLong));
         }
     }
     None
@@ -65,18 +65,18 @@ mod tests {
     fn forty_thousand_schools_fit_in_the_longest_way_to_write_them() {
         let field = "schools.a.key = 'b' # c\n";
         let school = format!("{}schools.a.extra_keys = ['b', 'c']\n", field.repeat(5));
-        assert_eq!(first_excess(&school.repeat(40_000)), None);
+        assert_eq!(first_exceeded(&school.repeat(40_000)), None);
     }
 
     #[test]
     fn each_item_of_a_list_counts() {
-        let found = first_excess(&",".repeat(700_000));
-        assert_eq!(found, Some((600_000, Excess::Length)));
+        let found = first_exceeded(&",".repeat(700_000));
+        assert_eq!(found, Some((600_000, LimitError::TooLong)));
     }
 
     #[test]
     fn blank_lines_count_too() {
-        let found = first_excess(&"\n".repeat(6_000_000));
-        assert_eq!(found, Some((5_000_001, Excess::Length)));
+        let found = first_exceeded(&"\n".repeat(6_000_000));
+        assert_eq!(found, Some((5_000_001, LimitError::TooLong)));
     }
 }

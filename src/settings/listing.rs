@@ -3,32 +3,31 @@
 use std::{
     collections::{BTreeMap, HashSet, VecDeque},
     ffi::OsString,
-    fs,
-    io::{self, ErrorKind},
+    fs, io,
     path::{Path, PathBuf},
 };
 
-use super::{error::Fault, limits::MOST_FILES};
+use super::{error::ErrorKind, limits::MAX_FILES};
 
 /// In a Kubernetes volume, this links to the current files, and each name links through it. An
 /// update swaps it first, and adds and removes the names' links afterwards.
-pub(super) const GENERATION: &str = "..data";
+pub(super) const DATA_LINK: &str = "..data";
 
 /// Enough for `schools/east/key`.
-const LEVELS: usize = 3;
+const MAX_LEVELS: usize = 3;
 
 /// Each name, with the path to read it from.
-pub(super) fn paths(folder: &Path) -> Result<BTreeMap<OsString, PathBuf>, Fault> {
+pub(super) fn paths(folder: &Path) -> Result<BTreeMap<OsString, PathBuf>, ErrorKind> {
     let mut own_names = names(folder)?;
     let mut paths = BTreeMap::new();
-    let generation = folder.join(GENERATION);
-    if generation.is_dir() {
-        for name in names(&generation)? {
-            paths.insert(name.clone(), generation.join(name));
+    let data_folder = folder.join(DATA_LINK);
+    if data_folder.is_dir() {
+        for name in names(&data_folder)? {
+            paths.insert(name.clone(), data_folder.join(name));
         }
         own_names.retain(|name| {
             let destination = fs::read_link(folder.join(name)).ok();
-            destination != Some(Path::new(GENERATION).join(name))
+            destination != Some(Path::new(DATA_LINK).join(name))
         });
     }
     for name in own_names {
@@ -38,13 +37,13 @@ pub(super) fn paths(folder: &Path) -> Result<BTreeMap<OsString, PathBuf>, Fault>
 }
 
 /// For the settings file, which may lie in the folder. A link to it may have another name.
-pub(super) fn leave_out(file: &Path, paths: &mut BTreeMap<OsString, PathBuf>) {
+pub(super) fn exclude(file: &Path, paths: &mut BTreeMap<OsString, PathBuf>) {
     let Ok(real) = fs::canonicalize(file) else {
         return;
     };
     for name in [file.file_name(), real.file_name()].into_iter().flatten() {
-        let namesake = paths.get(name).and_then(|path| fs::canonicalize(path).ok());
-        if namesake.as_ref() == Some(&real) {
+        let same_name = paths.get(name).and_then(|path| fs::canonicalize(path).ok());
+        if same_name.as_ref() == Some(&real) {
             paths.remove(name);
         }
     }
@@ -55,17 +54,17 @@ pub(super) fn leave_out(file: &Path, paths: &mut BTreeMap<OsString, PathBuf>) {
 ///
 /// Links could multiply the work. So it lists each folder once, and stops once it has seen
 /// `most` names, hidden ones too.
-pub(super) fn nested_files(folder: &Path, most: usize) -> Vec<(String, PathBuf)> {
+pub(super) fn nested_files(folder: &Path, limit: usize) -> Vec<(String, PathBuf)> {
     let (mut found, mut seen, mut listed) = (Vec::new(), 0, HashSet::new());
     let mut waiting = VecDeque::from([(folder.to_owned(), String::new(), 1)]);
     while let Some((folder, prefix, level)) = waiting.pop_front()
-        && seen < most
+        && seen < limit
     {
         if !fs::canonicalize(&folder).is_ok_and(|real| listed.insert(real)) {
             continue;
         }
         let paths = match paths(&folder) {
-            Err(Fault::TooManyFiles) => break,
+            Err(ErrorKind::TooManyFiles) => break,
             listing => listing.unwrap_or_default(),
         };
         seen += paths.len();
@@ -76,7 +75,7 @@ pub(super) fn nested_files(folder: &Path, most: usize) -> Vec<(String, PathBuf)>
             }
             if !path.is_dir() {
                 found.push((format!("{prefix}{name}"), path));
-            } else if level < LEVELS {
+            } else if level < MAX_LEVELS {
                 waiting.push_back((path, format!("{prefix}{name}/"), level + 1));
             }
         }
@@ -84,25 +83,25 @@ pub(super) fn nested_files(folder: &Path, most: usize) -> Vec<(String, PathBuf)>
     found
 }
 
-fn names(folder: &Path) -> Result<Vec<OsString>, Fault> {
-    let entries = fs::read_dir(folder).map_err(|error| cannot_list(&error))?;
-    within_the_limit(entries.map(|entry| Ok(entry?.file_name())))
+fn names(folder: &Path) -> Result<Vec<OsString>, ErrorKind> {
+    let entries = fs::read_dir(folder).map_err(|error| listing_error(&error))?;
+    collect_limited(entries.map(|entry| Ok(entry?.file_name())))
 }
 
-fn within_the_limit<T>(names: impl Iterator<Item = io::Result<T>>) -> Result<Vec<T>, Fault> {
-    let names: io::Result<Vec<_>> = names.take(MOST_FILES + 1).collect();
-    let names = names.map_err(|error| cannot_list(&error))?;
-    if names.len() > MOST_FILES {
-        return Err(Fault::TooManyFiles);
+fn collect_limited<T>(names: impl Iterator<Item = io::Result<T>>) -> Result<Vec<T>, ErrorKind> {
+    let names: io::Result<Vec<_>> = names.take(MAX_FILES + 1).collect();
+    let names = names.map_err(|error| listing_error(&error))?;
+    if names.len() > MAX_FILES {
+        return Err(ErrorKind::TooManyFiles);
     }
     Ok(names)
 }
 
-fn cannot_list(error: &io::Error) -> Fault {
-    if error.kind() == ErrorKind::PermissionDenied {
-        return Fault::MayNotList(error.to_string());
+fn listing_error(error: &io::Error) -> ErrorKind {
+    if error.kind() == io::ErrorKind::PermissionDenied {
+        return ErrorKind::ListingDenied(error.to_string());
     }
-    Fault::Unreadable(error.to_string())
+    ErrorKind::Unreadable(error.to_string())
 }
 
 #[cfg(test)]
@@ -112,9 +111,9 @@ mod tests {
     /// So many real files would take long to make.
     #[test]
     fn a_folder_may_have_250_000_files_and_no_more() {
-        let listing = |count| within_the_limit((0..count).map(|_| Ok(OsString::new())));
+        let listing = |count| collect_limited((0..count).map(|_| Ok(OsString::new())));
         assert!(listing(250_000).is_ok_and(|names| names.len() == 250_000));
-        assert!(matches!(listing(250_001), Err(Fault::TooManyFiles)));
+        assert!(matches!(listing(250_001), Err(ErrorKind::TooManyFiles)));
     }
 
     #[test]
@@ -124,7 +123,7 @@ mod tests {
         for name in [".hidden", "a/b"] {
             fs::write(folder.join(name), "")?;
         }
-        let found = [2, 3].map(|most| nested_files(&folder, most));
+        let found = [2, 3].map(|limit| nested_files(&folder, limit));
         fs::remove_dir_all(&folder)?;
         assert_eq!(found, [vec![], vec![("a/b".into(), folder.join("a/b"))]]);
         Ok(())
@@ -133,7 +132,7 @@ mod tests {
     /// No folder's mode would refuse a test that runs as root.
     #[test]
     fn a_refusal_says_that_the_folder_must_be_listed() {
-        let message = cannot_list(&ErrorKind::PermissionDenied.into()).to_string();
+        let message = listing_error(&io::ErrorKind::PermissionDenied.into()).to_string();
         assert!(message.contains("loader must list"), "{message}");
     }
 }

@@ -42,7 +42,7 @@ struct Shared {
     current: RwLock<Arc<Schools>>,
     /// The client codes that required signatures when they were last served. A reload holds this
     /// lock from before it reads, so an older one never replaces a newer one.
-    signed: Mutex<HashSet<String>>,
+    signed_codes: Mutex<HashSet<String>>,
 }
 
 impl LiveSchools {
@@ -56,12 +56,12 @@ impl LiveSchools {
     /// As for [`Sources::load_schools`].
     pub fn load(sources: Sources) -> Result<Self, Error> {
         let sources = sources.with_absolute_paths()?;
-        let (schools, mut signed) = (sources.load_schools()?, HashSet::new());
-        note_signatures(&schools, &mut signed);
+        let (schools, mut signed_codes) = (sources.load_schools()?, HashSet::new());
+        record_signed_schools(&schools, &mut signed_codes);
         let live = Self(Arc::new(Shared {
             sources,
             current: RwLock::default(),
-            signed: Mutex::new(signed),
+            signed_codes: Mutex::new(signed_codes),
         }));
         live.replace(schools);
         Ok(live)
@@ -94,8 +94,12 @@ impl LiveSchools {
     /// | No school | Every link is case 2. |
     /// | A settings file or a key folder that cannot be read or parsed | **Every link is case 7** until a reload can read them, because any key may have been revoked. |
     pub fn reload(&self) -> Result<(), Error> {
-        let mut signed = self.0.signed.lock().unwrap_or_else(PoisonError::into_inner);
-        let (settings, mut problems) = match self.0.sources.read(&signed) {
+        let mut signed_codes = self
+            .0
+            .signed_codes
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner);
+        let (settings, mut problems) = match self.0.sources.read(&signed_codes) {
             Ok(loaded) => loaded,
             Err(error) => {
                 let mut no_schools = Schools::new();
@@ -105,9 +109,9 @@ impl LiveSchools {
             }
         };
         if settings.issuer.is_some() {
-            problems.add(|| self.0.sources.lacks("school"));
+            problems.add(|| self.0.sources.missing_error("school"));
         }
-        note_signatures(&settings.schools, &mut signed);
+        record_signed_schools(&settings.schools, &mut signed_codes);
         self.replace(settings.schools);
         if problems.is_empty() {
             return Ok(());
@@ -143,17 +147,17 @@ impl LiveSchools {
 
 /// Finds the school in `schools` that has exactly the settings of `school`.
 fn unchanged_in<'a>(schools: &'a Schools, school: &School) -> Option<&'a School> {
-    let namesake = schools.get(school.client_code());
-    namesake.filter(|other| other.has_same_settings(school))
+    let same_name = schools.get(school.client_code());
+    same_name.filter(|other| other.has_same_settings(school))
 }
 
 /// A school that is gone stays in `signed`, as a half-written file may lack it for a moment.
-fn note_signatures(schools: &Schools, signed: &mut HashSet<String>) {
+fn record_signed_schools(schools: &Schools, signed_codes: &mut HashSet<String>) {
     for school in schools {
         if school.requires_signature {
-            signed.insert(school.client_code().to_owned());
+            signed_codes.insert(school.client_code().to_owned());
         } else {
-            signed.remove(school.client_code());
+            signed_codes.remove(school.client_code());
         }
     }
 }

@@ -45,15 +45,15 @@ mod entry;
 mod error;
 mod file;
 mod key_folder;
+mod labels;
 mod limits;
 mod listing;
 mod live;
+mod locator;
 mod near_miss;
-mod origins;
 mod overrides;
 mod problems;
-mod reading;
-mod spelling;
+mod snapshot;
 mod summary;
 mod text;
 mod variables;
@@ -62,11 +62,11 @@ use std::{collections::HashSet, env, ffi::OsString, fmt, path::PathBuf};
 
 use self::{
     build::{Builder, Settings},
-    error::{Fault, place_of_file, quote_path},
+    error::{ErrorKind, describe_file, quote_path},
     file::SettingsFile,
-    origins::Origins,
+    labels::Labels,
+    locator::Locator,
     problems::Problems,
-    spelling::Labels,
     variables::Variables,
 };
 pub use self::{error::Error, live::LiveSchools, summary::Summary};
@@ -134,7 +134,7 @@ impl Sources {
         mut self,
         variables: impl IntoIterator<Item = (OsString, OsString)>,
     ) -> Self {
-        self.variables = Some(Variables::among(variables));
+        self.variables = Some(Variables::from_pairs(variables));
         self
     }
 
@@ -146,7 +146,7 @@ impl Sources {
     pub fn load_schools(&self) -> Result<Schools, Error> {
         let schools = self.load()?.schools;
         if schools.is_empty() {
-            return Err(self.lacks("school"));
+            return Err(self.missing_error("school"));
         }
         Ok(schools)
     }
@@ -157,7 +157,9 @@ impl Sources {
     ///
     /// If a source cannot be read, a setting is wrong, or there is no issuer.
     pub fn load_issuer(&self) -> Result<Issuer, Error> {
-        self.load()?.issuer.ok_or_else(|| self.lacks("issuer"))
+        self.load()?
+            .issuer
+            .ok_or_else(|| self.missing_error("issuer"))
     }
 
     /// Loads whichever of the two the settings hold, and describes it.
@@ -177,34 +179,34 @@ impl Sources {
 
     /// All that is right, and what is wrong with the rest. It fails only if it cannot tell what the
     /// settings say. The schools with a client code in `signed` must mention `require_signature`.
-    fn read(&self, signed: &HashSet<String>) -> Result<(Settings, Problems), Error> {
+    fn read(&self, signed_codes: &HashSet<String>) -> Result<(Settings, Problems), Error> {
         let path = self.file.as_deref();
-        let files = reading::read_until_settled(path, self.key_folder.as_deref())?;
+        let files = snapshot::read_stable(path, self.key_folder.as_deref())?;
         let file = SettingsFile::new(path, &files.settings)?;
         let tables = file.parse()?;
-        let given = self.variables.clone();
-        let variables = given.unwrap_or_else(|| Variables::among(env::vars_os()));
+        let supplied = self.variables.clone();
+        let variables = supplied.unwrap_or_else(|| Variables::from_pairs(env::vars_os()));
 
         let mut problems = Problems::default();
-        file.find_strays(&tables, &mut problems);
+        file.check_top_level(&tables, &mut problems);
         let of_files = files.key_files.values().map(|file| &file.target);
         let labels = Labels::of(&tables, of_files.chain(&variables.targets()));
         let mut overrides = key_folder::overrides(&files, &labels, &mut problems);
         overrides.extend(variables.overrides(&labels, &mut problems));
         let entries = entry::entries(&tables, &overrides);
         if entries.is_empty() {
-            problems.add(|| Fault::Empty.at(&file.place));
+            problems.add(|| ErrorKind::Empty.at(&file.location));
         }
 
         let builder = Builder {
-            origins: &Origins {
+            locator: &Locator {
                 file: &file,
                 has_file: self.file.is_some(),
                 has_key_folder: self.key_folder.is_some(),
-                has_variables: self.variables.is_none() || variables.are_any,
+                has_variables: self.variables.is_none() || variables.saw_any_variable,
             },
             labels: &labels,
-            signed,
+            signed_codes,
             problems: &mut problems,
         };
         let settings = builder.build(&entries);
@@ -218,13 +220,13 @@ impl Sources {
     fn with_absolute_paths(mut self) -> Result<Self, Error> {
         for path in self.file.iter_mut().chain(&mut self.key_folder) {
             *path = std::path::absolute(&path)
-                .map_err(|error| Fault::Unreadable(error.to_string()).at(&quote_path(path)))?;
+                .map_err(|error| ErrorKind::Unreadable(error.to_string()).at(&quote_path(path)))?;
         }
         Ok(self)
     }
 
-    fn lacks(&self, what: &'static str) -> Error {
-        Fault::Missing(what).at(&place_of_file(self.file.as_deref()))
+    fn missing_error(&self, what: &'static str) -> Error {
+        ErrorKind::Missing(what).at(&describe_file(self.file.as_deref()))
     }
 }
 

@@ -2,7 +2,7 @@
 
 use zeroize::Zeroizing;
 
-use super::error::Fault;
+use super::error::ErrorKind;
 use crate::{
     deserialize::{ISSUER_FIELDS, SCHOOL_FIELDS, check_field_name},
     text::encoding::BYTE_ORDER_MARK,
@@ -17,18 +17,18 @@ pub(super) type Secret = Zeroizing<String>;
 
 pub(super) struct Override {
     /// The key file or the variable, as a message names it.
-    pub(super) place: String,
+    pub(super) location: String,
     pub(super) target: Target,
     /// One that cannot be read is a fault of its school alone.
-    pub(super) value: Result<Secret, Fault>,
+    pub(super) value: Result<Secret, ErrorKind>,
 }
 
 impl Override {
     /// Editors and shells add white space to a value, and no field may have any at its ends.
-    pub(super) fn new(place: String, target: Target, text: Result<Secret, Fault>) -> Self {
+    pub(super) fn new(location: String, target: Target, text: Result<Secret, ErrorKind>) -> Self {
         let trim = |text: Secret| text.trim_start_matches(BYTE_ORDER_MARK).trim().to_owned();
         Self {
-            place,
+            location,
             target,
             value: text.map(trim).map(Zeroizing::new),
         }
@@ -76,11 +76,11 @@ impl Target {
         format!("{VARIABLE_PREFIX}{}", self.file_name().replace('.', "__")).to_uppercase()
     }
 
-    pub(super) fn check_field(&self) -> Result<(), Fault> {
+    pub(super) fn check_field(&self) -> Result<(), ErrorKind> {
         let known = match self.label {
             Some(_) => SCHOOL_FIELDS,
             None => ISSUER_FIELDS,
         };
-        check_field_name(&self.field, known).map_err(|fault| Fault::Invalid(fault.to_string()))
+        check_field_name(&self.field, known).map_err(|error| ErrorKind::Invalid(error.to_string()))
     }
 }

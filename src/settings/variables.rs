@@ -8,120 +8,125 @@ use std::{
 use zeroize::Zeroizing;
 
 use super::{
-    error::{Fault, listed, place_of_variable, quote, quote_name},
+    error::{ErrorKind, describe_variable, join_with_and, quote, quote_name},
+    labels::{Labels, normalize},
     near_miss,
     overrides::{ISSUER, Override, SCHOOLS, Target, VARIABLE_PREFIX},
     problems::Problems,
-    spelling::{Labels, letters},
 };
 use crate::{
     SharedKey,
     deserialize::{ISSUER_FIELDS, SCHOOL_FIELDS},
 };
 
-const MOST_NAMED: usize = 8;
+const MAX_REPORTED_NAMES: usize = 8;
 
 /// Sorted, so that the first error is always the same one.
 #[derive(Clone, Default)]
 pub(super) struct Variables {
     /// A value that is not text is `None`.
-    ours: Vec<(String, Option<Zeroizing<String>>)>,
+    recognized: Vec<(String, Option<Zeroizing<String>>)>,
     /// Their values may be another program's secrets, so they are not kept.
-    names_like_ours: BTreeSet<String>,
+    similar_names: BTreeSet<String>,
     /// Whether there was any at all, ours or not.
-    pub(super) are_any: bool,
+    pub(super) saw_any_variable: bool,
 }
 
 impl Variables {
-    pub(super) fn among(all: impl IntoIterator<Item = (OsString, OsString)>) -> Self {
+    pub(super) fn from_pairs(all: impl IntoIterator<Item = (OsString, OsString)>) -> Self {
         let mut kept = Self::default();
         for (name, value) in all {
             let name = name.to_string_lossy().into_owned();
-            kept.are_any = true;
-            if is_meant_for_us(&name, &value) {
-                kept.ours
+            kept.saw_any_variable = true;
+            if is_loader_variable(&name, &value) {
+                kept.recognized
                     .push((name, value.into_string().ok().map(Zeroizing::new)));
-            } else if letters(&name).starts_with("sso") {
-                kept.names_like_ours.insert(name);
+            } else if normalize(&name).starts_with("sso") {
+                kept.similar_names.insert(name);
             }
         }
-        kept.ours.sort_by(|(one, _), (other, _)| one.cmp(other));
+        kept.recognized
+            .sort_by(|(one, _), (other, _)| one.cmp(other));
         kept
     }
 
     pub(super) fn targets(&self) -> Vec<Target> {
-        let names = self.ours.iter().map(|(name, _)| name);
+        let names = self.recognized.iter().map(|(name, _)| name);
         names.filter_map(|name| Target::of_variable(name)).collect()
     }
 
     pub(super) fn overrides(&self, labels: &Labels, problems: &mut Problems) -> Vec<Override> {
         self.find_near_misses(labels, problems);
         let mut overrides = Vec::new();
-        let mut places = HashMap::new();
-        for (name, value) in &self.ours {
-            let place = place_of_variable(name);
+        let mut locations = HashMap::new();
+        for (name, value) in &self.recognized {
+            let location = describe_variable(name);
             let target = match target_of(name, labels) {
                 Ok(target) => target,
-                Err(fault) => {
-                    problems.add(|| fault.at(&place));
+                Err(kind) => {
+                    problems.add(|| kind.at(&location));
                     continue;
                 }
             };
             // Names can differ in letter case alone.
-            let text = match places.insert(target.clone(), place.clone()) {
-                Some(other) => Err(Fault::SetTwice(other)),
-                None => value.clone().ok_or(Fault::NotText),
+            let text = match locations.insert(target.clone(), location.clone()) {
+                Some(other) => Err(ErrorKind::SetTwice(other)),
+                None => value.clone().ok_or(ErrorKind::NotText),
             };
-            overrides.push(Override::new(place, target, text));
+            overrides.push(Override::new(location, target, text));
         }
         overrides
     }
 
     /// It names several at once, as a slip in one name is often in all.
     fn find_near_misses(&self, labels: &Labels, problems: &mut Problems) {
-        let (mut places, mut right_names) = (Vec::new(), Vec::new());
-        for name in &self.names_like_ours {
-            if let Some(target) = near_miss::of_variable(name, labels)
-                && places.len() < MOST_NAMED
+        let (mut locations, mut correct_names) = (Vec::new(), Vec::new());
+        for name in &self.similar_names {
+            if let Some(target) = near_miss::intended_by_variable(name, labels)
+                && locations.len() < MAX_REPORTED_NAMES
             {
-                places.push(place_of_variable(name));
-                right_names.push(quote_name(&target.variable_name()));
+                locations.push(describe_variable(name));
+                correct_names.push(quote_name(&target.variable_name()));
             }
         }
-        if !places.is_empty() {
-            problems.add(|| Fault::UnreadVariables(listed(&right_names)).at(&listed(&places)));
+        if !locations.is_empty() {
+            problems.add(|| {
+                ErrorKind::UnreadVariables(join_with_and(&correct_names))
+                    .at(&join_with_and(&locations))
+            });
         }
     }
 }
 
 /// Other programs use our prefix too, as .NET services do for `Sso__Authority` and `Sso__Issuer`. So
 /// a name must also go on with one of our tables, or end in one of our fields.
-fn is_meant_for_us(name: &str, value: &OsStr) -> bool {
+fn is_loader_variable(name: &str, value: &OsStr) -> bool {
     let name = name.to_lowercase();
     let Some(rest) = name.strip_prefix(VARIABLE_PREFIX) else {
         return false;
     };
     let first = rest.split("__").next().unwrap_or(rest);
-    if near_miss::is_nearly(first, SCHOOLS) || near_miss::is_nearly(first, ISSUER) {
+    if near_miss::is_within_one_typo(first, SCHOOLS) || near_miss::is_within_one_typo(first, ISSUER)
+    {
         return rest != ISSUER;
     }
-    let last = letters(rest.rsplit("__").next().unwrap_or(rest));
+    let last = normalize(rest.rsplit("__").next().unwrap_or(rest));
     if last == "key" {
         return SharedKey::from_hex(value.as_encoded_bytes()).is_ok();
     }
     let mut fields = SCHOOL_FIELDS.iter().chain(ISSUER_FIELDS);
-    fields.any(|field| letters(field) == last)
+    fields.any(|field| normalize(field) == last)
 }
 
-fn target_of(name: &str, labels: &Labels) -> Result<Target, Fault> {
-    let target = Target::of_variable(name).ok_or(Fault::VariableName)?;
+fn target_of(name: &str, labels: &Labels) -> Result<Target, ErrorKind> {
+    let target = Target::of_variable(name).ok_or(ErrorKind::BadVariableName)?;
     // It would otherwise make a second school, which lacks all its other fields.
     if let Some(read) = &target.label
-        && let Some(meant) = labels.like(read)
+        && let Some(meant) = labels.find_similar(read)
         && meant != read
     {
         let (read, meant) = (quote(read), quote(meant));
-        return Err(Fault::MissesItsLabel { read, meant });
+        return Err(ErrorKind::LabelMismatch { read, meant });
     }
     labels.check(&target)?;
     Ok(target)

@@ -15,21 +15,21 @@ use std::{
 use zeroize::Zeroizing;
 
 use super::{
-    error::{Error, Fault, place_of_file, place_of_folder, quote_path},
-    limits::MOST_BYTES,
-    listing::{self, GENERATION},
+    error::{Error, ErrorKind, describe_file, describe_folder, quote_path},
+    limits::MAX_BYTES,
+    listing::{self, DATA_LINK},
     overrides::Target,
 };
 use crate::SharedKey;
 
 /// One rotation disturbs at most four.
-const MOST_READINGS: usize = 10;
+const MAX_SNAPSHOTS: usize = 10;
 
 /// Any file may hold a key, so each copy is wiped.
 type Bytes = Zeroizing<Vec<u8>>;
 
 #[derive(Default)]
-pub(super) struct Contents {
+pub(super) struct Snapshot {
     pub(super) settings: Bytes,
     /// The files that set a field. They are sorted, so the first error is always the same.
     pub(super) key_files: BTreeMap<OsString, KeyFile>,
@@ -37,7 +37,7 @@ pub(super) struct Contents {
     pub(super) other_names: Vec<OsString>,
 }
 
-impl Contents {
+impl Snapshot {
     /// Marks as unreadable each key file that changed, appeared or vanished by the time of `later`.
     /// That stops only the file's own school.
     fn reject_changed_key_files(&mut self, later: &Self) {
@@ -45,7 +45,7 @@ impl Contents {
         for (name, file) in self.key_files.iter().chain(&later.key_files) {
             if self.key_files.get(name) != later.key_files.get(name) {
                 let target = file.target.clone();
-                let bytes = Err(Fault::KeepsChanging(MOST_READINGS));
+                let bytes = Err(ErrorKind::KeepsChanging(MAX_SNAPSHOTS));
                 changed.insert(name.clone(), KeyFile { target, bytes });
             }
         }
@@ -56,44 +56,41 @@ impl Contents {
 #[derive(PartialEq)]
 pub(super) struct KeyFile {
     pub(super) target: Target,
-    pub(super) bytes: Result<Bytes, Fault>,
+    pub(super) bytes: Result<Bytes, ErrorKind>,
 }
 
-pub(super) fn read_until_settled(
-    file: Option<&Path>,
-    folder: Option<&Path>,
-) -> Result<Contents, Error> {
+pub(super) fn read_stable(file: Option<&Path>, folder: Option<&Path>) -> Result<Snapshot, Error> {
     let mut reader = Reader::default();
-    let mut snapshot = || (destinations(file, folder), reader.files(file, folder));
-    let (mut earlier_paths, mut earlier) = snapshot();
-    for count in 2..=MOST_READINGS {
-        let (later_paths, later) = snapshot();
+    let mut take_snapshot = || (resolve_links(file, folder), reader.read_all(file, folder));
+    let (mut earlier_links, mut earlier) = take_snapshot();
+    for count in 2..=MAX_SNAPSHOTS {
+        let (later_links, later) = take_snapshot();
         // The earlier reading is the one to use: the later one shows that no update fell within it.
         match (earlier, &later) {
-            _ if earlier_paths != later_paths => {}
-            (Ok(mut files), Ok(later)) if files.settings == later.settings => {
-                if files.key_files == later.key_files {
-                    return Ok(files);
+            _ if earlier_links != later_links => {}
+            (Ok(mut snapshot), Ok(later)) if snapshot.settings == later.settings => {
+                if snapshot.key_files == later.key_files {
+                    return Ok(snapshot);
                 }
-                if count == MOST_READINGS {
-                    files.reject_changed_key_files(later);
-                    return Ok(files);
+                if count == MAX_SNAPSHOTS {
+                    snapshot.reject_changed_key_files(later);
+                    return Ok(snapshot);
                 }
             }
             (Err(error), Err(later)) if error.0 == later.0 => return Err(error),
             _ => {}
         }
-        (earlier_paths, earlier) = (later_paths, later);
+        (earlier_links, earlier) = (later_links, later);
     }
-    let mut place = place_of_file(file);
+    let mut location = describe_file(file);
     if let Some(folder) = folder {
-        place = format!("{place} or {}", place_of_folder(folder));
+        location = format!("{location} or {}", describe_folder(folder));
     }
-    Err(Fault::KeepsChanging(MOST_READINGS).at(&place))
+    Err(ErrorKind::KeepsChanging(MAX_SNAPSHOTS).at(&location))
 }
 
 /// The start of a file that may be another program's. `None` for a pipe, which might never end.
-pub(super) fn small_file(path: &Path) -> Option<Bytes> {
+pub(super) fn read_prefix(path: &Path) -> Option<Bytes> {
     if !path.is_file() {
         return None;
     }
@@ -104,11 +101,11 @@ pub(super) fn small_file(path: &Path) -> Option<Bytes> {
 }
 
 /// Where the paths lead now. This shows two updates even if one undid the other.
-fn destinations(file: Option<&Path>, folder: Option<&Path>) -> [Option<PathBuf>; 3] {
+fn resolve_links(file: Option<&Path>, folder: Option<&Path>) -> [Option<PathBuf>; 3] {
     [
         file.and_then(|file| fs::canonicalize(file).ok()),
         folder.and_then(|folder| fs::canonicalize(folder).ok()),
-        folder.and_then(|folder| fs::read_link(folder.join(GENERATION)).ok()),
+        folder.and_then(|folder| fs::read_link(folder.join(DATA_LINK)).ok()),
     ]
 }
 
@@ -119,61 +116,66 @@ struct Reader {
 }
 
 impl Reader {
-    fn files(&mut self, file: Option<&Path>, folder: Option<&Path>) -> Result<Contents, Error> {
-        let mut files = Contents::default();
+    fn read_all(&mut self, file: Option<&Path>, folder: Option<&Path>) -> Result<Snapshot, Error> {
+        let mut snapshot = Snapshot::default();
         if let Some(file) = file {
             let whole_path = || format!("the settings file {}", quote_path(file));
-            let settings = self.read(file, &mut { MOST_BYTES }, Fault::TooLarge);
-            files.settings = settings.map_err(|fault| fault.at(&whole_path()))?;
+            let settings = self.read_within(file, &mut { MAX_BYTES }, ErrorKind::TooLarge);
+            snapshot.settings = settings.map_err(|kind| kind.at(&whole_path()))?;
         }
         let Some(folder) = folder else {
-            return Ok(files);
+            return Ok(snapshot);
         };
         let paths = listing::paths(folder);
-        let mut paths = paths.map_err(|fault| fault.at(&place_of_folder(folder)))?;
+        let mut paths = paths.map_err(|kind| kind.at(&describe_folder(folder)))?;
         if let Some(file) = file {
-            listing::leave_out(file, &mut paths);
+            listing::exclude(file, &mut paths);
         }
-        let mut room = MOST_BYTES;
+        let mut budget = MAX_BYTES;
         for (name, path) in paths {
             match Target::of_file(&name.to_string_lossy()) {
                 Some(target) if target.check_field().is_ok() => {
-                    let bytes = self.read(&path, &mut room, Fault::TooLargeTogether);
-                    files.key_files.insert(name, KeyFile { target, bytes });
+                    let bytes = self.read_within(&path, &mut budget, ErrorKind::KeyFilesTooLarge);
+                    snapshot.key_files.insert(name, KeyFile { target, bytes });
                 }
-                _ => files.other_names.push(name),
+                _ => snapshot.other_names.push(name),
             }
         }
-        Ok(files)
+        Ok(snapshot)
     }
 
     /// It takes what it reads off `room`. A file that is too large is not read, and takes none.
-    fn read(&mut self, path: &Path, room: &mut usize, too_large: Fault) -> Result<Bytes, Fault> {
+    fn read_within(
+        &mut self,
+        path: &Path,
+        budget: &mut usize,
+        too_large: ErrorKind,
+    ) -> Result<Bytes, ErrorKind> {
         let bytes = match self.pipes.get(path) {
             Some(bytes) => Ok(Some(bytes.clone())),
-            None => self.read_anew(path, *room),
+            None => self.read_uncached(path, *budget),
         };
-        let Some(bytes) = bytes.map_err(|error| Fault::Unreadable(error.to_string()))? else {
+        let Some(bytes) = bytes.map_err(|error| ErrorKind::Unreadable(error.to_string()))? else {
             return Err(too_large);
         };
-        let left = room.checked_sub(bytes.len());
-        *room = left.unwrap_or(0);
+        let left = budget.checked_sub(bytes.len());
+        *budget = left.unwrap_or(0);
         left.map(|_| bytes).ok_or(too_large)
     }
 
     /// `None` if it is known to be over `most` bytes. Otherwise it stops one byte past that.
-    fn read_anew(&mut self, path: &Path, most: usize) -> io::Result<Option<Bytes>> {
+    fn read_uncached(&mut self, path: &Path, limit: usize) -> io::Result<Option<Bytes>> {
         let mut file = File::open(path)?;
-        let about = file.metadata()?;
-        let len = usize::try_from(about.len()).unwrap_or(usize::MAX);
-        if len > most {
+        let metadata = file.metadata()?;
+        let len = usize::try_from(metadata.len()).unwrap_or(usize::MAX);
+        if len > limit {
             return Ok(None);
         }
         // On macOS, each opening of /dev/stdin goes on from where the last one stopped.
-        let can_be_read_again = about.is_file() && file.rewind().is_ok();
+        let can_be_read_again = metadata.is_file() && file.rewind().is_ok();
         // Growing would leave an unwiped copy on the heap.
         let mut bytes = Zeroizing::new(Vec::with_capacity(len));
-        file.take(most as u64 + 1).read_to_end(&mut bytes)?;
+        file.take(limit as u64 + 1).read_to_end(&mut bytes)?;
         if !can_be_read_again {
             self.pipes.insert(path.to_owned(), bytes.clone());
         }

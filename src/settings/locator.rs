@@ -1,0 +1,106 @@
+//! Says where a value was set, and where one that is missing was looked for.
+
+use super::{
+    entry::{Conflict, Entry, Name, Setting},
+    error::{Error, ErrorKind, describe_key_file, describe_variable, join_with_and},
+    file::SettingsFile,
+    overrides::Target,
+};
+use crate::deserialize::ValueError;
+
+/// The sources of one load.
+pub(super) struct Locator<'a> {
+    pub(super) file: &'a SettingsFile,
+    pub(super) has_file: bool,
+    pub(super) has_key_folder: bool,
+    pub(super) has_variables: bool,
+}
+
+impl Locator<'_> {
+    pub(super) fn value_error(&self, entry: &Entry<'_>, error: ValueError) -> Error {
+        let field = error.field();
+        let message = error
+            .in_entry(&entry.name.describe(), &entry.value())
+            .to_string();
+        let (message, location) = match field.map(|field| (field, entry.effective(field))) {
+            Some((_, Some(setting))) => (message, self.locate_setting(entry, setting)),
+            Some(("key", None)) => {
+                let searched = self.searched_key_locations(entry);
+                let message = format!("{message}. The key was looked for only in {searched}");
+                (message, self.locate_entry(entry))
+            }
+            Some(_) if self.has_file && entry.table.is_none() => {
+                let others = self.locate_entry(entry);
+                let message = format!("{message}. Add its table here, or else remove {others}");
+                (message, self.file.location.clone())
+            }
+            Some(_) => (message, self.locate_entry(entry)),
+            None => (message, self.locate_table(entry).unwrap_or_default()),
+        };
+        ErrorKind::Invalid(message).at(&location)
+    }
+
+    pub(super) fn conflict_error(&self, entry: &Entry<'_>, conflict: &Conflict<'_>) -> Error {
+        let other = self.locate_setting(entry, conflict.effective);
+        let kind = match conflict.field {
+            "require_signature" => ErrorKind::SignatureConflict(other),
+            field => ErrorKind::KeyConflict { field, other },
+        };
+        kind.at(&self.locate_setting(entry, conflict.overridden))
+    }
+
+    pub(super) fn entry_error(&self, entry: &Entry<'_>, kind: &ErrorKind) -> Error {
+        kind.at(&self.locate_entry(entry))
+    }
+
+    fn locate_setting(&self, entry: &Entry<'_>, setting: Setting<'_>) -> String {
+        let start = match setting {
+            Setting::InFile(item) => item.span().start,
+            Setting::Override(setting) => return setting.location.clone(),
+        };
+        let location = self.file.line_at(start);
+        let table = entry.table.map_or(start, |table| table.span().start);
+        match self.file.line_number(table) {
+            line if line == self.file.line_number(start) => location,
+            line => format!("{location}, in the table at line {line}"),
+        }
+    }
+
+    /// Each place that sets some part of the entry.
+    fn locate_entry(&self, entry: &Entry<'_>) -> String {
+        let mut locations = Vec::from_iter(self.locate_table(entry));
+        locations.extend(
+            entry
+                .overrides
+                .iter()
+                .map(|setting| setting.location.clone()),
+        );
+        join_with_and(&locations)
+    }
+
+    fn locate_table(&self, entry: &Entry<'_>) -> Option<String> {
+        Some(self.file.line_at(entry.table?.span().start))
+    }
+
+    /// Those that could have set it. Not every label can be part of every kind of name.
+    fn searched_key_locations(&self, entry: &Entry<'_>) -> String {
+        let mut locations = Vec::new();
+        if self.has_file {
+            locations.push("the settings file".to_owned());
+        }
+        let target = match entry.name {
+            Name::Issuer => Target::new(None, "key"),
+            Name::Label(label) => Target::new(Some(label), "key"),
+            Name::Position(_) => return join_with_and(&locations),
+        };
+        let (file, variable) = (target.file_name(), target.variable_name());
+        let is_file_name = Target::of_file(&file).is_some() && !file.contains('/');
+        if self.has_key_folder && is_file_name {
+            locations.push(describe_key_file(&file));
+        }
+        if self.has_variables && Target::of_variable(&variable) == Some(target) {
+            locations.push(describe_variable(&variable));
+        }
+        join_with_and(&locations)
+    }
+}
