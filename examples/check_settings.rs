@@ -1,11 +1,11 @@
-//! Loads the settings as a service would, and prints what it got. Run it before a deploy.
+//! Loads the settings as a service would, and prints a summary. Run it before a deploy.
 //!
 //! ```text
 //! cargo run --features settings,signed --example check_settings -- [SETTINGS_FILE [KEY_FOLDER]]
 //! ```
 //!
-//! Leave `signed` out if your service lacks it. Exits with 0 if they load, 1 if they do not, and 2
-//! if it was called wrongly.
+//! Enable the feature `signed` only if your service has it. The exit status is 0 if the settings
+//! load, 1 if they do not, and 2 if the arguments are wrong.
 
 use std::{
     env,
@@ -28,7 +28,8 @@ fn main() -> ExitCode {
     ExitCode::from(status)
 }
 
-/// An error comes with the exit status.
+/// Checks the settings, and writes their summary to `output`. An error holds the exit status and
+/// the message.
 pub(crate) fn run(
     arguments: &[OsString],
     variables: impl IntoIterator<Item = (OsString, OsString)>,

@@ -1,14 +1,17 @@
-//! The fields of one school or issuer, and what can be wrong with them.
+//! Looks up the fields of one school or issuer, and defines the errors for their values.
 
 use super::value::{Value, WrongType};
 use crate::text::{quotes::has_quotes, template::is_template};
 use crate::{KeyError, LandingUrlError, PayloadError, SchoolConflict, redact};
 
+/// The fields whose values are keys.
 pub(crate) const KEY_FIELDS: &[&str] = &["key", "extra_keys"];
 
+/// The names and values in the table of one school or issuer.
 pub(super) struct Fields<'a>(&'a [(Value, Value)]);
 
 impl<'a> Fields<'a> {
+    /// Checks that `table` is a table, and that all of its field names are in `known`.
     pub(super) fn new(table: &'a Value, known: &'static [&str]) -> Result<Self, ValueError> {
         let fields = table.as_table()?;
         for (name, _) in fields {
@@ -18,7 +21,7 @@ impl<'a> Fields<'a> {
         Ok(Self(fields))
     }
 
-    /// Every value that is given for `name`. There should be one at most.
+    /// Returns every value for `name`. Some formats, such as JSON, allow a name to be repeated.
     fn all(&self, name: &str) -> impl Iterator<Item = &Value> {
         self.0
             .iter()
@@ -26,6 +29,10 @@ impl<'a> Fields<'a> {
             .map(|(_, value)| value)
     }
 
+    /// Converts the field `name`, or returns `None` if it is absent.
+    ///
+    /// Refuses a repeated field, and text that still has the quotes, comment or template that a
+    /// shell, a `.env` parser or a deployment tool should have removed.
     pub(super) fn optional<T>(
         &self,
         name: &'static str,
@@ -37,7 +44,7 @@ impl<'a> Fields<'a> {
         };
         let converted = match value.as_text() {
             _ if values.next().is_some() => Err(ValueError::RepeatedField),
-            // A key may be pasted with its quotes and comments, and its own errors name the rest.
+            // The key parser accepts quotes and comments, and has its own errors for other text.
             _ if KEY_FIELDS.contains(&name) => convert(value),
             Ok(text) if has_quotes(text) => Err(ValueError::Quotes),
             Ok(text) if has_comment(text) => Err(ValueError::Comment),
@@ -47,6 +54,7 @@ impl<'a> Fields<'a> {
         converted.map(Some).map_err(|error| error.in_field(name))
     }
 
+    /// Like [`optional`](Self::optional), but an absent field is an error.
     pub(super) fn required<T>(
         &self,
         name: &'static str,
@@ -57,7 +65,8 @@ impl<'a> Fields<'a> {
     }
 }
 
-/// Its mark starts a word. But `#2` is a number, and `#{` starts a placeholder.
+/// Whether a word in `text` starts with `#`, `;` or `//`. `#2` does not count because it is a
+/// number, and `#{` does not because it starts a template.
 fn has_comment(text: &str) -> bool {
     text.split_whitespace()
         .any(|word| match word.strip_prefix('#') {
@@ -73,16 +82,18 @@ pub(crate) fn check_field_name(name: &str, known: &'static [&str]) -> Result<(),
     Err(ValueError::UnknownField(quotable(name).to_owned(), known))
 }
 
-/// `text`, or a notice in its place if it is long or could be a key.
+/// Returns `text`, or a notice instead if it is long or could be a key.
 pub(super) fn quotable(text: &str) -> &str {
     redact::notice_for(text).unwrap_or(text)
 }
 
-/// What is wrong with a setting. No variant holds a value from the file.
+/// Why a value cannot be used. No variant holds text that could be a key.
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum ValueError {
+    /// An error with its context in front, such as `school "east"` or `item 2`.
     #[error("{0}: {1}")]
     At(String, Box<ValueError>),
+    /// An error in the named field.
     #[error("{0}: {1}")]
     InField(&'static str, Box<ValueError>),
     #[error("this field is missing")]
@@ -100,18 +111,18 @@ pub(crate) enum ValueError {
          links: use the school's real key, or make one with new_key"
     )]
     PlaceholderKey,
-    #[error("it may be {0} at most, and the unit is seconds: lower it, or set it in code")]
+    #[error("it may be {0} at most, and the unit is seconds: lower it, or set it in Rust code")]
     TooManySeconds(u64),
     #[error(
-        "0 does not stop a school, as a link that is dated ahead still works: give 1 or more. To \
-         stop a school, replace its key or remove the school"
+        "it must be 1 or more. 0 would not stop the school, because a future-dated link would \
+         still work. To stop a school, replace its key or remove the school"
     )]
     ZeroMaxAge,
-    #[error("it has quotes round it, which are read as part of the value: remove them")]
+    #[error("it has quotes around it, which are read as part of the value: remove them")]
     Quotes,
-    #[error("it seems to have a comment, which is read as part of the value: remove that")]
+    #[error("it seems to have a comment, which is read as part of the value: remove it")]
     Comment,
-    #[error("it looks like a template that was not filled in: put the value itself there")]
+    #[error("it looks like a template that was not filled in: replace it with the real value")]
     Template,
     #[error(transparent)]
     Type(#[from] WrongType),
@@ -126,11 +137,13 @@ pub(crate) enum ValueError {
 }
 
 impl ValueError {
-    pub(super) fn at(self, place: impl Into<String>) -> Self {
-        Self::At(place.into(), Box::new(self))
+    /// Puts `context` in front of the message.
+    pub(super) fn at(self, context: impl Into<String>) -> Self {
+        Self::At(context.into(), Box::new(self))
     }
 
-    /// Starts it with `name`, and with the client code of that school or issuer if it has one.
+    /// Puts the `name` of a school or issuer in front of the message, with the client code from its
+    /// table `entry` if there is one.
     pub(crate) fn in_entry(self, name: &str, entry: &Value) -> Self {
         let fields = Fields(entry.as_table().unwrap_or_default());
         let mut client_codes = fields.all("client_code");
@@ -144,7 +157,7 @@ impl ValueError {
         Self::InField(name, Box::new(self))
     }
 
-    /// The known field that is wrong or missing, if it is one.
+    /// Returns the name of the field that is wrong or missing, if the error is about a known field.
     #[cfg(feature = "settings")]
     pub(crate) fn field(&self) -> Option<&'static str> {
         match self {

@@ -1,7 +1,9 @@
-//! Schools, issuers and keys from a configuration file. The field names are a stored format.
+//! Deserializes schools, issuers and keys. The field names are a stored format, and must not
+//! change.
 //!
 //! Everything is built through the public constructors, so a file can do nothing that code cannot.
-//! Some values that code may give are refused here, because in a file they are slips.
+//! Some values that code may pass, such as a placeholder key, are refused here, because in a file
+//! they are almost always mistakes.
 
 mod fields;
 mod value;
@@ -26,12 +28,13 @@ pub(crate) const SCHOOL_FIELDS: &[&str] = &[
 ];
 pub(crate) const ISSUER_FIELDS: &[&str] = &["client_code", "key", "landing_url", "signed"];
 
+/// The largest `clock_skew_secs` that a file may set. A larger number is probably in milliseconds.
 const MAX_CLOCK_SKEW_SECS: u64 = 15 * 60;
 
-/// From a string, as by [`SharedKey::from_hex`], unless it is a
-/// [placeholder](crate::guide::configuration#what-stops-a-load). Needs the feature `serde`.
+/// Reads a string with [`SharedKey::from_hex`], and refuses a
+/// [placeholder key](crate::guide::configuration#what-stops-a-load). Needs the feature `serde`.
 ///
-/// There is no way back, so that a key cannot slip into a response:
+/// `Serialize` is not implemented, so that a key cannot end up in a response by accident:
 ///
 /// ```compile_fail,E0277
 /// serde_json::to_string(&bankmobile_sso::SharedKey::from_bytes([7; 16]));
@@ -42,9 +45,9 @@ impl<'de> Deserialize<'de> for SharedKey {
     }
 }
 
-/// From [a table of fields](crate::guide::configuration). Needs the feature `serde`.
+/// Reads [a table of fields](crate::guide::configuration). Needs the feature `serde`.
 ///
-/// Load several as [`Schools`], which also checks them against each other.
+/// To load several schools, deserialize [`Schools`], which also checks them against each other.
 impl<'de> Deserialize<'de> for School {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let value = Value::deserialize(deserializer)?;
@@ -52,25 +55,28 @@ impl<'de> Deserialize<'de> for School {
     }
 }
 
-/// From [a table or a list of schools](crate::guide::configuration), checked as by
-/// [`Schools::try_from_iter`]. Needs the feature `serde`.
+/// Reads [a table or a list of schools](crate::guide::configuration), and checks them as
+/// [`Schools::try_from_iter`] does. Needs the feature `serde`.
 ///
-/// Our own errors quote no key, and nor do those of the module `settings`. Another crate's
-/// may:
+/// This crate's errors never quote a key, here or in the module `settings`. Other crates' errors
+/// can:
 ///
-/// - The error of `toml::from_str` holds the whole file. After a slip on any line, its `Debug` shows
-///   every key, and `unwrap` or a `main` that returns the error prints that. Log only its `message`.
-/// - In `Display` too, `toml`, `config` and `figment` quote the line that is wrong.
-/// - serde quotes an unknown field of your own struct, and under `flatten` an unquoted `0x…` key.
-/// - `clap` prints a key that fails to parse, and its `--help` prints one from the environment
-///   unless you set `hide_env_values`.
+/// - The error of `toml::from_str` holds the whole file. After a mistake on any line, its `Debug`
+///   output shows every key, and `unwrap` or a `main` that returns the error prints that output.
+///   Log only the error's `message`.
+/// - The errors of `toml`, `config` and `figment` quote the wrong line in their `Display` output
+///   too.
+/// - serde quotes an unknown field of your own struct. With `flatten`, it also quotes a key that is
+///   written as `0x…` without quotes.
+/// - `clap` prints a key that fails to parse. Its `--help` prints a key from the environment unless
+///   you set `hide_env_values`.
 impl<'de> Deserialize<'de> for Schools {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         schools(&Value::deserialize(deserializer)?).map_err(Error::custom)
     }
 }
 
-/// From [a table of fields](crate::guide::configuration). Needs the feature `serde`.
+/// Reads [a table of fields](crate::guide::configuration). Needs the feature `serde`.
 impl<'de> Deserialize<'de> for Issuer {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let value = Value::deserialize(deserializer)?;
@@ -78,7 +84,8 @@ impl<'de> Deserialize<'de> for Issuer {
     }
 }
 
-/// An error calls a school by its position in a list, or by its name in a table.
+/// Builds a set from a list or a table of schools. An error identifies a school by its position in
+/// the list, or by its label in the table.
 pub(crate) fn schools(value: &Value) -> Result<Schools, ValueError> {
     let (mut labels, mut schools) = (Vec::new(), Vec::new());
     let mut add = |label: String, value| {
@@ -112,6 +119,7 @@ pub(crate) fn schools(value: &Value) -> Result<Schools, ValueError> {
     Ok(Schools::try_from_named(schools, label)?)
 }
 
+/// Parses a key, and refuses a placeholder that anyone could guess.
 fn key(value: &Value) -> Result<SharedKey, ValueError> {
     let key = SharedKey::from_hex(value.as_text()?)?;
     if key.is_a_placeholder() {
@@ -120,8 +128,9 @@ fn key(value: &Value) -> Result<SharedKey, ValueError> {
     Ok(key)
 }
 
+/// Parses a list of keys, a single key, or a blank string, which means no keys.
 fn extra_keys(value: &Value) -> Result<Vec<SharedKey>, ValueError> {
-    // A variable that is unset often arrives blank.
+    // Deployment tools often pass an unset variable as a blank string.
     if value.as_text().is_ok_and(|text| text.trim().is_empty()) {
         return Ok(Vec::new());
     }
@@ -149,6 +158,7 @@ fn max_age(value: &Value) -> Result<Duration, ValueError> {
     Ok(max_age)
 }
 
+/// Parses a whole number of seconds, up to `max`.
 fn seconds(value: &Value, max: u64) -> Result<Duration, ValueError> {
     let seconds = value.as_count()?;
     if seconds > max {
@@ -157,7 +167,8 @@ fn seconds(value: &Value, max: u64) -> Result<Duration, ValueError> {
     Ok(Duration::from_secs(seconds))
 }
 
-/// A setting that needs the feature `signed` is refused without it, never ignored.
+/// Parses `require_signature` or `signed`. Without the feature `signed`, `true` is an error,
+/// because ignoring it would leave signatures off without warning.
 fn signature_flag(value: &Value) -> Result<bool, ValueError> {
     let is_on = value.as_bool()?;
     if is_on && !cfg!(feature = "signed") {
@@ -166,6 +177,7 @@ fn signature_flag(value: &Value) -> Result<bool, ValueError> {
     Ok(is_on)
 }
 
+/// Builds a school from its table of fields.
 pub(crate) fn school(value: &Value) -> Result<School, ValueError> {
     let fields = Fields::new(value, SCHOOL_FIELDS)?;
     let key = fields.required("key", key)?;
@@ -188,6 +200,7 @@ pub(crate) fn school(value: &Value) -> Result<School, ValueError> {
     }
 }
 
+/// Builds an issuer from its table of fields.
 pub(crate) fn issuer(value: &Value) -> Result<Issuer, ValueError> {
     let fields = Fields::new(value, ISSUER_FIELDS)?;
     let key = fields.required("key", key)?;

@@ -1,7 +1,7 @@
-//! A value of any type, as a configuration file gives it.
+//! An untyped value from a configuration file.
 //!
-//! serde's own type errors quote the value, which may be a key. So everything is taken in here
-//! without complaint, and the type is checked afterwards.
+//! serde's own type errors quote the value, which may be a key. So deserializing a [`Value`]
+//! accepts every type, and the type is checked afterwards, with errors that quote nothing.
 
 use std::fmt;
 
@@ -11,19 +11,24 @@ use serde::de::{
 };
 use zeroize::Zeroizing;
 
+/// A value of any type. Text may be a key, so it is wiped on drop.
 pub(crate) enum Value {
     Bool(bool),
+    /// A whole number from 0 up.
     Count(u64),
     Text(Zeroizing<String>),
     List(Vec<Value>),
+    /// Names and values in their original order. Repeated names are kept, so that they can be
+    /// refused.
     Table(Vec<(Value, Value)>),
-    /// A number that no setting takes, as an error calls it.
+    /// A number that no field accepts. Holds a description for errors, such as "a floating-point
+    /// number".
     OtherNumber(&'static str),
-    /// Anything else that no setting takes, as an error calls it.
+    /// Any other value that no field accepts. Holds a description for errors, such as "null".
     Other(&'static str),
 }
 
-/// A value that is not of the type wanted. It holds only the names of the two types.
+/// The error for a value of the wrong type. It names the two types, and never holds the value.
 #[derive(Debug, thiserror::Error)]
 #[error("expected {expected}, found {found}{advice}")]
 pub(crate) struct WrongType {
@@ -40,7 +45,8 @@ impl Value {
         Self::Text(Zeroizing::new(text.to_owned()))
     }
 
-    /// The word as a string counts too, because the environment has only strings.
+    /// Reads a boolean. The strings "true" and "false" are accepted in any letter case, because
+    /// environment variables are always strings.
     pub(crate) fn as_bool(&self) -> Result<bool, WrongType> {
         const EXPECTED: &str = "true or false";
         match self {
@@ -54,7 +60,8 @@ impl Value {
         }
     }
 
-    /// A string of decimal digits counts too, for the same reason.
+    /// Reads a whole number. A string of decimal digits is accepted, because environment variables
+    /// are always strings.
     pub(crate) fn as_count(&self) -> Result<u64, WrongType> {
         const EXPECTED: &str = "a whole number from 0 up";
         let text = match self {
@@ -71,7 +78,8 @@ impl Value {
             .map_err(|_| Self::OUT_OF_RANGE.wrong_type(EXPECTED))
     }
 
-    /// A number never counts, because its leading zeros are already lost.
+    /// Reads a string. A number is refused, because parsing it has already dropped any leading
+    /// zeros.
     pub(crate) fn as_text(&self) -> Result<&str, WrongType> {
         match self {
             Self::Text(text) => Ok(text),
@@ -90,6 +98,7 @@ impl Value {
         }
     }
 
+    /// Returns the error that says this value is not of the `expected` type.
     pub(super) fn wrong_type(&self, expected: &'static str) -> WrongType {
         let found = match self {
             Self::Bool(_) => "true or false",
@@ -118,6 +127,7 @@ impl<'de> Deserialize<'de> for Value {
     }
 }
 
+/// A visitor that accepts every type, so that serde never builds an error that quotes the value.
 struct AnyValue;
 
 impl<'de> Visitor<'de> for AnyValue {
@@ -189,7 +199,7 @@ impl<'de> Visitor<'de> for AnyValue {
         fields.collect::<Result<_, _>>().map(Value::Table)
     }
 
-    /// YAML's `!tag value`.
+    /// Discards a tagged value, such as `!tag value` in YAML.
     fn visit_enum<A: EnumAccess<'de>>(self, tagged: A) -> Result<Value, A::Error> {
         tagged
             .variant::<IgnoredAny>()?

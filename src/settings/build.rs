@@ -1,4 +1,5 @@
-//! Builds each school by itself, so that a slip in one touches no other.
+//! Builds the schools or the issuer from their entries. Each school is built separately, so that a
+//! mistake in one does not affect the others.
 
 use std::{
     cell::LazyCell,
@@ -18,17 +19,19 @@ use crate::{
     verifier::conflict::clashes,
 };
 
-/// What is right in the settings. They have schools or an issuer, never both.
+/// The valid part of the settings: schools or an issuer, never both.
 #[derive(Default)]
 pub(super) struct Settings {
     pub(super) schools: Schools,
     pub(super) issuer: Option<Issuer>,
 }
 
+/// Converts entries into [`Settings`], and records each invalid entry in `problems`.
 pub(super) struct Builder<'a> {
     pub(super) locator: &'a Locator<'a>,
     pub(super) labels: &'a Labels,
-    /// The client codes of the schools that must mention `require_signature`.
+    /// The client codes of the schools that required signatures when they were last served. These
+    /// schools must set `require_signature` explicitly. Empty on a first load.
     pub(super) signed_codes: &'a HashSet<String>,
     pub(super) problems: &'a mut Problems,
 }
@@ -43,12 +46,14 @@ impl Builder<'_> {
         settings
     }
 
+    /// Builds every school that is valid and shares no client code or key with another school.
     fn schools(&mut self, entries: &Entries<'_>) -> Schools {
         let locator = self.locator;
         let mut valid = Vec::new();
         let labels_by_code = LazyCell::new(|| labels_by_client_code(entries));
         for entry in entries.values() {
-            // Calling such an entry "out of service" would suggest that a school had been stopped.
+            // An entry under a wrong label is reported as unused. Calling it "out of service" would
+            // suggest that a real school had been stopped.
             if let Some(written) = entry.name.label()
                 && entry.effective("client_code").is_none()
                 && let Some(kind) = self.unused_label(entry, written, &labels_by_code)
@@ -59,6 +64,7 @@ impl Builder<'_> {
             }
         }
 
+        // Leave out both schools of a clash, because either could be the wrong one.
         let mut clashing = BTreeMap::new();
         for clash in clashes(valid.iter().map(|(entry, school)| (*entry, school))) {
             for (entry, _) in clash.between {
@@ -76,8 +82,9 @@ impl Builder<'_> {
         Schools::of_distinct(valid.into_iter().map(|(_, school)| school))
     }
 
-    /// Says why an entry with no client code is unused. Returns `None` for the table of a school that
-    /// only lacks that field.
+    /// Explains why an entry with no client code is unused: its label (`written`) is really the
+    /// client code of another school, or the settings file has no table for it. Returns `None` if
+    /// neither is so, which means that a real school lacks its `client_code`.
     fn unused_label(
         &self,
         entry: &Entry<'_>,
@@ -94,6 +101,7 @@ impl Builder<'_> {
         })
     }
 
+    /// Builds one school, or records why it cannot be served and returns `None`.
     fn school(&mut self, entry: &Entry<'_>) -> Option<School> {
         let locator = self.locator;
         let label = entry.name.label();
@@ -114,6 +122,8 @@ impl Builder<'_> {
         Some(school)
     }
 
+    /// Merges the sources of `entry`, and passes the result to `convert`. Records a problem and
+    /// returns `None` if an override is unreadable, two sources conflict, or a value is invalid.
     fn convert<T>(&mut self, entry: &Entry<'_>, convert: Converter<T>) -> Option<T> {
         let locator = self.locator;
         for setting in &entry.overrides {
@@ -133,6 +143,7 @@ impl Builder<'_> {
         None
     }
 
+    /// Records that `entry` is invalid. `error` is called only if the problem will be shown.
     fn reject(&mut self, entry: &Entry<'_>, error: impl FnOnce() -> Error) {
         match entry.name {
             Name::Issuer => self.problems.add(error),
@@ -141,9 +152,10 @@ impl Builder<'_> {
     }
 }
 
+/// Builds a school or an issuer from its table of fields.
 type Converter<T> = fn(&Value) -> Result<T, ValueError>;
 
-/// Maps the letters of each client code to the label of its school.
+/// Maps each [normalized](normalize) client code to the label of its school.
 fn labels_by_client_code<'a>(entries: &Entries<'a>) -> HashMap<String, &'a str> {
     let code_and_label = |entry: &Entry<'a>| {
         let code = entry.effective("client_code")?.value();

@@ -1,4 +1,4 @@
-//! One school or the issuer: its table in the settings file, and what overrides that.
+//! Groups the settings by school, and decides which source supplies each field.
 
 use std::collections::BTreeMap;
 
@@ -11,37 +11,45 @@ use super::{
 };
 use crate::deserialize::{KEY_FIELDS, Value, key_fingerprints};
 
+/// Everything that the sources say about one school, or about the issuer.
 pub(super) struct Entry<'a> {
     pub(super) name: Name<'a>,
+    /// The entry's table in the settings file, or `None` if only overrides mention the entry.
     pub(super) table: Option<&'a Item<'a>>,
-    /// Of two for one field, the later counts.
+    /// The key files and then the variables. If two set the same field, the later one wins.
     pub(super) overrides: Vec<&'a Override>,
 }
 
+/// Identifies an entry.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Name<'a> {
     Issuer,
+    /// A school with a label, such as `east` in `[schools.east]`.
     Label(&'a str),
-    /// In a list, counting from 1. Nothing can override such a school.
+    /// A school in a `[[schools]]` list, counting from 1. Overrides cannot address such a school,
+    /// because it has no label.
     Position(usize),
 }
 
-/// One place that sets a field.
+/// One source's value for one field.
 #[derive(Clone, Copy)]
 pub(super) enum Setting<'a> {
     InFile(&'a Item<'a>),
     Override(&'a Override),
 }
 
-/// Two sources that set one field to values which may not be merged.
+/// Two sources that set one field, where the later source may not override the earlier one.
 pub(super) struct Conflict<'a> {
     pub(super) field: &'static str,
     pub(super) overridden: Setting<'a>,
     pub(super) effective: Setting<'a>,
 }
 
+/// All entries, sorted so that problems are always reported in the same order.
 pub(super) type Entries<'a> = BTreeMap<Name<'a>, Entry<'a>>;
 
+/// Creates an entry for each table in the settings file, and attaches each override to its entry.
+/// An override whose entry has no table creates the entry.
 pub(super) fn entries<'a>(tables: &'a DeTable<'a>, overrides: &'a [Override]) -> Entries<'a> {
     let in_file: Vec<_> = match tables.get(SCHOOLS).map(Item::get_ref) {
         Some(DeValue::Table(schools)) => schools
@@ -69,6 +77,7 @@ pub(super) fn entries<'a>(tables: &'a DeTable<'a>, overrides: &'a [Override]) ->
 }
 
 impl<'a> Name<'a> {
+    /// Returns the name of the school with `label`, or of the issuer if there is no label.
     pub(super) fn of(label: Option<&'a str>) -> Self {
         label.map_or(Self::Issuer, Self::Label)
     }
@@ -80,6 +89,7 @@ impl<'a> Name<'a> {
         }
     }
 
+    /// Returns the name as a message shows it, such as `school "east"`.
     pub(super) fn describe(self) -> String {
         match self {
             Self::Issuer => "the issuer".to_owned(),
@@ -90,7 +100,7 @@ impl<'a> Name<'a> {
 }
 
 impl<'a> Entry<'a> {
-    /// Its fields, as they are in force.
+    /// Returns the entry's table of fields, with the overrides applied.
     pub(super) fn value(&self) -> Value {
         let mut value = self.table.map_or(Value::Table(Vec::new()), value_of);
         if let Value::Table(fields) = &mut value {
@@ -103,11 +113,12 @@ impl<'a> Entry<'a> {
         value
     }
 
+    /// Returns the setting of `field` that takes precedence, or `None` if no source sets it.
     pub(super) fn effective(&self, field: &str) -> Option<Setting<'a>> {
         self.settings_of(field).pop()
     }
 
-    /// Finds a setting that may not be overridden with the value in force.
+    /// Finds the first forbidden override. See [`may_override`] for the rules.
     pub(super) fn conflict(&self) -> Option<Conflict<'a>> {
         let guarded = ["key", "extra_keys", "require_signature"];
         guarded.into_iter().find_map(|field| {
@@ -122,7 +133,7 @@ impl<'a> Entry<'a> {
         })
     }
 
-    /// The one in force is last.
+    /// Lists every setting of `field`, from the lowest precedence to the highest.
     fn settings_of(&self, field: &str) -> Vec<Setting<'a>> {
         let in_file = self.table.and_then(|table| table.get_ref().get(field));
         let overrides = self.overrides.iter().copied();
@@ -134,6 +145,7 @@ impl<'a> Entry<'a> {
 }
 
 impl Setting<'_> {
+    /// Returns the value. An override that could not be read counts as an empty string.
     pub(super) fn value(self) -> Value {
         match self {
             Self::InFile(item) => value_of(item),
@@ -142,7 +154,9 @@ impl Setting<'_> {
     }
 }
 
-/// A stale source must not undo a revocation, or turn signatures off.
+/// Whether `effective` may replace `overridden`. Two settings of a key field must hold the same
+/// keys, and `require_signature` may not be changed to false. Otherwise a forgotten source could
+/// bring back a revoked key, or turn signatures off.
 fn may_override(field: &str, overridden: Setting<'_>, effective: Setting<'_>) -> bool {
     if KEY_FIELDS.contains(&field) {
         return key_fingerprints(&overridden.value()) == key_fingerprints(&effective.value());

@@ -1,4 +1,4 @@
-//! What is wrong with the settings, and where.
+//! The loader's error type, its messages, and helpers that quote names without showing a key.
 
 use std::{
     fmt,
@@ -10,9 +10,9 @@ use crate::redact;
 
 /// Why the settings did not load, or what a reload found wrong.
 ///
-/// It names the file and line, the key file or the variable. It quotes no value, and no name that
-/// could be a key, so it is safe to log. `Debug` prints the same message as `Display`, so `main` can
-/// return this error.
+/// The message names the file and line, the key file or the variable. It quotes no value, and no
+/// name that could be a key, so it is safe to log. `Debug` prints the same message as `Display`, so
+/// `main` can return this error.
 #[derive(thiserror::Error)]
 #[error("{0}")]
 pub struct Error(pub(super) String);
@@ -23,20 +23,20 @@ impl fmt::Debug for Error {
     }
 }
 
+/// One kind of mistake. [`at`](Self::at) puts the file or variable in front of the message, and
+/// "it" in a message refers to that location. Names in the fields are already quoted.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub(super) enum ErrorKind {
     #[error("cannot read it: {0}")]
     Unreadable(String),
     #[error(
-        "cannot read it: {0}. The loader must list the folder, so the right to enter it is not \
-         enough"
+        "cannot read it: {0}. The loader must list the folder, so it needs permission to read the \
+         folder as well as to enter it"
     )]
     ListingDenied(String),
     #[error("it is over {MAX_MIB} MiB: check that it is the right file")]
     TooLarge,
-    #[error(
-        "the key files are over {MAX_MIB} MiB with this one: check that they are the right files"
-    )]
+    #[error("the key files are over {MAX_MIB} MiB in total: check that they are the right files")]
     KeyFilesTooLarge,
     #[error("it has over {MAX_FILES} files: check that it is the right folder")]
     TooManyFiles,
@@ -51,16 +51,16 @@ pub(super) enum ErrorKind {
     MixedEncodings,
     #[error("it is not valid TOML: {0}")]
     Syntax(String),
-    #[error("unknown name {0}: every setting belongs in the table schools, or in the table issuer")]
+    #[error("unknown name {0}: every setting belongs in the table [schools] or [issuer]")]
     UnknownTable(String),
     #[error(
-        "its name must have the form schools.LABEL.FIELD or issuer.FIELD, and nothing more. Names \
-         that start so are reserved, so move another program's file out of the folder"
+        "its name must be exactly schools.LABEL.FIELD or issuer.FIELD. Names that start this way \
+         are reserved, so if the file is another program's, move it out of the folder"
     )]
     BadFileName,
     #[error(
-        "its name reads like {0}, which is reserved, and these settings can take no such file. It is \
-         not used, so any key in it is not in force: move it out of the folder"
+        "its name resembles the reserved name {0}, which does not apply to these settings. The \
+         file is not used, so any key in it is not in force: move it out of the folder"
     )]
     InapplicableFile(String),
     #[error(
@@ -68,18 +68,19 @@ pub(super) enum ErrorKind {
          out of the folder"
     )]
     Misspelled(String),
-    #[error("it is not read, and {0} is the one in use: move it out of the folder")]
+    #[error("it is not read, because {0} is the one in use: move this file out of the folder")]
     DuplicateFile(String),
     #[error(
-        "it changed during the load, which read the files {0} times: load again once they are \
-         written"
+        "it changed during the load, which read the files {0} times without getting the same \
+         result twice in a row: load again once the files are fully written"
     )]
     KeepsChanging(usize),
     #[error("its name must have the form SSO__SCHOOLS__LABEL__FIELD or SSO__ISSUER__FIELD")]
     BadVariableName,
     #[error(
-        "it does not reach {meant}, because its name gives the label {read}: a name is read in \
-         lower case, and its punctuation is kept. Change the label to {read}"
+        "it does not apply to the school {meant}, because its name gives the label {read}: a \
+         variable's name is read in lower case, and its punctuation is kept. Change the school's \
+         label to {read}"
     )]
     LabelMismatch { read: String, meant: String },
     #[error("it sets the same field as {0}")]
@@ -87,8 +88,8 @@ pub(super) enum ErrorKind {
     #[error("there are settings for both schools and an issuer: a service has one or the other")]
     BothTables,
     #[error(
-        "it is not used, so any key in it is not in force. It can only be merged into a table, such \
-         as [schools.east], and the settings file has a [[schools]] list or another value there"
+        "it is not used, so any key in it is not in force. Overrides need a table such as \
+         [schools.east], but the settings file has a [[schools]] list or another value instead"
     )]
     SchoolsNotTable,
     #[error("there is no {0}")]
@@ -99,15 +100,18 @@ pub(super) enum ErrorKind {
     )]
     Empty,
     #[error(
-        "it is not read: only {0}, in the key folder itself, would be. Move it there if it should \
-         be in use, or else out of the folder"
+        "it is not read: only {0}, in the key folder itself, would be read. If this file should be \
+         in use, move it there. Otherwise move it out of the folder"
     )]
     UnreadFile(String),
-    #[error("not read under that spelling: write {0} instead, or unset what is not meant for us")]
+    #[error(
+        "this spelling is not read: write {0} instead, or unset any variable that is not meant for \
+         this loader"
+    )]
     UnreadVariables(String),
     #[error(
-        "it disagrees with {other} about {field}, which cannot be overridden because either value \
-         may be the stale one: delete one of the two"
+        "it disagrees with {other} about {field}. That field cannot be overridden, because either \
+         value may be out of date: delete one of the two"
     )]
     KeyConflict { field: &'static str, other: String },
     #[error(
@@ -117,36 +121,38 @@ pub(super) enum ErrorKind {
     SignatureConflict(String),
     #[error(
         "it is not used, so any key in it is not in force: no school in {settings} has the label \
-         {label}. Add that school, with its client_code, or correct the label, or delete this"
+         {label}. Add that school with its client_code, correct the label, or delete this setting"
     )]
     UnknownLabel { label: String, settings: String },
     #[error(
         "it is not used, so any key in it is not in force: {written} is the client code of a \
-         school whose label is {label}. Use that label instead, or delete it"
+         school whose label is {label}. Use that label instead, or delete this setting"
     )]
     ClientCodeAsLabel { written: String, label: String },
     #[error(
-        "the labels {0} and {1} read alike, but are two schools, and neither has the other's \
-         settings: spell them the same if they are one school, or else rename one"
+        "the labels {0} and {1} differ only in case or punctuation, but count as two schools with \
+         separate settings: spell them the same if they are one school, or else rename one"
     )]
     SimilarLabels(String, String),
     #[error(
-        "the school has required signatures, and now does not mention them, so the next start \
-         would accept its unsigned links: write require_signature = true, or require_signature = \
-         false to turn them off"
+        "this school required signatures before, but require_signature is now missing, so a \
+         restart would accept its unsigned links: write require_signature = true, or \
+         require_signature = false to turn signatures off"
     )]
     SignatureOmitted,
-    /// From our own `Deserialize`, which quotes no key.
+    /// A message from `crate::deserialize` or from the check for clashes. Neither quotes a key.
     #[error("{0}")]
     Invalid(String),
 }
 
 impl ErrorKind {
+    /// Returns the error "`location`: message".
     pub(super) fn at(&self, location: &str) -> Error {
         Error(format!("{location}: {self}"))
     }
 }
 
+/// Names the settings file for a message, without its folder. Without a file, says "the settings".
 pub(super) fn describe_file(path: Option<&Path>) -> String {
     let Some(path) = path else {
         return "the settings".to_owned();
@@ -167,7 +173,7 @@ pub(super) fn describe_variable(name: &str) -> String {
     format!("the variable {}", quote_name(name))
 }
 
-/// `text` in quotes, or a notice if it is long or could be a misplaced key.
+/// Returns `text` in quotes, or a notice instead if it is long or could be a misplaced key.
 pub(super) fn quote(text: &str) -> String {
     redact::notice_for(text).map_or_else(|| format!("{text:?}"), str::to_owned)
 }
@@ -186,7 +192,8 @@ pub(super) fn quote_path(path: &Path) -> String {
     quote(&components.join(MAIN_SEPARATOR_STR))
 }
 
-/// For a variable or a key file. Its parts are judged apart, as together they look like Base64.
+/// Quotes the name of a variable or a key file. The parts between `__` are checked separately,
+/// because the whole name could be mistaken for a key in Base64.
 pub(super) fn quote_name(name: &str) -> String {
     match redact::notice_for(&name.replace("__", ".")) {
         None => format!("{name:?}"),
@@ -195,7 +202,7 @@ pub(super) fn quote_name(name: &str) -> String {
     }
 }
 
-/// Such as "a, b and c".
+/// Joins `items` in the form "a, b and c".
 pub(super) fn join_with_and(items: &[String]) -> String {
     match items {
         [] => String::new(),

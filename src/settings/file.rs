@@ -1,4 +1,4 @@
-//! The settings file.
+//! Decodes and parses the settings file, and maps its byte offsets to line numbers.
 
 use std::path::Path;
 
@@ -21,15 +21,19 @@ use crate::{
     text::encoding::Encoding,
 };
 
+/// A TOML value, with its position in the file.
 pub(super) type Item<'a> = Spanned<DeValue<'a>>;
 
+/// The decoded settings file. The text may hold keys, so it is wiped on drop.
 pub(super) struct SettingsFile {
+    /// How a message names the file, such as `the settings file "sso.toml"`.
     pub(super) location: String,
     text: Zeroizing<String>,
 }
 
 impl SettingsFile {
-    /// Without a path, it is empty.
+    /// Decodes `bytes` as UTF-8 or UTF-16. If there is no settings file, `path` is `None` and
+    /// `bytes` is empty.
     pub(super) fn new(path: Option<&Path>, bytes: &[u8]) -> Result<Self, Error> {
         // TOML starts with an ASCII character or a byte-order mark, so two bytes show its encoding.
         let encoding = Encoding::detect(bytes.get(..2).unwrap_or(bytes));
@@ -45,12 +49,13 @@ impl SettingsFile {
         Ok(file)
     }
 
+    /// Checks the size limits, and then parses the text as TOML.
     pub(super) fn parse(&self) -> Result<DeTable<'_>, Error> {
         if let Some((offset, limit)) = limits::first_exceeded(&self.text) {
             return Err(ErrorKind::LimitError(limit).at(&self.line_at(offset)));
         }
         let parsed = DeTable::parse(&self.text).map_err(|error| {
-            // Its `Display` quotes the line, but its `message` does not.
+            // Use `message`, because the error's `Display` quotes the line, which may hold a key.
             let mut cause = error.message().to_owned();
             let Some(span) = error.span() else {
                 return ErrorKind::Syntax(cause).at(&self.location);
@@ -64,7 +69,8 @@ impl SettingsFile {
         Ok(parsed.into_inner())
     }
 
-    /// Finds what is neither a school nor a portal's issuer, and so is not read.
+    /// Reports the top-level items that will not be read: an unknown name, an `issuer` beside
+    /// `schools`, or a `schools` that is neither a table nor a list.
     pub(super) fn check_top_level(&self, tables: &DeTable<'_>, problems: &mut Problems) {
         for (name, item) in tables {
             let at_its_line = |kind: ErrorKind| kind.at(&self.line_at(name.span().start));
@@ -84,18 +90,24 @@ impl SettingsFile {
         }
     }
 
+    /// Names the file and the line that contains the byte at `offset`, for a message.
     pub(super) fn line_at(&self, offset: usize) -> String {
         format!("{}, line {}", self.location, self.line_number(offset))
     }
 
+    /// Returns the line of the byte at `offset`, counting from 1. This scans the text, so call it
+    /// only for errors that will be shown.
     pub(super) fn line_number(&self, offset: usize) -> usize {
         let before = self.text.bytes().take(offset);
         1 + before.filter(|&byte| byte == b'\n').count()
     }
 }
 
-/// The parser's deserializer needs a copy of what it reads. A copy of its tables can take a
-/// gigabyte, so it gets only what is inside them.
+/// Converts a TOML item to a [`Value`].
+///
+/// Tables and arrays are converted here, and only scalars go through the `toml` crate's
+/// deserializer. That deserializer needs its own copy of the item, and copying a large table can
+/// take a gigabyte.
 pub(super) fn value_of(item: &Item<'_>) -> Value {
     match item.get_ref() {
         DeValue::Table(table) => {
@@ -104,7 +116,7 @@ pub(super) fn value_of(item: &Item<'_>) -> Value {
             Value::Table(fields.collect())
         }
         DeValue::Array(items) => Value::List(items.iter().map(value_of).collect()),
-        // Only a number can fail.
+        // Deserializing a scalar fails only for a number that is out of range.
         _ => {
             Value::deserialize(ValueDeserializer::from(item.clone())).unwrap_or(Value::OUT_OF_RANGE)
         }

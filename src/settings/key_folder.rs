@@ -1,4 +1,4 @@
-//! What the files in the key folder set, and which of them were meant for us but are not read.
+//! Turns key files into overrides, and reports files that look like key files but are not read.
 
 use std::{ffi::OsStr, path::Path};
 
@@ -19,7 +19,8 @@ use crate::{
     verifier::lifetime::Lifetime,
 };
 
-/// Other programs' files pass, because Docker and Kubernetes put other secrets here too.
+/// Returns an override for each key file, and reports files with a wrong name. Unrelated files are
+/// ignored, because Docker and Kubernetes put other secrets in the same folder.
 pub(super) fn overrides(
     files: &Snapshot,
     labels: &Labels,
@@ -41,17 +42,20 @@ pub(super) fn overrides(
     overrides
 }
 
+/// Decodes a key file as UTF-8 or UTF-16.
 fn text_of(file: &KeyFile) -> Result<Secret, ErrorKind> {
     let Text { text, malformed_at } = Text::decode(file.bytes.as_ref().map_err(ErrorKind::clone)?);
-    // A key's comment lines may be in any encoding.
+    // Malformed text is allowed around a valid key, because a comment may be in any encoding.
     if malformed_at.is_some() && SharedKey::from_hex(&*text).is_err() {
         return Err(ErrorKind::NotText);
     }
     Ok(text)
 }
 
+/// Returns what is wrong with the name of a file in the key folder. Returns `None` for a valid key
+/// file, and for an unrelated file.
 fn check_name(name: &str, files: &Snapshot, labels: &Labels) -> Option<ErrorKind> {
-    // It is being written, and will be renamed.
+    // Ignore hidden files, so that a file can be written under a hidden name and then renamed.
     if name.starts_with('.') {
         return None;
     }
@@ -77,8 +81,10 @@ fn check_name(name: &str, files: &Snapshot, labels: &Labels) -> Option<ErrorKind
     has_reserved_prefix.then_some(ErrorKind::BadFileName)
 }
 
-/// A file whose name is nearly one of ours may be another program's, or the target of a link that
-/// is ours. So it counts only if it could set the field, and to another value than the field has.
+/// Reports files in the folder and its subfolders whose names resemble a key file's.
+///
+/// Such a file may belong to another program, or be the target of a key file's symbolic link. So it
+/// is reported only if using it would change the field's value.
 pub(super) fn find_near_misses(
     folder: &Path,
     labels: &Labels,
@@ -100,6 +106,9 @@ pub(super) fn find_near_misses(
     }
 }
 
+/// Whether setting `field` to `text` would change it. `effective` is the current value, or `None`
+/// if the field has its default. For a key field, only a valid key that the field lacks is a
+/// change.
 fn would_change(field: &str, effective: Option<&Value>, text: &str) -> bool {
     let default = match field {
         "max_age_secs" => Value::Count(Lifetime::DEFAULT.max_age.as_secs()),

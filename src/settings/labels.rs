@@ -1,6 +1,6 @@
-//! Finds a key file or a variable that was meant for us, but has another spelling.
+//! The schools' labels, and matching of misspelled names against them.
 //!
-//! Names are compared by their *letters*: letters and digits alone, in lower case.
+//! Names are compared in *normalized* form: only their letters and digits, in lower case.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -12,18 +12,22 @@ use super::{
 };
 use crate::deserialize::{ISSUER_FIELDS, SCHOOL_FIELDS};
 
-/// The labels of the schools.
+/// The labels that the settings define, and whether the settings are a verifier's or a portal's.
 #[derive(Default)]
 pub(super) struct Labels {
+    /// The labels, grouped by normalized form. A group of more than one label is a mistake.
     by_normalized: BTreeMap<String, BTreeSet<String>>,
-    /// The schools are a list, so they have none.
+    /// Whether `schools` in the settings file is a list, or anything else but a table.
     schools_are_unlabelled: bool,
+    /// Whether the settings file has `schools` at its top level, of any type.
     has_schools_table: bool,
-    /// The settings are a portal's, so there are no schools.
+    /// Whether the settings describe a portal's issuer instead of schools.
     pub(super) has_issuer: bool,
 }
 
 impl Labels {
+    /// Collects the labels from the settings file's tables, and from the `targets` of the
+    /// overrides.
     pub(super) fn of<'a>(
         file: &DeTable<'_>,
         targets: impl IntoIterator<Item = &'a Target>,
@@ -35,7 +39,8 @@ impl Labels {
         match file.get(SCHOOLS).map(toml::Spanned::get_ref) {
             Some(DeValue::Table(schools)) => {
                 for (label, school) in schools {
-                    // The limit on tables then bounds the memory for labels.
+                    // Count only tables, so that the limit on tables also bounds the labels'
+                    // memory.
                     if school.get_ref().is_table() {
                         labels.add(label.get_ref());
                     }
@@ -46,13 +51,14 @@ impl Labels {
         let mut has_issuer_fields = false;
         for target in targets {
             match &target.label {
-                // Whatever gives a client code makes a school.
+                // An override of `client_code` defines a school, even without a table.
                 Some(label) if target.field == "client_code" => labels.add(label),
                 Some(_) => {}
                 None => has_issuer_fields = true,
             }
         }
-        // Where both are set, the file decides, and then the schools.
+        // If there are settings for both schools and an issuer, the settings file takes precedence
+        // over the overrides. Between equal sources, the schools take precedence.
         labels.has_issuer = !labels.has_schools_table
             && (file.contains_key(ISSUER) || has_issuer_fields && labels.by_normalized.is_empty());
         labels
@@ -63,20 +69,21 @@ impl Labels {
         alike.insert(label.to_owned());
     }
 
-    /// The school's label that has the letters of `label`.
+    /// Returns the known label with the same normalized form as `label`, preferring an exact match.
     pub(super) fn find_similar(&self, label: &str) -> Option<&String> {
         let alike = self.by_normalized.get(&normalize(label))?;
         alike.get(label).or(alike.first())
     }
 
-    /// A variable or a key file could reach only one of two labels that have the same letters.
+    /// Returns two known labels with the same normalized form as `label`, if there are two. Such
+    /// labels are refused, because an override that was meant for one could go to the other.
     pub(super) fn similar_pair(&self, label: &str) -> Option<(&str, &str)> {
         let mut alike = self.by_normalized.get(&normalize(label))?.iter();
         Some((alike.next()?, alike.next()?))
     }
 
-    /// Whether an override could set `target`. A portal has no schools, a verifier has no issuer,
-    /// and nothing can be merged into a list.
+    /// Checks that an override can set `target`. The field must exist, a portal has no schools, a
+    /// verifier has no issuer, and the schools in a list cannot be overridden.
     pub(super) fn check(&self, target: &Target) -> Result<(), ErrorKind> {
         target.check_field()?;
         match target.label {
@@ -92,7 +99,8 @@ impl Labels {
         self.by_normalized.is_empty() && !self.has_schools_table && !self.has_issuer
     }
 
-    /// The field whose name has the letters of `name`, with or without the variables' prefix.
+    /// Returns the target whose name matches `name` once both are normalized. `name` may start with
+    /// the prefix `SSO`. For example, `schools--east--key` matches `schools.east.key`.
     pub(super) fn intended_target(&self, name: &str) -> Option<Target> {
         let all = normalize(name);
         let rest = all.strip_prefix("sso").unwrap_or(&all);
@@ -109,9 +117,12 @@ impl Labels {
         Some(Target::new(Some(&label), field))
     }
 
+    /// Chooses the label for [`intended_target`](Self::intended_target). `normalized_label` is the
+    /// part of the normalized `name` between "schools" and `field`.
     fn intended_label(&self, name: &str, normalized_label: &str, field: &str) -> Option<String> {
         if let Some(written) = Target::of_file(name).and_then(|target| target.label) {
-            // Part of the field was taken for the label, as in `schools.east.old_key`.
+            // In `schools.east.old_key`, "old" would be taken for part of the label. That name has
+            // an unknown field, and is not a misspelling of a `key`.
             if normalize(&written) != normalized_label {
                 return None;
             }
@@ -126,8 +137,9 @@ impl Labels {
         Some(normalized_label.to_owned())
     }
 
-    /// For a name with no school's label in it. `schools_api_key` is an everyday name for a secret,
-    /// and `schools--api--key` is not.
+    /// Whether a name with no known label is probably another program's secret. `schools_api_key`
+    /// is a common name for a secret, while `schools--api--key` looks like the key of a school
+    /// `api`.
     fn is_unrelated_secret(&self, name: &str, field: &str) -> bool {
         let looks_like_variable =
             normalize(name).starts_with("sso") || name.contains("__") || name.contains("--");
@@ -135,6 +147,7 @@ impl Labels {
     }
 }
 
+/// Returns the letters and digits of `name`, in lower case.
 pub(super) fn normalize(name: &str) -> String {
     let normalize = name.chars().filter(|c| c.is_alphanumeric());
     normalize.flat_map(char::to_lowercase).collect()

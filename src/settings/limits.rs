@@ -1,31 +1,35 @@
-//! How large the settings may be. Within these limits, a load needs less than 2 GB of memory.
+//! Limits on the size of the settings. Within these limits, a load needs less than 2 GB of memory.
 
 use toml_parser::{Source, lexer::TokenKind};
 
-/// Of the settings file, and of all key files together. Ten thousand schools take about 2 MiB.
+/// The size limit for the settings file, and separately for all key files together. Ten thousand
+/// schools take about 2 MiB.
 pub(super) const MAX_MIB: usize = 32;
 pub(super) const MAX_BYTES: usize = MAX_MIB << 20;
-/// In the key folder.
+/// The most files that the key folder may have.
 pub(super) const MAX_FILES: usize = 250_000;
-/// Of open brackets, and of the dots in one name. Valid settings need three.
+/// The limit on nested brackets, and on the dots in one TOML key. Valid settings need three.
 const MAX_DEPTH: usize = 8;
-/// A school with every field takes about 45, and the parser needs about 50 bytes for each.
+/// The limit on TOML tokens. A school with every field takes about 45 tokens, and the parser needs
+/// about 50 bytes for each token.
 const MAX_TOKENS: usize = 5_000_000;
-/// Tables, lists and their items. Each can need a kilobyte or two.
+/// The limit on tables, lists and list items. The parser can need a kilobyte or two for each.
 const MAX_NODES: usize = 600_000;
 
+/// The limit that the settings file exceeds.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub(super) enum LimitError {
     #[error("it is nested more than {MAX_DEPTH} deep: look for a bracket that is not closed")]
     TooDeep,
-    #[error("the file is too long from here on: it has room for 40,000 schools or more")]
+    #[error("the file becomes too long here: the limit has room for 40,000 schools or more")]
     TooLong,
 }
 
-/// Finds the offset at which `toml` goes past a limit, without building anything.
+/// Returns the offset at which `toml` first exceeds a limit. This only runs the lexer, so it needs
+/// almost no memory.
 ///
-/// The parser's own limits do not do. Those on dots and on tables multiply, and it has none on
-/// length.
+/// The parser's own limits are not enough. It limits dotted keys and nested tables separately, so
+/// together they can still overflow the stack, and it has no limit on length.
 pub(super) fn first_exceeded(toml: &str) -> Option<(usize, LimitError)> {
     use TokenKind::{
         Comma, Dot, Equals, LeftCurlyBracket, LeftSquareBracket, Newline, RightCurlyBracket,
@@ -56,7 +60,7 @@ pub(super) fn first_exceeded(toml: &str) -> Option<(usize, LimitError)> {
     None
 }
 
-/// Parsing this much would make a test of the whole loader slow.
+/// These limits are tested here, because parsing so much text in the whole loader would be slow.
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -1,4 +1,4 @@
-//! The names in the key folder.
+//! Lists the files in the key folder, including a folder that is a Kubernetes volume.
 
 use std::{
     collections::{BTreeMap, HashSet, VecDeque},
@@ -9,14 +9,18 @@ use std::{
 
 use super::{error::ErrorKind, limits::MAX_FILES};
 
-/// In a Kubernetes volume, this links to the current files, and each name links through it. An
-/// update swaps it first, and adds and removes the names' links afterwards.
+/// In a Kubernetes volume, `..data` is a symbolic link to the folder of current files, and each
+/// visible file is a link through `..data`. An update replaces `..data` first, and only then adds
+/// and removes the visible links.
 pub(super) const DATA_LINK: &str = "..data";
 
-/// Enough for `schools/east/key`.
+/// How many levels [`nested_files`] lists, counting the key folder. Three reach `schools/east/key`.
 const MAX_LEVELS: usize = 3;
 
-/// Each name, with the path to read it from.
+/// Maps each name in `folder` to the path to read it from.
+///
+/// In a Kubernetes volume, the files are listed from [`DATA_LINK`], because the visible links can
+/// be out of date. Any other file in `folder` takes precedence over one of the same name there.
 pub(super) fn paths(folder: &Path) -> Result<BTreeMap<OsString, PathBuf>, ErrorKind> {
     let mut own_names = names(folder)?;
     let mut paths = BTreeMap::new();
@@ -36,7 +40,8 @@ pub(super) fn paths(folder: &Path) -> Result<BTreeMap<OsString, PathBuf>, ErrorK
     Ok(paths)
 }
 
-/// For the settings file, which may lie in the folder. A link to it may have another name.
+/// Removes the settings file from `paths`, in case it is inside the key folder. If `file` is a
+/// symbolic link, both its own name and the name of its target are checked.
 pub(super) fn exclude(file: &Path, paths: &mut BTreeMap<OsString, PathBuf>) {
     let Ok(real) = fs::canonicalize(file) else {
         return;
@@ -49,11 +54,11 @@ pub(super) fn exclude(file: &Path, paths: &mut BTreeMap<OsString, PathBuf>) {
     }
 }
 
-/// The files in the folder and its subfolders: each name, with `/` between its parts, and its path.
-/// It leaves out what is hidden or cannot be listed.
+/// Lists the files in `folder` and its subfolders, each as a relative name such as `a/b` and a
+/// path. Skips hidden files, and folders that cannot be listed.
 ///
-/// Links could multiply the work. So it lists each folder once, and stops once it has seen
-/// `most` names, hidden ones too.
+/// Symbolic links could make the search very long. So each folder is listed only once, and the
+/// search stops once it has seen `limit` names, including hidden ones.
 pub(super) fn nested_files(folder: &Path, limit: usize) -> Vec<(String, PathBuf)> {
     let (mut found, mut seen, mut listed) = (Vec::new(), 0, HashSet::new());
     let mut waiting = VecDeque::from([(folder.to_owned(), String::new(), 1)]);
@@ -88,6 +93,7 @@ fn names(folder: &Path) -> Result<Vec<OsString>, ErrorKind> {
     collect_limited(entries.map(|entry| Ok(entry?.file_name())))
 }
 
+/// Collects `names`, and fails if there are more than [`MAX_FILES`].
 fn collect_limited<T>(names: impl Iterator<Item = io::Result<T>>) -> Result<Vec<T>, ErrorKind> {
     let names: io::Result<Vec<_>> = names.take(MAX_FILES + 1).collect();
     let names = names.map_err(|error| listing_error(&error))?;
@@ -108,7 +114,7 @@ fn listing_error(error: &io::Error) -> ErrorKind {
 mod tests {
     use super::*;
 
-    /// So many real files would take long to make.
+    /// Uses a fake listing, because creating 250,000 real files would be slow.
     #[test]
     fn a_folder_may_have_250_000_files_and_no_more() {
         let listing = |count| collect_limited((0..count).map(|_| Ok(OsString::new())));
@@ -129,7 +135,7 @@ mod tests {
         Ok(())
     }
 
-    /// No folder's mode would refuse a test that runs as root.
+    /// Uses a fake error, because a folder's permissions do not stop a test that runs as root.
     #[test]
     fn a_refusal_says_that_the_folder_must_be_listed() {
         let message = listing_error(&io::ErrorKind::PermissionDenied.into()).to_string();

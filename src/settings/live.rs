@@ -1,4 +1,4 @@
-//! The schools of a running verifier.
+//! Holds the schools of a running verifier, and replaces them on a reload.
 
 use std::{
     collections::HashSet,
@@ -14,8 +14,9 @@ const RELOAD_FAILED: &str =
 
 /// A running verifier's schools, which it can reload from their settings.
 ///
-/// **Once [`reload`](Self::reload) has returned, a key works only if the settings give it now.** A
-/// key that you remove stops working, even if something else in the settings is wrong.
+/// **Once [`reload`](Self::reload) has returned, a key works only if it is in the current
+/// settings.** A key that you remove stops working, even if something else in the settings is
+/// wrong.
 ///
 /// ```no_run
 /// use bankmobile_sso::settings::{LiveSchools, Sources};
@@ -23,7 +24,7 @@ const RELOAD_FAILED: &str =
 /// // At start-up.
 /// let schools = LiveSchools::load(Sources::new("sso.toml").with_key_folder("/run/secrets/sso"))?;
 ///
-/// // For each request. A set that you keep returns case 7 once a reload changes its school.
+/// // Call this for each request. An old set returns case 7 for a school that has since changed.
 /// let current = schools.current();
 ///
 /// // On a timer or a signal. Keep serving after an error.
@@ -33,15 +34,19 @@ const RELOAD_FAILED: &str =
 /// # Ok::<(), bankmobile_sso::settings::Error>(())
 /// ```
 ///
-/// Clones share one set. It starts no thread, and watches no file.
+/// Clones share the same schools. `LiveSchools` starts no thread and watches no file, so you decide
+/// when to reload.
 #[derive(Clone)]
 pub struct LiveSchools(Arc<Shared>);
 
+/// The state that all clones of a [`LiveSchools`] share.
 struct Shared {
     sources: Sources,
     current: RwLock<Arc<Schools>>,
-    /// The client codes that required signatures when they were last served. A reload holds this
-    /// lock from before it reads, so an older one never replaces a newer one.
+    /// The client codes of the schools that required signatures when they were last served.
+    ///
+    /// This lock also serializes reloads. A reload takes it before reading any file, so older
+    /// settings never replace newer ones.
     signed_codes: Mutex<HashSet<String>>,
 }
 
@@ -49,7 +54,7 @@ impl LiveSchools {
     /// Loads the schools, and keeps `sources` for reloading.
     ///
     /// Relative paths are made absolute now, so a later change of the working directory does not
-    /// affect a reload. Symbolic links are followed anew at each reload.
+    /// affect a reload. Symbolic links are followed again at each reload.
     ///
     /// # Errors
     ///
@@ -67,7 +72,7 @@ impl LiveSchools {
         Ok(live)
     }
 
-    /// Returns the set that is in force. It never waits for a reload to read its files.
+    /// Returns the current schools. This never waits for a reload to read its files.
     ///
     /// Call this for each request. Once a reload has changed or removed a school, every older copy of
     /// that school returns case 7, because the copy may hold a revoked key. A reload does not disturb
@@ -78,19 +83,19 @@ impl LiveSchools {
         current.unwrap_or_else(PoisonError::into_inner).clone()
     }
 
-    /// Reads the settings anew, and puts them in force. It blocks, and reloads take turns.
+    /// Reads the settings again, and applies them. This blocks, and only one reload runs at a time.
     ///
-    /// A school that is new, changed or gone takes effect, and is no error.
+    /// Adding, changing or removing a school takes effect, and is not an error.
     ///
     /// # Errors
     ///
-    /// Log the error, and keep serving. It names up to ten schools and ten other faults.
+    /// Log the error, and keep serving. The error names up to ten schools and ten other problems.
     ///
     /// | the reload finds | what happens |
     /// | --- | --- |
-    /// | A school whose own settings do not load, keep changing, or clash with another's | Its links are case 2 until you mend them. The others take effect. |
-    /// | A school that has required signatures, and now does not mention them | The same, because a half-written file looks like that. `require_signature = false` turns them off. |
-    /// | A stray name, such as a backup in the key folder | All that is read takes effect. |
+    /// | A school whose own settings do not load, keep changing, or clash with another's | Its links are case 2 until you fix the settings. The other schools take effect. |
+    /// | A school that required signatures, and now lacks `require_signature` | Its links are case 2, because the file may be half written. To turn signatures off, write `require_signature = false`. |
+    /// | A file or variable that is not used, such as a backup in the key folder | Everything else takes effect. |
     /// | No school | Every link is case 2. |
     /// | A settings file or a key folder that cannot be read or parsed | **Every link is case 7** until a reload can read them, because any key may have been revoked. |
     pub fn reload(&self) -> Result<(), Error> {
@@ -119,13 +124,14 @@ impl LiveSchools {
         Err(Error(problems.to_string()))
     }
 
-    /// What is in force, as `check_settings` prints it.
+    /// Returns a summary of the current schools, in the format that `check_settings` prints.
     #[must_use]
     pub fn summary(&self) -> Summary {
         Summary::of(&self.current(), None)
     }
 
-    /// Puts `schools` in force, and retires each old school that has changed or gone.
+    /// Makes `schools` current, and retires each old school that was changed or removed. Every copy
+    /// of a retired school returns case 7.
     fn replace(&self, mut schools: Schools) {
         let old = self.current();
         // An unchanged school keeps its old flag, so that one flag still reaches all of its copies.
@@ -151,7 +157,8 @@ fn unchanged_in<'a>(schools: &'a Schools, school: &School) -> Option<&'a School>
     same_name.filter(|other| other.has_same_settings(school))
 }
 
-/// A school that is gone stays in `signed`, as a half-written file may lack it for a moment.
+/// Updates `signed_codes` from `schools`. A school that is absent keeps its entry, because a
+/// half-written file may lack the school for a moment.
 fn record_signed_schools(schools: &Schools, signed_codes: &mut HashSet<String>) {
     for school in schools {
         if school.requires_signature {

@@ -1,4 +1,4 @@
-//! Says where a value was set, and where one that is missing was looked for.
+//! Adds locations to errors: where a wrong value was set, or where a missing one was looked for.
 
 use super::{
     entry::{Conflict, Entry, Name, Setting},
@@ -8,15 +8,18 @@ use super::{
 };
 use crate::deserialize::ValueError;
 
-/// The sources of one load.
+/// Knows which sources a load used, so that an error names only those sources.
 pub(super) struct Locator<'a> {
     pub(super) file: &'a SettingsFile,
+    /// Whether there is a settings file. If not, `file` is empty.
     pub(super) has_file: bool,
     pub(super) has_key_folder: bool,
+    /// Whether variables were read. False after `with_variables([])`.
     pub(super) has_variables: bool,
 }
 
 impl Locator<'_> {
+    /// Returns the error for a wrong or missing field of `entry`, located at the source to fix.
     pub(super) fn value_error(&self, entry: &Entry<'_>, error: ValueError) -> Error {
         let field = error.field();
         let message = error
@@ -40,6 +43,7 @@ impl Locator<'_> {
         ErrorKind::Invalid(message).at(&location)
     }
 
+    /// Returns the error for a forbidden override. The message names both sources.
     pub(super) fn conflict_error(&self, entry: &Entry<'_>, conflict: &Conflict<'_>) -> Error {
         let other = self.locate_setting(entry, conflict.effective);
         let kind = match conflict.field {
@@ -49,10 +53,13 @@ impl Locator<'_> {
         kind.at(&self.locate_setting(entry, conflict.overridden))
     }
 
+    /// Returns an error about `entry` as a whole, located at all of its sources.
     pub(super) fn entry_error(&self, entry: &Entry<'_>, kind: &ErrorKind) -> Error {
         kind.at(&self.locate_entry(entry))
     }
 
+    /// Names the key file, variable or line of `setting`. With a line, also names the line where
+    /// the entry's table starts, if that is different.
     fn locate_setting(&self, entry: &Entry<'_>, setting: Setting<'_>) -> String {
         let start = match setting {
             Setting::InFile(item) => item.span().start,
@@ -66,7 +73,7 @@ impl Locator<'_> {
         }
     }
 
-    /// Each place that sets some part of the entry.
+    /// Names every source that sets some part of `entry`.
     fn locate_entry(&self, entry: &Entry<'_>) -> String {
         let mut locations = Vec::from_iter(self.locate_table(entry));
         locations.extend(
@@ -78,11 +85,13 @@ impl Locator<'_> {
         join_with_and(&locations)
     }
 
+    /// Names the line where the entry's table starts, or returns `None` if it has no table.
     fn locate_table(&self, entry: &Entry<'_>) -> Option<String> {
         Some(self.file.line_at(entry.table?.span().start))
     }
 
-    /// Those that could have set it. Not every label can be part of every kind of name.
+    /// Lists the sources that could have supplied this entry's key. A key file or a variable is
+    /// left out if its name cannot express the label. For example, no variable can address `East`.
     fn searched_key_locations(&self, entry: &Entry<'_>) -> String {
         let mut locations = Vec::new();
         if self.has_file {

@@ -10,35 +10,66 @@
 //! # Ok::<(), bankmobile_sso::settings::Error>(())
 //! ```
 //!
-//! [The guide](crate::guide::configuration) has the fields, the names of key files and variables,
-//! and what stops a load. The same inputs always give the same result, message included, so a
-//! rehearsal shows what a deploy will do. A running verifier reloads with [`LiveSchools`]. This is
-//! the only part of the crate that reads files or variables.
+//! [The guide](crate::guide::configuration) lists the fields, the names of key files and variables,
+//! and what stops a load. The same inputs always give the same result and the same message, so a
+//! trial load shows what a deploy will do. A running verifier reloads with [`LiveSchools`]. This
+//! module is the only part of the crate that reads files or variables.
+//!
+//! The *key folder* holds *key files*, each of which sets one field. The file `schools.east.key`
+//! sets the `key` of the school with the *label* `east`. A label is your own name for a school.
 //!
 //! # Names that stop a load
 //!
-//! With any of these, you could think that a key or a setting was in use when it was not:
+//! The loader cannot use the names below. It refuses them, because you could otherwise think that a
+//! key or a setting was in use when it was not.
 //!
-//! - A variable that is nearly ours, such as `SSO_ISSUER_KEY` or `SSO__SCHOOL__EAST__KEY`. One
-//!   that names neither a table nor a field of ours, such as `Sso__Authority`, is let be.
-//! - A file whose name starts with `schools.`, `schools[` or `issuer.` but sets no field, or is another
-//!   spelling of ours, such as `schools--east--key`.
-//! - A file that has a prefix, is in a subfolder or is otherwise near a name of ours, such as
-//!   `east.key`. If it is near a key's name, it counts only if it holds a key. One that
-//!   repeats the value in use is no error.
+//! - A misspelled variable, such as `SSO_ISSUER_KEY` or `SSO__SCHOOL__EAST__KEY`. A variable that
+//!   names none of the loader's tables or fields, such as `Sso__Authority`, is ignored.
+//! - A file whose name starts with `schools.`, `schools[` or `issuer.` but sets no field, or that
+//!   spells a valid name in another way, such as `schools--east--key`.
+//! - A file that resembles a key file but has an extra prefix, is in a subfolder, or lacks part of
+//!   the name, such as `east.key`. Such a file is no error if it repeats the value in use, or if it
+//!   is named like a key but holds none.
 //! - A key file or a variable whose label belongs to no school.
-//! - Two labels that read alike, such as `East` and `east`.
+//! - Two labels that differ only in letter case or punctuation, such as `East` and `east`.
 //!
 //! # Limits
 //!
-//! These keep a wrong path from using up memory or time. Past any of them, you get an error.
+//! These limits keep a wrong path from using up memory or time. Exceeding one is an error.
 //!
-//! - The settings file may have 32 MiB, and so may all key files together. That is room for 40,000
-//!   schools or more.
+//! - The settings file may be up to 32 MiB, and so may all key files together. That is room for
+//!   40,000 schools or more.
 //! - The settings file may be nested 8 deep, and the key folder may have 250,000 files.
 //!
-//! Two levels of subfolders are searched for a misplaced key file. A file may be a pipe. One with no
-//! writer makes the load wait, and each load uses a pipe up.
+//! The loader searches two levels of subfolders for misplaced key files.
+//!
+//! Any file may be a pipe. The load waits until the pipe has a writer, and consumes its contents,
+//! so the next load needs them written again.
+
+// How one load works
+//
+// The problem: settings come from three sources, which can change while we read them, and any part
+// of them can be wrong. A reload must still apply every revocation.
+//
+// The invariant: a school is either built exactly as the sources now describe it, or left out. A
+// mistake in one school does not affect another, unless the two clash.
+//
+// `Sources::read` runs these steps:
+//
+// 1. Read the settings file and the key files until two snapshots agree (snapshot.rs). The key
+//    folder is listed by listing.rs.
+// 2. Decode and parse the settings file (text.rs, file.rs), within size limits (limits.rs).
+// 3. Collect the schools' labels from all sources (labels.rs).
+// 4. Turn each key file and variable into an override of one field (key_folder.rs, variables.rs,
+//    overrides.rs).
+// 5. Group the tables and overrides into one entry for each school, or for the issuer (entry.rs).
+// 6. Build each entry with `crate::deserialize`, and leave out schools that clash (build.rs).
+// 7. Look for files that were probably meant as key files, but were not read (near_miss.rs).
+//
+// If step 1 or 2 fails, nothing is known about the settings, and the whole load fails. Later steps
+// record each mistake (problems.rs) with its location (locator.rs, error.rs) and continue. A first
+// load then fails on the first mistake. A reload serves the valid schools and reports the rest
+// (live.rs).
 
 mod build;
 mod entry;
@@ -72,22 +103,23 @@ use self::{
 pub use self::{error::Error, live::LiveSchools, summary::Summary};
 use crate::{Issuer, Schools};
 
-/// Where the settings are. Key files override the settings file, and variables override both.
+/// The sources to load settings from: a settings file, a key folder and environment variables. Key
+/// files override the settings file, and variables override both.
 ///
 /// There are two exceptions, so that a stale source cannot undo a change. Sources that set `key` or
 /// `extra_keys` must agree, and an override may turn `require_signature` on but never off.
 ///
-/// Each load reads the files and the process's variables anew. Loading blocks.
+/// Each load reads the files and the process's variables again. Loading blocks the thread.
 #[derive(Clone)]
 pub struct Sources {
     file: Option<PathBuf>,
     key_folder: Option<PathBuf>,
-    /// `None` for the process's own.
+    /// The variables from `with_variables`, or `None` to read the process's environment.
     variables: Option<Variables>,
 }
 
 impl Sources {
-    /// A TOML file of settings. Nothing is read yet.
+    /// Uses `file` as the TOML settings file. Nothing is read until you load.
     #[must_use]
     pub fn new(file: impl Into<PathBuf>) -> Self {
         Self {
@@ -96,7 +128,7 @@ impl Sources {
         }
     }
 
-    /// As [`new`](Self::new), for settings that are all in variables or key files.
+    /// Uses no settings file, for settings that are all in variables or key files.
     ///
     /// ```no_run
     /// use bankmobile_sso::settings::Sources;
@@ -118,17 +150,17 @@ impl Sources {
 
     /// Sets the folder of key files, such as `schools.east.key`. Default: none.
     ///
-    /// A file there can set any field, so guard the folder as you do the settings file.
+    /// A file there can set any field, so protect the folder as you do the settings file.
     #[must_use]
     pub fn with_key_folder(mut self, folder: impl Into<PathBuf>) -> Self {
         self.key_folder = Some(folder.into());
         self
     }
 
-    /// Reads these variables in place of the process's own. `with_variables([])` reads none.
+    /// Reads these variables instead of the process's environment. `with_variables([])` reads none.
     ///
-    /// Only those that start with `SSO__` are read, and the values of the others are not kept. White
-    /// space round a value is ignored, as in a key file.
+    /// Only variables that start with `SSO__` are used, and the values of the others are not kept.
+    /// White space around a value is ignored, as in a key file.
     #[must_use]
     pub fn with_variables(
         mut self,
@@ -162,23 +194,26 @@ impl Sources {
             .ok_or_else(|| self.missing_error("issuer"))
     }
 
-    /// Loads whichever of the two the settings hold, and describes it.
+    /// Loads the schools or the issuer, whichever the settings hold, and returns a summary.
     ///
     /// # Errors
     ///
-    /// As for loading.
+    /// If a source cannot be read, a setting is wrong, or there is neither a school nor an issuer.
     pub fn check(&self) -> Result<Summary, Error> {
         let Settings { schools, issuer } = self.load()?;
         Ok(Summary::of(&schools, issuer.as_ref()))
     }
 
+    /// Loads the settings, and fails on the first problem.
     fn load(&self) -> Result<Settings, Error> {
         let (settings, problems) = self.read(&HashSet::new())?;
         problems.into_first().map_or(Ok(settings), Err)
     }
 
-    /// All that is right, and what is wrong with the rest. It fails only if it cannot tell what the
-    /// settings say. The schools with a client code in `signed` must mention `require_signature`.
+    /// Runs one load, and returns the valid part of the settings with the problems in the rest.
+    /// Fails only if the files cannot be read or parsed.
+    ///
+    /// A school whose client code is in `signed_codes` must set `require_signature` explicitly.
     fn read(&self, signed_codes: &HashSet<String>) -> Result<(Settings, Problems), Error> {
         let path = self.file.as_deref();
         let files = snapshot::read_stable(path, self.key_folder.as_deref())?;
@@ -189,8 +224,8 @@ impl Sources {
 
         let mut problems = Problems::default();
         file.check_top_level(&tables, &mut problems);
-        let of_files = files.key_files.values().map(|file| &file.target);
-        let labels = Labels::of(&tables, of_files.chain(&variables.targets()));
+        let file_targets = files.key_files.values().map(|file| &file.target);
+        let labels = Labels::of(&tables, file_targets.chain(&variables.targets()));
         let mut overrides = key_folder::overrides(&files, &labels, &mut problems);
         overrides.extend(variables.overrides(&labels, &mut problems));
         let entries = entry::entries(&tables, &overrides);
@@ -225,6 +260,7 @@ impl Sources {
         Ok(self)
     }
 
+    /// Returns the error for settings that have no `what`, which is "school" or "issuer".
     fn missing_error(&self, what: &'static str) -> Error {
         ErrorKind::Missing(what).at(&describe_file(self.file.as_deref()))
     }

@@ -1,5 +1,6 @@
-//! Names that are not read, but were probably meant for us. They may be another program's, so they
-//! count only if they fit these settings.
+//! Recognizes near misses: names that the loader does not read, but that were probably meant to set
+//! a field. Such a name could also belong to another program, so it counts only if it fits the
+//! schools or the issuer in these settings.
 
 use super::{
     labels::{Labels, normalize},
@@ -7,16 +8,20 @@ use super::{
 };
 use crate::deserialize::{ISSUER_FIELDS, SCHOOL_FIELDS};
 
-/// More than any name of ours has. It bounds the work on a long path.
+/// How many words at the end of a path are examined. An ordinary key file has fewer in its name,
+/// and the limit bounds the work on a long path.
 const MAX_WORDS: usize = 16;
 
+/// Returns the field that a misspelled variable, such as `SSO_ISSUER_KEY`, was probably meant to
+/// set.
 pub(super) fn intended_by_variable(name: &str, labels: &Labels) -> Option<Target> {
     let target = labels.intended_target(name)?;
     if labels.settings_are_empty() {
         return Some(target);
     }
     let is_intended = match &target.label {
-        // `SSO_SCHOOLS_API_KEY` is an everyday name.
+        // `SSO_SCHOOLS_API_KEY` is probably another program's secret, and not the key of a school
+        // `api`. So a `key` counts only with a known label, or with `__` in its name.
         Some(label) => {
             let is_unambiguous = labels.find_similar(label).is_some()
                 || target.field != "key"
@@ -28,7 +33,10 @@ pub(super) fn intended_by_variable(name: &str, labels: &Labels) -> Option<Target
     is_intended.then_some(target)
 }
 
-/// `path` is within the key folder. A mount may have put a prefix or a subfolder before the name.
+/// Returns the field that a file was probably meant to set, or `None` if its name is valid or
+/// unrelated. `path` is relative to the key folder.
+///
+/// A mount may have added a prefix or a subfolder, so each suffix of the path is tried too.
 pub(super) fn intended_by_file(path: &str, labels: &Labels) -> Option<Target> {
     if Target::of_file(path).is_some() {
         return None;
@@ -41,14 +49,17 @@ pub(super) fn intended_by_file(path: &str, labels: &Labels) -> Option<Target> {
     if let Some(target) = longest_first().find_map(|name| match_with_table(name, labels)) {
         return Some(target);
     }
-    // Behind a prefix, `key` is too common a word: `us-east.key` is another program's.
+    // Without a table's name, `LABEL.key` counts only if it is the whole path. `us-east.key` is
+    // probably another program's file, even if there is a school `east`.
     longest_first().find_map(|name| {
         match_without_table(name, labels).filter(|target| name == path || target.field != "key")
     })
 }
 
-/// The first word may have one typing mistake. It is stricter than [`Labels::meant_by`], so that
-/// `jwt_issuer_key` passes.
+/// Matches a name that starts with `schools` or `issuer`, allowing one typo in that word.
+///
+/// The rest must be spelled exactly, or contain a known label. This is stricter than
+/// [`Labels::intended_target`], so that a file such as `jwt_issuer_key` is ignored.
 fn match_with_table(name: &str, labels: &Labels) -> Option<Target> {
     let table = if labels.has_issuer { ISSUER } else { SCHOOLS };
     let (first_word, rest) =
@@ -67,7 +78,9 @@ fn match_with_table(name: &str, labels: &Labels) -> Option<Target> {
     is_intended.then_some(target)
 }
 
-/// A school's label and a field, or just a field of the issuer's that is no everyday word.
+/// Matches a name that lacks `schools` or `issuer`: a known label and a field, such as `east.key`.
+/// For an issuer, matches only `client_code` and `landing_url`, because `key` and `signed` are
+/// common words.
 fn match_without_table(name: &str, labels: &Labels) -> Option<Target> {
     if labels.has_issuer {
         let field = ISSUER_FIELDS
@@ -82,7 +95,7 @@ fn match_without_table(name: &str, labels: &Labels) -> Option<Target> {
     })
 }
 
-/// In any letter case, and with at most one typing mistake.
+/// Whether `word` equals `expected`, ignoring letter case and at most one typo.
 pub(super) fn is_within_one_typo(word: &str, expected: &str) -> bool {
     strsim::osa_distance(&word.to_lowercase(), expected) <= 1
 }

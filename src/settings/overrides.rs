@@ -1,4 +1,5 @@
-//! One field's value, from a key file or a variable.
+//! Overrides, which each set one field from a key file or a variable, and the names that address
+//! them.
 
 use zeroize::Zeroizing;
 
@@ -10,21 +11,25 @@ use crate::{
 
 pub(super) const SCHOOLS: &str = "schools";
 pub(super) const ISSUER: &str = "issuer";
-/// In lower case, as the names of variables are read.
+/// The prefix `SSO__`, in lower case because a variable's name is lower-cased before it is parsed.
 pub(super) const VARIABLE_PREFIX: &str = "sso__";
 
+/// Text that may hold a key, and so is wiped on drop.
 pub(super) type Secret = Zeroizing<String>;
 
+/// The value that a key file or a variable gives to one field.
 pub(super) struct Override {
     /// The key file or the variable, as a message names it.
     pub(super) location: String,
     pub(super) target: Target,
-    /// One that cannot be read is a fault of its school alone.
+    /// The text, or why it could not be read. An error here stops only the school that it belongs
+    /// to.
     pub(super) value: Result<Secret, ErrorKind>,
 }
 
 impl Override {
-    /// Editors and shells add white space to a value, and no field may have any at its ends.
+    /// Trims white space and a byte-order mark from `text`. Editors and shells add them, and no
+    /// valid value starts or ends with them.
     pub(super) fn new(location: String, target: Target, text: Result<Secret, ErrorKind>) -> Self {
         let trim = |text: Secret| text.trim_start_matches(BYTE_ORDER_MARK).trim().to_owned();
         Self {
@@ -35,6 +40,7 @@ impl Override {
     }
 }
 
+/// The field that an override sets, and the school or issuer that the field belongs to.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(super) struct Target {
     /// The school's label, or `None` for the issuer.
@@ -50,7 +56,7 @@ impl Target {
         }
     }
 
-    /// `None` unless `name` is `schools.LABEL.FIELD` or `issuer.FIELD`.
+    /// Parses `schools.LABEL.FIELD` or `issuer.FIELD`. Does not check that the field exists.
     pub(super) fn of_file(name: &str) -> Option<Self> {
         match name.split('.').collect::<Vec<_>>()[..] {
             [SCHOOLS, label, field] => Some(Self::new(Some(label), field)),
@@ -59,7 +65,8 @@ impl Target {
         }
     }
 
-    /// `None` unless `name` is `SSO__SCHOOLS__LABEL__FIELD` or `SSO__ISSUER__FIELD`.
+    /// Parses `SSO__SCHOOLS__LABEL__FIELD` or `SSO__ISSUER__FIELD`, in any letter case. The label
+    /// and the field are returned in lower case.
     pub(super) fn of_variable(name: &str) -> Option<Self> {
         let name = name.to_lowercase();
         Self::of_file(&name.strip_prefix(VARIABLE_PREFIX)?.replace("__", "."))
@@ -76,6 +83,7 @@ impl Target {
         format!("{VARIABLE_PREFIX}{}", self.file_name().replace('.', "__")).to_uppercase()
     }
 
+    /// Checks that the field is one that a school, or the issuer, can have.
     pub(super) fn check_field(&self) -> Result<(), ErrorKind> {
         let known = match self.label {
             Some(_) => SCHOOL_FIELDS,

@@ -1,25 +1,32 @@
-//! What is wrong with settings that could be read. Any of it stops a load, and none stops a reload.
+//! Collects the mistakes in settings that could be read and parsed. Any mistake fails a first load.
+//! A reload applies the valid settings, and then reports the mistakes.
 
 use std::fmt;
 
 use super::error::Error;
 
-/// Of schools, and again of other faults.
+/// How many invalid schools are reported in full. The same limit applies to other problems.
 const MAX_REPORTED: usize = 10;
 
-/// An error is given as a function, so that those past the limit cost nothing to put into words.
+/// The problems of one load.
+///
+/// Errors are passed in as closures, and only the reported ones are built. Finding a line number
+/// scans the file, so building every error would take quadratic time.
 #[derive(Debug, Default)]
 pub(super) struct Problems {
-    /// In the order found, each with the school that it takes out of service, if any.
+    /// The errors in the order found, each with the school that it takes out of service, if any.
     reported: Vec<(Option<String>, Error)>,
+    /// How many schools are out of service, including those that are not in `reported`.
     school_count: usize,
+    /// How many other problems there are, including those that are not in `reported`.
     other_count: usize,
-    /// How many of `schools` a new process would load, as it does not know what they once required.
+    /// How many of the schools are out of service only because `require_signature` disappeared.
+    /// These would not fail a restart, because a new process does not know the earlier settings.
     pub(super) signature_omitted_count: usize,
 }
 
 impl Problems {
-    /// For a fault of no one school, such as a stray name.
+    /// Records a problem that takes no school out of service, such as a misnamed file.
     pub(super) fn add(&mut self, error: impl FnOnce() -> Error) {
         self.other_count += 1;
         if self.other_count <= MAX_REPORTED {
@@ -27,6 +34,7 @@ impl Problems {
         }
     }
 
+    /// Records that a school is out of service. The closure returns its name and the reason.
     pub(super) fn add_school(&mut self, name_and_error: impl FnOnce() -> (String, Error)) {
         self.school_count += 1;
         if self.school_count <= MAX_REPORTED {
@@ -44,12 +52,12 @@ impl Problems {
     }
 }
 
-/// As the outcome of a reload.
+/// Formats the problems as the error message of a reload.
 impl fmt::Display for Problems {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("the reload took effect, but the settings have faults")?;
+        f.write_str("the reload took effect, but the settings have problems")?;
         if self.school_count + self.other_count > self.signature_omitted_count {
-            f.write_str(", and the next start will fail until they are mended")?;
+            f.write_str(", and the next start will fail until they are fixed")?;
         }
         for (number, (school, error)) in (1..).zip(&self.reported) {
             write!(f, ". ({number}) ")?;
@@ -60,7 +68,7 @@ impl fmt::Display for Problems {
         }
         for (what, count) in [
             ("schools out of service", self.school_count),
-            ("other faults", self.other_count),
+            ("problems", self.other_count),
         ] {
             if count > MAX_REPORTED {
                 write!(f, ". Further {what}: {}", count - MAX_REPORTED)?;

@@ -1,8 +1,9 @@
 //! Reads the settings file and the key files as they were at one moment.
 //!
-//! They may be updated during a load. A single reading could then pair an old file with new keys,
-//! and give one school another's key. So everything is read until two readings in a row agree.
-//! If some key files never stop changing, the load uses the files that did agree.
+//! The files may be updated during a load. Reading them once could then pair an old settings file
+//! with new key files, and give one school the key of another. So all files are read repeatedly,
+//! until two snapshots in a row agree. If only some key files keep changing, those are marked as
+//! unreadable, and the rest are used.
 
 use std::{
     collections::{BTreeMap, HashMap},
@@ -22,24 +23,28 @@ use super::{
 };
 use crate::SharedKey;
 
-/// One rotation disturbs at most four.
+/// How many snapshots a load takes before it gives up. One key rotation disturbs at most four.
 const MAX_SNAPSHOTS: usize = 10;
 
-/// Any file may hold a key, so each copy is wiped.
+/// A file's contents. Any file may hold a key, so every copy is wiped on drop.
 type Bytes = Zeroizing<Vec<u8>>;
 
+/// The result of reading all the files once.
 #[derive(Default)]
 pub(super) struct Snapshot {
+    /// The contents of the settings file. Empty if there is none.
     pub(super) settings: Bytes,
-    /// The files that set a field. They are sorted, so the first error is always the same.
+    /// The files whose names address a field. They are sorted, so the first error is always the
+    /// same.
     pub(super) key_files: BTreeMap<OsString, KeyFile>,
-    /// The names of the rest, which may come and go.
+    /// The names of the other files in the key folder. They are not compared between snapshots,
+    /// because other programs may add and remove files at any time.
     pub(super) other_names: Vec<OsString>,
 }
 
 impl Snapshot {
-    /// Marks as unreadable each key file that changed, appeared or vanished by the time of `later`.
-    /// That stops only the file's own school.
+    /// Marks as unreadable each key file that differs in `later`, or is in only one of the two
+    /// snapshots. An unreadable key file stops only its own school.
     fn reject_changed_key_files(&mut self, later: &Self) {
         let mut changed = BTreeMap::new();
         for (name, file) in self.key_files.iter().chain(&later.key_files) {
@@ -53,19 +58,21 @@ impl Snapshot {
     }
 }
 
+/// A key file: the field that it sets, and its contents or why they could not be read.
 #[derive(PartialEq)]
 pub(super) struct KeyFile {
     pub(super) target: Target,
     pub(super) bytes: Result<Bytes, ErrorKind>,
 }
 
+/// Takes snapshots until two in a row agree, or fail with the same error.
 pub(super) fn read_stable(file: Option<&Path>, folder: Option<&Path>) -> Result<Snapshot, Error> {
     let mut reader = Reader::default();
     let mut take_snapshot = || (resolve_links(file, folder), reader.read_all(file, folder));
     let (mut earlier_links, mut earlier) = take_snapshot();
     for count in 2..=MAX_SNAPSHOTS {
         let (later_links, later) = take_snapshot();
-        // The earlier reading is the one to use: the later one shows that no update fell within it.
+        // Return the earlier snapshot: the later one shows that no update happened during it.
         match (earlier, &later) {
             _ if earlier_links != later_links => {}
             (Ok(mut snapshot), Ok(later)) if snapshot.settings == later.settings => {
@@ -89,7 +96,9 @@ pub(super) fn read_stable(file: Option<&Path>, folder: Option<&Path>) -> Result<
     Err(ErrorKind::KeepsChanging(MAX_SNAPSHOTS).at(&location))
 }
 
-/// The start of a file that may be another program's. `None` for a pipe, which might never end.
+/// Reads as much of a file as a key's text can fill. Returns `None` if the file is unreadable or is
+/// not a regular file. The file may be another program's pipe, and reading that could block
+/// forever.
 pub(super) fn read_prefix(path: &Path) -> Option<Bytes> {
     if !path.is_file() {
         return None;
@@ -100,7 +109,8 @@ pub(super) fn read_prefix(path: &Path) -> Option<Bytes> {
     Some(bytes)
 }
 
-/// Where the paths lead now. This shows two updates even if one undid the other.
+/// Resolves the symbolic links to the settings file, the key folder and its Kubernetes data folder.
+/// Comparing these between snapshots detects two updates even if the second restored the contents.
 fn resolve_links(file: Option<&Path>, folder: Option<&Path>) -> [Option<PathBuf>; 3] {
     [
         file.and_then(|file| fs::canonicalize(file).ok()),
@@ -109,13 +119,16 @@ fn resolve_links(file: Option<&Path>, folder: Option<&Path>) -> [Option<PathBuf>
     ]
 }
 
+/// Reads the files for all the snapshots of one load.
 #[derive(Default)]
 struct Reader {
-    /// What each pipe gave, as it can be read only once.
+    /// The contents of each pipe. A pipe can be read only once, so later snapshots reuse them.
     pipes: HashMap<PathBuf, Bytes>,
 }
 
 impl Reader {
+    /// Takes one snapshot. An unreadable key file is recorded in the snapshot, but an unreadable
+    /// settings file or key folder is an error.
     fn read_all(&mut self, file: Option<&Path>, folder: Option<&Path>) -> Result<Snapshot, Error> {
         let mut snapshot = Snapshot::default();
         if let Some(file) = file {
@@ -144,7 +157,9 @@ impl Reader {
         Ok(snapshot)
     }
 
-    /// It takes what it reads off `room`. A file that is too large is not read, and takes none.
+    /// Reads a file, and subtracts its length from `budget`. Fails with `too_large` if the file
+    /// does not fit. A file whose metadata shows that it is too large is not read, and uses no
+    /// budget.
     fn read_within(
         &mut self,
         path: &Path,
@@ -163,7 +178,8 @@ impl Reader {
         left.map(|_| bytes).ok_or(too_large)
     }
 
-    /// `None` if it is known to be over `most` bytes. Otherwise it stops one byte past that.
+    /// Reads at most `limit + 1` bytes, so that the caller can detect a longer file. Returns `None`
+    /// without reading if the file's metadata shows that it is over `limit`.
     fn read_uncached(&mut self, path: &Path, limit: usize) -> io::Result<Option<Bytes>> {
         let mut file = File::open(path)?;
         let metadata = file.metadata()?;
@@ -171,9 +187,10 @@ impl Reader {
         if len > limit {
             return Ok(None);
         }
-        // On macOS, each opening of /dev/stdin goes on from where the last one stopped.
+        // Rewind, because on macOS a reopened /dev/stdin continues from where the last read
+        // stopped.
         let can_be_read_again = metadata.is_file() && file.rewind().is_ok();
-        // Growing would leave an unwiped copy on the heap.
+        // Allocate once, because growing the vector would leave an unwiped copy on the heap.
         let mut bytes = Zeroizing::new(Vec::with_capacity(len));
         file.take(limit as u64 + 1).read_to_end(&mut bytes)?;
         if !can_be_read_again {

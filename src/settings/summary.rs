@@ -1,15 +1,16 @@
-//! What was loaded, for an operator to read.
+//! Describes the loaded settings for an operator, without showing a key.
 
 use std::fmt;
 
 use super::error::quote;
 use crate::{Issuer, School, Schools, SharedKey};
 
-/// What [`Sources::check`](super::Sources::check) loaded, or a [`LiveSchools`](super::LiveSchools)
-/// has in force.
+/// A description of the settings that [`Sources::check`](super::Sources::check) loaded, or that a
+/// [`LiveSchools`](super::LiveSchools) is using.
 ///
-/// `Display` gives a line for each school, or for the issuer. It shows each key as its
-/// [check value](SharedKey::check_value), so it is safe to log.
+/// `Display` prints one line for each school, or for the issuer. The output is safe to log, because
+/// each key appears only as its [check value](SharedKey::check_value), a short code that identifies
+/// the key.
 #[derive(Clone, Debug)]
 pub struct Summary {
     lines: Vec<String>,

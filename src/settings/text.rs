@@ -1,9 +1,10 @@
-//! A file's text, in UTF-8 or UTF-16. Any file may hold a key, so each copy is wiped.
+//! Decodes a file from UTF-8 or UTF-16. Any file may hold a key, so every copy is wiped on drop.
 
 use zeroize::Zeroizing;
 
 use crate::text::encoding::{BYTE_ORDER_MARK, Encoding};
 
+/// The decoded text of a file, without a byte-order mark. Malformed bytes become U+FFFD.
 pub(super) struct Text {
     pub(super) text: Zeroizing<String>,
     /// The offset of the first character that could not be decoded.
@@ -11,12 +12,13 @@ pub(super) struct Text {
 }
 
 impl Text {
+    /// Decodes `bytes` in the encoding that they appear to have.
     pub(super) fn decode(bytes: &[u8]) -> Self {
         Self::decode_as(bytes, Encoding::detect(bytes))
     }
 
     pub(super) fn decode_as(bytes: &[u8], encoding: Encoding) -> Self {
-        // A shell may end a file in UTF-16 with a newline of one byte.
+        // Drop a last odd byte of white space: a shell may append a one-byte newline to UTF-16.
         let bytes = match bytes.as_chunks::<2>() {
             (pairs, [0..=b' ']) if encoding != Encoding::Utf8 => pairs.as_flattened(),
             _ => bytes,

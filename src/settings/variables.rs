@@ -1,4 +1,4 @@
-//! The variables that start with `SSO__`, and those that were perhaps meant to.
+//! Turns `SSO__` environment variables into overrides, and reports misspelled ones.
 
 use std::{
     collections::{BTreeSet, HashMap},
@@ -19,20 +19,25 @@ use crate::{
     deserialize::{ISSUER_FIELDS, SCHOOL_FIELDS},
 };
 
+/// How many misspelled variables one error lists.
 const MAX_REPORTED_NAMES: usize = 8;
 
-/// Sorted, so that the first error is always the same one.
+/// The environment variables that concern the loader. They are sorted by name, so that the first
+/// error is always the same.
 #[derive(Clone, Default)]
 pub(super) struct Variables {
-    /// A value that is not text is `None`.
+    /// The names and values of the variables that are meant for the loader. A value that is not
+    /// valid Unicode is `None`.
     recognized: Vec<(String, Option<Zeroizing<String>>)>,
-    /// Their values may be another program's secrets, so they are not kept.
+    /// Other names that start with `SSO`, which may be misspellings. Their values may be another
+    /// program's secrets, so they are not kept.
     similar_names: BTreeSet<String>,
-    /// Whether there was any at all, ours or not.
+    /// Whether the input had any variable at all, even an unrelated one.
     pub(super) saw_any_variable: bool,
 }
 
 impl Variables {
+    /// Keeps the relevant variables from `all`, and drops the rest.
     pub(super) fn from_pairs(all: impl IntoIterator<Item = (OsString, OsString)>) -> Self {
         let mut kept = Self::default();
         for (name, value) in all {
@@ -50,11 +55,13 @@ impl Variables {
         kept
     }
 
+    /// Returns the fields that the variables with well-formed names set.
     pub(super) fn targets(&self) -> Vec<Target> {
         let names = self.recognized.iter().map(|(name, _)| name);
         names.filter_map(|name| Target::of_variable(name)).collect()
     }
 
+    /// Returns an override for each variable with a valid name, and reports the other names.
     pub(super) fn overrides(&self, labels: &Labels, problems: &mut Problems) -> Vec<Override> {
         self.find_near_misses(labels, problems);
         let mut overrides = Vec::new();
@@ -68,7 +75,7 @@ impl Variables {
                     continue;
                 }
             };
-            // Names can differ in letter case alone.
+            // Two variables can set the same field, because letter case in a name is ignored.
             let text = match locations.insert(target.clone(), location.clone()) {
                 Some(other) => Err(ErrorKind::SetTwice(other)),
                 None => value.clone().ok_or(ErrorKind::NotText),
@@ -78,7 +85,8 @@ impl Variables {
         overrides
     }
 
-    /// It names several at once, as a slip in one name is often in all.
+    /// Reports misspelled variables. One error lists several, because the same mistake is often in
+    /// all of the names.
     fn find_near_misses(&self, labels: &Labels, problems: &mut Problems) {
         let (mut locations, mut correct_names) = (Vec::new(), Vec::new());
         for name in &self.similar_names {
@@ -98,8 +106,11 @@ impl Variables {
     }
 }
 
-/// Other programs use our prefix too, as .NET services do for `Sso__Authority` and `Sso__Issuer`. So
-/// a name must also go on with one of our tables, or end in one of our fields.
+/// Whether a variable is meant for this loader.
+///
+/// The prefix `SSO__` is not enough, because .NET services use names such as `Sso__Authority` and
+/// `Sso__Issuer`. The name must also continue with `SCHOOLS` or `ISSUER`, or end in a known field.
+/// If the only sign is an ending of `KEY`, the value must be a valid key too.
 fn is_loader_variable(name: &str, value: &OsStr) -> bool {
     let name = name.to_lowercase();
     let Some(rest) = name.strip_prefix(VARIABLE_PREFIX) else {
@@ -118,9 +129,11 @@ fn is_loader_variable(name: &str, value: &OsStr) -> bool {
     fields.any(|field| normalize(field) == last)
 }
 
+/// Returns the field that the variable sets, or what is wrong with its name.
 fn target_of(name: &str, labels: &Labels) -> Result<Target, ErrorKind> {
     let target = Target::of_variable(name).ok_or(ErrorKind::BadVariableName)?;
-    // It would otherwise make a second school, which lacks all its other fields.
+    // Refuse a label that almost matches a known one, as `east` does `East`. The variable would
+    // otherwise be taken for a second school, which has no other fields.
     if let Some(read) = &target.label
         && let Some(meant) = labels.find_similar(read)
         && meant != read

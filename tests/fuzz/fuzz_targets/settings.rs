@@ -1,8 +1,8 @@
-//! The loader: whatever the files and variables hold, it answers the same each time, an error is
-//! short, and nothing that it prints has a key or a control character.
+//! Fuzzes the settings loader. For any files and variables, two loads must give the same result, an
+//! error must be short, and the output must have no key and no control character.
 //!
-//! The input is the settings file, then a key file and a variable, each as a name and a value. A
-//! byte 0xFF ends each of the five parts, and `@` stands for a key.
+//! The input has five parts, separated by the byte 0xFF: the settings file, a key file's name and
+//! contents, and a variable's name and value. Each `@` is replaced with a key.
 #![no_main]
 
 use std::{
@@ -34,7 +34,7 @@ fn write_key_file(folder: &Path, name: &Path, bytes: &[u8]) {
         .all(|part| matches!(part, Component::Normal(_)));
     let path = folder.join(name);
     if stays_in_the_folder && let Some(parent) = path.parent() {
-        // The system refuses some names, and then there is just no such file.
+        // If the operating system refuses the name, the load runs without this file.
         let _ = fs::create_dir_all(parent).and_then(|()| fs::write(&path, bytes));
     }
 }

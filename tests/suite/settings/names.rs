@@ -235,6 +235,10 @@ fn a_variable_that_misses_its_label_is_named_with_the_reason() {
     ] {
         Deployment::new(format!("[schools.{label}]\nclient_code = 'east'"))
             .variable(variable, KEY)
-            .assert_refused(&[variable, &format!("does not reach \"{label}\""), why]);
+            .assert_refused(&[
+                variable,
+                &format!("does not apply to the school \"{label}\""),
+                why,
+            ]);
     }
 }

@@ -192,7 +192,7 @@ fn schools_that_clash_are_both_out_of_service() {
     for (label, client_code, key, words) in [
         ("west", "west", LEAKED_KEY, "the same key"),
         ("west", "north", NEW_KEY, "the same client_code"),
-        ("North", "west", NEW_KEY, "read alike"),
+        ("North", "west", NEW_KEY, "differ only in case"),
     ] {
         let service = Service::start();
         let third = format!("[schools.{label}]\nclient_code = '{client_code}'\nkey = '{key}'");
@@ -228,7 +228,7 @@ fn an_error_names_ten_schools_and_ten_strays_and_counts_the_rest() {
         "\"s19\"",
         "key.19",
         "schools out of service: 21",
-        "faults: 20",
+        "problems: 20",
     ];
     let message = service.assert_reload_says(&parts);
     assert!(!message.contains("s20") && !message.contains("key.20"));

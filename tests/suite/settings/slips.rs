@@ -226,7 +226,7 @@ fn two_labels_that_read_alike_are_refused() {
         .file("schools.East.key", OTHER_KEY)
         .variable("SSO__SCHOOLS__EAST__CLIENT_CODE", "b")
         .variable("SSO__SCHOOLS__EAST__KEY", THIRD_KEY);
-    deployment.assert_refused(&["\"East\" and \"east\" read alike"]);
+    deployment.assert_refused(&["\"East\" and \"east\" differ only in case"]);
 }
 
 #[test]
