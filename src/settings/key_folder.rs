@@ -32,11 +32,8 @@ pub(super) fn overrides(
         if let Some(kind) = check_name(&name.to_string_lossy(), files, labels) {
             problems.add(|| kind.at(&location()));
         } else if let Some(file) = files.key_files.get(name) {
-            overrides.push(Override::new(
-                location(),
-                file.target.clone(),
-                text_of(file),
-            ));
+            let target = file.target.clone();
+            overrides.push(Override::new(location(), target, text_of(file)));
         }
     }
     overrides
@@ -75,10 +72,9 @@ fn check_name(name: &str, files: &Snapshot, labels: &Labels) -> Option<ErrorKind
         return labels.check(&target).err();
     }
     let lower_case = name.to_ascii_lowercase();
-    let has_reserved_prefix = ["schools.", "schools[", "issuer."]
-        .iter()
-        .any(|start| lower_case.starts_with(start));
-    has_reserved_prefix.then_some(ErrorKind::BadFileName)
+    let has_prefix = |prefix| lower_case.starts_with(prefix);
+    let is_reserved = has_prefix("schools.") || has_prefix("schools[") || has_prefix("issuer.");
+    is_reserved.then_some(ErrorKind::BadFileName)
 }
 
 /// Reports files in the folder and its subfolders whose names resemble a key file's.

@@ -22,25 +22,24 @@ impl Locator<'_> {
     /// Returns the error for a wrong or missing field of `entry`, located at the source to fix.
     pub(super) fn value_error(&self, entry: &Entry<'_>, error: ValueError) -> Error {
         let field = error.field();
-        let message = error
-            .in_entry(&entry.name.describe(), &entry.value())
-            .to_string();
-        let (message, location) = match field.map(|field| (field, entry.effective(field))) {
-            Some((_, Some(setting))) => (message, self.locate_setting(entry, setting)),
+        let error = error.in_entry(&entry.name.describe(), &entry.value());
+        let mut advice = String::new();
+        let location = match field.map(|field| (field, entry.effective(field))) {
+            Some((_, Some(setting))) => self.locate_setting(entry, setting),
             Some(("key", None)) => {
                 let searched = self.searched_key_locations(entry);
-                let message = format!("{message}. The key was looked for only in {searched}");
-                (message, self.locate_entry(entry))
+                advice = format!(". The key was looked for only in {searched}");
+                self.locate_entry(entry)
             }
             Some(_) if self.has_file && entry.table.is_none() => {
-                let others = self.locate_entry(entry);
-                let message = format!("{message}. Add its table here, or else remove {others}");
-                (message, self.file.location.clone())
+                let overrides = self.locate_entry(entry);
+                advice = format!(". Add its table here, or else remove {overrides}");
+                self.file.location.clone()
             }
-            Some(_) => (message, self.locate_entry(entry)),
-            None => (message, self.locate_table(entry).unwrap_or_default()),
+            Some(_) => self.locate_entry(entry),
+            None => self.locate_table(entry).unwrap_or_default(),
         };
-        ErrorKind::Invalid(message).at(&location)
+        ErrorKind::Invalid(format!("{error}{advice}")).at(&location)
     }
 
     /// Returns the error for a forbidden override. The message names both sources.
@@ -76,12 +75,9 @@ impl Locator<'_> {
     /// Names every source that sets some part of `entry`.
     fn locate_entry(&self, entry: &Entry<'_>) -> String {
         let mut locations = Vec::from_iter(self.locate_table(entry));
-        locations.extend(
-            entry
-                .overrides
-                .iter()
-                .map(|setting| setting.location.clone()),
-        );
+        for setting in &entry.overrides {
+            locations.push(setting.location.clone());
+        }
         join_with_and(&locations)
     }
 

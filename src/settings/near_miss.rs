@@ -62,8 +62,8 @@ pub(super) fn intended_by_file(path: &str, labels: &Labels) -> Option<Target> {
 /// [`Labels::intended_target`], so that a file such as `jwt_issuer_key` is ignored.
 fn match_with_table(name: &str, labels: &Labels) -> Option<Target> {
     let table = if labels.has_issuer { ISSUER } else { SCHOOLS };
-    let (first_word, rest) =
-        name.split_at_checked(name.find(is_separator).unwrap_or(name.len()))?;
+    let first_word_len = name.find(is_separator).unwrap_or(name.len());
+    let (first_word, rest) = name.split_at_checked(first_word_len)?;
     let name = if is_within_one_typo(first_word, table) {
         [table, rest].concat()
     } else {

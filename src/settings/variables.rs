@@ -5,13 +5,11 @@ use std::{
     ffi::{OsStr, OsString},
 };
 
-use zeroize::Zeroizing;
-
 use super::{
     error::{ErrorKind, describe_variable, join_with_and, quote, quote_name},
     labels::{Labels, normalize},
-    near_miss,
-    overrides::{ISSUER, Override, SCHOOLS, Target, VARIABLE_PREFIX},
+    near_miss::{intended_by_variable, is_within_one_typo},
+    overrides::{ISSUER, Override, SCHOOLS, Secret, Target, VARIABLE_PREFIX},
     problems::Problems,
 };
 use crate::{
@@ -28,7 +26,7 @@ const MAX_REPORTED_NAMES: usize = 8;
 pub(super) struct Variables {
     /// The names and values of the variables that are meant for the loader. A value that is not
     /// valid Unicode is `None`.
-    recognized: Vec<(String, Option<Zeroizing<String>>)>,
+    recognized: Vec<(String, Option<Secret>)>,
     /// Other names that start with `SSO`, which may be misspellings. Their values may be another
     /// program's secrets, so they are not kept.
     similar_names: BTreeSet<String>,
@@ -44,8 +42,8 @@ impl Variables {
             let name = name.to_string_lossy().into_owned();
             kept.saw_any_variable = true;
             if is_loader_variable(&name, &value) {
-                kept.recognized
-                    .push((name, value.into_string().ok().map(Zeroizing::new)));
+                let text = value.into_string().ok().map(Secret::new);
+                kept.recognized.push((name, text));
             } else if normalize(&name).starts_with("sso") {
                 kept.similar_names.insert(name);
             }
@@ -90,7 +88,7 @@ impl Variables {
     fn find_near_misses(&self, labels: &Labels, problems: &mut Problems) {
         let (mut locations, mut correct_names) = (Vec::new(), Vec::new());
         for name in &self.similar_names {
-            if let Some(target) = near_miss::intended_by_variable(name, labels)
+            if let Some(target) = intended_by_variable(name, labels)
                 && locations.len() < MAX_REPORTED_NAMES
             {
                 locations.push(describe_variable(name));
@@ -98,10 +96,8 @@ impl Variables {
             }
         }
         if !locations.is_empty() {
-            problems.add(|| {
-                ErrorKind::UnreadVariables(join_with_and(&correct_names))
-                    .at(&join_with_and(&locations))
-            });
+            let kind = ErrorKind::UnreadVariables(join_with_and(&correct_names));
+            problems.add(|| kind.at(&join_with_and(&locations)));
         }
     }
 }
@@ -117,8 +113,7 @@ fn is_loader_variable(name: &str, value: &OsStr) -> bool {
         return false;
     };
     let first = rest.split("__").next().unwrap_or(rest);
-    if near_miss::is_within_one_typo(first, SCHOOLS) || near_miss::is_within_one_typo(first, ISSUER)
-    {
+    if is_within_one_typo(first, SCHOOLS) || is_within_one_typo(first, ISSUER) {
         return rest != ISSUER;
     }
     let last = normalize(rest.rsplit("__").next().unwrap_or(rest));
