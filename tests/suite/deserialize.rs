@@ -1,4 +1,4 @@
-//! Loading from TOML and JSON.
+//! Deserializing schools, issuers and keys from TOML and JSON.
 
 use std::{collections::HashMap, fmt::Debug, time::Duration};
 
@@ -10,9 +10,9 @@ use serde::{
 };
 use serde_json::{Value, json};
 
-// By `openssl enc`, for `KEY` and `OTHER_KEY`.
+// The check values of `KEY` and `OTHER_KEY`, computed with `openssl enc`.
 const CHECK_VALUES: [&str; 2] = ["BEDC83", "2541C7"];
-// Likewise, the payload of the worked example under `KEY`.
+// The payload of the specification's example, encrypted under `KEY` with `openssl enc`.
 const TOKEN: &str = "5BFF4BFD1AE082714E7EDCAF27D00BF00EFA824353D77FCB9A4DE8DB85FD1C5F\
                      62A4C3038E84F0E3FC9986658A88F58C";
 
@@ -20,6 +20,7 @@ fn request() -> SsoRequest {
     SsoRequest::new(TOKEN, "some_university")
 }
 
+/// Writes a JSON value as an inline TOML value.
 fn as_toml(value: &Value) -> String {
     match value {
         Value::Array(items) => {
@@ -45,11 +46,12 @@ fn from_toml<T: DeserializeOwned>(text: &str) -> Result<T, String> {
 }
 
 fn from_json<T: DeserializeOwned>(text: &str) -> Result<T, String> {
-    let without_place =
+    let without_position =
         |e: serde_json::Error| e.to_string().split(" at line ").next().unwrap().into();
-    serde_json::from_str(text).map_err(without_place)
+    serde_json::from_str(text).map_err(without_position)
 }
 
+/// Deserializes `value` once from JSON and once from TOML.
 fn from_both<T: DeserializeOwned>(value: &Value) -> [Result<T, String>; 2] {
     [
         from_json(&value.to_string()),
@@ -57,6 +59,7 @@ fn from_both<T: DeserializeOwned>(value: &Value) -> [Result<T, String>; 2] {
     ]
 }
 
+/// Returns the error message for `value`, and asserts that it is the same for JSON and TOML.
 #[track_caller]
 fn refusal<T: DeserializeOwned + Debug>(value: &Value) -> String {
     let [json, toml] = from_both::<T>(value).map(Result::unwrap_err);
@@ -64,6 +67,7 @@ fn refusal<T: DeserializeOwned + Debug>(value: &Value) -> String {
     json
 }
 
+/// Returns a valid table for a school or an issuer, with `field` set to `value`.
 fn with(field: &str, value: Value) -> Value {
     let mut entry = json!({ "client_code": "some_university", "key": KEY });
     entry[field] = value;
@@ -171,7 +175,7 @@ fn signatures_in_a_build_without_them_are_an_error() {
 fn an_error_names_the_school_and_the_field() {
     let first = json!({ "client_code": "east_college", "key": OTHER_KEY });
     let whole = "expected a whole number from 0 up, found";
-    for (field, value, fault) in [
+    for (field, value, message) in [
         (
             "key",
             json!(KEY[1..]),
@@ -217,7 +221,7 @@ fn an_error_names_the_school_and_the_field() {
     ] {
         assert_eq!(
             refusal::<Schools>(&json!([first, with(field, value)])),
-            format!("school 2 (\"some_university\"): {field}: {fault}")
+            format!("school 2 (\"some_university\"): {field}: {message}")
         );
     }
     for (schools, message) in [
@@ -360,7 +364,7 @@ fn the_names_in_a_table_of_schools_are_only_labels() {
 
 #[test]
 fn json_cannot_switch_a_setting_off_with_a_repeat_or_a_null() {
-    for (fields, fault) in [
+    for (fields, message) in [
         (
             r#"true, "require_signature": false"#,
             "this field is given more than once",
@@ -371,7 +375,7 @@ fn json_cannot_switch_a_setting_off_with_a_repeat_or_a_null() {
             format!(r#"{{"client_code": "a", "key": "{KEY}", "require_signature": {fields}}}"#);
         assert_eq!(
             from_json::<School>(&text).unwrap_err(),
-            format!("the school (\"a\"): require_signature: {fault}")
+            format!("the school (\"a\"): require_signature: {message}")
         );
     }
 }
@@ -492,7 +496,7 @@ fn the_rules_for_values_hold_under_serde_too() {
     );
 }
 
-/// The reference for `Schools` says so.
+/// Confirms the warning in the documentation of `Deserialize` for `Schools`.
 #[test]
 fn the_debug_of_the_toml_crates_error_shows_a_key_from_another_line() {
     let text = format!("client_code = 'a'\nkey = '{KEY}'\nmax_age_secs = soon");

@@ -1,4 +1,4 @@
-//! Keys that would load, but are not the ones that should be in use.
+//! Keys that are well formed but must not be used: conflicting, placeholder and misplaced keys.
 
 use super::{Deployment, THIRD_KEY, east, portal};
 use crate::common::{KEY, OTHER_KEY, REAL_KEY, quotes};
@@ -144,7 +144,7 @@ fn a_placeholder_is_refused_wherever_it_is() {
 }
 
 #[test]
-fn a_name_of_ours_behind_a_prefix_or_in_a_subfolder_is_refused() {
+fn a_key_files_name_behind_a_prefix_or_in_a_subfolder_is_refused() {
     let in_one_file = format!("[issuer]\nclient_code = 'east'\nkey = '{OTHER_KEY}'");
     for (deployment, name, right) in [
         (
@@ -168,7 +168,7 @@ fn a_name_of_ours_behind_a_prefix_or_in_a_subfolder_is_refused() {
 }
 
 #[test]
-fn a_name_that_is_near_a_keys_counts_only_if_its_file_holds_another_key() {
+fn a_file_named_almost_like_a_key_file_is_refused_only_if_it_holds_another_key() {
     for text in [PEM, "", "hunter2", OTHER_KEY] {
         east()
             .file("east.key", text)
@@ -186,7 +186,7 @@ fn a_name_that_is_near_a_keys_counts_only_if_its_file_holds_another_key() {
 }
 
 #[test]
-fn a_name_that_is_near_another_fields_counts_unless_it_repeats_the_value() {
+fn a_misplaced_file_for_another_field_is_refused_unless_it_repeats_the_value() {
     let deployment = || east().file("schools.east.max_age_secs", "90");
     deployment()
         .file("v2/schools.east.max_age_secs", "90\n")
@@ -237,7 +237,7 @@ fn other_programs_secrets_load_even_if_they_hold_a_key() {
         .assert_loads();
 }
 
-/// A key folder may be the root of a large tree, or hold a link to itself.
+/// The search is limited because a key folder may be the root of a large tree, or link to itself.
 #[test]
 fn only_two_levels_of_subfolders_are_searched() {
     east()

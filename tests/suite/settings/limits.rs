@@ -1,4 +1,4 @@
-//! Past a limit, the answer is a short error.
+//! Settings that exceed a size limit fail with a short error.
 
 use std::{fs::File, thread};
 
@@ -9,7 +9,8 @@ use crate::common::{REAL_KEY as KEY, seeded};
 
 const EAST: &str = "[schools.east]\nclient_code = 'east'\n";
 
-/// It loads on a stack of the size that tokio gives its threads.
+/// Returns the load's error, and asserts that it is short. The load runs on a 2 MiB stack, which is
+/// the size that tokio gives its threads.
 fn short_error(deployment: &Deployment) -> String {
     let sources = deployment.sources();
     let on_a_small_stack = thread::Builder::new().stack_size(2 << 20);
@@ -36,7 +37,7 @@ fn tables_and_dots_cannot_multiply_until_the_stack_overflows() {
 proptest! {
     #![proptest_config(seeded(100))]
 
-    /// The parser goes on after an error, so a bracket may not close what it seems to.
+    /// The parser continues after an error, so a closing bracket does not always reduce its depth.
     #[test]
     fn nothing_that_is_repeated_overflows_the_stack(
         parts in vec(select(&["{", "}", "[", "]", "=", ",", "\n", "a.a.a.a.a.a.a.a.a", "{a.a.a.a.a.a.a.a.a="][..]), 1..6),
@@ -77,7 +78,7 @@ fn the_key_files_share_one_limit() {
 
 #[test]
 fn exactly_32_mib_is_not_too_large() {
-    // The settings file is wrong, so that the key file is read, but not decoded.
+    // The syntax error stops the load after the key file is read, and before the slow decoding.
     let deployment = Deployment::new("=");
     let file = File::create(deployment.folder.join("keys/issuer.key")).unwrap();
     file.set_len(32 << 20).unwrap();

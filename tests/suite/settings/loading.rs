@@ -1,3 +1,5 @@
+//! Loading valid and invalid settings from each kind of source.
+
 use bankmobile_sso::settings::Sources;
 
 use super::{Deployment, THIRD_KEY, program};
@@ -11,12 +13,13 @@ require_signature = false
 client_code = '00123'
 max_age_secs = 120
 ";
-/// The check values are by `openssl enc`.
+/// The summary of `SETTINGS`. Its check values were computed with `openssl enc`.
 pub(super) const LOADED: &str = "school \"00123\": key=2541C7 extra_keys=[] max_age_secs=120 \
     clock_skew_secs=60 require_signature=false\n\
     school \"east_college\": key=BEDC83 extra_keys=[] max_age_secs=300 clock_skew_secs=60 \
     require_signature=false\n";
 
+/// Adds east's key as a key file, and west's key as a variable.
 pub(super) fn with_keys(settings: impl AsRef<[u8]>) -> Deployment {
     Deployment::new(settings)
         .file("schools.east.key", format!("{KEY}\n"))
@@ -27,7 +30,7 @@ pub(super) fn usual() -> Deployment {
     with_keys(SETTINGS)
 }
 
-/// UTF-8 and both kinds of UTF-16, each with and without a byte-order mark.
+/// Encodes `text` in UTF-8 and both kinds of UTF-16, each with and without a byte-order mark.
 fn encodings(text: &str) -> Vec<Vec<u8>> {
     let mut all = Vec::new();
     for text in [text.to_owned(), format!("\u{FEFF}{text}")] {
@@ -132,7 +135,8 @@ fn a_key_file_is_read_exactly_if_the_library_reads_its_bytes() {
         for row in rows(&vectors(file)["cases"]) {
             let bytes = hex::decode(text(row, "bytes_hex")).unwrap();
             let portal = Deployment::new("issuer.client_code = 'east'").file("issuer.key", bytes);
-            // The first file's key is the public one, which is known only once it has been read.
+            // keys.json uses the specification's sample key, which the loader refuses as a
+            // placeholder. That error shows that the key was parsed.
             let (Ok(printed) | Err((_, printed))) = portal.run();
             assert_eq!(
                 printed.contains(sign),
@@ -285,7 +289,7 @@ fn a_value_of_one_character_or_with_a_stray_newline_is_read_in_any_encoding() {
             bytes.push(b'\n');
         }
     }
-    // Cut short in the middle of a character, and with half of a surrogate pair.
+    // Invalid UTF-16: text that ends in the middle of a character, and half of a surrogate pair.
     for bytes in [&b"1\x002\x000"[..], b"\xFF\xFE1\x00\x00\xD8"] {
         usual()
             .file("schools.west.client_code", bytes)
@@ -298,7 +302,7 @@ fn a_value_of_one_character_or_with_a_stray_newline_is_read_in_any_encoding() {
 }
 
 #[test]
-fn each_load_reads_anew_and_only_the_sources_that_were_given() {
+fn each_load_reads_again_and_only_the_sources_that_were_given() {
     let deployment = usual();
     let sources = deployment.sources();
     assert!(sources.load_schools().is_ok());
@@ -358,7 +362,7 @@ fn the_guides_settings_load_and_give_the_lines_that_it_shows() {
 }
 
 #[test]
-fn neither_end_takes_the_others_settings() {
+fn a_verifier_and_a_portal_refuse_each_others_settings() {
     let error = super::east().sources().load_issuer().unwrap_err();
     assert!(error.to_string().ends_with("no issuer"), "{error}");
     let error = super::portal().sources().load_schools().unwrap_err();

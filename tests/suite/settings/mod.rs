@@ -1,18 +1,19 @@
-//! The module `settings`, its example and the settings in docs/configuration.md, on real files.
+//! Tests of the module `settings`, the example `check_settings` and the TOML in
+//! docs/configuration.md. They use real files.
 
-mod edits;
 mod keys;
-mod leak;
+mod leaked_key;
 mod limits;
 mod loading;
 mod messages;
+mod mistakes;
 mod names;
 #[allow(dead_code, reason = "its `main` reads the real arguments")]
 #[path = "../../../examples/check_settings.rs"]
 mod program;
+mod random_edits;
 mod reloading;
 mod revoking;
-mod slips;
 #[cfg(unix)]
 mod updates;
 
@@ -29,7 +30,7 @@ use crate::common::OTHER_KEY;
 
 const THIRD_KEY: &str = "5B1E8C07D2F4A96340BD7E19C8A2F653";
 
-/// A settings file, a key folder and variables.
+/// A settings file and a key folder in a temporary folder, with a set of variables.
 struct Deployment {
     folder: PathBuf,
     variables: Vec<(OsString, OsString)>,
@@ -46,6 +47,7 @@ impl Deployment {
         Self { folder, variables }
     }
 
+    /// Writes a file in the key folder.
     fn file(self, name: &str, bytes: impl AsRef<[u8]>) -> Self {
         let path = self.folder.join("keys").join(name);
         fs::create_dir_all(path.parent().unwrap()).unwrap();
@@ -64,6 +66,7 @@ impl Deployment {
             .with_variables(self.variables.clone())
     }
 
+    /// Runs `check_settings`. Returns its output, or its exit status and error message.
     fn run(&self) -> Result<String, (u8, String)> {
         let arguments = ["sso.toml", "keys"].map(|name| self.folder.join(name).into());
         let mut output = Vec::new();
@@ -71,7 +74,8 @@ impl Deployment {
         Ok(String::from_utf8(output).unwrap())
     }
 
-    /// It must fail with a message that has all of `parts`, which is returned.
+    /// Asserts that loading fails with a message that contains all of `parts`, and returns the
+    /// message.
     #[track_caller]
     fn assert_refused(&self, parts: &[&str]) -> String {
         let (status, message) = self.run().unwrap_err();
@@ -88,10 +92,12 @@ impl Deployment {
     }
 }
 
+/// Valid settings for a verifier with one school, whose key is in a key file.
 fn east() -> Deployment {
     Deployment::new("[schools.east]\nclient_code = 'east'").file("schools.east.key", OTHER_KEY)
 }
 
+/// Valid settings for a portal's issuer, whose key is in a key file.
 fn portal() -> Deployment {
     Deployment::new("issuer.client_code = 'east'").file("issuer.key", OTHER_KEY)
 }

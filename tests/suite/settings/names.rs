@@ -1,4 +1,4 @@
-//! Key files and variables that are not where the loader looks.
+//! Key files and variables with a wrong name, and unrelated ones that the loader must ignore.
 
 use std::fs;
 
@@ -53,7 +53,7 @@ fn a_file_or_variable_that_sets_no_field_is_named_and_always_in_the_same_words()
 }
 
 #[test]
-fn other_programs_variables_are_let_be() {
+fn other_programs_variables_are_ignored() {
     for name in [
         "Sso__Authority",
         "Sso__ClientId",
@@ -69,7 +69,7 @@ fn other_programs_variables_are_let_be() {
 fn the_processes_variables_are_read_unless_others_are_given() {
     const NAME: &str = "SSO__ISSUER__CLIENT_CODE";
     if std::env::var_os(NAME).is_none() {
-        // Setting a variable in this process would need `unsafe`.
+        // Rerun this test in a child process, because setting a variable here would need `unsafe`.
         let again = std::process::Command::new(std::env::current_exe().unwrap())
             .arg("the_processes_variables_are_read_unless_others_are_given")
             .env(NAME, "lake")
@@ -107,7 +107,7 @@ fn other_files_in_the_folder_are_not_read() {
     fs::create_dir(deployment.folder.join("keys/kubernetes.io")).unwrap();
     assert_eq!(deployment.run().unwrap(), LOADED);
 
-    // What Docker makes of a file that it cannot find.
+    // Docker creates a folder when it is asked to mount a file that does not exist.
     fs::create_dir(deployment.folder.join("keys/schools.west.key")).unwrap();
     deployment.assert_refused(&["schools.west.key", "cannot read it"]);
 }
@@ -141,7 +141,7 @@ fn a_key_file_in_another_spelling_is_an_error_that_gives_the_right_one() {
         let portal = Deployment::new("issuer.client_code = 'east'").file(name, THIRD_KEY);
         portal.assert_refused(&[name, &format!("rename it to \"{right}\"")]);
     }
-    // Renaming this one to schools.east.key would replace the live key.
+    // The error must not advise renaming this file, because that would replace the key in use.
     let old_key = usual().file("schools.east.old_key", THIRD_KEY);
     assert!(
         !old_key
@@ -169,7 +169,7 @@ fn a_school_may_be_in_the_folder_or_the_variables_alone_whatever_its_label() {
 }
 
 #[test]
-fn no_file_is_to_be_renamed_over_a_live_one() {
+fn no_error_advises_renaming_a_file_over_one_in_use() {
     for name in [
         "schools.east.key~",
         "#schools.east.key#",
@@ -182,7 +182,7 @@ fn no_file_is_to_be_renamed_over_a_live_one() {
 }
 
 #[test]
-fn a_missing_key_is_an_error_that_names_each_place_where_it_was_looked_for() {
+fn a_missing_key_is_an_error_that_names_each_source_where_it_was_looked_for() {
     let east = Deployment::new("[schools.east]\nclient_code = 'east'").file("east.key", KEY);
     let file = || Sources::new(east.folder.join("sso.toml"));
     for (sources, places) in [
@@ -212,7 +212,7 @@ fn a_missing_key_is_an_error_that_names_each_place_where_it_was_looked_for() {
 }
 
 #[test]
-fn no_place_is_named_that_could_not_give_the_key() {
+fn no_source_is_named_that_could_not_supply_the_key() {
     for (entry, named, not_named) in [
         ("[schools.East]", "schools.East.key", "SSO__"),
         ("[schools.a__b]", "schools.a__b.key", "SSO__"),

@@ -1,4 +1,4 @@
-//! After a reload, each school is served exactly as its settings now read, or not at all.
+//! After a reload, each school is served exactly as its current settings say, or not at all.
 
 use std::{fmt::Write, fs, path::PathBuf, sync::Barrier, thread};
 
@@ -14,7 +14,7 @@ const SOUTH_KEY_FILE: &str = "keys/schools.south.key";
 
 pub(super) type Edit = fn(&Service);
 
-/// An unsigned link that was made just now.
+/// Returns the request for a fresh, unsigned link.
 pub(super) fn request(client_code: &str, key: &str) -> SsoRequest {
     let issuer = Issuer::new(client_code, key.parse().unwrap()).unwrap();
     SsoRequest::parse(&issuer.link("1").unwrap()).unwrap()
@@ -46,6 +46,7 @@ impl Service {
         self.deployment.folder.join(name)
     }
 
+    /// Replaces a file atomically, by writing a draft and renaming it.
     pub(super) fn write(&self, path: &str, bytes: impl AsRef<[u8]>) {
         let [draft, path] = [".draft", path].map(|path| self.deployment.folder.join(path));
         fs::write(&draft, bytes).unwrap();
@@ -56,11 +57,12 @@ impl Service {
         let _ = fs::remove_file(self.deployment.folder.join(path));
     }
 
-    /// Of an unsigned link, with 0 for one that passes.
+    /// Returns the error case of a fresh, unsigned link, or 0 if the link is valid.
     pub(super) fn case(&self, client_code: &str, key: &str) -> u8 {
         case(&self.schools.current().verify(&request(client_code, key)))
     }
 
+    /// Asserts that a reload returns an error that contains all of `parts` and shows no key.
     #[track_caller]
     pub(super) fn assert_reload_says(&self, parts: &[&str]) -> String {
         let error = self.schools.reload().unwrap_err();
@@ -161,7 +163,7 @@ fn a_new_key_takes_effect_beside_a_stray_name() {
 }
 
 #[test]
-fn a_new_key_takes_effect_beside_another_schools_slip_which_can_be_mended() {
+fn a_new_key_takes_effect_beside_another_schools_mistake_which_can_be_fixed() {
     for (south, words) in [
         (
             "[schools.south]\nclient_code = 'south'\nmax_age = 9",
@@ -243,7 +245,7 @@ fn signatures_stay_required_until_the_settings_say_false() {
     service.schools.reload().unwrap();
     assert_eq!(service.case("north", LEAKED_KEY), 1);
 
-    // A file that is being written lacks first the school, and then its last line.
+    // Imitate a half-written file: first the school is missing, and then only its last line.
     service.write("sso.toml", SOUTH);
     service.assert_reload_says(&["schools.north.key", "not in force"]);
     north_with("");
@@ -261,7 +263,7 @@ fn signatures_stay_required_until_the_settings_say_false() {
     }
 }
 
-/// The earlier reload has many more schools to build, so it would finish last.
+/// The earlier reload has many more schools to build, so without a lock it would finish last.
 #[test]
 fn an_older_reload_never_replaces_a_newer_one() {
     let mut many = [NORTH, SOUTH].concat();
@@ -290,7 +292,7 @@ fn an_older_reload_never_replaces_a_newer_one() {
 
 #[test]
 #[cfg(unix)]
-fn the_set_in_force_is_given_while_a_reload_waits_for_its_files() {
+fn current_returns_while_a_reload_waits_for_its_files() {
     let service = Service::start();
     let gate = service.deployment.folder.join(NORTH_KEY_FILE);
     service.remove(NORTH_KEY_FILE);

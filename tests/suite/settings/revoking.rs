@@ -1,4 +1,4 @@
-//! Once `reload` has returned, a key works only if the settings give it now.
+//! Once `reload` has returned, a key works only if it is in the current settings.
 
 use std::fs;
 
@@ -58,7 +58,7 @@ fn while_the_settings_cannot_be_read_every_link_is_case_7() {
 }
 
 #[test]
-fn every_old_copy_of_a_school_that_changed_or_went_is_case_7() {
+fn every_old_copy_of_a_school_that_changed_or_was_removed_is_case_7() {
     let edits: [Edit; 6] = [
         |s| s.write(NORTH_KEY_FILE, NEW_KEY),
         |s| s.write("keys/schools.north.extra_keys", NEW_KEY),
@@ -73,7 +73,7 @@ fn every_old_copy_of_a_school_that_changed_or_went_is_case_7() {
         let school = kept.get("north").unwrap().clone();
         let cloned = Schools::clone(&kept);
         let rebuilt = Schools::try_from_iter(kept.iter().cloned()).unwrap();
-        // A reload that changes nothing must not cut the copies off from the next one.
+        // After a reload that changes nothing, the next reload must still retire these copies.
         service.schools.reload().unwrap();
         edit(&service);
         let _ = service.schools.reload();

@@ -1,4 +1,4 @@
-//! A load that gives `Ok` is of settings that existed together.
+//! Files that are updated during a load. A successful load never mixes old and new files.
 
 use std::{
     fs::{self, File},
@@ -41,7 +41,8 @@ impl Volume {
         volume
     }
 
-    /// The kubelet's first step. Only afterwards does it link new names and unlink old ones.
+    /// Points `..data` at a new set of files. This is the kubelet's first step in an update. Its
+    /// second step, which adds and removes the visible links, is left out.
     fn swap(&mut self, files: &Files<'_>) {
         let old = self.folder.join(format!("..{}", self.generation));
         self.generation += 1;
@@ -66,7 +67,8 @@ impl Volume {
 
 const EAST: (&str, &str) = ("sso.toml", "schools.a.client_code = 'east'");
 
-/// The same two schools with the same keys, under labels that have changed places.
+/// Two versions of the same schools and keys, with the labels exchanged. A load that mixed the
+/// versions would give each school the key of the other.
 const SWAPPED: [&Files<'_>; 2] = [
     &[
         (
@@ -98,7 +100,7 @@ pub(super) fn make_a_pipe(path: &Path) {
     assert!(Command::new("mkfifo").arg(path).status().unwrap().success());
 }
 
-/// The pipe holds the loader up between the settings file and the keys.
+/// A pipe pauses the loader after it reads the settings file, and before it reads the keys.
 #[test]
 fn an_update_after_the_settings_file_was_read_is_not_mixed_with_it() {
     let mut volume = Volume::with(SWAPPED[0]);
@@ -107,7 +109,7 @@ fn an_update_after_the_settings_file_was_read_is_not_mixed_with_it() {
         volume.folder.join("schools.a.clock_skew_secs"),
     );
     make_a_pipe(&gate);
-    // Nothing waits for it, so a load that fails early cannot hang the test.
+    // The thread is never joined, so a load that fails early cannot hang the test.
     let updater = thread::spawn(move || {
         let mut gate = File::create(gate).unwrap();
         volume.swap(SWAPPED[1]);
@@ -118,7 +120,8 @@ fn an_update_after_the_settings_file_was_read_is_not_mixed_with_it() {
     drop(updater);
 }
 
-/// The loader then gives up on two equal snapshots, and uses the files that agreed.
+/// If a file never stops changing, no two snapshots are equal. The loader then uses the files that
+/// were the same in the last two snapshots.
 #[test]
 #[cfg(target_os = "linux")]
 fn no_reload_mixes_two_generations_beside_a_file_that_never_settles() {
@@ -186,7 +189,7 @@ fn a_file_is_gone_from_the_swap_and_not_from_when_it_is_unlinked() {
 }
 
 #[test]
-fn a_file_of_the_folders_own_comes_first_and_any_other_broken_link_is_an_error() {
+fn a_file_outside_the_data_folder_takes_precedence_and_any_other_broken_link_is_an_error() {
     let volume = Volume::with(&[EAST, ("schools.a.key", KEY)]);
     let key = volume.folder.join("schools.a.key");
     fs::remove_file(&key).unwrap();
@@ -208,7 +211,7 @@ fn a_link_into_a_volume_that_is_not_there_is_an_error() {
     assert!(error.contains("extra_keys\": cannot read"), "{error}");
 }
 
-/// A pipe holds the loader up between listing the folder and reading the key.
+/// A pipe pauses the loader after it lists the folder, and before it reads the key.
 #[test]
 fn a_rotation_during_a_load_keeps_the_old_key_and_a_pipe_is_read_once() {
     let deployment = Deployment::new("").file("schools.east.key", KEY);
@@ -218,7 +221,7 @@ fn a_rotation_during_a_load_keeps_the_old_key_and_a_pipe_is_read_once() {
     make_a_pipe(&settings);
     make_a_pipe(&gate);
     let keys = path("keys");
-    // Nothing waits for it, so a load that fails early cannot hang the test.
+    // The thread is never joined, so a load that fails early cannot hang the test.
     thread::spawn(move || {
         fs::write(settings, "schools.east.max_age_secs = 9").unwrap();
         let mut gate = File::create(gate).unwrap();

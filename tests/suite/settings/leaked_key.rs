@@ -1,11 +1,12 @@
-//! The manual's steps for a key that has leaked, as far as the library has a part in them.
+//! Follows the manual's steps for replacing a leaked key, where they involve the library.
 
 use bankmobile_sso::{Issuer, SsoRequest, StudentStatus, settings::LiveSchools};
 
 use super::{Deployment, THIRD_KEY as NEW_KEY};
 use crate::common::{OTHER_KEY as OLDER_KEY, REAL_KEY as LEAKED_KEY, memory_store};
 
-/// The audit record's check value, or else its reason.
+/// Signs on with a link made with `key`. Returns the check value of the key that matched, as an
+/// audit log would record it, or the error case.
 fn click(instance: &LiveSchools, key: &str, student_id: &str) -> String {
     let link = Issuer::new("east", key.parse().unwrap())
         .unwrap()
@@ -24,9 +25,9 @@ fn click(instance: &LiveSchools, key: &str, student_id: &str) -> String {
     keys.nth(key_index).unwrap().check_value()
 }
 
-/// The check values are by `openssl enc`.
+/// The expected check values were computed with `openssl enc`.
 #[test]
-fn they_stop_every_old_key_on_every_instance_and_show_who_signed_on_under_it() {
+fn the_steps_stop_every_old_key_on_every_instance_and_show_who_signed_on_under_it() {
     let deployment = Deployment::new("[schools.east]\nclient_code = 'east'")
         .file("schools.east.key", LEAKED_KEY)
         .file("schools.east.extra_keys", OLDER_KEY);
@@ -54,7 +55,7 @@ fn they_stop_every_old_key_on_every_instance_and_show_who_signed_on_under_it() {
 
 /// A reload cannot see a change to a variable, so the steps say to restart.
 #[test]
-fn they_work_for_a_key_in_a_variable_or_in_the_settings_file() {
+fn the_steps_work_for_a_key_in_a_variable_or_in_the_settings_file() {
     let table = "[schools.east]\nclient_code = 'east'\n";
     let in_a_variable = |key| Deployment::new(table).variable("SSO__SCHOOLS__EAST__KEY", key);
     let in_the_file = |key| Deployment::new(format!("{table}key = '{key}'"));

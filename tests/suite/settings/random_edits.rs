@@ -1,4 +1,5 @@
-//! The rule of reloading, under any series of edits: a key works only if the settings give it now.
+//! Applies random edits to the settings, and compares each reload with a model. The rule under
+//! test: a key works only if it is in the current settings.
 
 use std::{fmt::Write, fs};
 
@@ -61,20 +62,21 @@ impl<T: Copy + PartialEq> Field<T> {
     }
 }
 
-/// One school's settings, as they are written.
+/// The model of one school's settings, as they are written in the files.
 #[derive(Clone, Copy)]
 struct Written {
     has_table: bool,
     key: Field<KeyText>,
     extra_keys: Field<KeyText>,
     require_signature: Field<bool>,
-    /// A key in files that are not used: a backup, and one that is named by the client code.
+    /// The key in two files that the loader does not use: a backup, and a file that is named after
+    /// the client code instead of the label.
     stray_key: Option<KeyText>,
     has_typo: bool,
     has_changing_file: bool,
 }
 
-/// A school as it must be served.
+/// What the verifier is expected to hold for a school.
 #[derive(Clone, PartialEq)]
 struct Served {
     keys: Vec<usize>,
@@ -82,7 +84,7 @@ struct Served {
 }
 
 impl Served {
-    /// The case of an unsigned link, with 0 for one that passes.
+    /// The expected error case of an unsigned link made with `key`, or 0 if the link is valid.
     fn case(&self, key: usize) -> u8 {
         u8::from(self.requires_signature || !self.keys.contains(&key))
     }
@@ -128,7 +130,7 @@ impl Written {
         }
     }
 
-    /// Returns `None` unless these settings are valid, taken alone.
+    /// Returns the expected school, or `None` if its settings are invalid. Ignores other schools.
     fn served(&self, has_been_signed: bool) -> Option<Served> {
         let Some(KeyText::Key(key)) = self.key.value() else {
             return None;
@@ -203,7 +205,7 @@ impl Written {
     }
 }
 
-/// The schools that must be served: those that are valid, and share no key with another.
+/// Returns the schools that must be served: the valid schools that share no key with another.
 fn served(written: &[Written; 3], has_been_signed: [bool; 3]) -> [Option<Served>; 3] {
     let alone = [0, 1, 2].map(|n| written[n].served(has_been_signed[n]));
     let holders = |key| {
@@ -217,7 +219,7 @@ fn served(written: &[Written; 3], has_been_signed: [bool; 3]) -> [Option<Served>
     alone.clone().map(|school| school.filter(has_own_keys))
 }
 
-/// Saves the settings, sometimes so that they cannot be read. Returns whether they can.
+/// Writes the settings, and sometimes makes them unreadable. Returns whether they are readable.
 fn save(written: &[Written; 3], service: &Service, random: &mut Rng) -> bool {
     fs::create_dir_all(service.path("keys")).unwrap();
     let mut settings = String::new();
@@ -236,7 +238,7 @@ fn save(written: &[Written; 3], service: &Service, random: &mut Rng) -> bool {
 }
 
 #[test]
-fn after_each_reload_a_key_works_only_if_the_settings_give_it_now() {
+fn after_each_reload_a_key_works_only_if_it_is_in_the_current_settings() {
     let (mut current_cases, mut kept_cases) = ([0; 8], [0; 8]);
     for seed in 0..20 {
         let mut random = Rng::with_seed(seed);
@@ -244,7 +246,8 @@ fn after_each_reload_a_key_works_only_if_the_settings_give_it_now() {
         let service = Service::on(Deployment::new(first));
         let mut written = [0, 1, 2].map(Written::with_key);
         let mut has_been_signed = [false; 3];
-        // A set that the program kept, and for each school the case that it must answer with.
+        // An old set that the program still holds, and what each school in it should be. `Err`
+        // holds the error case of a school that is not served.
         let (mut kept, mut kept_schools) = (service.schools.current(), [Err(2), Err(2), Err(2)]);
         for _ in 0..40 {
             written[random.usize(0..3)].edit(&mut random);

@@ -1,4 +1,4 @@
-//! Values and names that would load, but not as they were meant to.
+//! Common mistakes in values and names, which the loader must refuse instead of misreading.
 
 use bankmobile_sso::settings::Sources;
 
@@ -24,7 +24,7 @@ fn a_variable_is_trimmed_as_a_key_file_is() {
 }
 
 #[test]
-fn an_odd_client_code_is_refused_with_its_place_wherever_it_is_set() {
+fn an_odd_client_code_is_refused_with_its_location_wherever_it_is_set() {
     for (value, words) in [
         ("\"lake\"", "quotes"),
         ("'lake'", "quotes"),
@@ -64,7 +64,7 @@ fn an_odd_client_code_is_refused_with_its_place_wherever_it_is_set() {
 }
 
 #[test]
-fn a_client_code_with_honest_punctuation_loads_and_so_does_one_that_is_overridden() {
+fn a_client_code_with_ordinary_punctuation_loads_and_so_does_one_that_is_overridden() {
     for value in [
         "St. Mary's",
         "Saints'",
@@ -87,20 +87,20 @@ fn a_client_code_with_honest_punctuation_loads_and_so_does_one_that_is_overridde
 }
 
 #[test]
-fn the_same_slips_are_named_in_a_value_that_does_not_load() {
+fn the_same_mistakes_are_named_in_a_value_that_does_not_load() {
     for (deployment, name, value) in [
         (portal as fn() -> Deployment, "SSO__ISSUER__SIGNED", "false"),
         (portal, "SSO__ISSUER__LANDING_URL", "https://a.example/#b"),
         (east, "SSO__SCHOOLS__EAST__MAX_AGE_SECS", "90"),
     ] {
-        for (slip, words) in [
+        for (mistake, words) in [
             (format!("\"{value}\""), "quotes"),
             (format!("'{value}'"), "quotes"),
             (format!("{value} # prod"), "comment"),
             ("${VALUE}".to_owned(), "template"),
         ] {
             deployment()
-                .variable(name, &slip)
+                .variable(name, &mistake)
                 .assert_refused(&[name, words]);
         }
     }
@@ -181,7 +181,7 @@ fn a_key_file_whose_start_is_missing_or_mistyped_is_refused_with_the_right_name(
 }
 
 #[test]
-fn a_variable_with_a_slip_in_its_name_is_refused_with_the_right_one() {
+fn a_variable_with_a_typo_in_its_name_is_refused_with_the_right_one() {
     for (deployment, name, right) in [
         (
             portal(),
@@ -221,7 +221,7 @@ fn a_variable_with_a_slip_in_its_name_is_refused_with_the_right_one() {
 }
 
 #[test]
-fn two_labels_that_read_alike_are_refused() {
+fn two_labels_that_differ_only_in_case_are_refused() {
     let deployment = Deployment::new("[schools.East]\nclient_code = 'a'")
         .file("schools.East.key", OTHER_KEY)
         .variable("SSO__SCHOOLS__EAST__CLIENT_CODE", "b")
@@ -242,7 +242,7 @@ fn the_settings_file_may_lie_in_the_key_folder_under_any_name() {
         let sources = Sources::new(folder.join(name)).with_key_folder(folder.join("."));
         assert!(sources.load_schools().unwrap().get("lake").is_some());
     }
-    // Its namesake is another file.
+    // A different file with the same name as the settings file is still refused.
     let deployment = east().file("schools.toml", "").file("a/schools.toml", "");
     let folder = deployment.folder.join("keys");
     let sources = Sources::new(folder.join("a/schools.toml")).with_key_folder(folder);
@@ -256,7 +256,7 @@ fn the_settings_file_may_lie_in_the_key_folder_under_any_name() {
 }
 
 #[test]
-fn no_file_is_to_be_renamed_to_a_name_that_fails_too() {
+fn no_error_advises_renaming_a_file_to_a_name_that_fails_too() {
     let list = format!("[[schools]]\nclient_code = 'east'\nkey = '{OTHER_KEY}'");
     for (deployment, name) in [
         (east(), "issuer-key"),
@@ -271,7 +271,7 @@ fn no_file_is_to_be_renamed_to_a_name_that_fails_too() {
 }
 
 #[test]
-fn an_error_in_a_value_names_the_place_of_that_value_alone() {
+fn an_error_in_a_value_names_the_location_of_that_value_alone() {
     let start = |deployment: Deployment| {
         let error = deployment
             .variable("SSO__ISSUER__CLIENT_CODE", "a")
@@ -279,7 +279,7 @@ fn an_error_in_a_value_names_the_place_of_that_value_alone() {
         error.split_once(": the issuer").unwrap().0.to_owned()
     };
     let in_the_file = |text| Deployment::new(text).file("issuer.key", OTHER_KEY);
-    for (deployment, place) in [
+    for (deployment, location) in [
         (
             portal()
                 .file("issuer.signed", "true")
@@ -303,7 +303,7 @@ fn an_error_in_a_value_names_the_place_of_that_value_alone() {
             "the settings file \"sso.toml\", line 3, in the table at line 1",
         ),
     ] {
-        assert_eq!(start(deployment), place);
+        assert_eq!(start(deployment), location);
     }
 }
 
