@@ -14,7 +14,7 @@ use std::{
 use chrono::{DateTime, DurationRound, SubsecRound, TimeDelta, Utc};
 
 use super::{
-    fault::{Fault, Occasion, StoreFault},
+    error::{ErrorKind, Step, StoreFault},
     probe::{Links, Probe},
 };
 use crate::{
@@ -22,7 +22,7 @@ use crate::{
     format::payload::{MAX_FIELD_LEN, MAX_PAYLOAD_LEN},
 };
 
-/// Student IDs that a database may take as equal.
+/// Pairs of student IDs that a database may treat as equal, each with how the two differ.
 const SIMILAR_IDS: [(&str, [&str; 2]); 5] = [
     ("letter case", ["case", "CASE"]),
     ("an accent", ["rene", "ren\u{E9}"]),
@@ -30,13 +30,15 @@ const SIMILAR_IDS: [(&str, [&str; 2]); 5] = [
     ("a letter outside Latin-1", ["\u{5B66}", "\u{751F}"]),
     ("a four-byte character", ["\u{20BB7}", "\u{20BB8}"]),
 ];
+/// How the two keys of [`longest_pair`] differ, for use in a message.
 static LAST_BYTE: LazyLock<String> =
     LazyLock::new(|| format!("the last of {MAX_PAYLOAD_LEN} bytes"));
 
+/// The number of threads that call the store at once.
 const RACERS: usize = 8;
 const RACED_KEYS: usize = 1000;
 const CALLS_PER_KEY: usize = 4;
-/// A slow store gets through fewer keys.
+/// The time limit for the race. A slow store is tested with fewer keys.
 const RACE_TIME: Duration = Duration::from_secs(1);
 
 /// One call's key, and whether the store accepted it.
@@ -45,27 +47,27 @@ type Answer<'k> = (&'k str, bool);
 pub(super) fn check(store: &(impl Probe + ?Sized)) -> Result<(), StoreFault> {
     let mut used = vec![check_one(store)?];
     used.extend(check_similar(store)?);
-    // Now too, or the race could blame a store that forgets for not being atomic.
+    // Check this before the race too, or a store that forgets keys could be reported as not atomic.
     check_still_refused(store, &used)?;
     check_race(store)?;
     check_expiring(store)?;
     check_still_refused(store, &used)
 }
 
-/// Returns the key that it used.
+/// Checks that a new key works exactly once, and returns that key.
 fn check_one(store: &(impl Probe + ?Sized)) -> Result<ReplayKey, StoreFault> {
     let key = Links::live().key("1")?;
-    check_works_once(store, &key, Occasion::NewKey, Fault::RefusesNew)?;
+    check_works_once(store, &key, Step::NewKey, ErrorKind::RefusesNew)?;
     Ok(key)
 }
 
-/// Returns the keys that it used.
+/// Checks that the store tells similar keys apart, and returns the keys that it used.
 fn check_similar(store: &(impl Probe + ?Sized)) -> Result<Vec<ReplayKey>, StoreFault> {
     let mut used = Vec::new();
     for (difference, [first, second]) in similar_pairs()? {
-        let occasion = Occasion::SimilarKey(difference);
-        check_works_once(store, &first, occasion, Fault::RefusesNew)?;
-        check_works_once(store, &second, occasion, Fault::Confuses(difference))?;
+        let step = Step::SimilarKey(difference);
+        check_works_once(store, &first, step, ErrorKind::RefusesNew)?;
+        check_works_once(store, &second, step, ErrorKind::Confuses(difference))?;
         used.extend([first, second]);
     }
     Ok(used)
@@ -76,14 +78,14 @@ fn check_still_refused(
     used: &[ReplayKey],
 ) -> Result<(), StoreFault> {
     for key in used {
-        if store.accepts(key, Occasion::Replay)? {
-            return Err(Fault::ForgetsEarlier.found());
+        if store.accepts(key, Step::Replay)? {
+            return Err(ErrorKind::ForgetsEarlier.into());
         }
     }
     Ok(())
 }
 
-/// Each pair, after the one thing in which its keys differ.
+/// Returns pairs of keys that differ in only one way, each with a description of the difference.
 fn similar_pairs() -> Result<Vec<(&'static str, [ReplayKey; 2])>, StoreFault> {
     let mut pairs = vec![(LAST_BYTE.as_str(), longest_pair()?)];
     let links = Links::live();
@@ -106,27 +108,30 @@ fn longest_pair() -> Result<[ReplayKey; 2], StoreFault> {
     links.dated = links
         .dated
         .duration_round_up(TimeDelta::seconds(10))
-        .map_err(|error| Fault::CannotRun.because(error))?;
+        .map_err(|error| ErrorKind::CannotRun.caused_by(error))?;
     let first = links.key(&student_id)?;
     links.dated += TimeDelta::seconds(1);
     Ok([first, links.key(&student_id)?])
 }
 
+/// Checks that the store accepts `new_key` and then refuses it. `if_refused` is the error if the
+/// first call is refused.
 fn check_works_once(
     store: &(impl Probe + ?Sized),
     new_key: &ReplayKey,
-    occasion: Occasion,
-    if_refused: Fault,
+    step: Step,
+    if_refused: ErrorKind,
 ) -> Result<(), StoreFault> {
-    if !store.accepts(new_key, occasion)? {
-        return Err(if_refused.found());
+    if !store.accepts(new_key, step)? {
+        return Err(if_refused.into());
     }
-    if store.accepts(new_key, Occasion::Replay)? {
-        return Err(Fault::AcceptsTwice.found());
+    if store.accepts(new_key, Step::Replay)? {
+        return Err(ErrorKind::AcceptsTwice.into());
     }
     Ok(())
 }
 
+/// Checks that exactly one of several concurrent calls with the same key is accepted.
 fn check_race(store: &(impl Probe + ?Sized)) -> Result<(), StoreFault> {
     let keys = new_keys()?;
     let mut winners_by_key: BTreeMap<&str, usize> = BTreeMap::new();
@@ -135,9 +140,9 @@ fn check_race(store: &(impl Probe + ?Sized)) -> Result<(), StoreFault> {
     }
     for winners in winners_by_key.into_values() {
         match winners {
-            0 => return Err(Fault::RefusesNew.found()),
+            0 => return Err(ErrorKind::RefusesNew.into()),
             1 => {}
-            _ => return Err(Fault::NotAtomic.found()),
+            _ => return Err(ErrorKind::NotAtomic.into()),
         }
     }
     Ok(())
@@ -150,6 +155,7 @@ fn new_keys() -> Result<Vec<ReplayKey>, StoreFault> {
         .collect()
 }
 
+/// Tries each key [`CALLS_PER_KEY`] times from several threads, and returns every answer.
 fn race<'k>(
     store: &(impl Probe + ?Sized),
     keys: &'k [ReplayKey],
@@ -157,12 +163,13 @@ fn race<'k>(
 ) -> Result<Vec<Answer<'k>>, StoreFault> {
     let (ready, calls) = (AtomicUsize::new(0), AtomicUsize::new(0));
     let run = || -> Result<Vec<Answer<'k>>, StoreFault> {
-        wait_for_the_others(&ready);
+        wait_for_all_racers(&ready);
         let start = Instant::now();
         let mut answers = Vec::new();
-        // Calls that follow each other have the same key, so the threads stay in step.
+        // Consecutive calls use the same key, so that different threads try it at about the same
+        // time.
         while let Some(key) = keys.get(calls.fetch_add(1, Relaxed) / CALLS_PER_KEY) {
-            answers.push((key.as_str(), store.accepts(key, Occasion::Race)?));
+            answers.push((key.as_str(), store.accepts(key, Step::Race)?));
             if start.elapsed() >= time_limit {
                 break;
             }
@@ -173,7 +180,7 @@ fn race<'k>(
         let racers = [(); RACERS].map(|()| thread::Builder::new().spawn_scoped(scope, run));
         let mut answers = Vec::new();
         for racer in racers {
-            let racer = racer.map_err(|error| Fault::CannotRun.because(error))?;
+            let racer = racer.map_err(|error| ErrorKind::CannotRun.caused_by(error))?;
             // The store's own panic is passed on.
             answers.extend(racer.join().unwrap_or_else(|panic| resume_unwind(panic))?);
         }
@@ -181,8 +188,9 @@ fn race<'k>(
     })
 }
 
-/// Threads that a `Barrier` wakes start so far apart that one could do all the work.
-fn wait_for_the_others(ready: &AtomicUsize) {
+/// Spins until all racing threads have started. A `Barrier` wakes its threads so far apart that one
+/// could do all the work.
+fn wait_for_all_racers(ready: &AtomicUsize) {
     let start = Instant::now();
     ready.fetch_add(1, Relaxed);
     while ready.load(Relaxed) != RACERS && start.elapsed() < RACE_TIME {
@@ -197,20 +205,19 @@ fn check_expiring(store: &(impl Probe + ?Sized)) -> Result<(), StoreFault> {
     let expired = Links::expiring_at(end - TimeDelta::minutes(4));
     let stale = Links::expiring_at(end - TimeDelta::days(1));
     // Each link was verified in time, however late it is redeemed.
-    let redeem =
-        |links: &Links, occasion| store.accepts_as_of(&links.key("1")?, links.dated, occasion);
+    let redeem = |links: &Links, step| store.accepts_as_of(&links.key("1")?, links.dated, step);
 
     sleep_until(end - TimeDelta::milliseconds(500));
-    let took_expiring = redeem(&expiring, Occasion::ExpiringKey)?;
+    let took_expiring = redeem(&expiring, Step::ExpiringKey)?;
     // A slow call may rightly have found the link expired.
     if !took_expiring && Utc::now() < end {
-        return Err(Fault::RefusesInLastSecond.found());
+        return Err(ErrorKind::RefusesInLastSecond.into());
     }
-    // A store may refuse these two at once. What it may not do is accept one of them twice.
-    let took_expired = redeem(&expired, Occasion::ExpiringKey)?;
-    let took_stale = redeem(&stale, Occasion::StaleKey)?;
+    // A store may refuse these two links at first use, but it must not accept either twice.
+    let took_expired = redeem(&expired, Step::ExpiringKey)?;
+    let took_stale = redeem(&stale, Step::StaleKey)?;
 
-    // A store that drops old records as new ones arrive gets its chance to.
+    // Add a new key, because some stores drop expired records only when a new one arrives.
     sleep_until(end + TimeDelta::milliseconds(1500));
     check_one(store)?;
 
@@ -218,17 +225,18 @@ fn check_expiring(store: &(impl Probe + ?Sized)) -> Result<(), StoreFault> {
         if !was_taken {
             continue;
         }
-        if redeem(&links, Occasion::ExpiringKey)? {
-            return Err(Fault::NoMargin.found());
+        if redeem(&links, Step::ExpiringKey)? {
+            return Err(ErrorKind::NoMargin.into());
         }
-        // As an instance with a slow clock sees it, or one with a longer lifetime.
+        // Try the same link with a later expiry, as an instance with a slow clock or a longer
+        // lifetime would see it.
         links.max_age = Duration::from_secs(300);
-        if store.accepts(&links.key("1")?, Occasion::Replay)? {
-            return Err(Fault::NoMargin.found());
+        if store.accepts(&links.key("1")?, Step::Replay)? {
+            return Err(ErrorKind::NoMargin.into());
         }
     }
-    if took_stale && redeem(&stale, Occasion::StaleKey)? {
-        return Err(Fault::AcceptsStaleTwice.found());
+    if took_stale && redeem(&stale, Step::StaleKey)? {
+        return Err(ErrorKind::AcceptsStaleTwice.into());
     }
     Ok(())
 }

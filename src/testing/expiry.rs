@@ -5,27 +5,28 @@ use std::time::Duration;
 use chrono::{SubsecRound, TimeDelta, Utc};
 
 use super::{
-    fault::{Fault, Occasion, StoreFault},
+    error::{ErrorKind, Step, StoreFault},
     probe::{Links, Probe},
 };
 use crate::{ReplayKey, verifier::lifetime::LONGEST_MAX_AGE};
 
-/// Longer than any fixed expiry that a store is likely to have.
+/// A link lifetime that is longer than any fixed expiry that a store is likely to have.
 const LONG_LIFETIME: Duration = Duration::from_secs(400 * 24 * 60 * 60);
-/// The time to live is rounded up, and the store's answer may be rounded down.
+/// The tolerance when comparing times: the time to live is rounded up, and the store's answer may
+/// be rounded down.
 const ROUNDING: Duration = Duration::from_secs(2);
 
-/// `None` means for ever.
+/// How much longer a store will keep a record. `None` means for ever.
 type TimeLeft = Option<Duration>;
 
 pub(super) fn check(
     store: &(impl Probe + ?Sized),
     time_left: impl Fn(&ReplayKey) -> Result<TimeLeft, StoreFault>,
 ) -> Result<(), StoreFault> {
-    let check_new_link = |links: &Links| {
+    let check_new_link = |links: &Links| -> Result<TimeLeft, StoreFault> {
         let key = links.key("1")?;
-        if !store.accepts(&key, Occasion::NewKey)? {
-            return Err(Fault::RefusesNew.found());
+        if !store.accepts(&key, Step::NewKey)? {
+            return Err(ErrorKind::RefusesNew.into());
         }
         let left = time_left(&key)?;
         check_lasts_long_enough(&key, left)?;
@@ -34,24 +35,25 @@ pub(super) fn check(
     let usual = Links::live();
     check_new_link(&usual)?;
     let long_lived = Links::dated(usual.dated, LONG_LIFETIME);
-    // Too long is safe, but if the slip is in `time_left`, it hides a record that is too short.
+    // Keeping a record too long is safe. But if the wrong unit is in `time_left`, it would hide a
+    // record that expires too early.
     if let Some(left) = check_new_link(&long_lived)?
         && left.as_secs() / LONG_LIFETIME.as_secs() == 1000
     {
-        return Err(Fault::WrongUnit.found());
+        return Err(ErrorKind::WrongUnit.into());
     }
 
     // A store may refuse a link that has expired. If it accepts one, it must remember it.
-    for (minutes_ago, occasion) in [
-        (4, Occasion::ExpiringKey),
-        (6, Occasion::StaleKey),
-        (24 * 60, Occasion::StaleKey),
+    for (minutes_ago, step) in [
+        (4, Step::ExpiringKey),
+        (6, Step::StaleKey),
+        (24 * 60, Step::StaleKey),
     ] {
-        // Only a link of the longest lifetime has a record that is near its end by now.
+        // Try the longest lifetime too, because only then is the record itself close to expiring.
         for max_age in [Duration::ZERO, LONGEST_MAX_AGE] {
             let dated = Utc::now().trunc_subsecs(0) - TimeDelta::minutes(minutes_ago) - max_age;
             let key = Links::dated(dated, max_age).key("1")?;
-            if store.accepts_as_of(&key, dated, occasion)? {
+            if store.accepts_as_of(&key, dated, step)? {
                 check_lasts_long_enough(&key, time_left(&key)?)?;
             }
         }
@@ -59,17 +61,18 @@ pub(super) fn check(
     Ok(())
 }
 
-/// `left` must have been read already, so that a slow answer cannot count against the store.
+/// Checks that `left` covers the key's time to live. The caller reads `left` first, and the time to
+/// live is computed afterwards, so that a slow answer cannot count against the store.
 fn check_lasts_long_enough(key: &ReplayKey, left: TimeLeft) -> Result<(), StoreFault> {
     let Some(left) = left else {
         return Ok(());
     };
     let Some(needed) = key.time_to_live() else {
-        return Err(Fault::ForgetsStale.found());
+        return Err(ErrorKind::ForgetsStale.into());
     };
     if left.saturating_add(ROUNDING) >= needed {
         return Ok(());
     }
     let (left, needed) = (left.as_secs(), needed.as_secs());
-    Err(Fault::ExpiresEarly { left, needed }.found())
+    Err(ErrorKind::ExpiresEarly { left, needed }.into())
 }

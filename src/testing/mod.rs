@@ -1,16 +1,16 @@
 //! Tests your own [`ReplayStore`]. Needs the feature `testing`.
 //!
 //! **Run both checks.** [`check_replay_store`] tests what the store answers, and
-//! [`check_record_expiry`] how long it keeps its records. Each passes stores that the other
-//! catches.
+//! [`check_record_expiry`] tests how long it keeps its records. Each catches mistakes that the
+//! other misses.
 //!
-//! Both add records whose keys start with `check-`, and touch no others. So they can be run again
-//! and again on a database that is in use. Neither can see eviction, a restart, a failover or a
-//! second instance. Nor can they see what a store answers when its database fails: **a store that
-//! takes an error for "new" passes both**.
+//! Both checks add records whose keys start with `check-`, and touch no others. So you can run them
+//! repeatedly on a database that is in use. Neither tests eviction, a restart, a failover or a
+//! second instance. Nor do they test what a store answers when its database fails: **a store that
+//! treats an error as a first use passes both**.
 //!
-//! The checks block. So give them an async store through an adapter, and call them from a plain
-//! `#[test]` or from `spawn_blocking`:
+//! The checks are blocking functions. To test an async store, wrap it in an adapter, and call them
+//! from a plain `#[test]` or from `spawn_blocking`:
 //!
 //! ```rust
 //! use bankmobile_sso::{
@@ -46,17 +46,17 @@
 //! ```
 
 mod answers;
+mod error;
 mod expiry;
-mod fault;
 mod probe;
 
 use std::{error::Error, time::Duration};
 
-use self::fault::Fault;
-pub use self::fault::StoreFault;
+use self::error::ErrorKind;
+pub use self::error::StoreFault;
 use crate::{ReplayKey, ReplayStore};
 
-/// Tests what a store answers, and says what is wrong and how to mend it.
+/// Tests what a store answers, and says what is wrong and how to fix it.
 ///
 /// It takes about three seconds, on threads of its own and with no async runtime, and adds about a
 /// thousand records.
@@ -69,7 +69,7 @@ use crate::{ReplayKey, ReplayStore};
 /// ```
 ///
 /// **It cannot see a record that expires after the check has ended.** A store that keeps every
-/// record for a fixed 60 seconds passes, and then admits replays. [`check_record_expiry`] catches
+/// record for a fixed 60 seconds passes, and then accepts replays. [`check_record_expiry`] catches
 /// that. It may also miss a race, or a store that keeps only its newest few thousand records, so a
 /// pass is no proof.
 ///
@@ -77,9 +77,9 @@ use crate::{ReplayKey, ReplayStore};
 ///
 /// A [`StoreFault`] for the first of these that it finds:
 ///
-/// - the store gives an error;
+/// - the store returns an error;
 /// - an unused key is refused, or a used one accepted;
-/// - different keys are taken as equal, through letter case, accents or a short column;
+/// - different keys are treated as equal, because of letter case, accents or a short column;
 /// - checking and inserting are not one atomic step;
 /// - a link is refused in its last second;
 /// - a record is gone within two seconds of its link's expiry;
@@ -91,9 +91,9 @@ pub fn check_replay_store(store: &(impl ReplayStore + Sync + ?Sized)) -> Result<
 
 /// Tests that a store keeps each record for as long as [`ReplayKey::time_to_live`] asks.
 ///
-/// It does not wait. It gives the store a few keys, and then asks your `time_left` how long the
-/// store will still keep each record. Answer zero if there is no record, and `None` if it is kept
-/// for ever. Whole seconds are exact enough.
+/// This check does not wait for records to expire. It passes the store a few keys, and then calls
+/// your `time_left` to ask how much longer the store will keep each record. Return zero if there is
+/// no record, and `None` if it is kept for ever. Whole seconds are exact enough.
 ///
 /// ```
 /// use bankmobile_sso::{ReplayStore, testing::{StoreFault, check_record_expiry}};
@@ -114,16 +114,16 @@ pub fn check_replay_store(store: &(impl ReplayStore + Sync + ?Sized)) -> Result<
 /// }
 /// ```
 ///
-/// The check believes `time_left`, so that must read the store itself. One of the keys is for a
-/// link that lasts 400 days, and its record stays that long. A fixed expiry that is longer still
-/// passes.
+/// The check trusts `time_left`, so that function must read the expiry from the store itself. One
+/// of the keys is for a link that lasts 400 days, and its record stays that long. A store with a
+/// fixed expiry of more than 400 days is not caught.
 ///
 /// # Errors
 ///
 /// A [`StoreFault`] for the first of these that it finds:
 ///
-/// - the store or `time_left` gives an error, or an unused key is refused;
-/// - a record expires early, through a fixed expiry, a short margin or a wrong unit;
+/// - the store or `time_left` returns an error, or an unused key is refused;
+/// - a record expires early, because of a fixed expiry, a short margin or a wrong unit;
 /// - a record lasts a thousand times too long, which is also a wrong unit;
 /// - a key with no time to live is accepted, and is not kept for ever.
 pub fn check_record_expiry<E: Into<Box<dyn Error + Send + Sync>>>(
@@ -131,6 +131,6 @@ pub fn check_record_expiry<E: Into<Box<dyn Error + Send + Sync>>>(
     time_left: impl Fn(&ReplayKey) -> Result<Option<Duration>, E>,
 ) -> Result<(), StoreFault> {
     expiry::check(store, |key| {
-        time_left(key).map_err(|error| Fault::CannotReadExpiry.because(error))
+        time_left(key).map_err(|error| ErrorKind::CannotReadExpiry.caused_by(error))
     })
 }

@@ -1,4 +1,4 @@
-//! What both checks are made of: made-up links, and calls to the store.
+//! Helpers for both checks: made-up links, and calls to the store under test.
 
 use std::{
     convert::Infallible,
@@ -8,43 +8,49 @@ use std::{
 
 use chrono::{DateTime, SubsecRound, TimeDelta, Utc};
 
-use super::fault::{Fault, Occasion, Source, StoreFault};
+use super::error::{ErrorKind, Source, Step, StoreFault};
 use crate::{Issuer, ReplayKey, ReplayStore, School, SharedKey, SsoRequest, StudentStatus};
 
-/// A store whose errors become faults, each with the occasion on which it came.
+/// Calls a store, and turns its error into a [`StoreFault`] that says what the check was doing.
 pub(super) trait Probe: ReplayStore + Sync {
-    fn accepts(&self, key: &ReplayKey, occasion: Occasion) -> Result<bool, StoreFault> {
-        self.accepts_as_of(key, Utc::now(), occasion)
+    /// Whether the store accepts `key` as a first use, for a link that was verified just now.
+    fn accepts(&self, key: &ReplayKey, step: Step) -> Result<bool, StoreFault> {
+        self.accepts_as_of(key, Utc::now(), step)
     }
 
+    /// Like `accepts`, for a link that was verified at `verified_at`.
     fn accepts_as_of(
         &self,
         key: &ReplayKey,
         verified_at: DateTime<Utc>,
-        occasion: Occasion,
+        step: Step,
     ) -> Result<bool, StoreFault> {
         // A time in the future could make the store drop real records.
         self.first_use(key, verified_at.min(Utc::now()))
-            .map_err(|error| Fault::Failed(occasion).because(error))
+            .map_err(|error| ErrorKind::Failed(step).caused_by(error))
     }
 }
 
 impl<S: ReplayStore + Sync + ?Sized> Probe for S {}
 
-/// A school that no other run, and no real link, has.
+/// Makes replay keys for a made-up school. Its client code is random, so the keys clash with no
+/// real link and no other run of a check.
 pub(super) struct Links {
     pub(super) client_code: String,
+    /// The timestamp of the links.
     pub(super) dated: DateTime<Utc>,
     pub(super) max_age: Duration,
 }
 
 impl Links {
-    /// Dated a little ahead, so that a store which has only just started accepts them.
+    /// Links that are valid now. They are dated a little ahead, so that a store which has only just
+    /// started accepts them.
     pub(super) fn live() -> Self {
         let now = Utc::now();
         Self::dated(now + TimeDelta::seconds(10), Duration::from_secs(300))
     }
 
+    /// Links that expire at `end`, rounded down to a whole second.
     pub(super) fn expiring_at(end: DateTime<Utc>) -> Self {
         Self::dated(end.trunc_subsecs(0), Duration::ZERO)
     }
@@ -60,7 +66,7 @@ impl Links {
 
     pub(super) fn key(&self, student_id: &str) -> Result<ReplayKey, StoreFault> {
         self.issue_and_verify(student_id)
-            .map_err(|error| Fault::CannotRun.because(error))
+            .map_err(|error| ErrorKind::CannotRun.caused_by(error))
     }
 
     fn issue_and_verify(&self, student_id: &str) -> Result<ReplayKey, Source> {

@@ -1,4 +1,4 @@
-//! The checks of a store, on right stores and on a deliberately wrong one for each rule.
+//! Runs the checks of `testing` on correct stores, and on a deliberately wrong store for each rule.
 
 use std::{collections::HashMap, error::Error, sync::Mutex, thread, time::Duration};
 
@@ -10,9 +10,10 @@ use bankmobile_sso::{
 };
 
 type Answer = Result<bool, &'static str>;
+/// One implementation of `first_use`, correct or not, on top of a [`Cache`].
 type Design = fn(&Cache, &ReplayKey) -> Answer;
 
-/// Keys that expire, as in Redis.
+/// A set of keys that expire, as in Redis.
 #[derive(Default)]
 struct Cache(Mutex<HashMap<String, DateTime<Utc>>>);
 
@@ -33,14 +34,14 @@ impl Cache {
             .ok_or("invalid expire time")
     }
 
-    /// The documented design, with `text` for the key's own.
-    fn right(&self, key: &ReplayKey, text: &str) -> Answer {
+    /// The documented design, which records `text` in place of the key's own text.
+    fn correct(&self, key: &ReplayKey, text: &str) -> Answer {
         key.time_to_live().map_or(Ok(false), |time_to_live| {
             self.insert_for(text, time_to_live.as_secs().cast_signed())
         })
     }
 
-    /// In whole seconds, as Redis's `TTL` answers.
+    /// The time until the record expires, in whole seconds, as Redis's `TTL` reports it.
     fn time_left(&self, key: &ReplayKey) -> Option<Duration> {
         match self.0.lock().unwrap().get(key.as_str()) {
             None => Some(Duration::ZERO),
@@ -87,7 +88,8 @@ fn cut(key: &ReplayKey, len: usize) -> String {
     key.as_str().chars().take(len).collect()
 }
 
-/// Side by side, as each check mostly waits.
+/// Checks each design, and expects an error that contains the given words, or a pass for `None`.
+/// The checks run in parallel, because each mostly waits.
 fn assert_all(designs: &[(Option<&str>, Design)]) {
     thread::scope(|scope| {
         for (row, &(words, design)) in designs.iter().enumerate() {
@@ -102,12 +104,13 @@ fn assert_all(designs: &[(Option<&str>, Design)]) {
     });
 }
 
-/// Each takes seconds of the real clock, in which it would hold up one of the few test threads.
+/// Each of these tests waits for seconds. They run in parallel here, so that they occupy only one
+/// of the few test threads.
 #[test]
 fn the_checks_that_wait_for_a_link_to_expire() {
     thread::scope(|scope| {
         scope.spawn(the_memory_store_passes_again_and_again_from_its_first_second);
-        scope.spawn(right_designs_pass);
+        scope.spawn(correct_designs_pass);
         scope.spawn(a_slow_store_is_raced_for_few_keys);
         scope.spawn(a_store_that_gets_expiry_wrong_is_caught);
     });
@@ -120,10 +123,10 @@ fn the_memory_store_passes_again_and_again_from_its_first_second() {
     check_replay_store(store).unwrap();
 }
 
-fn right_designs_pass() {
+fn correct_designs_pass() {
     assert_all(&[
-        (None, |cache, key| cache.right(key, key.as_str())),
-        // Keeps everything for good.
+        (None, |cache, key| cache.correct(key, key.as_str())),
+        // Keeps everything for ever.
         (None, |cache, key| {
             Ok(cache.insert_until(key.as_str(), DateTime::<Utc>::MAX_UTC))
         }),
@@ -134,16 +137,17 @@ fn right_designs_pass() {
             } else {
                 5
             }));
-            Ok(!has_expired(key) && cache.right(key, key.as_str())?)
+            Ok(!has_expired(key) && cache.correct(key, key.as_str())?)
         }),
     ]);
 }
 
-/// The unit tests of the race show that a store which is given time gets every key.
+/// The race stops at its time limit. Its unit tests show that, with enough time, it tries every
+/// key.
 fn a_slow_store_is_raced_for_few_keys() {
     let store = Store(Cache::default(), |cache, key| {
         thread::sleep(Duration::from_millis(20));
-        cache.right(key, key.as_str())
+        cache.correct(key, key.as_str())
     });
     check_replay_store(&store).unwrap();
     // In a second, eight threads make at most 408 such calls, which is 102 keys. The other steps
@@ -163,7 +167,7 @@ fn a_store_with_a_fixed_answer_is_caught() {
         (Some("an ordinary key"), |_, _| Err("down")),
         (Some("a replay is no outage"), |cache, key| {
             cache
-                .right(key, key.as_str())?
+                .correct(key, key.as_str())?
                 .then_some(true)
                 .ok_or("duplicate key")
         }),
@@ -178,13 +182,13 @@ fn a_store_that_forgets_earlier_keys_is_caught() {
             let student = &key.as_str()[..=key.as_str().rfind('&').unwrap()];
             let is_kept = |text: &String| text == key.as_str() || !text.starts_with(student);
             cache.0.lock().unwrap().retain(|text, _| is_kept(text));
-            cache.right(key, key.as_str())
+            cache.correct(key, key.as_str())
         }),
         // Keeps its newest ten records.
         (Some("only the newest"), |cache, key| {
             static NEWEST: Mutex<Vec<String>> = Mutex::new(Vec::new());
             let mut newest = NEWEST.lock().unwrap();
-            let is_new = cache.right(key, key.as_str())?;
+            let is_new = cache.correct(key, key.as_str())?;
             if is_new {
                 newest.push(key.as_str().to_owned());
             }
@@ -197,7 +201,7 @@ fn a_store_that_forgets_earlier_keys_is_caught() {
 }
 
 #[test]
-fn a_start_that_is_still_to_come_is_named_as_a_cause() {
+fn a_start_time_in_the_future_is_named_as_a_cause() {
     for seconds in [5, 60] {
         let store = MemoryReplayStore::starting_at(Utc::now() + TimeDelta::seconds(seconds));
         let fault = check_replay_store(&store).unwrap_err().to_string();
@@ -209,38 +213,38 @@ fn a_start_that_is_still_to_come_is_named_as_a_cause() {
 fn a_store_that_confuses_keys_is_caught() {
     assert_all(&[
         (Some("letter case"), |cache, key| {
-            cache.right(key, &key.as_str().to_lowercase())
+            cache.correct(key, &key.as_str().to_lowercase())
         }),
         (Some("an accent:"), |cache, key| {
-            cache.right(key, &key.as_str().replace('é', "e"))
+            cache.correct(key, &key.as_str().replace('é', "e"))
         }),
         (Some("is encoded"), |cache, key| {
-            cache.right(key, &key.as_str().replace("e\u{308}", "ë"))
+            cache.correct(key, &key.as_str().replace("e\u{308}", "ë"))
         }),
         (Some("outside Latin-1"), |cache, key| {
-            cache.right(key, &key.as_str().replace(|c| c > '\u{3FF}', "?"))
+            cache.correct(key, &key.as_str().replace(|c| c > '\u{3FF}', "?"))
         }),
         (Some("four-byte"), |cache, key| {
-            cache.right(key, &key.as_str().replace(|c| c > '\u{FFFF}', "?"))
+            cache.correct(key, &key.as_str().replace(|c| c > '\u{FFFF}', "?"))
         }),
         (Some("the last of 277"), |cache, key| {
-            cache.right(key, &cut(key, 276))
+            cache.correct(key, &cut(key, 276))
         }),
         (Some("the last of 277"), |cache, key| {
-            cache.right(key, &cut(key, 64))
+            cache.correct(key, &cut(key, 64))
         }),
         (Some("the last of 277"), |cache, key| {
             match key.as_str().len() {
-                0..=255 => cache.right(key, key.as_str()),
+                0..=255 => cache.correct(key, key.as_str()),
                 _ => Err("value too long"),
             }
         }),
         // Looks the whole key up, but stores only its start.
         (Some("the same key twice"), |cache, key| {
-            Ok(key.as_str().len() > 255 || cache.right(key, key.as_str())?)
+            Ok(key.as_str().len() > 255 || cache.correct(key, key.as_str())?)
         }),
         (Some("the client code"), |cache, key| {
-            cache.right(key, key.as_str().split_once('&').unwrap().1)
+            cache.correct(key, key.as_str().split_once('&').unwrap().1)
         }),
     ]);
 }
@@ -252,7 +256,7 @@ fn a_store_that_is_not_atomic_is_caught() {
             return Ok(false);
         }
         thread::sleep(Duration::from_micros(100));
-        if cache.right(key, key.as_str())? {
+        if cache.correct(key, key.as_str())? {
             Ok(true)
         } else {
             if_beaten
@@ -262,9 +266,9 @@ fn a_store_that_is_not_atomic_is_caught() {
         (Some("not atomic"), |cache, key| {
             check_then_insert(cache, key, Ok(true))
         }),
-        // Only the race has this student, and nobody wins it.
+        // Refuses student 0, whom only the race uses, so that no call wins that race.
         (Some("never used"), |cache, key| {
-            Ok(!key.as_str().contains("&0&") && cache.right(key, key.as_str())?)
+            Ok(!key.as_str().contains("&0&") && cache.correct(key, key.as_str())?)
         }),
         (Some("while several threads called it"), |cache, key| {
             check_then_insert(cache, key, Err("duplicate key"))
@@ -279,7 +283,7 @@ fn a_store_that_gets_expiry_wrong_is_caught() {
             if has_expired(key) {
                 cache.0.lock().unwrap().retain(|text, _| text.len() < 277);
             }
-            cache.right(key, key.as_str())
+            cache.correct(key, key.as_str())
         }),
         (Some("has a margin"), |cache, key| {
             Ok(cache.insert_until(key.as_str(), key.link_expires_at()))
@@ -296,7 +300,7 @@ fn a_store_that_gets_expiry_wrong_is_caught() {
             cache.insert_for(key.as_str(), seconds_left(key))
         }),
         (Some("last second"), |cache, key| {
-            Ok(seconds_left(key) > 0 && cache.right(key, key.as_str())?)
+            Ok(seconds_left(key) > 0 && cache.correct(key, key.as_str())?)
         }),
         (Some("a stale key"), |cache, key| {
             Ok(cache.insert_until(key.as_str(), key.link_expires_at() + TimeDelta::minutes(10)))
@@ -320,7 +324,7 @@ fn the_stores_own_error_is_the_source() {
 fn an_error_is_reported_as_an_error_and_not_as_a_wrong_answer() {
     let full = memory_store().with_capacity(20);
     let too_narrow = Store(Cache::default(), |cache, key| match key.as_str().len() {
-        0..=255 => cache.right(key, key.as_str()),
+        0..=255 => cache.correct(key, key.as_str()),
         _ => Err("value too long"),
     });
     for (fault, cause) in [
@@ -347,7 +351,7 @@ fn expiry_fault(design: Design) -> Option<String> {
 #[test]
 fn records_that_last_long_enough_pass() {
     let designs: [Design; 6] = [
-        |cache, key| cache.right(key, key.as_str()),
+        |cache, key| cache.correct(key, key.as_str()),
         |cache, key| cache.changing_expiry(key, |seconds| 2 * seconds),
         |cache, key| cache.changing_expiry(key, |seconds| seconds.max(900_000)),
         |cache, key| Ok(cache.insert_until(key.as_str(), DateTime::<Utc>::MAX_UTC)),
@@ -355,7 +359,7 @@ fn records_that_last_long_enough_pass() {
             let end = key.link_expires_at() + TimeDelta::minutes(250);
             Ok(key.time_to_live().is_some() && cache.insert_until(key.as_str(), end))
         },
-        |cache, key| Ok(!has_expired(key) && cache.right(key, key.as_str())?),
+        |cache, key| Ok(!has_expired(key) && cache.correct(key, key.as_str())?),
     ];
     for (row, design) in designs.into_iter().enumerate() {
         assert_eq!(expiry_fault(design), None, "row {row}");
@@ -404,12 +408,12 @@ fn records_with_a_wrong_expiry_are_caught() {
         }),
         ("never used", |_, _| Ok(false)),
         ("never used", |cache, key| {
-            Ok(seconds_left(key) < 3600 && cache.right(key, key.as_str())?)
+            Ok(seconds_left(key) < 3600 && cache.correct(key, key.as_str())?)
         }),
         ("an ordinary key", |_, _| Err("down")),
         ("a stale key", |cache, key| {
             key.time_to_live().ok_or("no expiry")?;
-            cache.right(key, key.as_str())
+            cache.correct(key, key.as_str())
         }),
     ];
     for (row, (words, design)) in designs.into_iter().enumerate() {

@@ -1,4 +1,4 @@
-//! What a check can find, and how to mend each.
+//! The problems that a check can find in a store, and how to fix each.
 
 use std::error::Error;
 
@@ -6,35 +6,37 @@ use crate::format::payload::MAX_PAYLOAD_LEN;
 
 pub(super) type Source = Box<dyn Error + Send + Sync>;
 
-const OR_HAS_NOT_STARTED: &str = "Or the store refuses links dated before a time that is still to \
-    come, as MemoryReplayStore::starting_at can: run the check after that time";
+/// The second possible cause in the messages about a refused new key.
+const OR_HAS_NOT_STARTED: &str = "Or the store refuses links dated before a start time that is \
+    still in the future, as with MemoryReplayStore::starting_at: run the check after that time";
 
-/// Why a store did not pass a check. `Display` says what happened, and how to mend it.
+/// Why a store did not pass a check. `Display` says what happened, and how to fix it.
 ///
-/// If the store gave an error, that is the `source()`.
+/// If the store returned an error, that error is the `source()`.
 #[derive(Debug, thiserror::Error)]
-#[error("{fault}")]
+#[error("{kind}")]
 pub struct StoreFault {
-    fault: Fault,
+    kind: ErrorKind,
     source: Option<Source>,
 }
 
+/// What went wrong. A *stale* key is one whose `ReplayKey::time_to_live` is `None`.
 #[derive(Clone, Copy, Debug, thiserror::Error)]
-pub(super) enum Fault {
+pub(super) enum ErrorKind {
     #[error("the store failed {0}")]
-    Failed(Occasion),
+    Failed(Step),
     #[error(
-        "the store refused a key that was never used: answer true when the insert adds a record. \
+        "the store refused a key that was never used: return true when the insert adds a record. \
          {OR_HAS_NOT_STARTED}"
     )]
     RefusesNew,
     #[error(
-        "the store accepted the same key twice: record it, and answer false when a record is \
+        "the store accepted the same key twice: record it, and return false when a record is \
          already there"
     )]
     AcceptsTwice,
     #[error(
-        "the store accepted a used key again after it had been given others: keep every record \
+        "the store accepted a used key again after it had recorded other keys: keep every record \
          for ReplayKey::time_to_live, and not only the newest ones or each student's last"
     )]
     ForgetsEarlier,
@@ -55,11 +57,11 @@ pub(super) enum Fault {
     RefusesInLastSecond,
     #[error(
         "the store forgot a key soon after its link expired, so a clock that is a little off \
-         admits a replay: keep each record for ReplayKey::time_to_live, which has a margin"
+         lets a replay through: keep each record for ReplayKey::time_to_live, which has a margin"
     )]
     NoMargin,
     #[error(
-        "the store accepted a stale key twice: answer false when ReplayKey::time_to_live is None"
+        "the store accepted a stale key twice: return false when ReplayKey::time_to_live is None"
     )]
     AcceptsStaleTwice,
     #[error(
@@ -69,12 +71,12 @@ pub(super) enum Fault {
     ExpiresEarly { left: u64, needed: u64 },
     #[error(
         "a record seems to last a thousand times as long as ReplayKey::time_to_live asks: the \
-         store or time_left takes milliseconds for seconds"
+         store or time_left confuses milliseconds with seconds"
     )]
     WrongUnit,
     #[error(
         "the store accepted a stale key and will not keep it for ever, so its link can work \
-         again: answer false when ReplayKey::time_to_live is None"
+         again: return false when ReplayKey::time_to_live is None"
     )]
     ForgetsStale,
     #[error("time_left failed, so the check cannot tell how long the store keeps a record")]
@@ -83,13 +85,14 @@ pub(super) enum Fault {
     CannotRun,
 }
 
-/// When the store gave an error. Any error may be a mere outage, so none names a cause for certain.
+/// What the check was doing when the store returned an error. Any error may be just an outage, so
+/// no message claims to know the cause.
 #[derive(Clone, Copy, Debug, thiserror::Error)]
-pub(super) enum Occasion {
+pub(super) enum Step {
     #[error("on an ordinary key: check its connection and its table, and that it has room")]
     NewKey,
     #[error(
-        "on a key that it already had: if its error is about that, answer false instead, as a \
+        "on a key that it already had: if its error is about that, return false instead, as a \
          replay is no outage"
     )]
     Replay,
@@ -100,7 +103,7 @@ pub(super) enum Occasion {
     SimilarKey(&'static str),
     #[error(
         "while several threads called it at once: it may be full or short of connections, or may \
-         give an error to the loser of a race, who should get false"
+         return an error to the call that loses a race, which should get false"
     )]
     Race,
     #[error(
@@ -109,24 +112,24 @@ pub(super) enum Occasion {
     )]
     ExpiringKey,
     #[error(
-        "on a stale key: if its error is about the expiry, answer false when \
+        "on a stale key: if its error is about the expiry, return false when \
          ReplayKey::time_to_live is None"
     )]
     StaleKey,
 }
 
-impl Fault {
-    pub(super) fn because(self, source: impl Into<Source>) -> StoreFault {
+impl ErrorKind {
+    /// Builds the public error, with `source` as its cause.
+    pub(super) fn caused_by(self, source: impl Into<Source>) -> StoreFault {
         StoreFault {
-            fault: self,
+            kind: self,
             source: Some(source.into()),
         }
     }
+}
 
-    pub(super) fn found(self) -> StoreFault {
-        StoreFault {
-            fault: self,
-            source: None,
-        }
+impl From<ErrorKind> for StoreFault {
+    fn from(kind: ErrorKind) -> Self {
+        Self { kind, source: None }
     }
 }
