@@ -2,74 +2,81 @@
 
 use chrono::{DateTime, SubsecRound, TimeDelta, Utc};
 
-use super::error::Fault;
+use super::error::ErrorKind;
 use crate::verifier::replay::key::{ASKABLE_AFTER_EXPIRY, KEPT_AFTER_EXPIRY};
 
-/// How far an instance's clock may be from the server's. check.sql and check_and_add.lua have the
-/// number too, as an argument would slow every link.
-pub(super) const MOST_APART: TimeDelta = TimeDelta::minutes(2);
-/// Longer than any request that is not stuck.
+/// How far an instance's clock may be from the server's. check.sql and check_and_add.lua repeat
+/// this number, because passing it as an argument would slow every request.
+pub(super) const MAX_CLOCK_OFFSET: TimeDelta = TimeDelta::minutes(2);
+/// A request that takes longer than this is taken to be stuck.
 const SLOW_REQUEST: TimeDelta = TimeDelta::seconds(10);
 /// How far the server's clock may step back, as when NTP corrects it, before that counts as data loss.
 const MAX_STEP_BACK: TimeDelta = TimeDelta::seconds(10);
 
-// The fastest instance may say when a record ends, and the slowest may be the last to ask for it.
+// A record must outlast the last request for its link. In the worst case, the instance with the
+// fastest clock sets the record's expiry, and the one with the slowest clock asks for it.
 const _: () = assert!(
-    2 * MOST_APART.num_seconds() + ASKABLE_AFTER_EXPIRY.num_seconds() + MAX_STEP_BACK.num_seconds()
+    2 * MAX_CLOCK_OFFSET.num_seconds()
+        + ASKABLE_AFTER_EXPIRY.num_seconds()
+        + MAX_STEP_BACK.num_seconds()
         < KEPT_AFTER_EXPIRY.num_seconds()
 );
 
-/// The server's time for one request, and ours on either side of it.
+/// The clock readings for one request: ours when it was sent, the server's when it ran, and ours
+/// when the reply arrived.
 #[derive(Clone, Copy)]
 pub(super) struct Clocks {
-    pub(super) asked_at: DateTime<Utc>,
+    pub(super) sent_at: DateTime<Utc>,
     pub(super) server: DateTime<Utc>,
     pub(super) replied_at: DateTime<Utc>,
 }
 
 impl Clocks {
-    pub(super) fn check(self) -> Result<(), Fault> {
-        let agrees = |own: DateTime<Utc>| (self.server - own).abs() <= MOST_APART;
-        if agrees(self.asked_at) && agrees(self.replied_at) {
+    /// Fails if the server's time is over [`MAX_CLOCK_OFFSET`] from either of our readings.
+    pub(super) fn check(self) -> Result<(), ErrorKind> {
+        let agrees = |own: DateTime<Utc>| (self.server - own).abs() <= MAX_CLOCK_OFFSET;
+        if agrees(self.sent_at) && agrees(self.replied_at) {
             return Ok(());
         }
         let ahead = self.server_ahead();
-        if ahead.abs() < MOST_APART - SLOW_REQUEST {
-            return Err(Fault::OutOfTime);
+        // The clocks themselves are close enough, so the request must have been stuck.
+        if ahead.abs() < MAX_CLOCK_OFFSET - SLOW_REQUEST {
+            return Err(ErrorKind::TimedOut);
         }
-        Err(Fault::ClocksApart {
+        let is_ahead = ahead > TimeDelta::zero();
+        Err(ErrorKind::ClockOffset {
             seconds: (ahead.abs() + TimeDelta::milliseconds(500)).num_seconds(),
-            server_is: if ahead > TimeDelta::zero() {
-                "ahead of"
-            } else {
-                "behind"
-            },
+            direction: if is_ahead { "ahead of" } else { "behind" },
+            limit: MAX_CLOCK_OFFSET.num_seconds(),
         })
     }
 
-    /// We go by the later clock: a loss that is dated too early revives links, and one that is dated
-    /// too late only refuses some.
+    /// The current time, by the later of the two clocks. A marker that is dated too early lets used
+    /// links work again, while one that is dated too late only refuses some new links.
     pub(super) fn now(self) -> DateTime<Utc> {
         self.replied_at.max(self.server)
     }
 
-    /// Likewise. By our clock, the server may have run the request as soon as we had asked.
-    pub(super) fn when_it_ran(self) -> DateTime<Utc> {
-        self.asked_at.max(self.server)
+    /// When the server ran the request, by the later of the two clocks. By our clock, that may have
+    /// been as soon as the request was sent.
+    pub(super) fn ran_at(self) -> DateTime<Utc> {
+        self.sent_at.max(self.server)
     }
 
     /// Whether the server's clock has gone back from `latest`, the latest time in any other reply.
     ///
-    /// That reply may have overtaken this one, so this request's own duration does not count. Nor does
-    /// a small step, which cannot have cost a record.
+    /// The other reply may have overtaken this one, so this request's duration is allowed for. So
+    /// is a step of up to [`MAX_STEP_BACK`], which is too small to have made a needed record
+    /// expire.
     pub(super) fn server_went_back_from(self, latest: DateTime<Utc>) -> bool {
-        let duration = (self.replied_at - self.asked_at).max(TimeDelta::zero());
+        let duration = (self.replied_at - self.sent_at).max(TimeDelta::zero());
         latest - self.server > duration + MAX_STEP_BACK
     }
 
-    /// No later loss is dated before this.
+    /// When the request ran, by the earlier of the two clocks. The marker for any later data loss
+    /// will be dated after this time.
     pub(super) fn earliest(self) -> DateTime<Utc> {
-        self.asked_at.min(self.server)
+        self.sent_at.min(self.server)
     }
 
     /// The most by which the server's clock may be behind ours.
@@ -77,16 +84,15 @@ impl Clocks {
         self.now() - self.server
     }
 
-    /// The part of the difference that the request's own time cannot explain. Negative if behind.
+    /// How far the server's clock is certainly ahead of ours. Negative if behind, and zero if its
+    /// time lies between our two readings.
     pub(super) fn server_ahead(self) -> TimeDelta {
-        self.server - self.server.max(self.asked_at).min(self.replied_at)
+        self.server - self.server.max(self.sent_at).min(self.replied_at)
     }
 }
 
-/// Links and markers are dated in whole seconds.
+/// Returns the next whole second after `time`. Links and markers are dated in whole seconds.
 pub(super) fn second_after(time: DateTime<Utc>) -> DateTime<Utc> {
-    let next = time
-        .trunc_subsecs(0)
-        .checked_add_signed(TimeDelta::seconds(1));
-    next.unwrap_or(time)
+    let (whole, second) = (time.trunc_subsecs(0), TimeDelta::seconds(1));
+    whole.checked_add_signed(second).unwrap_or(time)
 }

@@ -4,23 +4,26 @@ use std::{error::Error, fmt};
 
 use percent_encoding::utf8_percent_encode;
 
-use super::clocks::MOST_APART;
 use crate::format::link::ENCODED;
 
+/// How messages refer to the SQL that creates the tables.
 const MIGRATION: &str = "the migration (docs/migration.md, or bankmobile_sso::guide::migration)";
 
+/// An error that the user's function returned.
 pub(super) type Cause = Box<dyn Error + Send + Sync>;
 
 /// Why a [`SharedReplayStore`](crate::SharedReplayStore) could not answer. Needs the feature
 /// `shared-store`.
 ///
 /// `Display` names the cause and what to do, and is safe to log. Your function's own error may
-/// quote a student ID. So `Display` and `Debug` leave that out, unless you call it
+/// quote a student ID. So `Display` and `Debug` leave that error out, unless you wrap it in
 /// [`safe_to_show`](Self::safe_to_show), and there is no `source()`.
 #[derive(thiserror::Error)]
-#[error("{fault}")]
+#[error("{kind}")]
 pub struct SharedStoreError {
-    fault: Fault,
+    kind: ErrorKind,
+    /// The error of the request that failed. `None` if the problem was found in another way, such
+    /// as from a reply.
     failure: Option<Cause>,
 }
 
@@ -28,8 +31,9 @@ impl SharedStoreError {
     /// An error for your function to return when it knows why a request failed.
     ///
     /// Case 7 then shows `cause`, so **it must hold no student ID and no password**. A driver's own
-    /// error may hold both. The store also skips the question about the server's set-up that follows
-    /// any other error, so a student waits for one time-out and not for two.
+    /// error may hold both. After any other error, the store sends a second request to check the
+    /// server's configuration. After this one it does not, so a student waits for one timeout and
+    /// not for two.
     ///
     /// ```
     /// use bankmobile_sso::SharedStoreError;
@@ -41,75 +45,80 @@ impl SharedStoreError {
     pub fn safe_to_show(cause: impl Into<Box<dyn Error + Send + Sync>>) -> Self {
         let cause = cause.into();
         let one_line = cause.to_string().replace(char::is_control, " ");
-        Fault::Named(one_line).after(cause)
+        ErrorKind::Explained(one_line).caused_by(cause)
     }
 
-    /// Your function's own error, if it gave one. That **may quote a student ID**.
+    /// Your function's own error, if it returned one. That error **may quote a student ID**.
     #[must_use]
     pub fn get_ref(&self) -> Option<&(dyn Error + Send + Sync + 'static)> {
         self.failure.as_deref()
     }
 
-    /// Whether a request failed, and no fault of the set-up is known to explain that.
-    pub(super) fn may_be_slowness(&self) -> bool {
-        use Fault::{Isolation, Named, PostgresSilent, RowSecurity, Unexplained};
+    /// Whether a request failed, and no misconfiguration is known to be the cause. The server may
+    /// then only have been slow.
+    pub(super) fn may_be_timeout(&self) -> bool {
+        use ErrorKind::{Explained, Isolation, PostgresUnreachable, RowSecurity, Unexplained};
         self.failure.is_some()
             && matches!(
-                self.fault,
-                Named(_) | Unexplained | PostgresSilent | Isolation | RowSecurity
+                self.kind,
+                Explained(_) | Unexplained | PostgresUnreachable | Isolation | RowSecurity
             )
     }
 
-    /// After a failure, the same fault is only a guess.
-    pub(super) fn is_a_table_that_admits_no_row(&self) -> bool {
-        self.failure.is_none() && matches!(self.fault, Fault::RowSecurity)
+    /// Whether the server reported that row-level security hides every row from this role. After a
+    /// failed request, the same `ErrorKind` is only a guess, and does not count.
+    pub(super) fn is_row_security_error(&self) -> bool {
+        self.failure.is_none() && matches!(self.kind, ErrorKind::RowSecurity)
     }
 }
 
+/// The causes and their messages, in three groups: general, PostgreSQL and Redis.
 #[derive(Debug, thiserror::Error)]
-pub(super) enum Fault {
+pub(super) enum ErrorKind {
+    /// The text that was passed to [`SharedStoreError::safe_to_show`].
     #[error("{0}")]
-    Named(String),
+    Explained(String),
     #[error(
-        "a request to PostgreSQL failed, and so did a question about its set-up: check that the \
-         server is up and takes the connection"
+        "a request to PostgreSQL failed, and so did a check of its configuration: check that the \
+         server is up and accepts the connection"
     )]
-    PostgresSilent,
+    PostgresUnreachable,
     #[error(
-        "a request to Redis failed, and so did a question about its set-up: check that the server \
-         is up, takes the connection, and allows EVAL"
+        "a request to Redis failed, and so did a check of its configuration: check that the \
+         server is up, accepts the connection, and allows EVAL"
     )]
-    RedisSilent,
+    RedisUnreachable,
     #[error(
-        "a request failed, though the server's set-up looks right: it may have been slow, or have \
-         lost the connection"
+        "a request failed, though the server's configuration looks right: the server may have been \
+         slow, or the connection may have been lost"
     )]
     Unexplained,
     #[error(
-        "the reply is not one that the store knows: check that your function gives the server's \
+        "the store does not recognise the reply: check that your function returns the server's \
          text unchanged"
     )]
     UnknownReply,
     #[error(
-        "a new marker was lost as soon as it was written: check that your function commits each \
-         statement and always reaches the same server, and that nothing keeps emptying the store"
+        "the store's data-loss marker vanished as soon as it was written: check that your function \
+         commits each statement and always reaches the same server, and that nothing keeps \
+         emptying the store"
     )]
-    MarkerDoesNotStay,
+    MarkerVanished,
     #[error(
-        "this instance holds a million used links whose date has yet to come, and has no room for \
-         another: check the schools' clocks, and their clock_skew_secs"
+        "this instance holds a million used links that are dated in the future, and has no room \
+         for another: check the schools' clocks, and their clock_skew_secs"
     )]
-    TooManyAhead,
-    #[error("the call's requests did not finish in time together: the server may be overloaded")]
-    OutOfTime,
+    TooManyFutureDated,
+    #[error("this call's requests did not finish in time: the server may be overloaded")]
+    TimedOut,
     #[error(
-        "the server's clock is {seconds} s {server_is} this instance's, so a used link could work \
-         again: set both right, to within {} s of each other",
-        MOST_APART.num_seconds()
+        "the server's clock is {seconds} s {direction} this instance's, so a used link could work \
+         again: correct the clocks, which must be within {limit} s of each other"
     )]
-    ClocksApart {
+    ClockOffset {
         seconds: i64,
-        server_is: &'static str,
+        direction: &'static str,
+        limit: i64,
     },
 
     #[error(
@@ -118,18 +127,18 @@ pub(super) enum Fault {
     )]
     NoTables,
     #[error(
-        "used_links and used_links_marker are in the schema {0}, which this role's search path does \
-         not reach: grant the role USAGE on it, and add {option} to a postgres:// URL. Or, for a \
-         role that serves only the store, run ALTER ROLE ... SET search_path = {0} on the one that \
-         logs in, as no role inherits that setting",
-        option = option_for(.0)
+        "used_links and used_links_marker are in the schema {0}, which is not on this role's search \
+         path: grant the role USAGE on it, and add {option} to a postgres:// URL. Or, if only the \
+         store uses the role, run ALTER ROLE ... SET search_path = {0} on the role that logs in, as \
+         that setting is not inherited",
+        option = path_option(.0)
     )]
-    OffThePath(String),
+    NotOnSearchPath(String),
     #[error(
-        "used_links or used_links_marker lacks a column of {MIGRATION}: if \
-         that table is another program's, give the store a schema of its own"
+        "used_links or used_links_marker lacks a column of {MIGRATION}: if that table belongs to \
+         another program, give the store a schema of its own"
     )]
-    OtherColumns,
+    MissingColumn,
     #[error("used_links has no unique key on replay_key alone: make that its primary key")]
     NoUniqueKey,
     #[error(
@@ -142,9 +151,9 @@ pub(super) enum Fault {
          triggers"
     )]
     RowChanged,
-    #[error("the role lacks a right: GRANT SELECT, INSERT, DELETE ON used_links to it")]
+    #[error("the role lacks a privilege: GRANT SELECT, INSERT, DELETE ON used_links to it")]
     NoGrantOnLinks,
-    #[error("the role lacks a right: GRANT SELECT, INSERT, DELETE ON used_links_marker to it")]
+    #[error("the role lacks a privilege: GRANT SELECT, INSERT, DELETE ON used_links_marker to it")]
     NoGrantOnMarker,
     #[error(
         "used_links_marker must be unlogged, or a crash or a failover would go unnoticed: run \
@@ -157,18 +166,18 @@ pub(super) enum Fault {
     )]
     ReadOnly,
     #[error(
-        "a request to PostgreSQL failed, as the loser of a race does at this isolation level: use \
-         READ COMMITTED"
+        "a request to PostgreSQL failed, perhaps because this isolation level fails one of two \
+         concurrent uses of a link: use READ COMMITTED"
     )]
     Isolation,
     #[error(
         "row-level security is on for used_links or used_links_marker: turn it off, or add a policy \
-         that admits this role to every row. If there is one, the server may only have been slow"
+         that lets this role use every row. If it has one, the server may only have been slow"
     )]
     RowSecurity,
 
     #[error(
-        "Redis does not allow INFO in a script, or leaves out of it what shows a loss of records: \
+        "Redis does not allow INFO in a script, or its INFO lacks the fields that reveal data loss: \
          give the user +info, or use another server"
     )]
     NoInfo,
@@ -177,8 +186,8 @@ pub(super) enum Fault {
          or later, and give the user +time"
     )]
     NoTime,
-    #[error("Redis does not allow GET or SET on bankmobile-sso:*: give the user those rights")]
-    NoRightToKeys,
+    #[error("Redis does not allow GET or SET on bankmobile-sso:*: grant both to the user")]
+    NoKeyAccess,
     #[error("Redis is a replica: connect to the primary")]
     Replica,
     #[error("Redis is a cluster of several shards: use one primary that holds every key")]
@@ -186,39 +195,41 @@ pub(super) enum Fault {
     #[error("Redis is out of memory (OOM): raise its maxmemory, or delete other programs' keys")]
     OutOfMemory,
     #[error(
-        "Redis refuses writes, as too few replicas are in step (NOREPLICAS): bring one back, or \
+        "Redis refuses writes, as too few replicas are in sync (NOREPLICAS): bring one back, or \
          lower min-replicas-to-write"
     )]
     TooFewReplicas,
     #[error(
         "Redis refuses writes, as it cannot save to its disk (MISCONF): see its log, and check the \
-         space and the rights there"
+         disk's free space and permissions"
     )]
     CannotSave,
     #[error("Redis has maxmemory-policy {0}, which can drop used links: set it to noeviction")]
     MayEvict(String),
 }
 
-fn option_for(schema: &str) -> String {
+/// Returns the URL option that sets `search_path` to `schema`.
+fn path_option(schema: &str) -> String {
     // PostgreSQL splits `options` at spaces.
     let schema = schema.replace('\\', "\\\\").replace(' ', "\\ ");
     let schema = utf8_percent_encode(&schema, ENCODED);
     format!("options=-c%20search_path%3D{schema}")
 }
 
-impl Fault {
-    pub(super) fn after(self, failure: Cause) -> SharedStoreError {
+impl ErrorKind {
+    /// Builds the error for a request that failed with `failure`.
+    pub(super) fn caused_by(self, failure: Cause) -> SharedStoreError {
         SharedStoreError {
-            fault: self,
+            kind: self,
             failure: Some(failure),
         }
     }
 }
 
-impl From<Fault> for SharedStoreError {
-    fn from(fault: Fault) -> Self {
+impl From<ErrorKind> for SharedStoreError {
+    fn from(kind: ErrorKind) -> Self {
         Self {
-            fault,
+            kind,
             failure: None,
         }
     }

@@ -1,14 +1,14 @@
-//! The user's function, which sends one request, and what we do when it fails.
+//! Calls the user's function, which sends one request, and finds out why a request failed.
 
 use super::{
-    error::{Cause, Fault, SharedStoreError},
+    error::{Cause, ErrorKind, SharedStoreError},
     reply,
-    server::Boxed,
+    server::BoxFuture,
 };
 
 /// A statement or a command, and its arguments.
 type Request<Arguments> = (&'static str, Arguments);
-type Erased<A> = dyn Fn(&'static str, A) -> Boxed<'static, Result<String, Cause>> + Send + Sync;
+type Erased<A> = dyn Fn(&'static str, A) -> BoxFuture<'static, Result<String, Cause>> + Send + Sync;
 
 /// The function that sends a request, with its types erased.
 pub(super) struct UserFunction<Arguments>(Box<Erased<Arguments>>);
@@ -26,38 +26,42 @@ impl<Arguments> UserFunction<Arguments> {
         }))
     }
 
-    /// We cannot read a driver's error, so after one we send `question`, which asks the server what
-    /// is wrong. `silence` is the fault if that fails too.
+    /// Sends `request`, and returns the reply.
+    ///
+    /// We cannot interpret a driver's error. So after one, this sends `diagnosis`, a request that
+    /// asks the server what is wrong. If that fails too, the error is of the kind `fallback`.
     pub(super) async fn send(
         &self,
         request: Request<Arguments>,
-        question: impl FnOnce() -> Request<Arguments>,
-        silence: Fault,
+        diagnosis: impl FnOnce() -> Request<Arguments>,
+        fallback: ErrorKind,
     ) -> Result<String, SharedStoreError> {
         let failure = match self.call(request).await {
             Ok(reply) => return Ok(reply),
-            Err(Failure::Named(error)) => return Err(error),
-            Err(Failure::Unread(failure)) => failure,
+            Err(Failure::Explained(error)) => return Err(error),
+            Err(Failure::Opaque(failure)) => failure,
         };
-        let fault = match self.call(question()).await {
-            Ok(answer) => reply::fault(&answer),
-            Err(Failure::Named(error)) => return Err(error),
-            Err(Failure::Unread(_)) => silence,
+        let kind = match self.call(diagnosis()).await {
+            Ok(answer) => reply::error_kind(&answer),
+            Err(Failure::Explained(error)) => return Err(error),
+            Err(Failure::Opaque(_)) => fallback,
         };
-        Err(fault.after(failure))
+        Err(kind.caused_by(failure))
     }
 
     async fn call(&self, (text, arguments): Request<Arguments>) -> Result<String, Failure> {
         let outcome = (self.0)(text, arguments).await;
         outcome.map_err(|failure| match failure.downcast() {
-            Ok(error) => Failure::Named(*error),
-            Err(failure) => Failure::Unread(failure),
+            Ok(error) => Failure::Explained(*error),
+            Err(failure) => Failure::Opaque(failure),
         })
     }
 }
 
+/// An error from the user's function.
 enum Failure {
-    /// From [`SharedStoreError::safe_to_show`].
-    Named(SharedStoreError),
-    Unread(Cause),
+    /// An error from [`SharedStoreError::safe_to_show`], which already states its cause.
+    Explained(SharedStoreError),
+    /// Any other error. It may quote a student ID, so it is never shown.
+    Opaque(Cause),
 }

@@ -1,44 +1,89 @@
 //! Single use across instances, on the user's own connection to PostgreSQL or Redis.
 //!
-//! `rule` decides, by what `seen` remembers with the help of `clocks`, `watch` and `ahead`. `tending`
-//! is its work between links. `postgres` and `redis` only write requests and read replies.
+//! # The problem
+//!
+//! To *redeem* a link is to add a *record* of it to the server, and to sign the student on only if
+//! no such record was there. But a server can lose records, in a crash, a restore, a failover or a
+//! flush. After such *data loss*, a used link looks new. An *instance* is one running copy of the
+//! user's service, and instances communicate only through the server.
+//!
+//! # The invariant and the marker
+//!
+//! A link is accepted only if this call added its record, and no earlier record of it can have been
+//! lost. For the second part, the server holds a *marker*: a date since which it has lost no
+//! record. Links dated before the marker are refused. An instance that detects data loss *raises*
+//! the marker to the next second, which also tells the other instances. docs/single-use.md lists
+//! the gaps, which are the cases where data loss goes undetected.
+//!
+//! # How data loss is detected
+//!
+//! 1. The marker is missing or invalid, or older than this instance knows it to be. A marker is
+//!    *valid* only on the run of the server that wrote it, so a restart or a failover invalidates
+//!    it, as does a `TRUNCATE` or an eviction (marker.sql, marker.lua and `instance_state`).
+//! 2. The newest unexpired record that this instance wrote is missing, as after a restore
+//!    (`sentinels`).
+//! 3. The oldest such record is missing, as after a `DELETE` (`sentinels`).
+//! 4. The server's clock has gone back, so records may have expired early while it was ahead
+//!    (`clocks`).
+//!
+//! # Future-dated links
+//!
+//! A school with a fast clock dates its links in the future, so a used link may be dated after the
+//! new marker. An instance therefore holds such links in memory until their date (`future_dated`),
+//! and writes their records again after data loss (`maintenance`).
+//!
+//! # What one redeem sends
+//!
+//! Normally one request, the *check*, which is a single SQL statement or Lua script. It tests the
+//! server's configuration, reads the marker and the clock, and looks for the two *sentinel* records
+//! of points 2 and 3. If it finds nothing wrong, it adds the link's record. If the reply shows data
+//! loss, the call raises the marker, checks again, and refuses its link (`protocol`). If a request
+//! fails with an error that we cannot interpret, one more asks the server why (`function`).
+//!
+//! # The other files
+//!
+//! - `maintenance` is the *maintenance pass*, one call of [`SharedReplayStore::tend`]. It sizes its
+//!   requests with `batch_size`, and reports to `readiness`.
+//! - `server` is the trait that `postgres` and `redis` implement. Those two only build requests,
+//!   and `reply` parses the replies.
+//! - `error` has the messages.
 
-mod ahead;
+mod batch_size;
 mod clocks;
 pub(crate) mod error;
 mod function;
-mod pace;
+mod future_dated;
+mod instance_state;
+mod maintenance;
 mod postgres;
+mod protocol;
 mod readiness;
 mod redis;
 mod reply;
-mod rule;
-mod seen;
+mod sentinels;
 mod server;
-mod tending;
 #[cfg(test)]
 mod tests;
-mod watch;
 
 use std::{error::Error, fmt, future::poll_fn, pin::pin, sync::Arc, task::Poll};
 
 use chrono::{DateTime, Utc};
 
 use self::{
-    error::{Fault, SharedStoreError},
+    error::{ErrorKind, SharedStoreError},
     function::UserFunction,
     postgres::Postgres,
+    protocol::{Answer, Protocol},
     redis::Redis,
-    rule::{Answer, Rule},
-    server::{Boxed, Server},
+    server::{BoxFuture, Server},
 };
 use crate::{Admitted, MemoryReplayStore, ReplayKey, ReplayStore, SignOn, ValidationError};
 
 /// A record of used links that any number of instances share, in PostgreSQL or Redis. Needs the
 /// feature `shared-store`.
 ///
-/// Open one with the crate `bankmobile-sso-connect`. It notices when the server has lost records, and
-/// then refuses the links that it cannot vouch for.
+/// Open one with the crate `bankmobile-sso-connect`. The store detects when the server has lost
+/// records, and then refuses every link that may have been used before that data loss.
 ///
 /// ```
 /// use bankmobile_sso::{
@@ -77,11 +122,12 @@ use crate::{Admitted, MemoryReplayStore, ReplayKey, ReplayStore, SignOn, Validat
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 ///
-/// [The guide](crate::guide::single_use) says which losses cannot be noticed.
+/// [The guide](crate::guide::single_use) lists the kinds of data loss that it cannot detect.
 ///
-/// Make one for the whole process, and clone it. Clones share what they have seen, which is how the
-/// store notices some losses. It reads the system clock, spawns nothing and never sleeps. Any of
-/// its futures may be dropped half way, though that can use a link up.
+/// Create one store for the whole process, and clone it. Clones share what they know about the
+/// server, which the store needs to detect some kinds of data loss. It reads the system clock,
+/// spawns nothing and never sleeps. Any of its futures may be dropped before it finishes, though
+/// that can use a link up.
 ///
 /// # A driver of your own
 ///
@@ -92,46 +138,48 @@ use crate::{Admitted, MemoryReplayStore, ReplayKey, ReplayStore, SignOn, Validat
 /// - commit before it replies, or a link can work twice;
 /// - never log its argument, which holds student IDs (some drivers do so at the level `debug`);
 /// - have a time limit, as the store has none by default;
-/// - never reuse a connection that broke or timed out, as it may lead to a former primary.
+/// - never reuse a connection that broke or timed out, as it may be to a former primary.
 ///
 /// On PostgreSQL, also give the role these settings:
 ///
 /// | setting | why |
 /// | --- | --- |
-/// | `statement_timeout = '2s'` | The server gives up on a statement before you do. |
+/// | `statement_timeout = '2s'` | The server cancels a slow statement before your own time limit ends. |
 /// | `enable_seqscan = off` | A plan that was made while `used_links` was empty would scan it, however large it grew. |
-/// | `jit = off` | With scans off, the marker's small table looks so costly that JIT would start. |
-/// | `default_transaction_isolation = 'read committed'` | Under a stricter level, the loser of a race gets case 7. |
+/// | `jit = off` | With `enable_seqscan` off, a scan of the marker's table looks so costly that JIT compilation would start. |
+/// | `default_transaction_isolation = 'read committed'` | At a stricter level, the slower of two concurrent uses of a link gets case 7 instead of case 4. |
 #[derive(Clone)]
 pub struct SharedReplayStore {
     kind: Arc<Kind>,
     timer: Option<Arc<Timer>>,
 }
 
-type Timer = dyn Fn() -> Boxed<'static, ()> + Send + Sync;
+/// Starts the timer for one call. The future completes when the time limit is reached.
+type Timer = dyn Fn() -> BoxFuture<'static, ()> + Send + Sync;
 
+/// Where the records are kept.
 enum Kind {
-    OnAServer(Rule),
+    Server(Protocol),
     InMemory(MemoryReplayStore),
 }
 
 impl SharedReplayStore {
-    /// The statements that make the store's two tables, for your migrations. The store itself
+    /// The statements that create the store's two tables, for your migrations. The store itself
     /// creates nothing.
     ///
-    /// There are several, so send them as one batch, with sqlx's `raw_sql` or a `batch_execute`.
-    /// They are then safe to run twice, and from several instances at once. You may also split them
-    /// at the semicolons, and run them from one place.
+    /// Send the statements as one batch, with sqlx's `raw_sql` or a `batch_execute`. They are then
+    /// safe to run twice, and from several instances at once. You may also split them at the
+    /// semicolons, if only one process runs them at a time.
     pub const POSTGRES_SCHEMA: &str = include_str!("postgres/schema.sql");
 
     /// A store in PostgreSQL 12 or later. Nothing is sent yet.
     ///
-    /// `run` gets one statement and its one text parameter. It must run the statement, commit it,
-    /// and give the one text value that comes back, in the column `reply`. It must keep
-    /// [the rules for a driver](Self#a-driver-of-your-own).
+    /// `run` receives one statement and its one text parameter. It must run the statement, commit
+    /// it, and return the single text value of the result, which is in the column `reply`. It must
+    /// follow [the rules for a driver](Self#a-driver-of-your-own).
     ///
-    /// If `synchronous_commit` is `off`, the store's own writes use `local`. That survives a crash, but
-    /// waits for no standby.
+    /// If `synchronous_commit` is `off`, the store records a link with it set to `local`. The
+    /// record then survives a crash, but the commit does not wait for a standby.
     #[must_use]
     pub fn postgres<F, Reply, E>(run: F) -> Self
     where
@@ -139,14 +187,14 @@ impl SharedReplayStore {
         Reply: Future<Output = Result<String, E>> + Send + 'static,
         E: Into<Box<dyn Error + Send + Sync>>,
     {
-        Self::on(Postgres(UserFunction::new(run)))
+        Self::on_server(Postgres(UserFunction::new(run)))
     }
 
     /// A store in Redis. Nothing is sent yet.
     ///
-    /// `run` gets the name of one command and its arguments. It must send the command, and give the
-    /// reply, which is always a string. It must keep
-    /// [the rules for a driver](Self#a-driver-of-your-own).
+    /// `run` receives the name of one command and its arguments. It must send the command, and
+    /// return the reply, which is always a string. It must follow [the rules for a
+    /// driver](Self#a-driver-of-your-own).
     #[must_use]
     pub fn redis<F, Reply, E>(run: F) -> Self
     where
@@ -154,33 +202,36 @@ impl SharedReplayStore {
         Reply: Future<Output = Result<String, E>> + Send + 'static,
         E: Into<Box<dyn Error + Send + Sync>>,
     {
-        Self::on(Redis(UserFunction::new(run)))
+        Self::on_server(Redis(UserFunction::new(run)))
     }
 
-    /// The same type with no server, so that one handler serves a test, one process and many.
+    /// Wraps a memory store, so that the same handler works in a test, in one process and on many
+    /// instances.
     ///
-    /// It answers as `store` does, so **it protects only this process**. It needs no tending, and
-    /// [`tend`](Self::tend) gives the start of `store`.
+    /// `store` decides every answer, so **only this process is protected**. There is no need to
+    /// call [`tend`](Self::tend), which only returns the start time of `store`.
     #[must_use]
     pub fn in_memory(store: MemoryReplayStore) -> Self {
-        Self::of(Kind::InMemory(store))
+        Self::new(Kind::InMemory(store))
     }
 
-    fn on(server: impl Server + 'static) -> Self {
-        Self::of(Kind::OnAServer(Rule::new(server, Utc::now)))
+    fn on_server(server: impl Server + 'static) -> Self {
+        Self::new(Kind::Server(Protocol::new(server, Utc::now)))
     }
 
-    fn of(kind: Kind) -> Self {
+    fn new(kind: Kind) -> Self {
         Self {
             kind: Arc::new(kind),
             timer: None,
         }
     }
 
-    /// Ends a call for a link as case 7 once the future from `timer` is ready. Default: no limit.
+    /// Sets a time limit for each call of [`redeem`](Self::redeem) or
+    /// [`first_use`](Self::first_use). The call fails as case 7 when the future that `timer`
+    /// returns completes. Default: no limit.
     ///
-    /// A call that meets a loss sends several requests, so a limit on each is none on the call.
-    /// `bankmobile-sso-connect` sets this to six seconds.
+    /// A call that detects data loss sends several requests, so per-request timeouts do not bound
+    /// the whole call. `bankmobile-sso-connect` sets this limit to six seconds.
     #[must_use]
     pub fn with_time_limit<F, Sleep>(mut self, timer: F) -> Self
     where
@@ -201,116 +252,121 @@ impl SharedReplayStore {
     /// | when | case | [`reason`](ValidationError::reason) |
     /// | --- | --- | --- |
     /// | The link has been used | 4 | `already-used` |
-    /// | It is dated before a loss of records, this very call met the loss, or it expired over five minutes ago | 4 | `store-forgot` |
-    /// | The server failed or is set up wrongly, or its clock is over two minutes from this one | 7 | `replay-store-unavailable` |
+    /// | The link is dated before a data loss or expired over five minutes ago, or this call detected data loss | 4 | `store-forgot` |
+    /// | The server failed or is misconfigured, or its clock differs from this instance's by over two minutes | 7 | `replay-store-unavailable` |
     ///
     /// In case 7, `Display` names the cause, and [`Outage::get_ref`](crate::Outage::get_ref) is the
     /// [`SharedStoreError`].
     pub async fn redeem(&self, admitted: Admitted) -> Result<SignOn, ValidationError> {
-        let rule = match &*self.kind {
-            Kind::OnAServer(rule) => rule,
+        let protocol = match &*self.kind {
+            Kind::Server(protocol) => protocol,
             Kind::InMemory(memory) => return admitted.redeem(memory),
         };
-        match self.ask(rule, &admitted.replay_key()).await {
+        match self.ask(protocol, &admitted.replay_key()).await {
             Ok(Answer::FirstUse) => admitted.redeem_with(Ok::<_, SharedStoreError>(true)),
             Ok(refusal) => Err(admitted.refusal(Some(refusal == Answer::Used))),
             Err(error) => admitted.redeem_with(Err(error)),
         }
     }
 
-    /// Records `key`, and answers `true` only if it had never been recorded.
+    /// Records `key`, and returns `true` only if it had never been recorded.
     ///
-    /// It keeps the rules of [`ReplayStore::first_use`], so you can implement that trait with it.
+    /// It follows the rules of [`ReplayStore::first_use`], so you can implement that trait with it.
     /// Otherwise prefer [`redeem`](Self::redeem), which tells a used link from a forgotten one.
     ///
     /// # Errors
     ///
-    /// When the server failed, or is set up wrongly.
+    /// When the server failed, or is misconfigured.
     pub async fn first_use(&self, key: &ReplayKey) -> Result<bool, SharedStoreError> {
         match &*self.kind {
-            Kind::OnAServer(rule) => Ok(self.ask(rule, key).await? == Answer::FirstUse),
+            Kind::Server(protocol) => Ok(self.ask(protocol, key).await? == Answer::FirstUse),
             Kind::InMemory(memory) => {
-                // The key does not say when it was verified. Its own date keeps an old test's
-                // records live.
+                // The memory store needs the time at which the link was verified, and the key does
+                // not hold it. Use the link's date: by the system clock, the records of a test with
+                // a fixed, old date would expire at once.
                 let answer = memory.first_use(key, key.issued_at().min(Utc::now()));
                 answer.map_err(SharedStoreError::safe_to_show)
             }
         }
     }
 
-    /// Checks the server's set-up, notices a loss of records, and deletes expired ones.
+    /// Runs one maintenance pass: checks the server's configuration, detects data loss, and deletes
+    /// expired records.
     ///
-    /// `bankmobile-sso-connect` calls it for you. On a driver of your own, call it at start-up, and
-    /// then about once a second. Without it, a loss costs the next student their link, and
-    /// PostgreSQL's table grows for ever.
+    /// `bankmobile-sso-connect` calls this for you. With a driver of your own, call it at start-up,
+    /// and then about once a second. Otherwise data loss is detected only by the next student's
+    /// link, which is refused, and PostgreSQL's table grows without limit.
     ///
-    /// After a loss, it also writes again the records of links that were dated ahead, the latest
-    /// first. Until then, those links work again on other instances.
+    /// After data loss, the pass also rewrites the records of the future-dated links that this
+    /// instance accepted, the latest first. Until it has done so, those links work again on other
+    /// instances.
     ///
     /// A call sends one command to Redis, or two to PostgreSQL, and more for a backlog. One request
     /// writes or deletes up to 5,000 records, and fewer on a slow server. Deleting stops after about a
     /// second, and the next call goes on with it.
     ///
-    /// It gives the time from which the store remembers: links dated before that are refused. Just
-    /// after a loss, or on a new server, that is the next second, by the later of this clock and
-    /// the server's.
+    /// Returns the time from which the store remembers: links dated before it are refused. Just
+    /// after data loss, or on a new server, that is the next second, by the later of this
+    /// instance's clock and the server's.
     ///
     /// # Errors
     ///
-    /// When the server failed, or is set up wrongly.
+    /// When the server failed, or is misconfigured.
     pub async fn tend(&self) -> Result<DateTime<Utc>, SharedStoreError> {
         match &*self.kind {
-            Kind::OnAServer(rule) => rule.tend().await,
+            Kind::Server(protocol) => protocol.tend().await,
             Kind::InMemory(memory) => Ok(memory.start()),
         }
     }
 
-    /// Whether tending has worked in the last five seconds, and a link made now would be accepted.
+    /// Whether a maintenance pass has succeeded in the last five seconds, and a link made now would
+    /// be accepted.
     ///
     /// It sends nothing. Use it [for a start-up probe and for alerts](crate::guide::operations#probes-and-alerts).
     ///
-    /// - It stays true under overload, as `bankmobile-sso-connect` lets tending go first.
+    /// - It stays true under overload, because `bankmobile-sso-connect` gives maintenance priority.
     /// - It stays true if only the deleting of expired records is slow, or fails.
-    /// - It cannot see a fault that only a new record meets, such as a full disk.
-    /// - If this clock and the server's differ, it cannot tell which is right. After a loss, it goes by
-    ///   the date of the last link that it accepted. With none, it waits for both clocks.
+    /// - It cannot detect a problem that affects only new records, such as a full disk.
+    /// - If this instance's clock and the server's differ, it cannot tell which is right. After
+    ///   data loss, it estimates the schools' time from the last link that it accepted. If there
+    ///   was no such link, it is false until both clocks have reached the time that
+    ///   [`tend`](Self::tend) returns.
     #[must_use]
     pub fn is_ready(&self) -> bool {
         match &*self.kind {
-            Kind::OnAServer(rule) => rule.is_ready(),
+            Kind::Server(protocol) => protocol.is_ready(),
             Kind::InMemory(memory) => memory.takes_a_link_made_at(Utc::now()),
         }
     }
 
-    /// Whether every other clone has been dropped, so that a loop which tends this one can end.
+    /// Whether every other clone has been dropped, so that a maintenance loop can end.
     ///
     /// ```
     /// use bankmobile_sso::{MemoryReplayStore, SharedReplayStore};
     ///
     /// let used_links = SharedReplayStore::in_memory(MemoryReplayStore::starting_now());
-    /// let tended = used_links.clone();
-    /// assert!(!tended.is_last_clone());
+    /// let for_maintenance = used_links.clone();
+    /// assert!(!for_maintenance.is_last_clone());
     /// drop(used_links);
-    /// assert!(tended.is_last_clone());
+    /// assert!(for_maintenance.is_last_clone());
     /// ```
     #[must_use]
     pub fn is_last_clone(&self) -> bool {
         Arc::strong_count(&self.kind) == 1
     }
 
-    async fn ask(&self, rule: &Rule, key: &ReplayKey) -> Result<Answer, SharedStoreError> {
+    /// Runs [`Protocol::answer`] under the time limit, if one is set.
+    async fn ask(&self, protocol: &Protocol, key: &ReplayKey) -> Result<Answer, SharedStoreError> {
         let Some(timer) = &self.timer else {
-            return rule.answer(key).await;
+            return protocol.answer(key).await;
         };
-        let (mut answer, mut limit) = (pin!(rule.answer(key)), timer());
+        let (mut answer, mut limit) = (pin!(protocol.answer(key)), timer());
         poll_fn(|context| {
             if let Poll::Ready(answer) = answer.as_mut().poll(context) {
                 return Poll::Ready(answer);
             }
-            limit
-                .as_mut()
-                .poll(context)
-                .map(|()| Err(Fault::OutOfTime.into()))
+            let timeout = limit.as_mut().poll(context);
+            timeout.map(|()| Err(ErrorKind::TimedOut.into()))
         })
         .await
     }

@@ -2,29 +2,33 @@
 
 use chrono::{DateTime, TimeDelta, Utc};
 
-/// Tendings come once a second, so this leaves one of them four seconds.
-const LONGEST_SILENCE: TimeDelta = TimeDelta::seconds(5);
+/// How long the store stays ready after maintenance last succeeded. Passes come once a second, so
+/// one pass may take four seconds.
+const READINESS_TIMEOUT: TimeDelta = TimeDelta::seconds(5);
 
+/// What `is_ready` needs to know, besides the marker.
 #[derive(Default)]
 pub(super) struct Readiness {
-    /// When a tending last had a request work. `None` after one that failed.
-    pub(super) tended_at: Option<DateTime<Utc>>,
-    /// Of our clock, as of the last reply. Negative if behind.
+    /// When a maintenance request last succeeded. `None` before the first pass, and after a failed
+    /// one.
+    pub(super) maintained_at: Option<DateTime<Utc>>,
+    /// How far the server's clock was ahead of ours, in the last reply. Negative if behind.
     pub(super) server_ahead: TimeDelta,
-    /// Likewise, the date of the last link that was accepted.
+    /// How far the last accepted link's date was ahead of our clock. Negative if behind.
     pub(super) last_link_ahead: Option<TimeDelta>,
 }
 
 impl Readiness {
+    /// Whether maintenance has succeeded recently, and a link that a school makes now would be
+    /// dated `remembers_from` or later.
     pub(super) fn is_ready(&self, remembers_from: DateTime<Utc>, now: DateTime<Utc>) -> bool {
-        let is_tended = self
-            .tended_at
-            .is_some_and(|time| (now - time).abs() < LONGEST_SILENCE);
-        is_tended && remembers_from - now <= self.schools_ahead()
+        let is_recent = |time: DateTime<Utc>| (now - time).abs() < READINESS_TIMEOUT;
+        self.maintained_at.is_some_and(is_recent) && remembers_from - now <= self.schools_ahead()
     }
 
-    /// If our clock and the server's differ, only a link can show which of them the schools go by.
-    /// Without one, we take the earlier.
+    /// Estimates how far the schools' clocks are ahead of ours. If our clock and the server's
+    /// differ, only a link can show which of the two the schools agree with. Without a link, this
+    /// assumes the earlier clock.
     fn schools_ahead(&self) -> TimeDelta {
         let earlier = self.server_ahead.min(TimeDelta::zero());
         let later = self.server_ahead.max(TimeDelta::zero());

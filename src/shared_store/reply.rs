@@ -1,81 +1,85 @@
-//! The replies of our SQL and Lua. Each is a few words, and the first says what kind it is.
+//! Parses the replies of our SQL and Lua. Each reply is a few words, and the first says what kind
+//! it is. A reply that reports a problem starts with an *error word*, such as `no-tables`.
 //!
-//! No error quotes a reply, because a faulty function could give back its own argument.
+//! No error quotes a reply, because a faulty function could return its own argument, which holds
+//! student IDs.
 
 use chrono::{DateTime, Utc};
 
-use super::{error::Fault, server::Found};
+use super::{error::ErrorKind, server::CheckReply};
 
 fn words(reply: &str) -> Vec<&str> {
     reply.split(' ').collect()
 }
 
-/// `found`, the server's time in microseconds, the marker's date in seconds, whether the watched
-/// records are there, and for each of the `records` a 1 if it was added or else a 0.
-/// With no record, that word says nothing.
-pub(super) fn found(reply: &str, records: usize) -> Result<Found, Fault> {
-    let ["found", server_time, marker, has_watched_records, added] = words(reply)[..] else {
-        return Err(fault(reply));
+/// Parses the reply to a check that tried to add `records` records. The reply has five words:
+///
+/// 1. `found`;
+/// 2. the server's Unix time, in microseconds;
+/// 3. the marker's date as a Unix time, or `none`;
+/// 4. `true` or `false`, for whether the sentinel records exist;
+/// 5. a digit for each record: 1 if it was added, or else 0. With no records, this word has no
+///    meaning.
+pub(super) fn check(reply: &str, records: usize) -> Result<CheckReply, ErrorKind> {
+    let ["found", server_time, marker, has_sentinels, added] = words(reply)[..] else {
+        return Err(error_kind(reply));
     };
     let has_one_for_each = records == 0 || added.len() == records;
     let are_flags = added.chars().all(|digit| matches!(digit, '0' | '1'));
     if !has_one_for_each || !are_flags {
-        return Err(Fault::UnknownReply);
+        return Err(ErrorKind::UnknownReply);
     }
-    Ok(Found {
+    Ok(CheckReply {
         server_time: time(server_time, DateTime::from_timestamp_micros)?,
         marker: match marker {
             "none" => None,
             date => Some(time(date, DateTime::from_timestamp_secs)?),
         },
-        has_watched_records: has_watched_records
-            .parse()
-            .map_err(|_| Fault::UnknownReply)?,
+        has_sentinels: has_sentinels.parse().or(Err(ErrorKind::UnknownReply))?,
         added: added.chars().map(|digit| digit == '1').collect(),
     })
 }
 
-fn time(word: &str, from_number: fn(i64) -> Option<DateTime<Utc>>) -> Result<DateTime<Utc>, Fault> {
-    word.parse()
-        .ok()
-        .and_then(from_number)
-        .ok_or(Fault::UnknownReply)
+fn time(word: &str, convert: fn(i64) -> Option<DateTime<Utc>>) -> Result<DateTime<Utc>, ErrorKind> {
+    let number = word.parse().ok();
+    number.and_then(convert).ok_or(ErrorKind::UnknownReply)
 }
 
-pub(super) fn raised(reply: &str) -> Result<(), Fault> {
+/// Parses the reply to a request that raises the marker.
+pub(super) fn raised(reply: &str) -> Result<(), ErrorKind> {
     if reply == "raised" {
         return Ok(());
     }
-    Err(fault(reply))
+    Err(error_kind(reply))
 }
 
-/// The fault that a reply names.
-pub(super) fn fault(reply: &str) -> Fault {
+/// Returns the error that a reply names, or `UnknownReply`.
+pub(super) fn error_kind(reply: &str) -> ErrorKind {
     match words(reply)[..] {
-        ["set-up-is-right"] => Fault::Unexplained,
-        ["no-tables"] => Fault::NoTables,
+        ["set-up-is-right"] => ErrorKind::Unexplained,
+        ["no-tables"] => ErrorKind::NoTables,
         ["off-the-path", ref schema @ ..] => {
-            Fault::OffThePath(schema.join(" ").replace(char::is_control, " "))
+            ErrorKind::NotOnSearchPath(schema.join(" ").replace(char::is_control, " "))
         }
-        ["other-columns"] => Fault::OtherColumns,
-        ["no-unique-key"] => Fault::NoUniqueKey,
-        ["not-a-table"] => Fault::NotATable,
-        ["row-changed"] => Fault::RowChanged,
-        ["no-grant-on-links"] => Fault::NoGrantOnLinks,
-        ["no-grant-on-marker"] => Fault::NoGrantOnMarker,
-        ["marker-is-logged"] => Fault::MarkerIsLogged,
-        ["read-only"] => Fault::ReadOnly,
-        ["isolation"] => Fault::Isolation,
-        ["row-security"] => Fault::RowSecurity,
-        ["no-info"] => Fault::NoInfo,
-        ["no-time"] => Fault::NoTime,
-        ["no-right-to-keys"] => Fault::NoRightToKeys,
-        ["replica"] => Fault::Replica,
-        ["sharded"] => Fault::Sharded,
-        ["out-of-memory"] => Fault::OutOfMemory,
-        ["too-few-replicas"] => Fault::TooFewReplicas,
-        ["cannot-save"] => Fault::CannotSave,
-        ["may-evict", policy] => Fault::MayEvict(policy.escape_debug().to_string()),
-        _ => Fault::UnknownReply,
+        ["other-columns"] => ErrorKind::MissingColumn,
+        ["no-unique-key"] => ErrorKind::NoUniqueKey,
+        ["not-a-table"] => ErrorKind::NotATable,
+        ["row-changed"] => ErrorKind::RowChanged,
+        ["no-grant-on-links"] => ErrorKind::NoGrantOnLinks,
+        ["no-grant-on-marker"] => ErrorKind::NoGrantOnMarker,
+        ["marker-is-logged"] => ErrorKind::MarkerIsLogged,
+        ["read-only"] => ErrorKind::ReadOnly,
+        ["isolation"] => ErrorKind::Isolation,
+        ["row-security"] => ErrorKind::RowSecurity,
+        ["no-info"] => ErrorKind::NoInfo,
+        ["no-time"] => ErrorKind::NoTime,
+        ["no-right-to-keys"] => ErrorKind::NoKeyAccess,
+        ["replica"] => ErrorKind::Replica,
+        ["sharded"] => ErrorKind::Sharded,
+        ["out-of-memory"] => ErrorKind::OutOfMemory,
+        ["too-few-replicas"] => ErrorKind::TooFewReplicas,
+        ["cannot-save"] => ErrorKind::CannotSave,
+        ["may-evict", policy] => ErrorKind::MayEvict(policy.escape_debug().to_string()),
+        _ => ErrorKind::UnknownReply,
     }
 }

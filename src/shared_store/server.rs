@@ -1,4 +1,4 @@
-//! What the rule asks of a server.
+//! The three requests that the algorithm sends to a server, and their arguments and replies.
 
 use std::{pin::Pin, time::Duration};
 
@@ -7,34 +7,38 @@ use chrono::{DateTime, TimeDelta, Utc};
 use super::error::SharedStoreError;
 use crate::ReplayKey;
 
-pub(super) type Boxed<'a, T> = Pin<Box<dyn Future<Output = T> + Send + 'a>>;
-pub(super) type Pending<'a, T> = Boxed<'a, Result<T, SharedStoreError>>;
+pub(super) type BoxFuture<'a, T> = Pin<Box<dyn Future<Output = T> + Send + 'a>>;
+pub(super) type StoreFuture<'a, T> = BoxFuture<'a, Result<T, SharedStoreError>>;
 
+/// A server that holds the records and the marker: PostgreSQL, Redis, or a fake in tests.
 pub(super) trait Server: Send + Sync {
-    /// In one atomic step: checks the set-up, reads the marker and the clock, and looks for the watched
-    /// records. If all is as it should be, it adds each of `records` whose key is not taken.
+    /// In one atomic step: checks the configuration, reads the marker and the clock, and looks for
+    /// the sentinel records. If nothing is wrong, adds each of `records` that does not exist yet.
     ///
-    /// Otherwise it adds nothing. A replay could put back the very record that shows a loss, and if
-    /// the reply then went astray, nobody would ever know.
+    /// If anything is wrong, it must add nothing. Otherwise a replayed link could restore the
+    /// missing sentinel, and if the reply were then lost, the data loss would never be detected.
     fn check_and_add<'a>(
         &'a self,
         check: &'a Check,
         records: &'a [Record<'a>],
-    ) -> Pending<'a, Found>;
+    ) -> StoreFuture<'a, CheckReply>;
 
-    /// Leaves a whole marker alone if it is dated `earliest` or later, so that no write dates the
-    /// marker back. Otherwise it writes one.
-    fn raise_marker(&self, marker: NewMarker) -> Pending<'_, ()>;
+    /// Writes a new marker, unless a valid one is already dated `marker.earliest` or later. So a
+    /// delayed request cannot move the marker back.
+    fn raise_marker(&self, marker: NewMarker) -> StoreFuture<'_, ()>;
 
-    /// Deletes up to `most` records that have expired, both at `now` and by the server's own clock.
-    /// It gives `true` if there may be more.
-    fn sweep(&self, now: DateTime<Utc>, most: usize) -> Pending<'_, bool>;
+    /// Deletes up to `limit` records that have expired, both at `now` and by the server's own
+    /// clock. Returns `true` if there may be more.
+    fn sweep(&self, now: DateTime<Utc>, limit: usize) -> StoreFuture<'_, bool>;
 }
 
+/// What the server must verify before it adds a record.
 pub(super) struct Check {
-    pub(super) watched: Option<Watched>,
-    /// Nothing is added unless the server's clock is within `MOST_APART` of this.
-    pub(super) asked_at: DateTime<Utc>,
+    /// The records that must exist. `None` if this instance has no sentinels.
+    pub(super) sentinels: Option<SentinelPair>,
+    /// This instance's time. Nothing is added unless the server's clock is within
+    /// `MAX_CLOCK_OFFSET` of it.
+    pub(super) sent_at: DateTime<Utc>,
 }
 
 /// One use of a link, to be recorded.
@@ -43,39 +47,38 @@ pub(super) struct Record<'a> {
     pub(super) time_to_live: Duration,
 }
 
-/// Two live records that this instance wrote. They may be the same one.
-pub(super) struct Watched {
+/// The oldest and the newest unexpired record that this instance wrote. They may be the same
+/// record.
+pub(super) struct SentinelPair {
     pub(super) oldest: ReplayKey,
     pub(super) newest: ReplayKey,
 }
 
-/// The answer to [`Server::check_and_add`].
-pub(super) struct Found {
+/// The reply to [`Server::check_and_add`].
+pub(super) struct CheckReply {
     pub(super) server_time: DateTime<Utc>,
-    /// The marker's date, if the marker is whole.
+    /// The marker's date, or `None` if there is no valid marker.
     pub(super) marker: Option<DateTime<Utc>>,
-    /// Also `true` if none was asked for.
-    pub(super) has_watched_records: bool,
-    /// For each record, whether this very request added it.
+    /// Whether both sentinel records exist. Also `true` if the check named none.
+    pub(super) has_sentinels: bool,
+    /// For each record, whether this request added it.
     pub(super) added: Vec<bool>,
 }
 
-/// It is dated the second after it is written, or `earliest` if that is later.
+/// A marker to write. The server dates it the second after it is written, or `earliest` if that is
+/// later.
 #[derive(Clone, Copy)]
 pub(super) struct NewMarker {
     pub(super) earliest: DateTime<Utc>,
-    /// The server adds this to its own time. So neither one slow clock nor a delayed request can
-    /// date a marker too early.
+    /// How far the server's clock may be behind this instance's. The server adds this to its own
+    /// time, so that neither one slow clock nor a delayed request can date the marker too early.
     pub(super) server_lag: TimeDelta,
 }
 
 impl NewMarker {
-    /// A Unix time, and a number of milliseconds.
+    /// Returns `earliest` as a Unix time, and `server_lag` in milliseconds.
     pub(super) fn as_arguments(self) -> [String; 2] {
-        [
-            self.earliest.timestamp(),
-            self.server_lag.num_milliseconds(),
-        ]
-        .map(|n| n.to_string())
+        let lag = self.server_lag.num_milliseconds();
+        [self.earliest.timestamp().to_string(), lag.to_string()]
     }
 }

@@ -1,5 +1,6 @@
-//! New links a second through `open`, beside a bare write, and the time to write held links again
-//! after a loss. It starts its own servers.
+//! Measures how many new links a second a store from `open` redeems, compared with a bare
+//! write, and how long it takes to rewrite the records of future-dated links after data
+//! loss. The benchmark starts its own servers.
 
 use std::{
     collections::BTreeMap,
@@ -57,7 +58,7 @@ async fn main() {
             .unwrap()
     };
 
-    // They take turns, so that a busy machine slows them alike.
+    // The measurements take turns, so that a busy machine slows them all equally.
     let mut rounds = BTreeMap::<_, Vec<_>>::new();
     for _ in 0..ROUNDS {
         trim(&small).await;
@@ -92,7 +93,8 @@ async fn main() {
     }
 }
 
-/// The median milliseconds of the tending that meets the loss. Each request takes 10 ms more each way.
+/// Returns the median time, in milliseconds, of the maintenance pass that detects data
+/// loss and rewrites `held` records. Each request is delayed by 10 ms each way.
 async fn writing_again(url: &str, held: usize, empty: impl AsyncFn()) -> u128 {
     let instance = Instance::ready(url).await;
     let (dated, next) = (Utc::now() + TimeDelta::minutes(15), AtomicUsize::new(0));
@@ -146,7 +148,8 @@ async fn database_with(rows: u32) -> Database {
     database
 }
 
-/// Takes the table back to its first size. The stores on it see that as a loss.
+/// Returns the table to its initial size. The stores that use it detect that as data
+/// loss.
 async fn trim(database: &Database) {
     let delete = "DELETE FROM used_links WHERE keep_until < now() + interval '5 hours'";
     database.execute(&[delete, "VACUUM used_links"]).await;

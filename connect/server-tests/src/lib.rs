@@ -1,4 +1,4 @@
-//! What the tests, their programs and the benchmark share.
+//! Code that the tests, their helper programs and the benchmark share.
 
 pub mod links;
 pub mod plain;

@@ -1,4 +1,4 @@
-//! Links to redeem, and what can become of them.
+//! Makes links to redeem, and names the possible outcomes.
 
 use std::time::Duration;
 

@@ -1,4 +1,5 @@
-//! The store with nothing around it: nothing tends it, and no request has a time-out.
+//! The library's store on a plain driver, without `bankmobile-sso-connect`. Maintenance
+//! runs only when a test calls `tend`, and requests have no timeout.
 
 use std::{
     error::Error,
@@ -50,13 +51,14 @@ impl Instance {
         self.network.requests.load(SeqCst)
     }
 
-    /// One on which new links work.
+    /// Returns an instance that already accepts new links.
     pub async fn ready(url: &str) -> Self {
         let instance = Self::new(url);
         instance.tend_and_wait().await;
         instance
     }
 
+    /// Runs a maintenance pass, and waits until new links are accepted.
     pub async fn tend_and_wait(&self) {
         sleep_until(self.store.tend().await.unwrap()).await;
     }
@@ -71,16 +73,17 @@ impl Instance {
         assert_eq!(self.reason(&sign_on(student_id, 0)).await, SIGNED_ON);
     }
 
-    /// `used` is a link whose record the server has just lost.
-    pub async fn assert_survives_the_loss(&self, used: &Admitted) {
+    /// Checks that `used`, whose record the server has just lost, is refused, and that
+    /// new links work after a maintenance pass.
+    pub async fn assert_survives_data_loss(&self, used: &Admitted) {
         assert_eq!(self.reason(used).await, FORGOT);
         self.tend_and_wait().await;
         self.assert_signs_on("after the loss").await;
         assert_eq!(self.reason(used).await, FORGOT);
     }
 
-    /// Both case 7 and `tend` must have the words.
-    pub async fn assert_names(&self, words: &str) {
+    /// Checks that both `redeem` and `tend` fail with a message that contains `words`.
+    pub async fn assert_fails_with(&self, words: &str) {
         let refusal = self.store.redeem(sign_on("12345678", 9)).await.unwrap_err();
         assert_eq!(refusal.reason(), CASE_7, "{words}");
         let error = self.store.tend().await.unwrap_err();
@@ -91,6 +94,7 @@ impl Instance {
     }
 }
 
+/// Delays and counts an instance's requests.
 #[derive(Clone)]
 struct Network {
     delay: Arc<Mutex<Duration>>,
@@ -121,14 +125,16 @@ fn on_postgres(url: &str, network: Network) -> SharedReplayStore {
     })
 }
 
-/// It tries each connection before it hands it out, so that no test meets a closed one.
+/// Returns a pool that tests each connection before use, so that no test gets a closed
+/// one.
 fn pool(url: &str) -> Pool {
     let config = ManagerConfig { recycling_method: RecyclingMethod::Verified };
     let manager = Manager::from_config(url.parse().unwrap(), NoTls, config);
     Pool::builder(manager).max_size(10).build().unwrap()
 }
 
-/// It connects for each request, so that no test waits for a reconnection.
+/// Returns a store that connects for each request, so that no test has to wait for a
+/// reconnection.
 fn on_redis(url: &str, network: Network) -> SharedReplayStore {
     let client = redis::Client::open(url).unwrap();
     SharedReplayStore::redis(move |name, arguments| {

@@ -1,14 +1,15 @@
--- Follows check.sql, for one key or none. It is quicker than add_many.sql.
--- Replies: "found" and the four words that reply.rs reads, or a fault.
+-- Follows check.sql, and adds one record or none. It is quicker than add_many.sql.
+-- Replies: "found" and the four words that reply.rs parses, or an error word.
 added AS (
     INSERT INTO used_links (replay_key, keep_until)
-    SELECT keys, to_timestamp(times::float8) FROM sound
-    -- The insert alone would wait for a DELETE that is under way, and then succeed.
+    SELECT keys, to_timestamp(times::float8) FROM may_add
+    -- Look for the row first. The insert alone would wait for an uncommitted DELETE of the row, and
+    -- then succeed.
     WHERE keys <> '' AND (SELECT true FROM used_links WHERE replay_key = keys) IS NULL
-    -- The unique key settles a race. Because it is named, a table that lacks it gives an error.
+    -- The unique key decides a race. Naming its column makes this fail if the key is missing.
     ON CONFLICT (replay_key) DO NOTHING
     RETURNING replay_key, keep_until,
-        -- With this off, a crash would undo the commit.
+        -- With synchronous_commit off, a crash could undo the commit.
         CASE current_setting('synchronous_commit')
             WHEN 'off' THEN set_config('synchronous_commit', 'local', true) END
 )

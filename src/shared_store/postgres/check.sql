@@ -1,7 +1,7 @@
 -- Follows marker.sql, and comes before add_one.sql or add_many.sql.
--- Input, a line each: the oldest and the newest watched key, or two empty lines. Then the instance's
---   time in microseconds. Then the keys to add, and their keep_until as Unix times, with tabs
---   between them.
+-- Input, a line each: the oldest and the newest sentinel key, or two empty lines. Then the
+--   instance's time in microseconds. Then the keys to add, and their keep_until as Unix times, with
+--   tabs between them.
 given AS NOT MATERIALIZED (
     SELECT split_part($1::text, E'\n', 1) AS oldest,
            split_part($1, E'\n', 2) AS newest
@@ -18,24 +18,24 @@ found AS MATERIALIZED (
            since,
            split_part($1, E'\n', 4) AS keys,
            split_part($1, E'\n', 5) AS times,
-           -- Not now(), which is from before any wait for a lock, and so perhaps before a loss.
+           -- now() would be from before any wait for a lock, and so perhaps before data loss.
            (date_part('epoch', clock_timestamp()) * 1e6)::bigint AS server_time,
            oldest = '' OR (EXISTS (SELECT FROM used_links WHERE replay_key = oldest) AND
                            EXISTS (SELECT FROM used_links WHERE replay_key = newest))
-               AS has_watched_records
+               AS has_sentinels
     FROM marker, given
 ),
--- It has a row only if records may be added.
-sound AS NOT MATERIALIZED (
+-- Has one row if records may be added, and none otherwise.
+may_add AS NOT MATERIALIZED (
     SELECT keys, times FROM found
-    WHERE fault IS NULL AND since IS NOT NULL AND has_watched_records
-        -- The limit is MOST_APART.
+    WHERE fault IS NULL AND since IS NOT NULL AND has_sentinels
+        -- The limit is MAX_CLOCK_OFFSET, in microseconds.
         AND abs(server_time - split_part($1, E'\n', 3)::bigint) <= 120000000
 ),
 checked AS NOT MATERIALIZED (
     SELECT fault, keys, times,
            concat_ws(' ', 'found', server_time,
                      coalesce(floor(date_part('epoch', since))::bigint::text, 'none'),
-                     has_watched_records::text, '') AS words
+                     has_sentinels::text, '') AS words
     FROM found
 ),

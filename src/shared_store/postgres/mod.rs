@@ -1,4 +1,4 @@
-//! The requests to PostgreSQL, and its replies.
+//! Builds the requests to PostgreSQL. Most statements are joined from several SQL files.
 //!
 //! A statement has one parameter, with a value on each line. A replay key has no control
 //! characters, so it needs no escaping. An empty line means "none".
@@ -6,18 +6,20 @@
 use chrono::{DateTime, Utc};
 
 use super::{
-    error::{Fault, SharedStoreError},
+    error::{ErrorKind, SharedStoreError},
     function::UserFunction,
     reply,
-    server::{Check, Found, NewMarker, Pending, Record, Server, Watched},
+    server::{Check, CheckReply, NewMarker, Record, SentinelPair, Server, StoreFuture},
 };
 use crate::verifier::replay::key::KEPT_AFTER_EXPIRY;
 
+/// The check of a redeem, and of a maintenance pass, which adds no record.
 const CHECK_AND_ADD_ONE: &str = concat!(
     include_str!("marker.sql"),
     include_str!("check.sql"),
     include_str!("add_one.sql")
 );
+/// The check that rewrites a batch of future-dated links.
 const CHECK_AND_ADD_MANY: &str = concat!(
     include_str!("marker.sql"),
     include_str!("check.sql"),
@@ -25,18 +27,19 @@ const CHECK_AND_ADD_MANY: &str = concat!(
 );
 const RAISE_MARKER: &str = concat!(include_str!("marker.sql"), include_str!("raise_marker.sql"));
 const SWEEP: &str = include_str!("sweep.sql");
-const SET_UP: &str = include_str!("set_up.sql");
+/// Asks the server why another statement failed.
+const DIAGNOSE: &str = include_str!("diagnose.sql");
 
-/// What the role needs on both tables.
-const RIGHTS: &str = "SELECT INSERT DELETE";
+/// The privileges that the role needs on both tables.
+const PRIVILEGES: &str = "SELECT INSERT DELETE";
 
 pub(super) struct Postgres(pub(super) UserFunction<String>);
 
 impl Postgres {
     async fn run(&self, sql: &'static str, argument: String) -> Result<String, SharedStoreError> {
-        let question = || (SET_UP, RIGHTS.to_owned());
-        let request = (sql, argument);
-        self.0.send(request, question, Fault::PostgresSilent).await
+        let diagnosis = || (DIAGNOSE, PRIVILEGES.to_owned());
+        let fallback = ErrorKind::PostgresUnreachable;
+        self.0.send((sql, argument), diagnosis, fallback).await
     }
 }
 
@@ -45,12 +48,12 @@ impl Server for Postgres {
         &'a self,
         check: &'a Check,
         records: &'a [Record<'a>],
-    ) -> Pending<'a, Found> {
-        let (oldest, newest) = match &check.watched {
-            Some(Watched { oldest, newest }) => (oldest.as_str(), newest.as_str()),
+    ) -> StoreFuture<'a, CheckReply> {
+        let (oldest, newest) = match &check.sentinels {
+            Some(SentinelPair { oldest, newest }) => (oldest.as_str(), newest.as_str()),
             None => ("", ""),
         };
-        let now = check.asked_at.timestamp_micros();
+        let now = check.sent_at.timestamp_micros();
         let keys: Vec<_> = records.iter().map(|record| record.key.as_str()).collect();
         let keep_until = |record: &Record<'_>| record.key.keep_until().timestamp().to_string();
         let (sql, times) = match records {
@@ -62,26 +65,23 @@ impl Server for Postgres {
         let argument = format!("{oldest}\n{newest}\n{now}\n{keys}\n{times}");
         Box::pin(async move {
             let reply = self.run(sql, argument).await?;
-            Ok(reply::found(&reply, records.len())?)
+            Ok(reply::check(&reply, records.len())?)
         })
     }
 
-    fn raise_marker(&self, marker: NewMarker) -> Pending<'_, ()> {
+    fn raise_marker(&self, marker: NewMarker) -> StoreFuture<'_, ()> {
         let argument = marker.as_arguments().join("\n");
         Box::pin(async { Ok(reply::raised(&self.run(RAISE_MARKER, argument).await?)?) })
     }
 
-    fn sweep(&self, now: DateTime<Utc>, most: usize) -> Pending<'_, bool> {
+    fn sweep(&self, now: DateTime<Utc>, limit: usize) -> StoreFuture<'_, bool> {
         let (now, margin) = (now.timestamp(), KEPT_AFTER_EXPIRY.num_seconds());
         Box::pin(async move {
-            match self
-                .run(SWEEP, format!("{now}\n{margin}\n{most}"))
-                .await?
-                .as_str()
-            {
+            let argument = format!("{now}\n{margin}\n{limit}");
+            match self.run(SWEEP, argument).await?.as_str() {
                 "more-to-sweep" => Ok(true),
                 "swept" => Ok(false),
-                other => Err(reply::fault(other).into()),
+                other => Err(reply::error_kind(other).into()),
             }
         })
     }

@@ -1,4 +1,4 @@
--- Follows marker.sql.
+-- Follows marker.sql. Writes a new marker, unless a valid one is late enough.
 -- Input, a line each: the earliest date as a Unix time, and the milliseconds by which this server's
 --   clock is behind the instance's.
 -- Replies: "raised", even if the marker was late enough already.
@@ -6,14 +6,15 @@ given AS (
     SELECT to_timestamp(split_part($1::text, E'\n', 1)::float8) AS earliest,
            split_part($1, E'\n', 2)::float8 / 1000 AS lag
 ),
--- Two writers may each add a row, and neither deletes the other's. So the marker only rises.
+-- Two concurrent writers may each add a row, and neither deletes the other's. The latest row
+-- counts, so the marker never moves back.
 written AS (
     INSERT INTO used_links_marker (files, written_by, since)
     SELECT files, (run << 32) + txid_current() % 4294967296,
            greatest(earliest, to_timestamp(floor(date_part('epoch', clock_timestamp()) + lag) + 1))
     FROM marker, given
     WHERE since IS NULL OR since < earliest
-    -- This gives an error if row-level security would hide the row.
+    -- RETURNING makes the insert fail if row-level security would hide the row.
     RETURNING since
 ),
 replaced AS (DELETE FROM used_links_marker WHERE EXISTS (SELECT FROM written))

@@ -1,8 +1,8 @@
--- A whole statement, which deletes one batch of expired rows.
--- Input, a line each: the instance's Unix time, KEPT_AFTER_EXPIRY in seconds, and the most rows.
+-- A complete statement, which deletes one batch of expired rows.
+-- Input, a line each: the instance's Unix time, KEPT_AFTER_EXPIRY in seconds, and the batch size.
 -- Replies: "swept", "more-to-sweep" or "row-security".
 WITH given AS NOT MATERIALIZED (
-    -- A row goes only when both clocks say so, so one wrong clock deletes nothing live.
+    -- A row must have expired by both clocks, so that one wrong clock deletes nothing early.
     SELECT least(now(), to_timestamp(split_part($1::text, E'\n', 1)::float8))
                - make_interval(secs => split_part($1, E'\n', 2)::float8) AS expired_before,
            (txid_snapshot_xmin(txid_current_snapshot()) % 4294967296)::text::xid AS oldest_running
@@ -11,17 +11,19 @@ gone AS (
     DELETE FROM used_links WHERE replay_key = ANY (ARRAY(
         SELECT replay_key FROM used_links, given
         WHERE keep_until < expired_before
-            -- Leave a row that a running transaction may have locked. SKIP LOCKED needs a grant.
+            -- Skip a row that a running transaction may have locked. SKIP LOCKED would need the
+            -- UPDATE privilege.
             AND age(xmax) > age(oldest_running)
-            -- One sweep at a time, so that no more than one connection ever waits for a row. The
-            -- first number is ours, and means nothing.
+            -- Allow one sweep at a time, so that at most one connection ever waits for a row. The
+            -- first number is an arbitrary ID for this library's locks.
             AND (SELECT pg_try_advisory_xact_lock(1651340147, 'used_links'::regclass::oid::int))
         ORDER BY keep_until LIMIT split_part($1, E'\n', 3)::bigint
     ))
     RETURNING true
 )
 SELECT CASE
-    -- With no policy for this role, the table merely looks empty until a link is added.
+    -- Without a policy for this role, the table looks empty, and nothing fails until a link is
+    -- added. Report that early.
     WHEN row_security_active('used_links') AND NOT EXISTS (
         SELECT FROM pg_policy, unnest(polroles) AS admitted
         WHERE polrelid = 'used_links'::regclass

@@ -1,25 +1,25 @@
--- Follows server.lua. It checks that the server would take all our keys.
--- Input: the arguments of the script that it guards or explains, and then the records' prefix.
--- Replies: a fault or Redis's own error, or else it goes on.
+-- Follows server.lua. Checks that the server would let us read and write all our keys.
+-- Input: the arguments of the check, or of the script that failed, and then the records' prefix.
+-- Replies with an error word or Redis's own error, or else continues.
 local prefix = ARGV[#ARGV]
 
--- By the words in Redis's error, which differ between versions.
-local lasting_faults = {
+-- Maps patterns in Redis's error messages, which differ between versions, to our error words.
+local permanent_errors = {
   ['non local key'] = 'sharded',
   ['ACL'] = 'no-right-to-keys',
   ['user executing'] = 'no-right-to-keys',
   ['Unknown .*command'] = 'no-right-to-keys',
 }
-local passing_faults = {
+local temporary_errors = {
   ['OOM'] = 'out-of-memory',
   ['NOREPLICAS'] = 'too-few-replicas',
   ['MISCONF'] = 'cannot-save',
 }
 
-local function fault_in(message, faults)
-  for words, fault in pairs(faults) do
-    if message:find(words) then
-      return fault
+local function error_word(message, errors)
+  for pattern, word in pairs(errors) do
+    if message:find(pattern) then
+      return word
     end
   end
 end
@@ -29,13 +29,14 @@ local function refusal(...)
   if type(reply) ~= 'table' or not reply.err then
     return nil
   end
-  -- The user's function sees a passing fault as Redis's error. The question that follows names it.
-  local passing = not KEYS[1] and fault_in(reply.err, passing_faults)
-  return fault_in(reply.err, lasting_faults) or passing or reply
+  -- A temporary error is passed on as Redis's own error. Only the diagnosis, which has no KEYS,
+  -- turns it into an error word.
+  local temporary = not KEYS[1] and error_word(reply.err, temporary_errors)
+  return error_word(reply.err, permanent_errors) or temporary or reply
 end
 
--- These writes change nothing, as no key has these names. On a cluster they are spread over the
--- hash slots, so that another shard would own some of them.
+-- These writes change nothing, because XX sets only a key that exists, and these do not. On a
+-- cluster they are spread over the hash slots, so that any other shard would own some of them.
 local probes = field(info('cluster'), 'cluster_enabled') == '1' and 256 or 1
 local refused = refusal('GET', marker_key) or refusal('GET', evicted_key)
 for number = 1, probes do

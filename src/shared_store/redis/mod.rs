@@ -1,33 +1,48 @@
-//! The requests to Redis, and its replies.
+//! Builds the requests to Redis. Each script is joined from several Lua files.
 //!
-//! Each request is one script, and so atomic. It declares the marker's two keys. It cannot declare
-//! a record's, which a cluster keeps in another hash slot, so those are arguments. A script with no
-//! `#!` line may still reach any key of its own node. An empty argument means "none".
+//! Each request is one script, and so is atomic. A script declares the marker's two keys to `EVAL`.
+//! It cannot declare a record's key, which a cluster keeps in another hash slot, so records are
+//! passed as arguments. A script with no `#!` line may still access any key on its own node. An
+//! empty argument means "none".
 //!
-//! The scripts are sent whole. `EVALSHA` needs another right, and a fallback on an error that we
-//! cannot read.
+//! The scripts are sent in full. `EVALSHA` would need another permission, and a fallback after
+//! `NOSCRIPT`, which we cannot recognise in a driver's error. Redis hashes the whole script at
+//! every call, comments included, so the longer explanations are here:
+//!
+//! - **The marker** holds the server's replication ID and a date. A restart or a failover changes
+//!   the ID, which makes the marker invalid. So does a change in the number of evicted keys.
+//! - **On a replica**, server.lua fails with an error, because an error makes the user's function
+//!   reconnect, perhaps to the new primary. The diagnosis that follows replies `replica`. A script
+//!   knows that it is the diagnosis because it has no `KEYS`.
+//! - **Under a policy that may evict keys**, server.lua invalidates the marker, so that correcting
+//!   the policy counts as data loss. A server that is out of memory refuses `SET`, so the script
+//!   then tries `DEL`.
+//! - **The server's time** comes from `TIME` if the user may call it, and otherwise from `INFO`,
+//!   which is slower. The manual does not require the permission for `TIME`.
 
 use std::future;
 
 use chrono::{DateTime, Utc};
 
 use super::{
-    error::{Fault, SharedStoreError},
+    error::{ErrorKind, SharedStoreError},
     function::UserFunction,
     reply,
-    server::{Check, Found, NewMarker, Pending, Record, Server, Watched},
+    server::{Check, CheckReply, NewMarker, Record, SentinelPair, Server, StoreFuture},
 };
 use crate::ReplayKey;
 
-/// Keys outlive a release: with another prefix, every used link would work again.
+/// The start of each record's key. Never change it: stored keys outlive a release, so with another
+/// prefix every used link would work again.
 const PREFIX: &str = "bankmobile-sso:used:";
-/// It holds the replication ID and the marker's date. A flush removes it.
+/// The marker's key. Its value is the replication ID and the marker's date. A flush removes it.
 const MARKER: &str = "bankmobile-sso:remembers-since";
-/// How many keys Redis had evicted when the marker was written. The braces put it in the marker's
-/// hash slot.
+/// The key that holds how many keys Redis had evicted when the marker was written. The braces put
+/// it in the marker's hash slot.
 const EVICTED: &str = "bankmobile-sso:evicted:{bankmobile-sso:remembers-since}";
 
-const WORDS_FOR_A_LINK: usize = 9;
+/// How many arguments `EVAL` gets for one redeem. Used only to size a `Vec`.
+const ARGUMENTS_PER_REDEEM: usize = 9;
 
 const CHECK_AND_ADD: &str = concat!(
     include_str!("server.lua"),
@@ -56,26 +71,29 @@ const DIAGNOSE: &str = concat!(
 pub(super) struct Redis(pub(super) UserFunction<Vec<String>>);
 
 impl Redis {
-    /// `arguments` adds them to a command. It is called again only after a failure.
+    /// Runs `script`. `arguments` appends the script's arguments to a command, and is called a
+    /// second time if a diagnosis is needed.
     async fn run(
         &self,
         script: &str,
         arguments: impl Fn(&mut Vec<String>),
     ) -> Result<String, SharedStoreError> {
         let eval = |script: &str, declared_keys: &str| {
-            let mut words = Vec::with_capacity(WORDS_FOR_A_LINK);
+            let mut words = Vec::with_capacity(ARGUMENTS_PER_REDEEM);
             words.extend([script, declared_keys, MARKER, EVICTED].map(String::from));
             arguments(&mut words);
             words
         };
-        // It declares no key, so that it runs even where the marker's keys are refused.
-        let question = || {
+        // The diagnosis declares no keys, so that it runs even where access to the marker's keys is
+        // refused.
+        let diagnosis = || {
             let mut words = eval(DIAGNOSE, "0");
             words.push(PREFIX.to_owned());
             ("EVAL", words)
         };
         let request = ("EVAL", eval(script, "2"));
-        self.0.send(request, question, Fault::RedisSilent).await
+        let fallback = ErrorKind::RedisUnreachable;
+        self.0.send(request, diagnosis, fallback).await
     }
 }
 
@@ -84,15 +102,15 @@ impl Server for Redis {
         &'a self,
         check: &'a Check,
         records: &'a [Record<'a>],
-    ) -> Pending<'a, Found> {
+    ) -> StoreFuture<'a, CheckReply> {
         let arguments = move |words: &mut Vec<String>| {
-            words.extend(match &check.watched {
-                Some(Watched { oldest, newest }) => [name_of(oldest), name_of(newest)],
+            words.extend(match &check.sentinels {
+                Some(SentinelPair { oldest, newest }) => [redis_key(oldest), redis_key(newest)],
                 None => [String::new(), String::new()],
             });
-            words.push(check.asked_at.timestamp_micros().to_string());
+            words.push(check.sent_at.timestamp_micros().to_string());
             for Record { key, time_to_live } in records {
-                words.extend([name_of(key), time_to_live.as_secs().to_string()]);
+                words.extend([redis_key(key), time_to_live.as_secs().to_string()]);
             }
             if records.is_empty() {
                 words.push(PREFIX.to_owned());
@@ -104,24 +122,23 @@ impl Server for Redis {
             } else {
                 CHECK_AND_ADD
             };
-            Ok(reply::found(
-                &self.run(script, arguments).await?,
-                records.len(),
-            )?)
+            let reply = self.run(script, arguments).await?;
+            Ok(reply::check(&reply, records.len())?)
         })
     }
 
-    fn raise_marker(&self, marker: NewMarker) -> Pending<'_, ()> {
+    fn raise_marker(&self, marker: NewMarker) -> StoreFuture<'_, ()> {
         let arguments = move |words: &mut Vec<String>| words.extend(marker.as_arguments());
         Box::pin(async move { Ok(reply::raised(&self.run(RAISE_MARKER, arguments).await?)?) })
     }
 
     /// Redis deletes expired keys by itself.
-    fn sweep(&self, _: DateTime<Utc>, _: usize) -> Pending<'_, bool> {
+    fn sweep(&self, _: DateTime<Utc>, _: usize) -> StoreFuture<'_, bool> {
         Box::pin(future::ready(Ok(false)))
     }
 }
 
-fn name_of(key: &ReplayKey) -> String {
+/// The Redis key of a link's record.
+fn redis_key(key: &ReplayKey) -> String {
     [PREFIX, key.as_str()].concat()
 }

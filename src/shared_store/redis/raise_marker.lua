@@ -1,4 +1,4 @@
--- Follows marker.lua.
+-- Follows marker.lua. Writes a new marker, unless a valid one is late enough.
 -- Input: the earliest date as a Unix time, and the milliseconds by which this server's clock is
 --   behind the instance's.
 -- Replies: "raised", even if the marker was late enough already.

@@ -1,9 +1,9 @@
-//! One history for each thing that the rule promises about losses.
+//! One test for each promise that the store makes about data loss.
 
 use chrono::{SubsecRound, TimeDelta};
 
 use super::{
-    super::rule::Answer::{FirstUse, Forgotten, Used},
+    super::protocol::Answer::{FirstUse, Forgotten, Used},
     world::{Data, World, link, next_second, running, seconds, sign_on},
 };
 
@@ -29,7 +29,7 @@ fn a_new_instance_refuses_nothing_and_leaves_the_marker() {
 }
 
 #[test]
-fn tend_gives_the_first_second_that_works_and_sweeps() {
+fn tend_returns_the_first_second_that_works_and_sweeps() {
     let world = World::new();
     let instance = world.start(0);
     assert_eq!(instance.tend(), next_second(&world));
@@ -40,7 +40,7 @@ fn tend_gives_the_first_second_that_works_and_sweeps() {
 }
 
 #[test]
-fn the_call_that_meets_a_loss_refuses_its_link_and_uses_it_up_whatever_its_date() {
+fn the_call_that_detects_data_loss_refuses_its_link_and_uses_it_up_whatever_its_date() {
     let (world, [instance, _], _) = running();
     world.state().data = Data::default();
     let ahead = link(&world, 1, 30);
@@ -59,7 +59,7 @@ fn deleted_records_are_noticed_and_the_other_instance_is_told() {
 }
 
 #[test]
-fn a_loss_that_another_instance_has_marked_costs_no_link_and_no_second_marker() {
+fn data_loss_that_another_instance_has_marked_costs_no_link_and_no_second_marker() {
     let (world, [first, second], used) = running();
     world.state().data = Data::default();
     second.tend();
@@ -70,7 +70,7 @@ fn a_loss_that_another_instance_has_marked_costs_no_link_and_no_second_marker() 
 }
 
 #[test]
-fn a_marker_from_before_the_last_look_is_a_loss_even_to_an_instance_with_no_record() {
+fn a_marker_from_before_the_last_check_is_data_loss_even_to_an_instance_with_no_record() {
     for (seconds_ahead, markers) in [(-100, 2), (-30, 2), (0, 2), (1, 1)] {
         let (world, [_, idle], used) = running();
         idle.tend();
@@ -85,7 +85,7 @@ fn a_marker_from_before_the_last_look_is_a_loss_even_to_an_instance_with_no_reco
 }
 
 #[test]
-fn a_marker_dated_the_very_moment_of_the_last_look_is_a_loss() {
+fn a_marker_dated_the_very_moment_of_the_last_check_is_data_loss() {
     let (world, [_, idle], _) = running();
     world.wait(next_second(&world) - world.now());
     idle.tend();
@@ -95,7 +95,7 @@ fn a_marker_dated_the_very_moment_of_the_last_look_is_a_loss() {
 }
 
 #[test]
-fn a_marker_older_than_the_last_is_a_loss_though_both_are_dated_ahead() {
+fn a_marker_older_than_the_last_is_data_loss_though_both_are_dated_ahead() {
     let world = World::new();
     world.state().server_ahead = seconds(100);
     let instance = world.start(0);
@@ -110,7 +110,7 @@ fn a_marker_older_than_the_last_is_a_loss_though_both_are_dated_ahead() {
 }
 
 #[test]
-fn a_function_that_never_commits_gets_one_yes_at_most_and_tend_says_why() {
+fn a_function_that_never_commits_accepts_a_link_at_most_once_and_tend_says_why() {
     for marker_ahead in [-60, 1, 3600] {
         let world = World::new();
         world.state().data.marker = Some(next_second(&world) + seconds(marker_ahead - 1));
@@ -121,13 +121,13 @@ fn a_function_that_never_commits_gets_one_yes_at_most_and_tend_says_why() {
             assert_eq!(instance.answer(&ahead), Forgotten);
             world.wait(TimeDelta::milliseconds(300));
         }
-        let error = instance.begin_tending().finish().unwrap_err();
+        let error = instance.begin_maintenance().finish().unwrap_err();
         assert!(error.to_string().contains("commits"), "{error}");
     }
 }
 
 #[test]
-fn a_loss_in_the_second_of_the_old_marker_still_gives_a_new_one() {
+fn data_loss_in_the_second_of_the_old_marker_still_writes_a_new_one() {
     let world = World::new();
     let instance = world.start(0);
     let since = instance.tend();
@@ -152,7 +152,7 @@ fn a_replay_that_is_dropped_at_any_step_hides_no_loss() {
 fn a_marker_that_was_written_before_the_loss_was_noticed_does_not_end_it() {
     let (world, [instance, _], used) = running();
     world.state().data = Data::default();
-    drop(instance.begin_tending().after_steps(3));
+    drop(instance.begin_maintenance().after_steps(3));
     world.state().data.marker = Some(used.issued_at());
     assert_eq!(instance.answer(&used), Forgotten);
 }
@@ -166,7 +166,7 @@ fn calls_that_start_together_on_a_new_instance_all_work() {
 }
 
 #[test]
-fn a_late_reply_from_before_a_loss_is_refused_and_starts_no_second_loss() {
+fn a_late_reply_from_before_data_loss_is_refused_and_writes_no_second_marker() {
     let (world, [instance, _], _) = running();
     let late = instance.begin(&link(&world, 1, 30)).after_steps(2);
     world.state().data = Data::default();
@@ -177,7 +177,7 @@ fn a_late_reply_from_before_a_loss_is_refused_and_starts_no_second_loss() {
 }
 
 #[test]
-fn a_record_lasts_four_hours_and_ten_minutes_or_longer_and_its_end_is_no_loss() {
+fn a_record_lasts_four_hours_and_ten_minutes_or_longer_and_its_expiry_is_not_data_loss() {
     for (lifetime, kept_for) in [(120, 15_000), (14_400, 15_000), (20_000, 20_600)] {
         let (world, [instance, _], _) = running();
         world.wait(TimeDelta::milliseconds(500));
@@ -225,9 +225,10 @@ fn a_restore_that_spares_the_oldest_record_is_noticed() {
     assert_eq!(second.answer(&newest), Forgotten);
 }
 
-/// The first record expires while a request is on its way, and the second has become the oldest.
+/// The oldest record expires while a request is in the network, so the second record becomes the
+/// oldest sentinel.
 #[test]
-fn the_oldest_record_is_watched_with_no_blind_moment_and_a_clean_up_is_no_loss() {
+fn the_next_record_takes_over_at_once_from_an_expired_sentinel_and_a_clean_up_is_not_data_loss() {
     for (is_lost, answer, markers) in [(false, FirstUse, 1), (true, Forgotten, 2)] {
         for server_ahead in [0, 100] {
             let (world, [instance, _], used) = running();
@@ -266,7 +267,7 @@ fn records_that_expired_while_it_was_idle_cost_no_second_request() {
 }
 
 #[test]
-fn a_replay_that_puts_the_watched_record_back_hides_the_loss() {
+fn a_replay_that_puts_the_sentinel_record_back_hides_the_loss() {
     let (world, [first, second], used) = running();
     world.state().data.records.clear();
     assert_eq!(second.answer(&used), FirstUse);
@@ -276,7 +277,8 @@ fn a_replay_that_puts_the_watched_record_back_hides_the_loss() {
 
 #[test]
 fn a_restore_is_noticed_when_a_later_record_has_expired_first() {
-    // A link in its last seconds, and a school with short lifetimes beside one with long ones.
+    // Two cases: a link in its last seconds, and a school with short lifetimes beside one with long
+    // ones.
     for (lifetime, last_link, pause) in [(14_400, (14_396, 14_400), 7), (86_400, (0, 300), 14_400)]
     {
         let (world, [first, second], _) = running();
@@ -299,7 +301,7 @@ fn a_restore_is_noticed_when_a_later_record_has_expired_first() {
 }
 
 #[test]
-fn a_record_that_has_expired_by_the_servers_clock_is_not_watched_in_place_of_a_live_one() {
+fn a_record_that_has_expired_by_the_servers_clock_does_not_replace_a_live_sentinel() {
     let (world, [instance, _], _) = running();
     world.wait(seconds(14_400));
     world.state().server_ahead = seconds(10);
@@ -315,7 +317,7 @@ fn a_record_that_has_expired_by_the_servers_clock_is_not_watched_in_place_of_a_l
 }
 
 #[test]
-fn a_new_marker_that_took_no_record_leaves_the_watch_whoever_wrote_it() {
+fn a_new_marker_that_took_no_record_keeps_the_sentinels_whoever_wrote_it() {
     for writer in [0, 1] {
         let (world, instances, _) = running();
         let [first, second] = &instances;
@@ -347,7 +349,7 @@ fn a_lost_record_that_is_dated_ahead_moves_the_marker_once() {
 }
 
 #[test]
-fn a_link_that_was_dated_ahead_is_written_again_once_however_late_its_instance_tends() {
+fn a_link_that_was_dated_ahead_is_written_again_once_however_late_the_maintenance_pass() {
     for pause in [0, 3, 100] {
         let (world, [first, second], _) = running();
         let ahead = link(&world, 1, 8);
@@ -377,10 +379,10 @@ fn held_links_are_written_again_many_at_a_time_and_the_latest_first() {
     second.tend();
 
     let before = world.state().requests;
-    let tending = first.begin_tending().after_steps(6);
+    let maintenance = first.begin_maintenance().after_steps(6);
     let is_back = |key: &crate::ReplayKey| world.state().data.records.contains_key(key.as_str());
     assert!(is_back(&held[1999]) && !is_back(&held[0]));
-    tending.finish().unwrap();
+    maintenance.finish().unwrap();
     assert!(held.iter().all(is_back) && world.state().requests - before <= 6);
 }
 
@@ -394,7 +396,7 @@ fn three_thousand_held_links_are_back_within_ten_slow_requests() {
     }
     world.state().data = Data::default();
 
-    let (started, mut maintenance) = (world.now(), instance.begin_tending());
+    let (started, mut maintenance) = (world.now(), instance.begin_maintenance());
     while maintenance.step().is_none() {
         world.wait(TimeDelta::milliseconds(500));
     }
@@ -414,7 +416,7 @@ fn a_lifetime_that_is_raised_to_the_most_that_settings_allow_revives_no_link() {
 }
 
 #[test]
-fn its_own_instance_refuses_such_a_link_even_before_it_tends() {
+fn the_instance_that_holds_a_future_dated_link_refuses_it_even_before_a_maintenance_pass() {
     let (world, [first, second], _) = running();
     let ahead = link(&world, 1, 8);
     assert_eq!(first.answer(&ahead), FirstUse);
@@ -424,7 +426,7 @@ fn its_own_instance_refuses_such_a_link_even_before_it_tends() {
 }
 
 #[test]
-fn a_record_that_was_written_again_is_watched() {
+fn a_record_that_was_written_again_becomes_a_sentinel() {
     let (world, [first, second], _) = running();
     let ahead = link(&world, 1, 8);
     assert_eq!(first.answer(&ahead), FirstUse);

@@ -1,9 +1,9 @@
-//! One history for each thing that the rule promises about wrong clocks.
+//! One test for each promise that the store makes about wrong clocks.
 
 use chrono::TimeDelta;
 
 use super::{
-    super::rule::Answer::{FirstUse, Forgotten, Used},
+    super::protocol::Answer::{FirstUse, Forgotten, Used},
     world::{Data, Expiry, World, link, next_second, running, seconds, sign_on},
 };
 
@@ -26,7 +26,7 @@ fn a_slow_server_dates_no_marker_too_early_even_for_a_delayed_write() {
     let (world, [first, second], _) = running();
     world.state().server_ahead = seconds(-100);
     world.state().data = Data::default();
-    let delayed = first.begin_tending().after_steps(3);
+    let delayed = first.begin_maintenance().after_steps(3);
     second.tend();
     world.wait(seconds(10));
     let used = link(&world, 1, 0);
@@ -41,7 +41,7 @@ fn a_late_write_leaves_a_later_marker_alone() {
     let (world, [first, second], _) = running();
     world.state().ahead[1] = seconds(4);
     world.state().data = Data::default();
-    let late = first.begin_tending().after_steps(3);
+    let late = first.begin_maintenance().after_steps(3);
     let since = second.tend();
     assert_eq!(late.finish().unwrap(), next_second(&world));
     assert_eq!(world.state().data.marker, Some(since));
@@ -93,13 +93,13 @@ fn an_instance_that_starts_an_hour_slow_refuses_an_older_link_once_it_is_correct
     first.tend();
     world.state().ahead[2] = seconds(-3600);
     let booted = world.start(2);
-    booted.begin_tending().finish().unwrap_err();
+    booted.begin_maintenance().finish().unwrap_err();
     world.state().ahead[2] = TimeDelta::zero();
     assert_eq!(booted.answer(&used), Forgotten);
 }
 
 #[test]
-fn a_marker_with_the_date_of_an_earlier_one_hides_a_loss_from_an_idle_instance() {
+fn a_marker_with_the_date_of_an_earlier_one_hides_data_loss_from_an_idle_instance() {
     let (world, [fast, idle], _) = running();
     let busy = world.start(2);
     world.state().ahead[0] = seconds(10);
@@ -116,7 +116,7 @@ fn a_marker_with_the_date_of_an_earlier_one_hides_a_loss_from_an_idle_instance()
 }
 
 #[test]
-fn an_instance_that_holds_a_link_notices_a_loss_under_a_marker_of_the_same_date() {
+fn an_instance_that_holds_a_link_notices_data_loss_under_a_marker_of_the_same_date() {
     let (world, [fast, other], used) = running();
     world.state().ahead[0] = seconds(10);
     let held = link(&world, 1, 30);
@@ -158,7 +158,7 @@ fn clocks_over_two_minutes_apart_are_case_7_and_change_nothing() {
         assert_eq!(world.state().data.records.len(), 1);
 
         world.state().data.records.clear();
-        let error = instance.begin_tending().finish().unwrap_err();
+        let error = instance.begin_maintenance().finish().unwrap_err();
         assert!(error.to_string() == refusal && !instance.is_ready());
         assert_eq!(world.state().markers_written, 1);
         world.state().ahead[0] = TimeDelta::zero();
@@ -180,7 +180,8 @@ fn a_request_that_is_slow_either_way_is_not_blamed_on_the_clocks() {
     }
 }
 
-/// The fastest clock writes the record. The slowest asks as late as a link may be asked about.
+/// The instance with the fastest clock writes the record. The one with the slowest clock replays
+/// the link at the last moment at which the store is still asked about it.
 #[test]
 fn a_record_outlasts_its_link_for_any_two_clocks_that_pass() {
     for expiry in [Expiry::ByItself, Expiry::BySweep] {
@@ -226,7 +227,7 @@ fn a_shared_clock_that_jumps_ahead_and_is_corrected_revives_no_link() {
 fn an_instance_with_no_records_notices_that_the_servers_clock_alone_was_far_ahead() {
     let (world, [_, idle], used) = running();
     world.state().server_ahead = TimeDelta::days(1);
-    idle.begin_tending().finish().unwrap_err();
+    idle.begin_maintenance().finish().unwrap_err();
     world.state().server_ahead = TimeDelta::zero();
     assert_eq!(idle.answer(&used), Forgotten);
 }
@@ -235,7 +236,7 @@ fn an_instance_with_no_records_notices_that_the_servers_clock_alone_was_far_ahea
 fn a_sweep_deletes_nothing_by_a_time_that_the_instance_has_not_seen_on_the_server() {
     let (world, [_, idle], used) = running();
     world.state().expiry = Expiry::BySweep;
-    let checked = idle.begin_tending().after_steps(2);
+    let checked = idle.begin_maintenance().after_steps(2);
     world.state().shift_all_clocks(seconds(100));
     world.wait(seconds(10));
     let sweeping = checked.after_steps(1);

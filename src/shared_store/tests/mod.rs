@@ -1,4 +1,4 @@
-//! The rule does no I/O, so these tests play the server, the clocks and the runtime.
+//! `Protocol` does no I/O, so these tests supply a fake server, fake clocks and their own executor.
 #![allow(clippy::indexing_slicing, clippy::panic, clippy::unwrap_used)]
 
 mod cases;

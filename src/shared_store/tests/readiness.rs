@@ -1,12 +1,12 @@
-//! `is_ready` agrees with what a student gets.
+//! `is_ready` is true exactly when a student's new link would work.
 
 use super::{
-    super::rule::Answer::FirstUse,
+    super::protocol::Answer::FirstUse,
     world::{Data, World, link, next_second, running, seconds},
 };
 
 #[test]
-fn it_is_ready_only_once_it_has_tended_and_a_new_link_would_work() {
+fn it_is_ready_only_after_a_maintenance_pass_and_once_a_new_link_would_work() {
     let world = World::new();
     let instance = world.start(0);
     assert!(!instance.is_ready());
@@ -24,21 +24,21 @@ fn it_is_ready_only_once_it_has_tended_and_a_new_link_would_work() {
 }
 
 #[test]
-fn it_is_not_ready_after_a_tending_that_failed() {
+fn it_is_not_ready_after_a_maintenance_pass_that_failed() {
     let (world, [instance, _], _) = running();
     instance.tend();
     assert!(instance.is_ready());
     world.state().fails_once = true;
-    instance.begin_tending().finish().unwrap_err();
+    instance.begin_maintenance().finish().unwrap_err();
     assert!(!instance.is_ready());
 }
 
 #[test]
-fn it_is_not_ready_five_seconds_after_tending_has_stopped_at_any_step() {
+fn it_is_not_ready_five_seconds_after_maintenance_has_stopped_at_any_step() {
     for steps in 0..5 {
         let (world, [instance, _], _) = running();
         instance.tend();
-        let _waiting = instance.begin_tending().after_steps(steps);
+        let _waiting = instance.begin_maintenance().after_steps(steps);
         world.wait(seconds(4));
         assert!(instance.is_ready());
         world.wait(seconds(1));
@@ -46,9 +46,9 @@ fn it_is_not_ready_five_seconds_after_tending_has_stopped_at_any_step() {
     }
 }
 
-/// Each pair is how far the instance and the server are ahead.
+/// Each pair is how many seconds the instance's clock and the server's are ahead.
 #[test]
-fn after_a_loss_it_agrees_with_correct_links_whichever_clock_is_wrong() {
+fn after_data_loss_it_agrees_with_correct_links_whichever_clock_is_wrong() {
     for (own, server) in [(20, 0), (-20, 0), (0, 20), (0, -60)] {
         let (world, [instance, _], _) = running();
         // A minute passes, so that the instance never sees the server's clock go back.

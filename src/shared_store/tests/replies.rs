@@ -1,4 +1,4 @@
-//! The public methods, on a function that gives set replies.
+//! Tests the public methods, with a user's function that returns scripted replies.
 
 use std::{
     error::Error as _,
@@ -16,13 +16,17 @@ use crate::{
 };
 
 const STUDENT: usize = 87_654_321;
+/// As a scripted reply, makes the function fail with an error that must not be shown.
 const FAILS: &str = "the driver's error, which quotes 87654321";
+/// As a scripted reply, makes the function fail with an error from `safe_to_show`.
 const NAMES_ITS_CAUSE: &str = "no answer\nin time";
 
 /// The arguments of each request, without the script.
 type Requests = Arc<Mutex<Vec<Vec<String>>>>;
 
-/// A store of each kind. It gives the last reply again and again, with the time in place of `NOW`.
+/// Returns a PostgreSQL store and a Redis store, each with a log of its requests. Each gets
+/// `replies` in order, and then the last one repeatedly. `NOW` in a reply is replaced with the
+/// time.
 fn stores(replies: &[&str]) -> [(SharedReplayStore, Requests); 2] {
     let scripted = || {
         let replies: Vec<String> = replies.iter().map(|&reply| reply.into()).collect();
@@ -115,7 +119,7 @@ fn a_reply_that_is_not_known_is_case_7_and_is_not_quoted() {
                 let error = redeem_new(&store).unwrap_err();
                 assert_eq!(error.reason(), "replay-store-unavailable", "{reply}");
                 let text = format!("{error} {error:?}");
-                assert!(text.contains("not one that the store knows"), "{text}");
+                assert!(text.contains("does not recognise the reply"), "{text}");
                 assert!(!text.contains("87654321"), "{text}");
             }
         }
@@ -125,7 +129,7 @@ fn a_reply_that_is_not_known_is_case_7_and_is_not_quoted() {
 #[test]
 fn after_a_failure_the_server_is_asked_and_the_drivers_error_is_only_given_on_request() {
     for (reply, words) in [
-        (FAILS, "and so did a question"),
+        (FAILS, "and so did a check"),
         ("set-up-is-right", "looks right"),
         ("no-tables", "docs/migration.md"),
         ("off-the-path a b\nc", "search_path = a b c"),
@@ -202,7 +206,7 @@ fn the_last_clone_knows_that_it_is() {
 }
 
 #[test]
-fn requests_carry_the_stored_formats_and_the_watched_records() {
+fn requests_carry_the_stored_formats_and_the_sentinel_records() {
     let [(postgres, statements), (redis, commands)] = stores(&["found NOW 1 true 1"]);
     let links = [1, 2, 3].map(|student| sign_on(student, Utc::now(), 120));
     for store in [&postgres, &redis] {
@@ -253,7 +257,8 @@ fn no_time_in_a_reply_makes_it_panic() {
     }
 }
 
-/// The extension safeupdate refuses any other, and diesel reads a column by its name.
+/// PostgreSQL's extension `safeupdate` refuses a `DELETE` without a `WHERE`, and diesel reads a
+/// column by its name.
 #[test]
 fn every_statement_has_a_where_on_its_delete_and_names_its_reply() {
     let statements = Arc::new(Mutex::new(Vec::new()));
@@ -298,7 +303,8 @@ fn tend_is_one_command_on_redis_and_sweeps_a_bounded_backlog_on_postgres() {
 }
 
 #[test]
-fn a_sweep_that_fails_tries_fewer_rows_and_is_an_error_only_at_one_and_never_an_outage() {
+fn a_sweep_that_fails_shrinks_its_batch_and_is_an_error_only_at_one_row_and_leaves_the_store_ready()
+{
     let round = ["found NOW 7 true ", NAMES_ITS_CAUSE];
     let [(store, requests), _] = stores(&round.repeat(3));
     for (rows, is_an_error) in [("100", false), ("10", false), ("1", true)] {

@@ -1,4 +1,5 @@
-//! A server in memory, a clock that moves when told to, and calls that advance step by step.
+//! A simulated world: a fake server, clocks that move only when told to, and calls that a test
+//! advances one step at a time.
 
 use std::{
     collections::HashMap,
@@ -14,21 +15,22 @@ use std::{
 use chrono::{DateTime, SubsecRound, TimeDelta, Utc};
 
 use super::super::{
-    clocks::MOST_APART,
-    error::{Fault, SharedStoreError},
-    rule::{Answer, Rule},
-    server::{Check, Found, NewMarker, Pending, Record, Server},
+    clocks::MAX_CLOCK_OFFSET,
+    error::{ErrorKind, SharedStoreError},
+    protocol::{Answer, Protocol},
+    server::{Check, CheckReply, NewMarker, Record, Server, StoreFuture},
 };
 use crate::{
     Admitted, ReplayKey, School, SharedKey, SsoRequest, StudentStatus, build_token, encrypt_token,
 };
 
-const MOST_INSTANCES: usize = 20;
+const MAX_INSTANCES: usize = 20;
 
 pub(in crate::shared_store) fn seconds(count: i64) -> TimeDelta {
     TimeDelta::seconds(count)
 }
 
+/// Returns a link that is verified and ready to redeem. `lifetime` is in seconds.
 pub(in crate::shared_store) fn sign_on(
     student: usize,
     dated: DateTime<Utc>,
@@ -44,6 +46,7 @@ pub(in crate::shared_store) fn sign_on(
     claims.admit(status).unwrap()
 }
 
+/// Returns the key of a link that lasts five minutes, dated `seconds_ahead` from the true time.
 pub(super) fn link(world: &World, student: usize, seconds_ahead: i64) -> ReplayKey {
     sign_on(student, world.now() + seconds(seconds_ahead), 300).replay_key()
 }
@@ -52,7 +55,8 @@ pub(super) fn next_second(world: &World) -> DateTime<Utc> {
     world.now().trunc_subsecs(0) + seconds(1)
 }
 
-/// Two instances that have run for a minute. The first has used the link.
+/// Returns a world, two instances that have run for a minute, and a link that the first instance
+/// has accepted.
 pub(super) fn running() -> (World, [Instance; 2], ReplayKey) {
     let world = World::new();
     let instances = [world.start(0), world.start(1)];
@@ -65,6 +69,7 @@ pub(super) fn running() -> (World, [Instance; 2], ReplayKey) {
     (world, instances, used)
 }
 
+/// What the fake server stores.
 #[derive(Clone, Default)]
 pub(super) struct Data {
     pub(super) marker: Option<DateTime<Utc>>,
@@ -72,7 +77,7 @@ pub(super) struct Data {
 }
 
 impl Data {
-    /// A user's own `DELETE FROM used_links WHERE keep_until < now()`.
+    /// Does what a user's own `DELETE FROM used_links WHERE keep_until < now()` would do.
     pub(super) fn clean_up(&mut self, now: DateTime<Utc>) {
         self.records.retain(|_, row| row.keep_until >= now);
     }
@@ -80,28 +85,31 @@ impl Data {
 
 #[derive(Clone, Copy)]
 pub(super) struct Row {
-    /// Rises with each row that is added.
+    /// The position of this row in the order of insertion.
     pub(super) number: usize,
     keep_until: DateTime<Utc>,
+    /// When Redis would delete the record, by the server's clock.
     pub(super) expires: DateTime<Utc>,
 }
 
-/// Redis deletes a record by itself, and PostgreSQL leaves that to the sweep.
+/// How expired records are deleted: Redis does that by itself, and PostgreSQL in a sweep.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Expiry {
     ByItself,
     BySweep,
 }
 
+/// The server, the clocks, and counters for tests to inspect.
 pub(super) struct State {
     elapsed: TimeDelta,
-    /// How far each instance's clock is ahead.
-    pub(super) ahead: [TimeDelta; MOST_INSTANCES],
+    /// How far each instance's clock is ahead of the true time.
+    pub(super) ahead: [TimeDelta; MAX_INSTANCES],
     pub(super) server_ahead: TimeDelta,
     pub(super) expiry: Expiry,
     pub(super) data: Data,
+    /// If `false`, writes seem to succeed but are not stored, as with a driver that never commits.
     pub(super) commits: bool,
-    /// Whether the next request or reply goes astray.
+    /// Whether the network loses the next request or reply.
     pub(super) fails_once: bool,
     pub(super) requests: usize,
     pub(super) markers_written: usize,
@@ -114,6 +122,7 @@ pub(super) struct State {
 }
 
 impl State {
+    /// The true time.
     pub(super) fn now(&self) -> DateTime<Utc> {
         DateTime::UNIX_EPOCH + TimeDelta::days(20_000) + self.elapsed
     }
@@ -139,15 +148,16 @@ impl State {
         }
     }
 
-    fn check_and_add(&mut self, check: &Check, wanted: &[Record<'_>]) -> Found {
+    /// The equivalent of check.sql and check_and_add.lua.
+    fn check_and_add(&mut self, check: &Check, wanted: &[Record<'_>]) -> CheckReply {
         self.expire_records();
         let server_time = self.now() + self.server_ahead;
         let Data { marker, records } = &mut self.data;
         let has = |key: &ReplayKey| records.contains_key(key.as_str());
-        let watched = check.watched.as_ref();
-        let has_watched_records = watched.is_none_or(|ends| has(&ends.oldest) && has(&ends.newest));
-        let is_in_time = (server_time - check.asked_at).abs() <= MOST_APART;
-        let may_add = marker.is_some() && has_watched_records && is_in_time;
+        let sentinels = check.sentinels.as_ref();
+        let has_sentinels = sentinels.is_none_or(|pair| has(&pair.oldest) && has(&pair.newest));
+        let is_in_time = (server_time - check.sent_at).abs() <= MAX_CLOCK_OFFSET;
+        let may_add = marker.is_some() && has_sentinels && is_in_time;
         let added: Vec<_> = wanted.iter().map(|new| may_add && !has(new.key)).collect();
 
         let mut keys = Vec::new();
@@ -164,20 +174,20 @@ impl State {
             }
         }
         self.last_check = Some(keys);
-        Found {
+        CheckReply {
             marker: *marker,
             server_time,
-            has_watched_records,
+            has_sentinels,
             added,
         }
     }
 
-    fn sweep(&mut self, instances_time: DateTime<Utc>, most: usize) -> bool {
+    fn sweep(&mut self, instance_time: DateTime<Utc>, limit: usize) -> bool {
         self.sweeps += 1;
         if self.expiry == Expiry::ByItself {
             return false;
         }
-        let now = instances_time.min(self.now() + self.server_ahead);
+        let now = instance_time.min(self.now() + self.server_ahead);
         self.swept_up_to = Some(now);
         let rows = self.data.records.iter();
         let expired = rows.filter(|(_, row)| row.keep_until + TimeDelta::minutes(10) < now);
@@ -185,10 +195,10 @@ impl State {
             .map(|(key, row)| (row.keep_until, key.clone()))
             .collect();
         expired.sort();
-        for (_, key) in expired.iter().take(most) {
+        for (_, key) in expired.iter().take(limit) {
             self.data.records.remove(key);
         }
-        expired.len() >= most
+        expired.len() >= limit
     }
 
     fn raise_marker(&mut self, marker: NewMarker) {
@@ -208,7 +218,7 @@ impl State {
 pub(super) struct World(Arc<Mutex<State>>);
 
 impl World {
-    /// Half way through a second, with an empty server.
+    /// Returns a world with an empty server, at a time that is half way through a second.
     pub(super) fn new() -> Self {
         Self(Arc::new(Mutex::new(State {
             elapsed: TimeDelta::milliseconds(500),
@@ -239,38 +249,41 @@ impl World {
         self.state().elapsed += time;
     }
 
+    /// Starts an instance that knows nothing yet, and uses the clock `ahead[number]`.
     pub(super) fn start(&self, number: usize) -> Instance {
         let world = self.clone();
         let clock = move || {
             let state = world.state();
             state.now() + state.ahead[number]
         };
-        Instance(Arc::new(Rule::new(Connection(self.clone()), clock)))
+        Instance(Arc::new(Protocol::new(Connection(self.clone()), clock)))
     }
 }
 
+/// An instance's connection to the fake server.
 struct Connection(World);
 
 impl Connection {
     fn send<'a, T: Send>(
         &'a self,
         act: impl FnOnce(&mut State) -> T + Send + 'a,
-    ) -> Pending<'a, T> {
+    ) -> StoreFuture<'a, T> {
         Box::pin(async {
             self.0.state().requests += 1;
-            self.cross_the_network().await?;
+            self.network_hop().await?;
             let reply = act(&mut self.0.state());
-            self.cross_the_network().await?;
+            self.network_hop().await?;
             Ok(reply)
         })
     }
 
-    /// It takes one step.
-    async fn cross_the_network(&self) -> Result<(), SharedStoreError> {
+    /// Carries a request or a reply, which takes one step of the call. Fails if `fails_once` is
+    /// set.
+    async fn network_hop(&self) -> Result<(), SharedStoreError> {
         let mut outcome = Poll::Pending;
         poll_fn(|_| mem::replace(&mut outcome, Poll::Ready(()))).await;
         if mem::take(&mut self.0.state().fails_once) {
-            return Err(Fault::Unexplained.after("it went astray".into()));
+            return Err(ErrorKind::Unexplained.caused_by("lost in the network".into()));
         }
         Ok(())
     }
@@ -281,34 +294,35 @@ impl Server for Connection {
         &'a self,
         check: &'a Check,
         records: &'a [Record<'a>],
-    ) -> Pending<'a, Found> {
+    ) -> StoreFuture<'a, CheckReply> {
         self.send(move |state| state.check_and_add(check, records))
     }
 
-    fn raise_marker(&self, marker: NewMarker) -> Pending<'_, ()> {
+    fn raise_marker(&self, marker: NewMarker) -> StoreFuture<'_, ()> {
         self.send(move |state| state.raise_marker(marker))
     }
 
-    fn sweep(&self, now: DateTime<Utc>, most: usize) -> Pending<'_, bool> {
-        self.send(move |state| state.sweep(now, most))
+    fn sweep(&self, now: DateTime<Utc>, limit: usize) -> StoreFuture<'_, bool> {
+        self.send(move |state| state.sweep(now, limit))
     }
 }
 
-pub(super) struct Instance(Arc<Rule>);
+pub(super) struct Instance(Arc<Protocol>);
 
 impl Instance {
+    /// Returns a call that redeems `key`. Nothing happens until the call is stepped.
     pub(super) fn begin(&self, key: &ReplayKey) -> Call<Answer> {
-        let (rule, key) = (self.0.clone(), key.clone());
-        Call::new(async move { rule.answer(&key).await })
+        let (protocol, key) = (self.0.clone(), key.clone());
+        Call::new(async move { protocol.answer(&key).await })
     }
 
-    pub(super) fn begin_tending(&self) -> Call<DateTime<Utc>> {
-        let rule = self.0.clone();
-        Call::new(async move { rule.tend().await })
+    pub(super) fn begin_maintenance(&self) -> Call<DateTime<Utc>> {
+        let protocol = self.0.clone();
+        Call::new(async move { protocol.tend().await })
     }
 
     pub(super) fn hold_copies(&self, key: &ReplayKey, count: usize) {
-        self.0.seen().ahead.hold_copies(key, count);
+        self.0.state().future_dated.hold_copies(key, count);
     }
 
     pub(super) fn is_ready(&self) -> bool {
@@ -320,11 +334,12 @@ impl Instance {
     }
 
     pub(super) fn tend(&self) -> DateTime<Utc> {
-        self.begin_tending().finish().unwrap()
+        self.begin_maintenance().finish().unwrap()
     }
 }
 
-/// The first step sends a request, the second runs it on the server, and the third reads the reply.
+/// A call in progress. Its first step sends a request, the second runs that request on the server,
+/// and the third reads the reply and sends the next request, if there is one.
 pub(super) struct Call<T>(Pin<Box<dyn Future<Output = Result<T, SharedStoreError>>>>);
 
 impl<T> Call<T> {
@@ -340,6 +355,7 @@ impl<T> Call<T> {
         Call::new(async move { self.0.await.map(change) })
     }
 
+    /// Polls the call once, and returns its result if it has finished.
     pub(super) fn step(&mut self) -> Option<Result<T, SharedStoreError>> {
         match self
             .0
@@ -351,6 +367,7 @@ impl<T> Call<T> {
         }
     }
 
+    /// Advances the call by `steps` steps, and checks that it has not finished.
     pub(super) fn after_steps(mut self, steps: usize) -> Self {
         for _ in 0..steps {
             assert!(self.step().is_none());

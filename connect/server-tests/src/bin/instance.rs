@@ -1,7 +1,8 @@
 //! One instance in a process of its own, so that a test can give it a wrong clock.
 //!
-//! Its arguments are the server's URL and the milliseconds that each request takes. Each line of its
-//! input is `tend`, or a link's Unix time and student ID. It answers each with a line.
+//! The arguments are the server's URL and each request's delay in milliseconds. Each line
+//! of input is either `tend`, or a link's Unix time and student ID. The program prints
+//! one line in reply to each.
 
 use std::{env, io, time::Duration};
 

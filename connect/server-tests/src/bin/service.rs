@@ -1,9 +1,10 @@
-//! `open` in a process of its own, so that a test can set its variables and read its log. It has no
-//! runtime, and logs through `log` at every level, unless `LOGGER` names another way.
+//! Runs `open` in a process of its own, so that a test can set its environment variables
+//! and read its log. The program has no async runtime. It logs through `log` at every
+//! level, unless the variable `LOGGER` selects another logger.
 //!
-//! Its argument is the server's URL. It prints a line once it is open. Each line of its input has
-//! student IDs, whose new links it redeems at once. It prints their reasons. At an empty line it
-//! drops the store.
+//! The argument is the server's URL. The program prints a line once the store is open.
+//! Each line of input is a list of student IDs: it redeems a new link for each, all at
+//! once, and prints the reason codes. An empty line makes it drop the store.
 
 use std::{env, io};
 

@@ -1,10 +1,10 @@
-//! The library's SQL and Lua, and `open`, on real servers.
+//! Tests the library's SQL and Lua, and `open`, on real servers.
 
 mod formats;
 mod losses;
 mod manual;
+mod misconfiguration;
 mod on_call;
 mod open;
-mod set_ups;
 mod support;
 mod sweep;

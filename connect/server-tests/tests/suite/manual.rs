@@ -30,7 +30,8 @@ pub fn migration() -> Vec<&'static str> {
     blocks(MIGRATION, "sql")
 }
 
-/// The library's own doctests cannot use the second crate.
+/// The library's own doctests cannot use `bankmobile-sso-connect`, so its README must
+/// repeat the manual's blocks that do.
 #[test]
 fn each_block_that_the_library_cannot_compile_is_in_a_doctest_of_the_second_crate() {
     let doctests = blocks(include_str!("../../../README.md"), "rust,no_run").concat();
@@ -66,7 +67,7 @@ async fn the_migration_makes_the_librarys_tables_however_often_and_in_whatever_p
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
-async fn the_migration_gives_a_working_store_in_a_schema_of_its_own() {
+async fn the_migration_creates_a_working_store_in_a_schema_of_its_own() {
     let database = Database::create();
     database.execute(&migration()).await;
     let (store, link) = (open(&database.url_for("sso_store")).await, new_link());
@@ -80,9 +81,9 @@ async fn the_migration_gives_a_working_store_in_a_schema_of_its_own() {
 #[ignore = "needs PostgreSQL and psql"]
 async fn an_owner_who_may_not_make_roles_can_use_its_own_or_one_that_exists() {
     let database = Database::create();
-    let set_up = "CREATE ROLE owner LOGIN; ALTER DATABASE postgres OWNER TO owner;
+    let create_owner = "CREATE ROLE owner LOGIN; ALTER DATABASE postgres OWNER TO owner;
         REVOKE CONNECT ON DATABASE postgres FROM PUBLIC";
-    database.execute(&[set_up]).await;
+    database.execute(&[create_owner]).await;
     let [tables, role] = migration()[..] else { panic!("{MIGRATION}") };
     let (_, option) = blocks(MIGRATION, "text")[0].split_once('?').unwrap();
     let run_and_connect = async |block, user| {

@@ -1,59 +1,62 @@
-//! One history for each gap, so that the oracle's words for it are surely tried.
+//! One fixed history for each gap, so that every case that the oracle forgives is sure to be
+//! tested.
 
 use chrono::TimeDelta;
 
 use super::{
     super::world::{Data, seconds},
-    faults::change,
+    faults::change_data,
     oracle::Gap,
     traffic::Traffic,
 };
 
-/// Three instances with right clocks, which have run for a minute.
+/// Three instances with correct clocks, which have run for a minute.
 fn running() -> Traffic {
-    let mut traffic = Traffic::orderly(3);
-    all_tend(&mut traffic);
+    let mut traffic = Traffic::without_faults(3);
+    maintain_all(&mut traffic);
     traffic.world.wait(seconds(60));
     traffic
 }
 
-fn all_tend(traffic: &mut Traffic) {
+fn maintain_all(traffic: &mut Traffic) {
     for instance in 0..3 {
         traffic.call(instance, None);
     }
 }
 
-fn use_a_link(traffic: &mut Traffic, instance: usize, ahead: TimeDelta) -> usize {
+/// Redeems a new link that is dated `ahead` from now, and returns its student.
+fn use_link(traffic: &mut Traffic, instance: usize, ahead: TimeDelta) -> usize {
     let student = traffic.link_dated(traffic.world.now() + ahead, None);
     traffic.call(instance, Some(student));
     student
 }
 
 fn flush(traffic: &mut Traffic) {
-    change(traffic, |data| *data = Data::default());
+    change_data(traffic, |data| *data = Data::default());
 }
 
+/// Returns a history in which a link is accepted twice because of `gap`.
 fn history_of(gap: Gap) -> Traffic {
     let mut traffic = running();
     let used;
     match gap {
-        Gap::FastSchool => {
-            used = use_a_link(&mut traffic, 0, seconds(30));
+        Gap::FutureDated => {
+            used = use_link(&mut traffic, 0, seconds(30));
             flush(&mut traffic);
             traffic.restart(0);
-            all_tend(&mut traffic);
+            maintain_all(&mut traffic);
         }
         Gap::ClockSetBack => {
-            traffic.set_the_clock_of(0, seconds(30));
-            traffic.set_the_servers_clock(seconds(30));
-            used = use_a_link(&mut traffic, 0, seconds(30));
-            traffic.set_the_servers_clock(seconds(0));
-            traffic.set_the_clock_of(0, seconds(0));
+            traffic.set_instance_clock(0, seconds(30));
+            traffic.set_server_clock(seconds(30));
+            used = use_link(&mut traffic, 0, seconds(30));
+            traffic.set_server_clock(seconds(0));
+            traffic.set_instance_clock(0, seconds(0));
             flush(&mut traffic);
-            all_tend(&mut traffic);
+            maintain_all(&mut traffic);
         }
         Gap::UnseenClockJump => {
-            used = use_a_link(&mut traffic, 0, seconds(0));
+            used = use_link(&mut traffic, 0, seconds(0));
             let before = traffic.world.state().data.clone();
             traffic.world.state().shift_all_clocks(TimeDelta::days(1));
             traffic.oracle.note_jump();
@@ -63,27 +66,27 @@ fn history_of(gap: Gap) -> Traffic {
             traffic
                 .oracle
                 .note_corrected_jump(&before, &traffic.world.state());
-            all_tend(&mut traffic);
+            maintain_all(&mut traffic);
         }
         Gap::MarkerStays => {
-            used = use_a_link(&mut traffic, 0, seconds(0));
-            change(&mut traffic, |data| data.records.clear());
+            used = use_link(&mut traffic, 0, seconds(0));
+            change_data(&mut traffic, |data| data.records.clear());
         }
         Gap::OlderMarker => {
             let backup = traffic.world.state().data.clone();
             flush(&mut traffic);
-            all_tend(&mut traffic);
+            maintain_all(&mut traffic);
             traffic.world.wait(seconds(2));
-            used = use_a_link(&mut traffic, 0, seconds(0));
-            change(&mut traffic, |data| *data = backup);
+            used = use_link(&mut traffic, 0, seconds(0));
+            change_data(&mut traffic, |data| *data = backup);
             traffic.restart(1);
         }
         Gap::SameDate => {
-            traffic.set_the_clock_of(0, seconds(10));
+            traffic.set_instance_clock(0, seconds(10));
             flush(&mut traffic);
-            all_tend(&mut traffic);
+            maintain_all(&mut traffic);
             traffic.world.wait(seconds(10));
-            used = use_a_link(&mut traffic, 2, seconds(0));
+            used = use_link(&mut traffic, 2, seconds(0));
             flush(&mut traffic);
             traffic.call(2, None);
         }
@@ -107,5 +110,7 @@ fn the_manual_lists_the_gaps_that_the_oracle_forgives() {
     let listed: Vec<_> = section
         .filter_map(|line| line.strip_prefix("- **")?.split("**").next())
         .collect();
-    assert_eq!(listed, Gap::ALL.map(Gap::heading));
+    // The model has no memory stores, so tests/suite/in_memory.rs shows the first gap.
+    assert_eq!(listed[0], "Two memory stores were alive at once.");
+    assert_eq!(listed[1..], Gap::ALL.map(Gap::heading));
 }

@@ -1,4 +1,6 @@
-//! Watches the server and the answers, and forgives a second "yes" only in a gap of the manual.
+//! The test oracle. It observes the server and every answer, and panics if a link is accepted twice
+//! outside the gaps that docs/single-use.md lists, or if an instance misses data loss that it
+//! should detect.
 
 use std::{collections::HashMap, mem};
 
@@ -6,16 +8,17 @@ use chrono::{DateTime, Utc};
 
 use super::{
     super::{
-        super::rule::Answer,
+        super::protocol::Answer,
         world::{Data, State},
     },
-    witness::{ClockErrors, Witness, is_far_off},
+    instance_history::{ClockErrors, InstanceHistory, is_far_off},
 };
 use crate::ReplayKey;
 
+/// A case in which the manual says that a used link can work again.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Gap {
-    FastSchool,
+    FutureDated,
     MarkerStays,
     OlderMarker,
     SameDate,
@@ -25,7 +28,7 @@ pub(super) enum Gap {
 
 impl Gap {
     pub(super) const ALL: [Self; 6] = [
-        Self::FastSchool,
+        Self::FutureDated,
         Self::MarkerStays,
         Self::OlderMarker,
         Self::SameDate,
@@ -33,14 +36,15 @@ impl Gap {
         Self::ClockSetBack,
     ];
 
+    /// The gap's heading in docs/single-use.md.
     pub(super) fn heading(self) -> &'static str {
         match self {
-            Self::FastSchool => {
-                "A fast school's link was lost, and its instance has not tended since."
+            Self::FutureDated => {
+                "A future-dated link's record was lost, and has not been written again."
             }
             Self::MarkerStays => "Records were lost, but the marker stayed.",
             Self::OlderMarker => "You went back to an earlier server that kept running.",
-            Self::SameDate => "Two markers had one date.",
+            Self::SameDate => "Two markers had the same date.",
             Self::UnseenClockJump => {
                 "The server's clock was far ahead, and no instance has noticed."
             }
@@ -49,75 +53,83 @@ impl Gap {
     }
 }
 
-/// Counts events, so that those of one millisecond have an order too.
+/// A counter of events, which also orders events that happen in the same millisecond.
 type Tick = u64;
 /// An index into `Oracle::markers`.
-type Turn = usize;
+type MarkerIndex = usize;
 
-/// One marker's time on the server, or a time without one.
+/// A period in which the server had one marker, or had none.
 struct Marker {
     date: Option<DateTime<Utc>>,
+    /// The true time at which the period began.
     from: DateTime<Utc>,
 }
 
-/// One call, as far as it has come.
-pub(super) struct Request {
+/// What the oracle has observed of one call so far.
+pub(super) struct CallLog {
     pub(super) instance: usize,
+    /// The link to redeem, or `None` for a maintenance pass.
     pub(super) key: Option<ReplayKey>,
     began: Tick,
     began_at: DateTime<Utc>,
-    /// How many "yes" its instance had given by then.
-    earlier_yeses: usize,
-    last_look: Option<Turn>,
-    /// The marker that it must replace before it ends, because it has seen a loss.
-    must_replace: Option<Turn>,
+    /// The length of the instance's list of written records when the call began.
+    earlier_records: usize,
+    /// The marker that was on the server at the call's last check.
+    last_marker_read: Option<MarkerIndex>,
+    /// The marker that must be replaced before the call ends, because the call has seen data loss.
+    must_replace: Option<MarkerIndex>,
+    /// The record that the call added for its link.
     added: Option<Addition>,
-    /// By a tending, which has yet to read the reply.
+    /// The records that a maintenance pass has rewritten, until it has read the reply.
     written_again: Vec<ReplayKey>,
-    /// Its instance's clock as it sent its last request.
+    /// Whether the instance's clock was too far from the server's when the last request was sent.
     was_far_off: bool,
-    /// It had a reply while the clocks were too far apart.
+    /// Whether a check ran while the clocks were too far apart, so that the call must fail.
     must_fail: bool,
     /// The server's time in the reply that is on its way.
     pending_server_time: Option<DateTime<Utc>>,
 }
 
-/// One that worked.
-struct Tending {
+/// A maintenance pass that succeeded.
+struct MaintenancePass {
     instance: usize,
     began: Tick,
     ended: Tick,
-    last_look: Option<Turn>,
+    last_marker_read: Option<MarkerIndex>,
 }
 
-/// A record went into the store.
+/// The insertion of a link's record.
 #[derive(Clone, Copy)]
 struct Addition {
     instance: usize,
     tick: Tick,
+    /// When the call that added the record returned.
     answered: Tick,
-    marker: Turn,
-    /// When its instance first saw a marker of that date.
+    marker: MarkerIndex,
+    /// When the instance first saw any marker with the same date as `marker`.
     date_known_since: DateTime<Utc>,
-    /// The last loss of an earlier record of the link.
+    /// The most recent loss of an earlier record of the same link.
     after: Option<Loss>,
 }
 
+/// An event in which records were lost.
 #[derive(Clone, Copy)]
 struct Loss {
     tick: Tick,
     at: DateTime<Utc>,
-    /// The marker that it left.
-    marker: Turn,
-    has_changed_the_marker: bool,
+    /// The marker that was on the server just afterwards.
+    marker: MarkerIndex,
+    changed_marker: bool,
     /// The record expired while the clocks were ahead.
     is_early_expiry: bool,
 }
 
+/// What has happened to one link.
 #[derive(Default)]
 struct Link {
     last_loss: Option<Loss>,
-    yeses: Vec<Addition>,
+    /// One entry for each time that the link was accepted.
+    acceptances: Vec<Addition>,
 }
 
 #[derive(Default)]
@@ -127,14 +139,18 @@ pub(super) struct Oracle {
     clocks: ClockErrors,
     markers: Vec<Marker>,
     links: HashMap<String, Link>,
-    witnesses: HashMap<usize, Witness>,
-    tendings: Vec<Tending>,
+    /// By instance number, for the instances that are running.
+    histories: HashMap<usize, InstanceHistory>,
+    passes: Vec<MaintenancePass>,
     restarts: Vec<(usize, Tick)>,
     clocks_set_back: Vec<Tick>,
+    /// This and the following counts show that the histories reached the cases that they should
+    /// test.
     pub(super) lost_links_refused: usize,
     pub(super) losses_noticed: usize,
     pub(super) far_clocks_refused: usize,
     pub(super) jumps_seen: usize,
+    /// The gap that explains each repeated acceptance of a link.
     pub(super) gaps_met: Vec<Gap>,
 }
 
@@ -144,53 +160,58 @@ impl Oracle {
             seed,
             ..Self::default()
         };
-        oracle.follow_the_marker(state);
+        oracle.track_marker(state);
         oracle
     }
 
-    pub(super) fn note_the_clocks(&mut self, state: &State, instances: usize) {
+    pub(super) fn note_clocks(&mut self, state: &State, instances: usize) {
         self.clocks.note(state, instances);
     }
 
-    pub(super) fn note_a_restart(&mut self, instance: usize) {
-        self.witnesses.remove(&instance);
+    pub(super) fn note_restart(&mut self, instance: usize) {
+        self.histories.remove(&instance);
         self.restarts.push((instance, self.tick));
     }
 
-    pub(super) fn note_a_clock_set_back(&mut self) {
+    pub(super) fn note_clock_set_back(&mut self) {
         self.clocks_set_back.push(self.tick);
     }
 
-    pub(super) fn note_a_loss(&mut self, before: &Data, state: &State) {
-        let has_changed_the_marker = self.follow_the_marker(state);
+    /// Notes the records that are gone after a fault. `before` is the data from before the fault.
+    pub(super) fn note_data_loss(&mut self, before: &Data, state: &State) {
+        let changed_marker = self.track_marker(state);
         let loss = Loss {
             tick: self.next_tick(),
             at: state.now(),
-            marker: self.turn(),
-            has_changed_the_marker,
+            marker: self.current_marker(),
+            changed_marker,
             is_early_expiry: false,
         };
         for (key, link) in &mut self.links {
-            let has_just_gone = has_changed_the_marker || before.records.contains_key(key);
+            let has_just_gone = changed_marker || before.records.contains_key(key);
             if has_just_gone && !state.data.records.contains_key(key) {
                 link.last_loss = Some(loss);
             }
         }
     }
 
-    /// All clocks jump far ahead, so an instance may take its records for expired.
+    /// Notes that all clocks have jumped far ahead, so an instance may treat its records as
+    /// expired.
     pub(super) fn note_jump(&mut self) {
-        self.witnesses.values_mut().for_each(Witness::note_jump);
+        self.histories
+            .values_mut()
+            .for_each(InstanceHistory::note_jump);
     }
 
-    /// All clocks were far ahead, and are right again. `before` is the data from before the jump.
+    /// Notes that all clocks are correct again after a jump. `before` is the data from before the
+    /// jump.
     pub(super) fn note_corrected_jump(&mut self, before: &Data, state: &State) {
-        self.note_a_clock_set_back();
+        self.note_clock_set_back();
         let loss = Loss {
             tick: self.next_tick(),
             at: state.now(),
-            marker: self.turn(),
-            has_changed_the_marker: false,
+            marker: self.current_marker(),
+            changed_marker: false,
             is_early_expiry: true,
         };
         for (key, link) in &mut self.links {
@@ -198,14 +219,15 @@ impl Oracle {
                 link.last_loss = Some(loss);
             }
         }
-        for witness in self.witnesses.values_mut() {
-            witness.note_corrected_jump(loss.marker, state);
+        for history in self.histories.values_mut() {
+            history.note_corrected_jump(loss.marker, state);
         }
     }
 
-    pub(super) fn has_a_loss_under_this_marker(&self) -> bool {
+    /// Whether records were lost while the current marker stayed in place.
+    pub(super) fn has_undetected_loss(&self) -> bool {
         let mut losses = self.links.values().filter_map(|link| link.last_loss);
-        losses.any(|loss| loss.marker == self.turn() && !loss.has_changed_the_marker)
+        losses.any(|loss| loss.marker == self.current_marker() && !loss.changed_marker)
     }
 
     pub(super) fn begin(
@@ -213,14 +235,18 @@ impl Oracle {
         instance: usize,
         key: Option<ReplayKey>,
         state: &State,
-    ) -> Request {
-        Request {
+    ) -> CallLog {
+        CallLog {
             instance,
             key,
             began: self.next_tick(),
             began_at: state.now(),
-            earlier_yeses: self.witnesses.entry(instance).or_default().yeses(),
-            last_look: None,
+            earlier_records: self
+                .histories
+                .entry(instance)
+                .or_default()
+                .records_written(),
+            last_marker_read: None,
             must_replace: None,
             added: None,
             written_again: Vec::new(),
@@ -230,52 +256,54 @@ impl Oracle {
         }
     }
 
-    pub(super) fn note_a_step(
-        &mut self,
-        request: &mut Request,
-        state: &mut State,
-        went_astray: bool,
-    ) {
-        self.follow_the_marker(state);
-        let (tick, marker) = (self.next_tick(), self.turn());
-        let witness = self.witnesses.entry(request.instance).or_default();
-        for key in request.written_again.drain(..).rev() {
-            witness.write_again(&key);
+    /// Observes one step of a call. If the step ran a check on the server, works out whether the
+    /// call must now detect data loss, or must fail.
+    pub(super) fn note_step(&mut self, log: &mut CallLog, state: &mut State, network_failed: bool) {
+        self.track_marker(state);
+        let (tick, marker) = (self.next_tick(), self.current_marker());
+        let history = self.histories.entry(log.instance).or_default();
+        for key in log.written_again.drain(..).rev() {
+            history.note_rewritten(&key);
         }
-        if let Some(server_time) = request.pending_server_time.take()
-            && !went_astray
+        if let Some(server_time) = log.pending_server_time.take()
+            && !network_failed
         {
-            witness.read_server_time(server_time);
+            history.read_server_time(server_time);
         }
-        let is_far_off = is_far_off(state, request.instance);
-        let was_far_off = mem::replace(&mut request.was_far_off, is_far_off);
+        let is_far_off = is_far_off(state, log.instance);
+        let was_far_off = mem::replace(&mut log.was_far_off, is_far_off);
         let Some(mut added) = state.last_check.take() else {
             return;
         };
-        request.pending_server_time = Some(state.now() + state.server_ahead);
+        log.pending_server_time = Some(state.now() + state.server_ahead);
         if was_far_off && is_far_off {
-            assert!(added.is_empty(), "seed {}: a far clock wrote", self.seed);
-            request.must_fail = true;
+            assert!(
+                added.is_empty(),
+                "seed {}: wrote with a far-off clock",
+                self.seed
+            );
+            log.must_fail = true;
             self.far_clocks_refused += 1;
             return;
         }
-        let must_notice = witness.must_notice(request.earlier_yeses, &added, state, &self.clocks);
-        match request.last_look.replace(marker) {
-            None if must_notice => request.must_replace = Some(marker),
-            // It asked again, as one record had just expired, and a replay has put the other back.
-            Some(earlier) if earlier == marker && !must_notice => request.must_replace = None,
+        let must_notice = history.must_notice(log.earlier_records, &added, state, &self.clocks);
+        match log.last_marker_read.replace(marker) {
+            None if must_notice => log.must_replace = Some(marker),
+            // The call checked again because one sentinel had just expired, and a replay has
+            // restored the other in the meantime.
+            Some(earlier) if earlier == marker && !must_notice => log.must_replace = None,
             _ => {}
         }
-        if witness.must_notice_jump(marker, state) {
-            request.must_replace = Some(marker);
+        if history.must_notice_jump(marker, state) {
+            log.must_replace = Some(marker);
             self.jumps_seen += 1;
         }
-        let date_known_since = witness.look(state);
-        if request.key.is_none() {
-            request.written_again = added;
+        let date_known_since = history.note_marker(state);
+        if log.key.is_none() {
+            log.written_again = added;
         } else if let Some(key) = added.pop() {
-            request.added = Some(Addition {
-                instance: request.instance,
+            log.added = Some(Addition {
+                instance: log.instance,
                 tick,
                 answered: tick,
                 marker,
@@ -285,45 +313,50 @@ impl Oracle {
         }
     }
 
-    /// For a call that ended without an error.
-    pub(super) fn judge(&mut self, request: &Request, answer: Option<Answer>) {
-        assert!(!request.must_fail, "seed {}: a far clock passed", self.seed);
-        if let Some(marker) = request.must_replace {
+    /// Checks the answer of a call that ended without an error. `answer` is `None` for a
+    /// maintenance pass.
+    pub(super) fn judge(&mut self, log: &CallLog, answer: Option<Answer>) {
+        assert!(
+            !log.must_fail,
+            "seed {}: succeeded with a far-off clock",
+            self.seed
+        );
+        if let Some(marker) = log.must_replace {
             assert_ne!(
                 marker,
-                self.turn(),
+                self.current_marker(),
                 "seed {}: a loss went unnoticed",
                 self.seed
             );
             self.losses_noticed += 1;
         }
-        let has_read_this_marker = request.last_look == Some(self.turn());
-        let witness = self.witnesses.entry(request.instance).or_default();
+        let has_read_this_marker = log.last_marker_read == Some(self.current_marker());
+        let history = self.histories.entry(log.instance).or_default();
         if has_read_this_marker && answer != Some(Answer::Forgotten) {
-            witness.trust(request.began_at);
+            history.trust(log.began_at);
         }
-        let Some(key) = &request.key else {
-            self.tendings.push(Tending {
-                instance: request.instance,
-                began: request.began,
+        let Some(key) = &log.key else {
+            self.passes.push(MaintenancePass {
+                instance: log.instance,
+                began: log.began,
                 ended: self.tick,
-                last_look: request.last_look,
+                last_marker_read: log.last_marker_read,
             });
             return;
         };
         let link = self.links.entry(key.as_str().into()).or_default();
         if answer != Some(Answer::FirstUse) {
-            let was_lost = link.last_loss.is_some() && !link.yeses.is_empty();
+            let was_lost = link.last_loss.is_some() && !link.acceptances.is_empty();
             self.lost_links_refused += usize::from(was_lost);
             return;
         }
         let added = Addition {
             answered: self.tick,
-            ..request.added.unwrap()
+            ..log.added.unwrap()
         };
-        witness.say_yes(key, self.markers[added.marker].date);
-        let others = link.yeses.clone();
-        link.yeses.push(added);
+        history.note_accepted(key, self.markers[added.marker].date);
+        let others = link.acceptances.clone();
+        link.acceptances.push(added);
         for other in others {
             // Replies come in any order.
             let mut both = [other, added];
@@ -335,16 +368,20 @@ impl Oracle {
         }
     }
 
-    /// Three gaps last until the marker is moved. `judge` sees to it that this happens when it must.
+    /// Returns the gap that explains why a link with the date `dated` was accepted twice, or `None`
+    /// if there is no excuse.
+    ///
+    /// Three gaps last until the marker changes. `judge` checks that it changes whenever it must.
     fn gap(&self, dated: DateTime<Utc>, first: Addition, second: Addition) -> Option<Gap> {
         let loss = second.after.filter(|loss| loss.tick > first.tick)?;
         let marker_date = self.markers[second.marker].date?;
-        let namesake = self
+        let first_with_date = self
             .markers
             .iter()
             .find(|marker| marker.date == Some(marker_date))?;
-        // A marker that is dated ahead covers only the links from before it first appeared.
-        let is_covered = dated < marker_date && !self.is_after(dated, namesake.from);
+        // A marker that is dated in the future refuses only the links from before it first
+        // appeared.
+        let is_covered = dated < marker_date && !self.is_after(dated, first_with_date.from);
         if is_covered {
             return None;
         }
@@ -352,37 +389,38 @@ impl Oracle {
             if loss.is_early_expiry {
                 return Some(Gap::UnseenClockJump);
             }
-            if loss.has_changed_the_marker {
+            if loss.changed_marker {
                 return Some(Gap::OlderMarker);
             }
             return Some(Gap::MarkerStays);
         }
         let was_dated_ahead = self.is_after(dated, loss.at);
-        if was_dated_ahead && !self.has_tended(first, loss, second) {
-            return Some(Gap::FastSchool);
+        if was_dated_ahead && !self.had_maintenance(first, loss, second) {
+            return Some(Gap::FutureDated);
         }
         let is_between = |tick: &Tick| (first.tick..second.tick).contains(tick);
         if was_dated_ahead && self.clocks_set_back.iter().any(is_between) {
             return Some(Gap::ClockSetBack);
         }
-        let took_it_for_the_first = self.is_after(dated, second.date_known_since);
-        (dated < marker_date && took_it_for_the_first).then_some(Gap::SameDate)
+        let looked_like_earlier = self.is_after(dated, second.date_known_since);
+        (dated < marker_date && looked_like_earlier).then_some(Gap::SameDate)
     }
 
-    /// Whether the instance that gave the first "yes" tended between the loss and the second.
-    fn has_tended(&self, first: Addition, loss: Loss, second: Addition) -> bool {
+    /// Whether the instance that first accepted the link completed a maintenance pass between the
+    /// data loss and the second acceptance, without having restarted.
+    fn had_maintenance(&self, first: Addition, loss: Loss, second: Addition) -> bool {
         let has_restarted_by = |time| {
-            let is_it = |&(instance, tick): &(_, _)| {
+            let is_its_restart = |&(instance, tick): &(_, _)| {
                 instance == first.instance && (first.tick..time).contains(&tick)
             };
-            self.restarts.iter().any(is_it)
+            self.restarts.iter().any(is_its_restart)
         };
-        self.tendings.iter().any(|tending| {
-            tending.instance == first.instance
-                && tending.began > loss.tick.max(first.answered)
-                && tending.ended < second.tick
-                && tending.last_look == Some(second.marker)
-                && !has_restarted_by(tending.began)
+        self.passes.iter().any(|pass| {
+            pass.instance == first.instance
+                && pass.began > loss.tick.max(first.answered)
+                && pass.ended < second.tick
+                && pass.last_marker_read == Some(second.marker)
+                && !has_restarted_by(pass.began)
         })
     }
 
@@ -391,8 +429,8 @@ impl Oracle {
         date > time + self.clocks.slowest()
     }
 
-    /// `true` if it has changed.
-    fn follow_the_marker(&mut self, state: &State) -> bool {
+    /// Notes the server's current marker, and returns `true` if it has changed.
+    fn track_marker(&mut self, state: &State) -> bool {
         let (date, from) = (state.data.marker, state.now());
         if self
             .markers
@@ -405,7 +443,7 @@ impl Oracle {
         true
     }
 
-    fn turn(&self) -> Turn {
+    fn current_marker(&self) -> MarkerIndex {
         self.markers.len() - 1
     }
 

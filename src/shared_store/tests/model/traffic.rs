@@ -1,4 +1,4 @@
-//! The instances of one history, and their calls, each of which takes time.
+//! Runs the instances of one history, and interleaves the steps of their calls with random delays.
 
 use std::mem;
 
@@ -7,38 +7,41 @@ use fastrand::Rng;
 
 use super::{
     super::{
-        super::{error::SharedStoreError, rule::Answer},
+        super::{error::SharedStoreError, protocol::Answer},
         world::{Call, Expiry, Instance, World, seconds, sign_on},
     },
-    oracle::{Oracle, Request},
-    witness::MOST_APART,
+    instance_history::MAX_CLOCK_OFFSET,
+    oracle::{CallLog, Oracle},
 };
 
-/// The instances may differ on any lifetime that settings allow.
+/// Link lifetimes that settings allow, in seconds. Different instances use different ones for the
+/// same link.
 const SHORT_LIFETIMES: [u64; 3] = [300, 3000, 14_400];
+/// Lifetimes for a second school, in seconds. All instances use the same one.
 const LONG_LIFETIMES: [u64; 3] = [14_400, 28_800, 86_400];
-/// The most that a request or a reply takes.
-pub(super) const LONGEST_STEP: TimeDelta = TimeDelta::seconds(3);
+/// The longest time that a request or a reply spends in the network.
+pub(super) const MAX_STEP_TIME: TimeDelta = TimeDelta::seconds(3);
 
 pub(super) struct Traffic {
     pub(super) random: Rng,
     pub(super) world: World,
     pub(super) oracle: Oracle,
-    /// The server's clock and the schools' lie within this. So do the instances', unless they stray.
+    /// The width of the range, centred on the true time, that holds the server's and the schools'
+    /// clocks. The instances' clocks are in it too, unless `has_far_clocks` is set.
     pub(super) clock_range: TimeDelta,
     /// Whether requests no longer stall, fail or get dropped.
     pub(super) is_reliable: bool,
     /// Faults are this many times rarer than usual.
-    pub(super) calm: u32,
-    /// Whether instances' clocks are often at the limit, or past it.
-    clocks_stray: bool,
+    pub(super) fault_rarity: u32,
+    /// Whether the instances' clocks are often near or beyond `MAX_CLOCK_OFFSET` from the server's.
+    has_far_clocks: bool,
     school_ahead: TimeDelta,
-    /// That of a second school, if there is one. Half of all links are its.
+    /// The link lifetime of a second school, if there is one. That school makes half of all links.
     long_lifetime: Option<u64>,
-    most_delay_ms: i64,
+    max_delay_ms: i64,
     instances: Vec<Instance>,
     running: Vec<Running>,
-    /// By student.
+    /// Every link made so far. A link's index is also its student ID.
     links: Vec<Link>,
 }
 
@@ -48,13 +51,15 @@ struct Link {
     long_lifetime: Option<u64>,
 }
 
+/// A call in progress.
 struct Running {
-    /// It gives `None` if it tends.
+    /// The call returns `None` if it is a maintenance pass.
     call: Call<Option<Answer>>,
-    request: Request,
+    log: CallLog,
     next_step_at: DateTime<Utc>,
 }
 
+/// A finished call. A maintenance pass has no `link_dated`, and no answer.
 pub(super) struct Ended {
     pub(super) instance: usize,
     pub(super) link_dated: Option<DateTime<Utc>>,
@@ -62,38 +67,41 @@ pub(super) struct Ended {
 }
 
 impl Traffic {
-    /// Right clocks, no delay and no mishap.
-    pub(super) fn orderly(instances: usize) -> Self {
+    /// Returns a history with correct clocks, no delays and no network faults.
+    pub(super) fn without_faults(instances: usize) -> Self {
         let mut traffic = Self::with(0, instances);
-        traffic.note_the_clocks();
+        traffic.note_clocks();
         traffic
     }
 
+    /// Returns a history whose instances, clocks and delays are chosen at random.
     pub(super) fn new(seed: u64) -> Self {
         let mut random = Rng::with_seed(seed);
         let count = random.choice([1, 2, 2, 3, 3, 5, 12, 20]).unwrap();
         let mut traffic = Self {
             clock_range: seconds(random.choice([0, 0, 4, 4, 20, 115, 299]).unwrap()),
             is_reliable: false,
-            calm: random.choice([1, 1, 3]).unwrap(),
+            fault_rarity: random.choice([1, 1, 3]).unwrap(),
             long_lifetime: random
                 .choice(LONG_LIFETIMES)
                 .filter(|_| random.u8(0..4) != 0),
-            most_delay_ms: random.choice([2, 100, 100, 400]).unwrap(),
+            max_delay_ms: random.choice([2, 100, 100, 400]).unwrap(),
             ..Self::with(seed, count)
         };
-        // Further from the schools, an instance would find every link too old.
-        traffic.clocks_stray = random.u8(0..4) == 0 && traffic.clock_range < MOST_APART;
-        traffic.school_ahead = traffic.any_clock_error();
-        traffic.world.state().server_ahead = traffic.any_clock_error();
+        // With a wider range, an instance could be so far from the schools that it finds every link
+        // too old.
+        traffic.has_far_clocks = random.u8(0..4) == 0 && traffic.clock_range < MAX_CLOCK_OFFSET;
+        traffic.school_ahead = traffic.random_clock_error();
+        traffic.world.state().server_ahead = traffic.random_clock_error();
         for number in 0..count {
-            traffic.world.state().ahead[number] = traffic.an_instances_clock_error();
+            traffic.world.state().ahead[number] = traffic.random_instance_clock_error();
         }
         if random.bool() {
             traffic.world.state().expiry = Expiry::BySweep;
         }
-        traffic.note_the_clocks();
-        // Only under an old marker can a link work in its last seconds.
+        traffic.note_clocks();
+        // Sometimes start with an old marker, as a newer one would refuse every nearly expired
+        // link.
         if random.bool() {
             traffic.call(0, None);
             traffic.world.wait(TimeDelta::hours(25));
@@ -109,11 +117,11 @@ impl Traffic {
             oracle,
             clock_range: TimeDelta::zero(),
             is_reliable: true,
-            calm: 1,
-            clocks_stray: false,
+            fault_rarity: 1,
+            has_far_clocks: false,
             school_ahead: TimeDelta::zero(),
             long_lifetime: None,
-            most_delay_ms: 1,
+            max_delay_ms: 1,
             instances: (0..instances).map(|number| world.start(number)).collect(),
             running: Vec::new(),
             links: Vec::new(),
@@ -125,14 +133,14 @@ impl Traffic {
         self.instances.len()
     }
 
-    fn any_clock_error(&mut self) -> TimeDelta {
-        let most = self.clock_range.num_milliseconds() / 2;
-        TimeDelta::milliseconds(self.random.i64(-most..=most))
+    fn random_clock_error(&mut self) -> TimeDelta {
+        let limit = self.clock_range.num_milliseconds() / 2;
+        TimeDelta::milliseconds(self.random.i64(-limit..=limit))
     }
 
-    fn an_instances_clock_error(&mut self) -> TimeDelta {
-        if !self.clocks_stray || self.random.bool() {
-            return self.any_clock_error();
+    fn random_instance_clock_error(&mut self) -> TimeDelta {
+        if !self.has_far_clocks || self.random.bool() {
+            return self.random_clock_error();
         }
         let apart = self
             .random
@@ -142,22 +150,25 @@ impl Traffic {
         self.world.state().server_ahead + seconds(apart * sign)
     }
 
-    pub(super) fn set_a_clock(&mut self) {
+    pub(super) fn change_random_clock(&mut self) {
         let number = self.random.usize(0..=self.instances.len());
         if number < self.instances.len() {
-            let error = self.an_instances_clock_error();
-            return self.set_the_clock_of(number, error);
+            let error = self.random_instance_clock_error();
+            return self.set_instance_clock(number, error);
         }
-        let error = self.any_clock_error();
-        self.set_the_servers_clock(error);
+        let error = self.random_clock_error();
+        self.set_server_clock(error);
     }
 
-    /// Only those that may be refused, and only so far that they pass.
-    pub(super) fn mend_the_clocks(&mut self) {
-        let (server, most) = (self.world.state().server_ahead, MOST_APART - seconds(1));
+    /// Moves each instance's clock that is too far from the server's to just within the limit.
+    pub(super) fn bring_clocks_within_limit(&mut self) {
+        let (server, limit) = (
+            self.world.state().server_ahead,
+            MAX_CLOCK_OFFSET - seconds(1),
+        );
         for instance in 0..self.instances.len() {
             let ahead = self.world.state().ahead[instance];
-            self.set_the_clock_of(instance, ahead.clamp(server - most, server + most));
+            self.set_instance_clock(instance, ahead.clamp(server - limit, server + limit));
         }
     }
 
@@ -165,49 +176,50 @@ impl Traffic {
         self.instances.iter().all(Instance::is_ready)
     }
 
-    pub(super) fn set_the_servers_clock(&mut self, ahead: TimeDelta) {
+    pub(super) fn set_server_clock(&mut self, ahead: TimeDelta) {
         if mem::replace(&mut self.world.state().server_ahead, ahead) > ahead {
-            self.oracle.note_a_clock_set_back();
+            self.oracle.note_clock_set_back();
         }
-        self.note_the_clocks();
+        self.note_clocks();
     }
 
-    pub(super) fn set_the_clock_of(&mut self, instance: usize, ahead: TimeDelta) {
+    pub(super) fn set_instance_clock(&mut self, instance: usize, ahead: TimeDelta) {
         self.world.state().ahead[instance] = ahead;
-        self.note_the_clocks();
+        self.note_clocks();
     }
 
-    fn note_the_clocks(&mut self) {
+    fn note_clocks(&mut self) {
         self.oracle
-            .note_the_clocks(&self.world.state(), self.instances.len());
+            .note_clocks(&self.world.state(), self.instances.len());
     }
 
     pub(super) fn restart(&mut self, number: usize) {
-        self.running.retain(|call| call.request.instance != number);
+        self.running.retain(|call| call.log.instance != number);
         self.instances[number] = self.world.start(number);
-        self.oracle.note_a_restart(number);
+        self.oracle.note_restart(number);
     }
 
-    /// A new link, a replay or a `tend`, on any instance.
-    pub(super) fn send_something(&mut self) {
+    /// Starts a random call on a random instance: a new link, a replay or a maintenance pass.
+    pub(super) fn send_random_call(&mut self) {
         let instance = self.random.usize(0..self.instances.len());
         let links = self.links.len();
         let student = match self.random.u8(0..11) {
             0..3 => Some(self.new_link()),
             3..7 => self.random.choice(links.saturating_sub(6)..links),
             7 => self.random.choice(0..links),
-            8 => Some(self.link_in_its_last_seconds(instance)),
+            8 => Some(self.nearly_expired_link(instance)),
             _ => None,
         };
         self.send(instance, student);
     }
 
-    pub(super) fn run_for_a_moment(&mut self) {
+    pub(super) fn run_briefly(&mut self) {
         let moment = TimeDelta::milliseconds(self.random.i64(0..400));
         self.run_until(self.world.now() + moment);
     }
 
-    /// Each instance tends once a second, and gets a new link once a second.
+    /// Runs for `time`, and returns the calls that ended. Each instance gets one maintenance pass
+    /// and one new link every second.
     pub(super) fn run_steadily(&mut self, time: TimeDelta) -> Vec<Ended> {
         let (end, mut ended) = (self.world.now() + time, Vec::new());
         let pause = seconds(1) / i32::try_from(2 * self.instances.len()).unwrap();
@@ -229,13 +241,13 @@ impl Traffic {
         }
     }
 
-    /// One call, from start to end.
+    /// Runs one call to its end: a redeem of the student's link, or a maintenance pass for `None`.
     pub(super) fn call(&mut self, instance: usize, student: Option<usize>) {
         self.send(instance, student);
         self.finish_all();
     }
 
-    /// Gives its student.
+    /// Makes a link with the given date, and returns its student.
     pub(super) fn link_dated(&mut self, dated: DateTime<Utc>, long_lifetime: Option<u64>) -> usize {
         self.links.push(Link {
             dated,
@@ -249,14 +261,15 @@ impl Traffic {
         self.link_dated(self.world.now() + self.school_ahead, long_lifetime)
     }
 
-    fn link_in_its_last_seconds(&mut self, instance: usize) -> usize {
+    fn nearly_expired_link(&mut self, instance: usize) -> usize {
         let lifetime = self.long_lifetime.unwrap_or(short_lifetime_on(instance));
         let age = seconds(lifetime.cast_signed() - self.random.i64(1..6));
         let own_time = self.world.now() + self.world.state().ahead[instance];
         self.link_dated(own_time - age, self.long_lifetime)
     }
 
-    /// With no student, it tends.
+    /// Starts a redeem of the student's link, or a maintenance pass for `None`. Does nothing if the
+    /// instance would reject the link as too old.
     fn send(&mut self, instance: usize, student: Option<usize>) {
         let key = student.map(|id| {
             let Link {
@@ -270,16 +283,17 @@ impl Traffic {
         let call = match &key {
             Some(key) if own_time > key.link_expires_at() => return,
             Some(key) => self.instances[instance].begin(key).map(Some),
-            None => self.instances[instance].begin_tending().map(|_| None),
+            None => self.instances[instance].begin_maintenance().map(|_| None),
         };
-        let request = self.oracle.begin(instance, key, &self.world.state());
+        let log = self.oracle.begin(instance, key, &self.world.state());
         self.step(Running {
             call,
-            request,
+            log,
             next_step_at: self.world.now(),
         });
     }
 
+    /// Runs every step that is due by `end`, in order of time, and returns the calls that ended.
     fn run_until(&mut self, end: DateTime<Utc>) -> Vec<Ended> {
         let mut ended = Vec::new();
         while let Some(index) = self.first_due(end) {
@@ -297,40 +311,42 @@ impl Traffic {
         first.filter(|index| due(index) <= end)
     }
 
+    /// Advances a call by one step. Unless the call ends or is dropped, schedules its next step.
     fn step(&mut self, mut running: Running) -> Option<Ended> {
-        let goes_astray = self.by_mishap();
-        self.world.state().fails_once = goes_astray;
+        let network_fails = self.draw_network_fault();
+        self.world.state().fails_once = network_fails;
         let outcome = running.call.step();
         self.world.state().fails_once = false;
         self.oracle
-            .note_a_step(&mut running.request, &mut self.world.state(), goes_astray);
+            .note_step(&mut running.log, &mut self.world.state(), network_fails);
 
         let Some(outcome) = outcome else {
-            let most_ms = if self.by_mishap() {
-                LONGEST_STEP.num_milliseconds()
+            let max_ms = if self.draw_network_fault() {
+                MAX_STEP_TIME.num_milliseconds()
             } else {
-                self.most_delay_ms
+                self.max_delay_ms
             };
-            running.next_step_at += TimeDelta::milliseconds(self.random.i64(0..most_ms));
-            let is_dropped = self.by_mishap();
+            running.next_step_at += TimeDelta::milliseconds(self.random.i64(0..max_ms));
+            let is_dropped = self.draw_network_fault();
             if !is_dropped {
                 self.running.push(running);
             }
             return None;
         };
-        let Request { instance, key, .. } = &running.request;
+        let CallLog { instance, key, .. } = &running.log;
         let ended = Ended {
             instance: *instance,
             link_dated: key.as_ref().map(crate::ReplayKey::issued_at),
             outcome,
         };
         if let Ok(answer) = ended.outcome {
-            self.oracle.judge(&running.request, answer);
+            self.oracle.judge(&running.log, answer);
         }
         Some(ended)
     }
 
-    fn by_mishap(&mut self) -> bool {
+    /// Returns `true` once in 60 calls, until the network is made reliable.
+    fn draw_network_fault(&mut self) -> bool {
         !self.is_reliable && self.random.u8(0..60) == 0
     }
 }

@@ -1,4 +1,5 @@
-//! What earlier releases stored still counts, and what this one stores has the same form.
+//! Data that earlier releases stored still works, and this release stores the same
+//! format.
 
 use bankmobile_sso::{
     SharedReplayStore,
@@ -36,7 +37,7 @@ async fn the_rows_of_version_1_count_once_todays_schema_has_added_the_marker() {
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
-async fn the_marker_of_version_4_works_and_misleads_no_instance_if_it_is_made_again_after_a_loss()
+async fn the_marker_of_version_4_works_and_misleads_no_instance_if_it_is_made_again_after_data_loss()
  {
     let database = database_with(&[VERSION_1, VERSION_4].concat()).await;
     let instance = Instance::ready(&database.url_for("demo")).await;
@@ -47,7 +48,7 @@ async fn the_marker_of_version_4_works_and_misleads_no_instance_if_it_is_made_ag
             "TRUNCATE used_links; DROP TABLE used_links_marker; {VERSION_4}"
         )])
         .await;
-    instance.assert_survives_the_loss(&used).await;
+    instance.assert_survives_data_loss(&used).await;
 }
 
 #[tokio::test]
@@ -59,7 +60,7 @@ async fn the_tables_of_version_5_work_as_they_are_and_after_todays_schema() {
     database.execute(&[SCHEMA]).await;
     assert_eq!(instance.reason(&used).await, USED);
     database.execute(&["DELETE FROM used_links"]).await;
-    instance.assert_survives_the_loss(&used).await;
+    instance.assert_survives_data_loss(&used).await;
     assert_eq!(count(&database.connect().await, "used_links_marker").await, 1);
 }
 
@@ -78,7 +79,7 @@ async fn the_schema_runs_from_many_connections_at_once_or_statement_by_statement
     for statement in SCHEMA.split(';') {
         clients[0].execute(statement, &[]).await.unwrap();
     }
-    // diesel's tool needs a primary key on each table.
+    // The diesel CLI needs a primary key on each table.
     let keys =
         "pg_index WHERE indisprimary AND indrelid::regclass::text LIKE 'used_links%'";
     assert_eq!(count(&clients[0], keys).await, 2);
@@ -129,7 +130,8 @@ async fn the_marker_of_version_3_counts_and_is_left_as_it_is() {
     assert_eq!(redis.run::<String>(&["GET", MARKER]), marker);
 }
 
-/// Redis before 6.2 lacks both of our ways to its time. Here the scripts ask for other names.
+/// Redis before 6.2 has neither of the two ways in which our scripts read the time. To
+/// simulate that, this test makes the scripts ask for names that do not exist.
 #[tokio::test]
 #[ignore = "needs Redis"]
 async fn a_redis_that_does_not_tell_its_time_is_refused() {

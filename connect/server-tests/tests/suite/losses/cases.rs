@@ -1,4 +1,4 @@
-//! Losses that both servers can have, and the gaps that the manual admits.
+//! Data loss that can happen on both servers, and the gaps that the manual lists.
 
 use futures_util::future::join_all;
 use server_tests::plain::Instance;
@@ -11,23 +11,23 @@ use crate::support::{
 
 on_both_servers! {
     "needs PostgreSQL and Redis":
-    a_sound_store_takes_one_request_and_a_new_instance_refuses_nothing,
+    a_healthy_store_takes_one_request_and_a_new_instance_refuses_nothing,
     one_of_many_racing_requests_signs_on,
     a_flush_revives_no_link,
     a_flush_while_no_instance_runs_revives_no_link,
-    tend_notices_a_loss_before_the_next_student_comes,
+    tend_notices_data_loss_before_the_next_student_comes,
     a_delete_revives_no_link_on_any_instance,
     a_delete_under_traffic_revives_no_link,
-    a_loss_of_the_newest_record_revives_no_link,
+    data_loss_of_the_newest_record_revives_no_link,
     another_server_with_a_marker_of_its_own_revives_no_link,
-    the_links_of_a_fast_school_are_written_again_when_their_instance_tends,
+    the_links_of_a_fast_school_are_written_again_at_their_instances_next_maintenance_pass,
     thousands_of_held_links_are_written_again_in_a_few_requests,
     gap_the_link_of_a_fast_school_works_again_if_its_instance_has_stopped,
     gap_a_link_between_the_watched_ones_works_again,
     gap_a_link_that_is_deleted_while_no_instance_runs_works_again,
 }
 
-async fn a_sound_store_takes_one_request_and_a_new_instance_refuses_nothing(
+async fn a_healthy_store_takes_one_request_and_a_new_instance_refuses_nothing(
     server: Server,
 ) {
     let first = Instance::ready(&server.url()).await;
@@ -52,16 +52,16 @@ async fn a_flush_revives_no_link(server: Server) {
     let instance = Instance::ready(&server.url()).await;
     let used = instance.use_a_link("1").await;
     server.flush().await;
-    instance.assert_survives_the_loss(&used).await;
+    instance.assert_survives_data_loss(&used).await;
 }
 
 async fn a_flush_while_no_instance_runs_revives_no_link(server: Server) {
     let used = Instance::ready(&server.url()).await.use_a_link("1").await;
     server.flush().await;
-    Instance::new(&server.url()).assert_survives_the_loss(&used).await;
+    Instance::new(&server.url()).assert_survives_data_loss(&used).await;
 }
 
-async fn tend_notices_a_loss_before_the_next_student_comes(server: Server) {
+async fn tend_notices_data_loss_before_the_next_student_comes(server: Server) {
     let instance = Instance::ready(&server.url()).await;
     server.flush().await;
     instance.tend_and_wait().await;
@@ -73,7 +73,7 @@ async fn a_delete_revives_no_link_on_any_instance(server: Server) {
     let (busy, idle) = (Instance::ready(&url).await, Instance::ready(&url).await);
     let used = busy.use_a_link("1").await;
     server.delete_all_after(async {}).await;
-    busy.assert_survives_the_loss(&used).await;
+    busy.assert_survives_data_loss(&used).await;
     assert_eq!(idle.reason(&used).await, FORGOT);
 }
 
@@ -87,16 +87,16 @@ async fn a_delete_under_traffic_revives_no_link(server: Server) {
         second.assert_signs_on("4").await;
     };
     server.delete_all_after(traffic).await;
-    second.assert_survives_the_loss(&used).await;
+    second.assert_survives_data_loss(&used).await;
     assert_eq!(first.reason(&used).await, FORGOT);
 }
 
-async fn a_loss_of_the_newest_record_revives_no_link(server: Server) {
+async fn data_loss_of_the_newest_record_revives_no_link(server: Server) {
     let instance = Instance::ready(&server.url()).await;
     instance.assert_signs_on("1").await;
     let newest = instance.use_a_link("2").await;
     server.delete(&newest).await;
-    instance.assert_survives_the_loss(&newest).await;
+    instance.assert_survives_data_loss(&newest).await;
 }
 
 async fn another_server_with_a_marker_of_its_own_revives_no_link(server: Server) {
@@ -107,11 +107,11 @@ async fn another_server_with_a_marker_of_its_own_revives_no_link(server: Server)
     let used = instance.use_a_link("1").await;
     address.switch_to(other.port());
     drop(server);
-    instance.assert_survives_the_loss(&used).await;
+    instance.assert_survives_data_loss(&used).await;
     assert_eq!(Instance::new(&other.url()).reason(&used).await, FORGOT);
 }
 
-async fn the_links_of_a_fast_school_are_written_again_when_their_instance_tends(
+async fn the_links_of_a_fast_school_are_written_again_at_their_instances_next_maintenance_pass(
     server: Server,
 ) {
     let (instance, other) =
@@ -141,7 +141,7 @@ async fn thousands_of_held_links_are_written_again_in_a_few_requests(server: Ser
         let reasons = join_all(some.iter().map(|link| instance.reason(link))).await;
         assert_eq!(reasons, [SIGNED_ON; 20]);
     }
-    // One record is there already, as a replay has put it back.
+    // One record already exists, because a replay has written it again.
     server.flush().await;
     assert_eq!(other.reason(&links[1990]).await, FORGOT);
 

@@ -1,4 +1,4 @@
-//! Losses among instances whose clocks differ.
+//! Data loss among instances whose clocks differ.
 
 use std::{
     fs,
@@ -29,7 +29,7 @@ on_both_servers! {
     twenty_instances_start_together_and_recover_under_traffic,
 }
 
-/// An instance with a clock of its own.
+/// An instance in its own process, whose clock is shifted with `faketime`.
 struct Process(Child);
 
 impl Process {
@@ -74,7 +74,7 @@ impl Process {
 }
 
 impl Drop for Process {
-    /// This closes its input, which ends it.
+    /// `wait` closes the process's input, which makes it exit.
     fn drop(&mut self) {
         let _ = self.0.wait();
     }
@@ -167,7 +167,7 @@ async fn a_clock_that_is_just_within_the_limit_works_and_misleads_no_other(
         server.flush().await;
         let mut wrong = Process::start(&server.url(), seconds_ahead, 0);
         wrong.tend();
-        Instance::new(&server.url()).assert_survives_the_loss(&used).await;
+        Instance::new(&server.url()).assert_survives_data_loss(&used).await;
         assert_eq!(running.reason(&used).await, FORGOT);
         running.tend_and_wait().await;
         assert_eq!(wrong.reason(&sign_on(&format!("{seconds_ahead}+"), 130)), SIGNED_ON);

@@ -1,4 +1,4 @@
-//! Losses that only PostgreSQL can have.
+//! Data loss that can happen only on PostgreSQL.
 
 use bankmobile_sso::SharedReplayStore;
 use deadpool_postgres::tokio_postgres::{self, NoTls};
@@ -17,7 +17,7 @@ async fn owner_of(database: &Database) -> Instance {
     Instance::ready(&database.url_for("demo")).await
 }
 
-/// Returns the file's path.
+/// Dumps the database to a file, and returns the file's path.
 fn dump(database: &Database) -> String {
     let file = format!("{}/dump", database.socket_folder());
     database.run("pg_dump", &["-d", &database.url(), "-Fc", "-x", "-f", &file]);
@@ -47,7 +47,7 @@ async fn a_table_that_is_emptied_or_replaced_revives_no_link_on_a_running_or_a_n
         let used = running.use_a_link("1").await;
         database.execute(&[loss, SCHEMA]).await;
         let new = Instance::new(&database.url_for("demo"));
-        new.assert_survives_the_loss(&used).await;
+        new.assert_survives_data_loss(&used).await;
         assert_eq!(running.reason(&used).await, "store-forgot", "{loss}");
     }
 }
@@ -60,7 +60,7 @@ async fn a_restore_from_an_older_dump_revives_no_link() {
     let file = dump(&database);
     let used = instance.use_a_link("1").await;
     restore(&database, &file);
-    instance.assert_survives_the_loss(&used).await;
+    instance.assert_survives_data_loss(&used).await;
 }
 
 #[tokio::test]
@@ -77,7 +77,7 @@ async fn a_restore_to_a_server_whose_files_have_the_same_names_revives_no_link()
         database.connect().await.query_one(sql, &[]).await.unwrap().get(0)
     };
     assert_eq!(path(&first).await, path(&second).await);
-    Instance::new(&second.url_for("demo")).assert_survives_the_loss(&used).await;
+    Instance::new(&second.url_for("demo")).assert_survives_data_loss(&used).await;
 }
 
 #[tokio::test]
@@ -88,7 +88,7 @@ async fn a_crash_that_empties_the_table_revives_no_link() {
     let used = owner_of(&database).await.use_a_link("1").await;
     database.crash_and_restart();
     assert_eq!(count(&database.connect().await, "used_links").await, 0);
-    Instance::new(&database.url_for("app")).assert_survives_the_loss(&used).await;
+    Instance::new(&database.url_for("app")).assert_survives_data_loss(&used).await;
 }
 
 #[tokio::test]
@@ -100,9 +100,9 @@ async fn a_marker_that_would_outlive_a_crash_is_case_7() {
     let used = instance.use_a_link("1").await;
     database.execute(&["ALTER TABLE used_links_marker SET LOGGED"]).await;
     database.crash_and_restart();
-    instance.assert_names("must be unlogged").await;
+    instance.assert_fails_with("must be unlogged").await;
     database.execute(&["ALTER TABLE used_links_marker SET UNLOGGED"]).await;
-    instance.assert_survives_the_loss(&used).await;
+    instance.assert_survives_data_loss(&used).await;
 }
 
 #[tokio::test]
@@ -116,7 +116,7 @@ async fn a_crash_with_synchronous_commit_off_keeps_the_row() {
     database.execute(&settings).await;
     database.stop();
     database.start();
-    // Dated ahead, so that nothing but its row can refuse the link.
+    // The link is dated after the new marker, so only its row can cause a refusal.
     let (instance, link) = (owner_of(&database).await, sign_on("1", 50));
     assert_eq!(instance.reason(&link).await, SIGNED_ON);
     database.crash_and_restart();
@@ -153,20 +153,20 @@ async fn a_failover_to_a_lagging_standby_revives_no_link() {
 
     address.switch_to(standby.port);
     primary.stop();
-    instance.assert_names("standby").await;
+    instance.assert_fails_with("standby").await;
     standby.promote();
-    instance.assert_survives_the_loss(&used).await;
+    instance.assert_survives_data_loss(&used).await;
 }
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
-async fn a_clean_restart_counts_as_a_loss() {
+async fn a_clean_restart_counts_as_data_loss() {
     let database = database().await;
     let instance = owner_of(&database).await;
     let made_before = sign_on("1", 0);
     database.stop();
     database.start();
-    instance.assert_survives_the_loss(&made_before).await;
+    instance.assert_survives_data_loss(&made_before).await;
 }
 
 #[tokio::test]

@@ -1,4 +1,4 @@
-//! Losses that only Redis can have.
+//! Data loss that can happen only on Redis.
 
 use bankmobile_sso::Admitted;
 use server_tests::plain::Instance;
@@ -15,14 +15,14 @@ async fn with_a_used_link(settings: &[&str]) -> (Redis, Instance, Admitted) {
     (redis, instance, used)
 }
 
-/// It stays full, until `put_right`.
+/// Makes Redis evict every record. It stays out of memory until `stop_evicting`.
 fn evict_every_record(redis: &Redis) {
     redis.set("maxmemory-policy", "volatile-lru");
     redis.set("maxmemory", "1");
     assert_eq!(redis.run::<Vec<String>>(&["KEYS", "*"]), [MARKER]);
 }
 
-fn put_right(redis: &Redis) {
+fn stop_evicting(redis: &Redis) {
     redis.set("maxmemory", "0");
     redis.set("maxmemory-policy", "noeviction");
 }
@@ -30,7 +30,8 @@ fn put_right(redis: &Redis) {
 #[tokio::test]
 #[ignore = "needs Redis"]
 async fn a_restart_with_less_than_it_had_revives_no_link() {
-    // With no persistence, from an older snapshot, and with `appendonly` newly set.
+    // Three restarts: with no persistence, from an older snapshot, and with `appendonly`
+    // newly set.
     for (has_snapshot, appendonly) in [(false, "no"), (true, "no"), (true, "yes")] {
         let mut redis = Redis::with(&["--save", ""]);
         let instance = Instance::ready(&redis.url()).await;
@@ -41,7 +42,7 @@ async fn a_restart_with_less_than_it_had_revives_no_link() {
         redis.add_settings(&["--appendonly", appendonly]);
         redis.restart();
         assert!(redis.run::<Vec<String>>(&["KEYS", "*:used:*"]).is_empty());
-        Instance::new(&redis.url()).assert_survives_the_loss(&used).await;
+        Instance::new(&redis.url()).assert_survives_data_loss(&used).await;
     }
 }
 
@@ -59,17 +60,17 @@ async fn a_failover_to_a_lagging_replica_revives_no_link() {
     let used = instance.use_a_link("1").await;
     replica.run::<()>(&["REPLICAOF", "NO", "ONE"]);
     assert_eq!(replica.run::<Vec<String>>(&["KEYS", "*"]), [MARKER]);
-    Instance::new(&replica.url()).assert_survives_the_loss(&used).await;
+    Instance::new(&replica.url()).assert_survives_data_loss(&used).await;
 }
 
 #[tokio::test]
 #[ignore = "needs Redis"]
-async fn a_policy_that_may_evict_is_case_7_and_putting_it_right_is_a_loss() {
+async fn a_policy_that_may_evict_is_case_7_and_correcting_it_counts_as_data_loss() {
     let (redis, instance, used) = with_a_used_link(&[]).await;
     redis.set("maxmemory-policy", "allkeys-lru");
-    instance.assert_names("allkeys-lru").await;
-    put_right(&redis);
-    Instance::new(&redis.url()).assert_survives_the_loss(&used).await;
+    instance.assert_fails_with("allkeys-lru").await;
+    stop_evicting(&redis);
+    Instance::new(&redis.url()).assert_survives_data_loss(&used).await;
 }
 
 #[tokio::test]
@@ -77,20 +78,22 @@ async fn a_policy_that_may_evict_is_case_7_and_putting_it_right_is_a_loss() {
 async fn an_eviction_while_no_instance_runs_revives_no_link() {
     let (redis, _, used) = with_a_used_link(&[]).await;
     evict_every_record(&redis);
-    put_right(&redis);
-    Instance::new(&redis.url()).assert_survives_the_loss(&used).await;
+    stop_evicting(&redis);
+    Instance::new(&redis.url()).assert_survives_data_loss(&used).await;
 }
 
-/// Without the right to `DEL`, that is a gap.
+/// If the user may not call `DEL`, the script cannot invalidate the marker on a full
+/// server, and the link works again. The manual says to declare data loss after such a
+/// reset.
 #[tokio::test]
 #[ignore = "needs Redis"]
 async fn an_eviction_that_was_seen_revives_no_link_though_its_count_is_reset() {
-    for (right, reason) in [("+del", FORGOT), ("-del", SIGNED_ON)] {
+    for (permission, reason) in [("+del", FORGOT), ("-del", SIGNED_ON)] {
         let (redis, instance, used) = with_a_used_link(&[]).await;
-        redis.run::<()>(&["ACL", "SETUSER", "default", right]);
+        redis.run::<()>(&["ACL", "SETUSER", "default", permission]);
         evict_every_record(&redis);
-        instance.assert_names("volatile-lru").await;
-        put_right(&redis);
+        instance.assert_fails_with("volatile-lru").await;
+        stop_evicting(&redis);
         redis.run::<()>(&["CONFIG", "RESETSTAT"]);
         assert_eq!(Instance::new(&redis.url()).reason(&used).await, reason);
     }
@@ -98,19 +101,18 @@ async fn an_eviction_that_was_seen_revives_no_link_though_its_count_is_reset() {
 
 #[tokio::test]
 #[ignore = "needs Redis"]
-async fn a_writable_replica_is_case_7_and_its_promotion_is_a_loss() {
+async fn a_writable_replica_is_case_7_and_its_promotion_is_data_loss() {
     let (redis, instance, used) = with_a_used_link(&["--replica-read-only", "no"]).await;
     let primary = Redis::with(&[]);
     redis.follow(primary.port).await;
-    instance.assert_names("is a replica").await;
+    instance.assert_fails_with("is a replica").await;
     redis.run::<()>(&["REPLICAOF", "NO", "ONE"]);
-    instance.assert_survives_the_loss(&used).await;
+    instance.assert_survives_data_loss(&used).await;
 }
 
 #[tokio::test]
 #[ignore = "needs Redis"]
-async fn a_flush_is_noticed_with_the_rights_of_the_manual_and_on_a_cluster_of_one_shard()
-{
+async fn a_flush_is_noticed_with_the_manuals_permissions_and_on_a_cluster_of_one_shard() {
     let (plain, cluster) = (Redis::with(&[]), Redis::shard("0", "16383"));
     cluster.wait_for_the_cluster().await;
     for redis in [plain, cluster] {
@@ -119,7 +121,7 @@ async fn a_flush_is_noticed_with_the_rights_of_the_manual_and_on_a_cluster_of_on
         let instance = Instance::ready(&redis.url().replace("//", "//app:secret@")).await;
         let used = instance.use_a_link("1").await;
         redis.run::<()>(&["FLUSHALL"]);
-        instance.assert_survives_the_loss(&used).await;
+        instance.assert_survives_data_loss(&used).await;
     }
 }
 
@@ -130,24 +132,24 @@ async fn a_restore_key_by_key_with_the_old_marker_revives_no_link() {
     let marker: String = redis.run(&["GET", MARKER]);
     redis.run::<()>(&["FLUSHALL"]);
     redis.run::<()>(&["SET", MARKER, &marker]);
-    instance.assert_survives_the_loss(&used).await;
+    instance.assert_survives_data_loss(&used).await;
     assert_eq!(Instance::new(&redis.url()).reason(&used).await, FORGOT);
 }
 
 #[tokio::test]
 #[ignore = "needs Redis"]
-async fn its_first_replica_counts_as_a_loss_and_so_does_the_end_of_its_backlog() {
+async fn its_first_replica_counts_as_data_loss_and_so_does_the_end_of_its_backlog() {
     let (redis, instance, used) = with_a_used_link(&["--repl-backlog-ttl", "1"]).await;
     let replica = Redis::with(&[]);
     replica.follow(redis.port).await;
-    instance.assert_survives_the_loss(&used).await;
+    instance.assert_survives_data_loss(&used).await;
 
     let unused = sign_on("2", 0);
     drop(replica);
     let has_ended =
         async || redis.run::<String>(&["INFO"]).contains("repl_backlog_active:0");
     wait_until("the backlog has ended", has_ended).await;
-    instance.assert_survives_the_loss(&unused).await;
+    instance.assert_survives_data_loss(&unused).await;
 }
 
 #[tokio::test]

@@ -1,4 +1,5 @@
-//! Restores and other servers, which bring back a whole marker.
+//! Restores, and switches to another server. Both can bring back a marker that looks
+//! valid.
 
 use std::time::Duration;
 
@@ -14,9 +15,9 @@ use crate::support::{
 
 on_both_servers! {
     "needs PostgreSQL and Redis":
-    a_loss_after_a_harmless_event_revives_no_link_that_was_dated_ahead,
+    data_loss_after_a_harmless_event_revives_no_link_that_was_dated_ahead,
     gap_a_link_works_again_on_a_new_instance_after_a_return_to_an_earlier_server,
-    the_manuals_way_to_declare_a_loss_closes_that_gap,
+    the_manuals_way_to_declare_data_loss_closes_that_gap,
 }
 
 #[tokio::test]
@@ -24,9 +25,10 @@ on_both_servers! {
 async fn a_restore_of_the_files_revives_no_link_though_every_instance_is_new() {
     for change in [
         "",
-        // As an earlier release writes it.
+        // The marker as an earlier release writes it.
         "UPDATE used_links_marker SET written_by = txid_current()",
-        // As an instance dates it if the server's clock is slow, or has been set back since.
+        // A marker dated in the server's future, as when the server's clock is slow or
+        // has been set back.
         "UPDATE used_links_marker SET since = since + interval '1 hour',
             written_by = written_by - written_by % 4294967296 + txid_current()",
     ] {
@@ -40,11 +42,11 @@ async fn a_restore_of_the_files_revives_no_link_though_every_instance_is_new() {
             Instance::ready(&url).await.use_a_link("1").await,
         );
         database.restore_the_backup();
-        idle.assert_survives_the_loss(&used).await;
+        idle.assert_survives_data_loss(&used).await;
         database.take_a_cold_backup();
         let used = Instance::ready(&url).await.use_a_link("2").await;
         database.restore_the_backup();
-        Instance::new(&url).assert_survives_the_loss(&used).await;
+        Instance::new(&url).assert_survives_data_loss(&used).await;
     }
 }
 
@@ -60,7 +62,7 @@ async fn a_restore_revives_no_link_on_a_server_whose_clock_is_slow() {
     database.take_a_cold_backup();
     let used = Instance::ready(&url).await.use_a_link("1").await;
     database.restore_the_backup();
-    Instance::new(&url).assert_survives_the_loss(&used).await;
+    Instance::new(&url).assert_survives_data_loss(&used).await;
 }
 
 #[tokio::test]
@@ -75,13 +77,13 @@ async fn a_marker_of_an_earlier_release_counts_if_it_is_dated_after_the_servers_
     assert_eq!(Instance::new(&url).reason(&made_before).await, SIGNED_ON);
 }
 
-async fn a_loss_after_a_harmless_event_revives_no_link_that_was_dated_ahead(
+async fn data_loss_after_a_harmless_event_revives_no_link_that_was_dated_ahead(
     server: Server,
 ) {
     let (instance, link) = (Instance::ready(&server.url()).await, sign_on("1", 5));
     assert_eq!(instance.reason(&link).await, SIGNED_ON);
     let before = instance.store.tend().await.unwrap();
-    server.spoil_only_the_marker().await;
+    server.invalidate_marker().await;
     let after = instance.store.tend().await.unwrap();
     assert!(before < after && after <= link.replay_key().issued_at());
 
@@ -103,7 +105,7 @@ async fn gap_a_link_works_again_on_a_new_instance_after_a_return_to_an_earlier_s
     assert_eq!(Instance::new(&url).reason(&used).await, SIGNED_ON);
 }
 
-async fn the_manuals_way_to_declare_a_loss_closes_that_gap(earlier: Server) {
+async fn the_manuals_way_to_declare_data_loss_closes_that_gap(earlier: Server) {
     let later = earlier.another().await;
     Instance::ready(&earlier.url()).await;
     let used = Instance::ready(&later.url()).await.use_a_link("1").await;
@@ -117,12 +119,12 @@ async fn the_manuals_way_to_declare_a_loss_closes_that_gap(earlier: Server) {
             redis.run(&command("DEL ").split(' ').collect::<Vec<_>>())
         }
     }
-    Instance::new(&earlier.url()).assert_survives_the_loss(&used).await;
+    Instance::new(&earlier.url()).assert_survives_data_loss(&used).await;
 }
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
-async fn whatever_rewrites_the_table_counts_as_a_loss() {
+async fn whatever_rewrites_the_table_counts_as_data_loss() {
     let database = database().await;
     let in_place = "SET allow_in_place_tablespaces = on";
     database.execute(&[in_place, "CREATE TABLESPACE other LOCATION ''"]).await;

@@ -68,7 +68,8 @@ async fn a_switch_over(old: Server) {
     let (new, address) = (old.another().await, Proxy::to(old.port()));
     let store = open(&old.url_through(&address)).await;
     assert_many_sign_on(&store).await;
-    // So little traffic that failing once on each pooled connection would take too long.
+    // The traffic is so light that recovery would take too long if each pooled connection
+    // had to fail once.
     let traffic = Traffic::start(&store, 2);
     address.switch_to(new.port());
     old.step_down_for(&new).await;

@@ -12,7 +12,7 @@ use test_servers::{
 use crate::support::{CASE_7, SIGNED_ON, service::Service};
 
 #[track_caller]
-fn assert_names(refusal: Result<Service, String>, words: [&str; 2]) {
+fn assert_fails_with(refusal: Result<Service, String>, words: [&str; 2]) {
     let log = refusal.expect_err("it should not start");
     assert!(words.iter().all(|word| log.contains(word)), "{log}");
 }
@@ -61,8 +61,8 @@ async fn on_postgres() {
     assert_eq!(services[0].reasons(1), [CASE_7]);
     services[0].wait_for_the_log("has no TLS").await;
     assert!(!services[0].log().concat().contains("disable"));
-    assert_names(start(""), ["has no TLS", "sslmode=disable"]);
-    assert_names(
+    assert_fails_with(start(""), ["has no TLS", "sslmode=disable"]);
+    assert_fails_with(
         Service::try_start(&url, &NO_AUTHORITIES),
         ["sslrootcert", "sslmode=disable"],
     );
@@ -92,7 +92,10 @@ fn on_redis() {
     }
 
     let plain = Redis::with(&["--requirepass", "pw"]);
-    assert_names(start(&plain, ""), ["did not answer with TLS", "tls=false"]);
+    assert_fails_with(start(&plain, ""), ["did not answer with TLS", "tls=false"]);
     assert_eq!(start(&plain, "?tls=false").unwrap().reasons(1), [SIGNED_ON]);
-    assert_names(start(&Redis::with(&[]), "?tls=false"), ["protected mode", "password"]);
+    assert_fails_with(
+        start(&Redis::with(&[]), "?tls=false"),
+        ["protected mode", "password"],
+    );
 }

@@ -43,7 +43,7 @@ fn assert_verifies(certificate: &Certificate, url: &str) {
     assert_refused(Service::try_start_trusting(certificate, url), "another name");
     let stranger = Certificate::for_name("127.0.0.1");
     assert_refused(Service::try_start_trusting(&stranger, url), "trusted authority");
-    // With the system's roots, and with none at all.
+    // Try with the system's root certificates, and with none at all.
     assert_refused(Service::try_start(url, &[]), "certificate");
     let no_roots = ("SSL_CERT_FILE", "/no/such/file");
     assert_refused(Service::try_start(url, &[no_roots]), "SSL_CERT_FILE");

@@ -150,7 +150,7 @@ impl Server {
 
     /// Invalidates the marker, the record by which the store detects data loss, but keeps
     /// the record of every used link.
-    pub async fn spoil_only_the_marker(&self) {
+    pub async fn invalidate_marker(&self) {
         match self {
             Self::Postgres(database) => {
                 database.execute(&["VACUUM FULL used_links"]).await
@@ -167,7 +167,8 @@ impl Server {
         }
     }
 
-    /// Deletes the records that are there now, but only once `meanwhile` has run. The marker stays.
+    /// Deletes the records that exist now, but only after `meanwhile` has run. The marker
+    /// stays valid.
     pub async fn delete_all_after(&self, meanwhile: impl Future<Output = ()>) {
         match self {
             Self::Postgres(database) => {

@@ -88,7 +88,7 @@ impl Service {
         targets.filter(|target| target.to_string_lossy().starts_with("socket:")).count()
     }
 
-    /// The lines at the level `INFO` and above.
+    /// Returns the log lines at the level `INFO` and above.
     pub fn log(&self) -> Vec<String> {
         let is_detail =
             |line: &str| line.starts_with("DEBUG") || line.starts_with("TRACE");

@@ -1,7 +1,7 @@
--- A whole statement, which says why another may have failed. It reads only the catalog, which
--- every role may.
--- Input: the rights that the role needs on both tables, with spaces between them.
--- Replies: a fault, or "set-up-is-right".
+-- A complete statement, which finds out why another one failed. It reads only the catalog, which
+-- needs no privilege.
+-- Input: the privileges that the role needs on both tables, with spaces between them.
+-- Replies: an error word that reply.rs parses, or "set-up-is-right" if nothing is wrong.
 SELECT CASE
     WHEN current_setting('transaction_read_only')::boolean THEN 'read-only'
     WHEN links IS NULL OR marker IS NULL THEN coalesce(
@@ -19,9 +19,9 @@ SELECT CASE
         WHERE indrelid = links AND attname = 'replay_key' AND indnkeyatts = 1
             AND indisunique AND indisvalid AND indimmediate AND indpred IS NULL
     ) THEN 'no-unique-key'
-    WHEN EXISTS (SELECT FROM unnest(rights) AS name WHERE NOT has_table_privilege(links, name))
+    WHEN EXISTS (SELECT FROM unnest(required) AS name WHERE NOT has_table_privilege(links, name))
         THEN 'no-grant-on-links'
-    WHEN EXISTS (SELECT FROM unnest(rights) AS name WHERE NOT has_table_privilege(marker, name))
+    WHEN EXISTS (SELECT FROM unnest(required) AS name WHERE NOT has_table_privilege(marker, name))
         THEN 'no-grant-on-marker'
     WHEN current_setting('transaction_isolation') NOT LIKE 'read %' THEN 'isolation'
     WHEN row_security_active(links) OR row_security_active(marker) THEN 'row-security'
@@ -29,4 +29,4 @@ SELECT CASE
 END AS reply
 FROM to_regclass('used_links') AS links,
      to_regclass('used_links_marker') AS marker,
-     string_to_array($1::text, ' ') AS rights
+     string_to_array($1::text, ' ') AS required

@@ -1,4 +1,4 @@
-//! A wrong set-up is named, by `tend` and by case 7.
+//! `tend` and case 7 both name what is wrong with a misconfigured server.
 
 use bankmobile_sso::SharedReplayStore;
 use server_tests::plain::Instance;
@@ -10,14 +10,15 @@ use crate::support::{
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
-async fn postgres_set_up_that_is_wrong_is_named() {
+async fn postgres_misconfiguration_is_named() {
     let database = database().await;
     for (change, words) in [
         ("DROP TABLE used_links", "docs/migration.md"),
         ("DROP TABLE used_links_marker", "docs/migration.md"),
         ("ALTER TABLE used_links DROP keep_until", "lacks a column"),
         ("ALTER TABLE used_links DROP CONSTRAINT used_links_pkey", "no unique key"),
-        // Instances with different lifetimes would each get a row.
+        // With this unique key, instances with different lifetimes could each add a row
+        // for the same link.
         (
             "ALTER TABLE used_links DROP CONSTRAINT used_links_pkey,
              ADD UNIQUE (replay_key, keep_until)",
@@ -52,9 +53,11 @@ async fn postgres_set_up_that_is_wrong_is_named() {
         let instance = Instance::new(&database.url_for("app"));
         instance.store.tend().await.unwrap();
         database.execute(&[change]).await;
-        instance.assert_names(words).await;
+        instance.assert_fails_with(words).await;
     }
-    Instance::new(&database.url_for("nobody")).assert_names("takes the connection").await;
+    Instance::new(&database.url_for("nobody"))
+        .assert_fails_with("accepts the connection")
+        .await;
 }
 
 #[tokio::test]
@@ -88,7 +91,7 @@ async fn postgres_with_row_level_security_that_admits_the_role_works() {
     database
         .execute(&["ALTER POLICY ours ON used_links TO PUBLIC; TRUNCATE used_links"])
         .await;
-    instance.assert_survives_the_loss(&used).await;
+    instance.assert_survives_data_loss(&used).await;
 }
 
 #[tokio::test]
@@ -103,7 +106,7 @@ async fn postgres_that_stores_another_row_than_it_was_given_is_case_7() {
 
 #[tokio::test]
 #[ignore = "needs Redis"]
-async fn redis_set_up_that_is_wrong_is_named() {
+async fn redis_misconfiguration_is_named() {
     for (change, words) in [
         ("CONFIG SET maxmemory-policy volatile-lru", "volatile-lru"),
         ("CONFIG SET maxmemory 1", "out of memory (OOM)"),
@@ -118,10 +121,10 @@ async fn redis_set_up_that_is_wrong_is_named() {
         let instance = Instance::new(&redis.url());
         instance.store.tend().await.unwrap();
         redis.run::<()>(&change.split(' ').collect::<Vec<_>>());
-        instance.assert_names(words).await;
+        instance.assert_fails_with(words).await;
     }
     let renamed = Redis::with(&["--rename-command", "SET", ""]);
-    Instance::new(&renamed.url()).assert_names("GET or SET").await;
+    Instance::new(&renamed.url()).assert_fails_with("GET or SET").await;
 }
 
 #[tokio::test]
@@ -135,7 +138,7 @@ async fn redis_that_cannot_save_is_named() {
     let has_failed =
         async || redis.run::<String>(&["INFO"]).contains("bgsave_status:err");
     wait_until("the save has failed", has_failed).await;
-    instance.assert_names("MISCONF").await;
+    instance.assert_fails_with("MISCONF").await;
 }
 
 #[tokio::test]

@@ -1,0 +1,117 @@
+//! Sentinel records, which reveal data loss that leaves the marker valid.
+//!
+//! The sentinels are the oldest and the newest unexpired record that this instance wrote, and every
+//! check looks for both. A restore loses everything after some moment, and so loses the newest. A
+//! `DELETE` under traffic loses everything before some moment, and so loses the oldest.
+
+use std::collections::VecDeque;
+
+use chrono::{DateTime, Utc};
+
+use super::server::SentinelPair;
+use crate::ReplayKey;
+
+/// The records that are the sentinels now, or may become so when others expire.
+///
+/// Records do not expire in the order in which they were written, so two records are not enough.
+/// Both lists are in the order of writing. No two records in a list expire in the same second, so a
+/// list holds at most one record for each second of the longest lifetime.
+#[derive(Default)]
+pub(super) struct SentinelRecords {
+    /// Candidates for the oldest sentinel. Each expires later than every record written before it.
+    oldest: VecDeque<ReplayKey>,
+    /// Candidates for the newest sentinel. Each expires later than every record written after it.
+    newest: Vec<ReplayKey>,
+    /// The Unix time as of the last reply, which may be later than our own clock says. A record
+    /// that has expired by then is not added.
+    second: i64,
+}
+
+impl SentinelRecords {
+    /// Notes a record that this instance has just written.
+    pub(super) fn add(&mut self, record: ReplayKey) {
+        let expires = expiry(&record);
+        if expires <= self.second {
+            return;
+        }
+        if self.oldest.back().is_none_or(|last| expiry(last) < expires) {
+            self.oldest.push_back(record.clone());
+        }
+        self.drop_newest_until(expires);
+        self.newest.push(record);
+    }
+
+    pub(super) fn drop_expired(&mut self, now: DateTime<Utc>) {
+        while self.oldest.front().is_some_and(|key| has_expired(key, now)) {
+            self.oldest.pop_front();
+        }
+        self.second = now.timestamp();
+        self.drop_newest_until(self.second);
+    }
+
+    /// Returns the sentinels at the time `now`, or `None` if every record has expired. Expired
+    /// records are skipped but not dropped, because `now` may come from a clock that is far off.
+    pub(super) fn pair(&self, now: DateTime<Utc>) -> Option<SentinelPair> {
+        let is_live = |key: &&ReplayKey| !has_expired(key, now);
+        Some(SentinelPair {
+            oldest: self.oldest.iter().find(is_live)?.clone(),
+            newest: self.newest.iter().rfind(is_live)?.clone(),
+        })
+    }
+
+    /// Drops the candidates for the newest sentinel that expire at or before the Unix time
+    /// `second`.
+    fn drop_newest_until(&mut self, second: i64) {
+        while self.newest.last().is_some_and(|key| expiry(key) <= second) {
+            self.newest.pop();
+        }
+    }
+}
+
+impl SentinelPair {
+    pub(super) fn either_has_expired(&self, now: DateTime<Utc>) -> bool {
+        has_expired(&self.oldest, now) || has_expired(&self.newest, now)
+    }
+}
+
+/// Whether the record has reached its `keep_until`. A user's own clean-up job may then delete the
+/// row, so a missing row no longer shows data loss.
+fn has_expired(key: &ReplayKey, now: DateTime<Utc>) -> bool {
+    expiry(key) <= now.timestamp()
+}
+
+/// The record's `keep_until` as a Unix time, in whole seconds as its row stores it.
+fn expiry(key: &ReplayKey) -> i64 {
+    key.keep_until().timestamp()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{
+        super::tests::world::{seconds, sign_on},
+        *,
+    };
+
+    #[test]
+    fn the_sentinels_are_the_oldest_and_newest_live_records_and_few_candidates_are_kept() {
+        const MAX_EXTRA_SECS: usize = 20;
+        let (mut sentinels, mut live) = (SentinelRecords::default(), Vec::new());
+        let (mut random, mut now) = (fastrand::Rng::with_seed(1), DateTime::UNIX_EPOCH);
+        for student in 0..5000 {
+            // Only a lifetime of over four hours decides when a record expires.
+            let lifetime = 14_400 + random.u64(1..=MAX_EXTRA_SECS as u64);
+            let record = sign_on(student, now - seconds(14_400), lifetime).replay_key();
+            sentinels.add(record.clone());
+            live.push(record);
+            if random.u8(0..20) == 0 {
+                now += seconds(random.i64(1..12));
+            }
+            live.retain(|record| record.link_expires_at() > now);
+
+            let pair = sentinels.pair(now).map(|pair| (pair.oldest, pair.newest));
+            assert_eq!(pair, live.first().cloned().zip(live.last().cloned()));
+            sentinels.drop_expired(now);
+            assert!(sentinels.oldest.len().max(sentinels.newest.len()) <= MAX_EXTRA_SECS);
+        }
+    }
+}
