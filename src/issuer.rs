@@ -68,7 +68,7 @@ impl Issuer {
     /// and [`PayloadError::KeyAsClientCode`] if it is the text of `key`.
     pub fn new(client_code: impl Into<String>, key: SharedKey) -> Result<Self, PayloadError> {
         let client_code = client_code.into();
-        if key.is_spelled_by(&client_code) {
+        if key.matches_text(&client_code) {
             return Err(PayloadError::KeyAsClientCode);
         }
         payload::check_client_code(&client_code)?;

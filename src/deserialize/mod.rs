@@ -16,7 +16,7 @@ use self::fields::{Fields, quotable};
 #[cfg(feature = "settings")]
 pub(crate) use self::fields::{KEY_FIELDS, check_field_name};
 pub(crate) use self::{fields::ValueError, value::Value};
-use crate::{Issuer, School, Schools, SharedKey, verifier::lifetime::LONGEST_MAX_AGE};
+use crate::{Issuer, School, Schools, SharedKey, verifier::lifetime::MAX_LIFETIME};
 
 pub(crate) const SCHOOL_FIELDS: &[&str] = &[
     "client_code",
@@ -122,7 +122,7 @@ pub(crate) fn schools(value: &Value) -> Result<Schools, ValueError> {
 /// Parses a key, and refuses a placeholder that anyone could guess.
 fn key(value: &Value) -> Result<SharedKey, ValueError> {
     let key = SharedKey::from_hex(value.as_text()?)?;
-    if key.is_a_placeholder() {
+    if key.is_placeholder() {
         return Err(ValueError::PlaceholderKey);
     }
     Ok(key)
@@ -151,7 +151,7 @@ pub(crate) fn key_fingerprints(value: &Value) -> Option<HashSet<[u8; 16]>> {
 }
 
 fn max_age(value: &Value) -> Result<Duration, ValueError> {
-    let max_age = seconds(value, LONGEST_MAX_AGE.as_secs())?;
+    let max_age = seconds(value, MAX_LIFETIME.as_secs())?;
     if max_age.is_zero() {
         return Err(ValueError::ZeroMaxAge);
     }

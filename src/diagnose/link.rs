@@ -123,7 +123,7 @@ fn undo_encoding(input: &str, report: &mut Report) -> String {
 /// Reports any parameter whose value is the key itself.
 fn check_key_leak(key: &SharedKey, link: &str, report: &mut Report) {
     for (parameter, value) in link::parameters(link, ParseMode::for_link(link)) {
-        if key.is_spelled_by(&link::decode(value)) {
+        if key.matches_text(&link::decode(value)) {
             let evidence = format!("The {parameter} parameter is the key itself.");
             report.add(KEY_IN_LINK, evidence);
         }

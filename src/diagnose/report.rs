@@ -62,7 +62,7 @@ impl Report {
              used here has the check value {}.",
             key.check_value()
         );
-        if key.is_the_public_sample() {
+        if key.is_public_sample() {
             key_note.push_str(" It is the specification's public sample, so it protects nothing.");
         }
         Self {

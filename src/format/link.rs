@@ -8,7 +8,7 @@ use super::{error::TokenError, parameter::Parameter};
 use crate::text::scan::{after_last, split_once};
 
 /// The characters that are percent-encoded in a value: all but the unreserved ones of RFC 3986.
-pub(crate) const ENCODED: &AsciiSet = &NON_ALPHANUMERIC
+pub(crate) const PERCENT_ENCODED: &AsciiSet = &NON_ALPHANUMERIC
     .remove(b'-')
     .remove(b'.')
     .remove(b'_')
@@ -40,7 +40,7 @@ pub(crate) fn after_token(client_code: &str) -> String {
     format!(
         "&{}={}",
         Parameter::ClientCode,
-        utf8_percent_encode(client_code, ENCODED)
+        utf8_percent_encode(client_code, PERCENT_ENCODED)
     )
 }
 

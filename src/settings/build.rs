@@ -73,13 +73,13 @@ impl Builder<'_> {
         }
         for (entry, clash) in clashing.values() {
             self.reject(entry, || {
-                let conflict = clash.in_words(|entry| entry.name.describe());
+                let conflict = clash.describe(|entry| entry.name.describe());
                 locator.entry_error(entry, &ErrorKind::Invalid(conflict.to_string()))
             });
         }
         let out_of_service: BTreeSet<_> = clashing.into_keys().collect();
         valid.retain(|(entry, _)| !out_of_service.contains(&entry.name));
-        Schools::of_distinct(valid.into_iter().map(|(_, school)| school))
+        Schools::from_iter_unchecked(valid.into_iter().map(|(_, school)| school))
     }
 
     /// Explains why an entry with no client code is unused: its label (`written`) is really the

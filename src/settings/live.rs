@@ -74,9 +74,9 @@ impl LiveSchools {
 
     /// Returns the current schools. This never waits for a reload to read its files.
     ///
-    /// Call this for each request. Once a reload has changed or removed a school, every older copy of
-    /// that school returns case 7, because the copy may hold a revoked key. A reload does not disturb
-    /// the requests of the schools that it leaves unchanged.
+    /// Call this for each request. Once a reload has changed or removed a school, every older copy
+    /// of that school returns case 7, because the copy may hold a revoked key. A reload does not
+    /// disturb the requests of the schools that it leaves unchanged.
     #[must_use]
     pub fn current(&self) -> Arc<Schools> {
         let current = self.0.current.read();

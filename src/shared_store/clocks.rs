@@ -3,23 +3,24 @@
 use chrono::{DateTime, SubsecRound, TimeDelta, Utc};
 
 use super::error::ErrorKind;
-use crate::verifier::replay::key::{ASKABLE_AFTER_EXPIRY, KEPT_AFTER_EXPIRY};
+use crate::verifier::replay::key::{MAX_REDEEM_DELAY, RETENTION_MARGIN};
 
 /// How far an instance's clock may be from the server's. check.sql and check_and_add.lua repeat
 /// this number, because passing it as an argument would slow every request.
 pub(super) const MAX_CLOCK_OFFSET: TimeDelta = TimeDelta::minutes(2);
 /// A request that takes longer than this is taken to be stuck.
 const SLOW_REQUEST: TimeDelta = TimeDelta::seconds(10);
-/// How far the server's clock may step back, as when NTP corrects it, before that counts as data loss.
+/// How far the server's clock may step back, as when NTP corrects it, before that counts as data
+/// loss.
 const MAX_STEP_BACK: TimeDelta = TimeDelta::seconds(10);
 
 // A record must outlast the last request for its link. In the worst case, the instance with the
 // fastest clock sets the record's expiry, and the one with the slowest clock asks for it.
 const _: () = assert!(
     2 * MAX_CLOCK_OFFSET.num_seconds()
-        + ASKABLE_AFTER_EXPIRY.num_seconds()
+        + MAX_REDEEM_DELAY.num_seconds()
         + MAX_STEP_BACK.num_seconds()
-        < KEPT_AFTER_EXPIRY.num_seconds()
+        < RETENTION_MARGIN.num_seconds()
 );
 
 /// The clock readings for one request: ours when it was sent, the server's when it ran, and ours

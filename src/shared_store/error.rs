@@ -4,7 +4,7 @@ use std::{error::Error, fmt};
 
 use percent_encoding::utf8_percent_encode;
 
-use crate::format::link::ENCODED;
+use crate::format::link::PERCENT_ENCODED;
 
 /// How messages refer to the SQL that creates the tables.
 const MIGRATION: &str = "the migration (docs/migration.md, or bankmobile_sso::guide::migration)";
@@ -212,7 +212,7 @@ pub(super) enum ErrorKind {
 fn path_option(schema: &str) -> String {
     // PostgreSQL splits `options` at spaces.
     let schema = schema.replace('\\', "\\\\").replace(' ', "\\ ");
-    let schema = utf8_percent_encode(&schema, ENCODED);
+    let schema = utf8_percent_encode(&schema, PERCENT_ENCODED);
     format!("options=-c%20search_path%3D{schema}")
 }
 

@@ -143,7 +143,8 @@ impl InstanceState {
         }
     }
 
-    /// Decides whether the reply can be trusted, and if so notes that the marker was still in place.
+    /// Decides whether the reply can be trusted, and if so notes that the marker was still in
+    /// place.
     fn judge(&mut self, reply: &CheckReply, clocks: Clocks) -> Verdict {
         let trusted = match &mut self.marker {
             MarkerState::Trusted(trusted) if reply.marker == Some(trusted.date) => trusted,

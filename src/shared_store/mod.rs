@@ -132,8 +132,8 @@ use crate::{Admitted, MemoryReplayStore, ReplayKey, ReplayStore, SignOn, Validat
 /// # A driver of your own
 ///
 /// If you need what `bankmobile-sso-connect` lacks, such as Kerberos, give
-/// [`postgres`](Self::postgres) or [`redis`](Self::redis) a function that sends one request, and call
-/// [`tend`](Self::tend) about once a second. The function must:
+/// [`postgres`](Self::postgres) or [`redis`](Self::redis) a function that sends one request, and
+/// call [`tend`](Self::tend) about once a second. The function must:
 ///
 /// - commit before it replies, or a link can work twice;
 /// - never log its argument, which holds student IDs (some drivers do so at the level `debug`);
@@ -264,7 +264,8 @@ impl SharedReplayStore {
         };
         match self.ask(protocol, &admitted.replay_key()).await {
             Ok(Answer::FirstUse) => admitted.redeem_with(Ok::<_, SharedStoreError>(true)),
-            Ok(refusal) => Err(admitted.refusal(Some(refusal == Answer::Used))),
+            Ok(Answer::Used) => Err(admitted.already_used(true)),
+            Ok(Answer::Forgotten) => Err(admitted.forgotten()),
             Err(error) => admitted.redeem_with(Err(error)),
         }
     }
@@ -302,8 +303,8 @@ impl SharedReplayStore {
     /// instances.
     ///
     /// A call sends one command to Redis, or two to PostgreSQL, and more for a backlog. One request
-    /// writes or deletes up to 5,000 records, and fewer on a slow server. Deleting stops after about a
-    /// second, and the next call goes on with it.
+    /// writes or deletes up to 5,000 records, and fewer on a slow server. Deleting stops after
+    /// about a second, and the next call goes on with it.
     ///
     /// Returns the time from which the store remembers: links dated before it are refused. Just
     /// after data loss, or on a new server, that is the next second, by the later of this
@@ -322,7 +323,8 @@ impl SharedReplayStore {
     /// Whether a maintenance pass has succeeded in the last five seconds, and a link made now would
     /// be accepted.
     ///
-    /// It sends nothing. Use it [for a start-up probe and for alerts](crate::guide::operations#probes-and-alerts).
+    /// It sends nothing. Use it [for a start-up probe and for
+    /// alerts](crate::guide::operations#probes-and-alerts).
     ///
     /// - It stays true under overload, because `bankmobile-sso-connect` gives maintenance priority.
     /// - It stays true if only the deleting of expired records is slow, or fails.
@@ -335,7 +337,7 @@ impl SharedReplayStore {
     pub fn is_ready(&self) -> bool {
         match &*self.kind {
             Kind::Server(protocol) => protocol.is_ready(),
-            Kind::InMemory(memory) => memory.takes_a_link_made_at(Utc::now()),
+            Kind::InMemory(memory) => memory.would_accept_new_link(Utc::now()),
         }
     }
 

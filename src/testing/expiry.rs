@@ -8,7 +8,7 @@ use super::{
     error::{ErrorKind, Step, StoreFault},
     probe::{Links, Probe},
 };
-use crate::{ReplayKey, verifier::lifetime::LONGEST_MAX_AGE};
+use crate::{ReplayKey, verifier::lifetime::MAX_LIFETIME};
 
 /// A link lifetime that is longer than any fixed expiry that a store is likely to have.
 const LONG_LIFETIME: Duration = Duration::from_secs(400 * 24 * 60 * 60);
@@ -50,7 +50,7 @@ pub(super) fn check(
         (24 * 60, Step::StaleKey),
     ] {
         // Try the longest lifetime too, because only then is the record itself close to expiring.
-        for max_age in [Duration::ZERO, LONGEST_MAX_AGE] {
+        for max_age in [Duration::ZERO, MAX_LIFETIME] {
             let dated = Utc::now().trunc_subsecs(0) - TimeDelta::minutes(minutes_ago) - max_age;
             let key = Links::dated(dated, max_age).key("1")?;
             if store.accepts_as_of(&key, dated, step)? {

@@ -133,7 +133,10 @@ impl Admitted {
     pub fn redeem(self, store: &(impl ReplayStore + ?Sized)) -> Result<SignOn, ValidationError> {
         let key = self.replay_key();
         match store.first_use(&key, self.0.verified_at) {
-            Ok(false) => Err(self.refusal(store.has_record(&key))),
+            Ok(false) => match store.has_record(&key) {
+                Some(false) => Err(self.forgotten()),
+                has_record => Err(self.already_used(has_record.is_some())),
+            },
             answer => self.redeem_with(answer),
         }
     }
@@ -159,7 +162,7 @@ impl Admitted {
                 self.0.check_school_is_current()?;
                 Ok(SignOn(self.0))
             }
-            Ok(false) => Err(self.refusal(None)),
+            Ok(false) => Err(self.already_used(false)),
             Err(error) => {
                 let outage = Outage::new(Service::ReplayStore, Some(&self.0), error.into());
                 Err(ValidationError::ServiceUnavailable(outage))
@@ -194,17 +197,19 @@ impl Admitted {
         }
     }
 
-    /// Returns case 4 for a link that the store refused. `has_record` is the store's answer to
-    /// [`ReplayStore::has_record`], which tells a used link from a forgotten one.
-    pub(crate) fn refusal(&self, has_record: Option<bool>) -> ValidationError {
-        let (issued_at, student) = (self.0.issued_at(), self.0.refused_student());
-        if has_record == Some(false) {
-            return ValidationError::Expired(TimeError::Forgotten { issued_at, student });
-        }
+    /// Returns case 4 for a used link. `is_certain` is whether the store is known to have its
+    /// record.
+    pub(crate) fn already_used(&self, is_certain: bool) -> ValidationError {
         ValidationError::Expired(TimeError::AlreadyUsed {
-            issued_at,
-            is_certain: has_record.is_some(),
-            student,
+            issued_at: self.0.issued_at(),
+            is_certain,
+            student: self.0.refused_student(),
         })
+    }
+
+    /// Returns case 4 for a link that the store refused, although it has no record of the link.
+    pub(crate) fn forgotten(&self) -> ValidationError {
+        let (issued_at, student) = (self.0.issued_at(), self.0.refused_student());
+        ValidationError::Expired(TimeError::Forgotten { issued_at, student })
     }
 }

@@ -64,7 +64,7 @@ pub(crate) fn clashes<'a, Tag: Copy>(
 
 impl<Tag: Copy> Clash<'_, Tag> {
     /// Describes the clash. `name` returns description to call a school in the message.
-    pub(crate) fn in_words(&self, name: impl Fn(Tag) -> String) -> SchoolConflict {
+    pub(crate) fn describe(&self, name: impl Fn(Tag) -> String) -> SchoolConflict {
         let [first, second] = self.between.map(|(tag, school)| {
             let client_code = redact::unless_secret(school.client_code());
             format!("{} ({client_code:?})", name(tag))

@@ -6,7 +6,7 @@ use chrono::{DateTime, TimeDelta, Utc};
 
 /// The longest lifetime that settings allow. A replay store keeps each record as if its link lasted
 /// this long, so that a lifetime can be raised, and instances may differ on it.
-pub(crate) const LONGEST_MAX_AGE: Duration = Duration::from_secs(4 * 60 * 60);
+pub(crate) const MAX_LIFETIME: Duration = Duration::from_secs(4 * 60 * 60);
 
 /// A school's limits on how old a token may be, and how far ahead it may be dated.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

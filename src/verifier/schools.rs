@@ -89,13 +89,13 @@ impl Schools {
         name: impl Fn(usize) -> String,
     ) -> Result<Self, SchoolConflict> {
         if let Some(clash) = clashes(schools.iter().enumerate()).first() {
-            return Err(clash.in_words(name));
+            return Err(clash.describe(name));
         }
-        Ok(Self::of_distinct(schools))
+        Ok(Self::from_iter_unchecked(schools))
     }
 
     /// Builds a set without checking it. The caller must know that no two of `schools` clash.
-    pub(crate) fn of_distinct(schools: impl IntoIterator<Item = School>) -> Self {
+    pub(crate) fn from_iter_unchecked(schools: impl IntoIterator<Item = School>) -> Self {
         let keyed_by_code = |school: School| (school.client_code().to_owned(), school);
         Self {
             by_client_code: schools.into_iter().map(keyed_by_code).collect(),

@@ -1,7 +1,7 @@
 //! Known-answer tests: this crate must match the specification's Java sample byte for byte.
 //!
-//! The tokens in tests/vectors/known_answers.json are that sample's output on OpenJDK 17. The tests in
-//! jvm.rs also compare this crate with a running JVM, on random input.
+//! The tokens in tests/vectors/known_answers.json are that sample's output on OpenJDK 17. The tests
+//! in jvm.rs also compare this crate with a running JVM, on random input.
 
 use bankmobile_sso::{
     SharedKey, SsoRequest, TokenError, ValidationError, build_token, decrypt_token, encrypt_token,

@@ -159,9 +159,9 @@ fn an_update_that_is_refused_leaves_the_set_as_it_was() {
 #[cfg(feature = "signed")]
 fn an_update_cannot_drop_a_required_signature() {
     let mut schools = Schools::try_from_iter([school().require_signature()]).unwrap();
-    let anew = School::new(CLIENT_CODE, other_key()).unwrap();
+    let rebuilt = School::new(CLIENT_CODE, other_key()).unwrap();
     let error = schools
-        .update(CLIENT_CODE, |_| anew)
+        .update(CLIENT_CODE, |_| rebuilt)
         .unwrap_err()
         .to_string();
     assert!(

@@ -225,8 +225,8 @@ proptest! {
     #![proptest_config(seeded(100))]
 
     /// A store with relative expiry, asked again by an instance that is `lag` behind, after the
-    /// store's clock has stepped ahead and the lifetime has been raised. A raise up to four hours uses
-    /// none of the margin. All values are in seconds.
+    /// store's clock has stepped ahead and the lifetime has been raised. A raise up to four hours
+    /// uses none of the margin. All values are in seconds.
     #[test]
     fn clocks_a_raise_and_a_slow_request_share_ten_minutes(
         first_use in 0..=300_i64,

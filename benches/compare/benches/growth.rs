@@ -167,12 +167,12 @@ fn write_settings(count: usize, line: &str) -> Sources {
     Sources::new(folder.join("sso.toml")).with_key_folder(folder)
 }
 
-/// The time for each school, once each has `slip` in its table.
-fn reloading(watch: &mut Stopwatch, slip: &str) -> f64 {
+/// The time for each school, once each has `typo` in its table.
+fn reloading(watch: &mut Stopwatch, typo: &str) -> f64 {
     let schools = LiveSchools::load(write_settings(RELOADED, "")).unwrap();
-    write_settings(RELOADED, slip);
-    let reload = || assert_eq!(schools.reload().is_ok(), slip.is_empty());
-    watch.time(&format!("reload-{}", slip.len()), reload) / RELOADED as f64
+    write_settings(RELOADED, typo);
+    let reload = || assert_eq!(schools.reload().is_ok(), typo.is_empty());
+    watch.time(&format!("reload-{}", typo.len()), reload) / RELOADED as f64
 }
 
 /// The time for each school.

@@ -1,4 +1,5 @@
-//! The HTTP server. Unlike `axum::serve`, it disconnects a client that sends its request too slowly.
+//! The HTTP server. Unlike `axum::serve`, it disconnects a client that sends its request too
+//! slowly.
 
 use std::time::Duration;
 

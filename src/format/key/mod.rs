@@ -124,25 +124,24 @@ impl SharedKey {
     }
 
     /// Whether [`from_hex`](Self::from_hex) parses `text` as this key.
-    pub(crate) fn is_spelled_by(&self, text: &str) -> bool {
+    pub(crate) fn matches_text(&self, text: &str) -> bool {
         Self::from_hex(text).is_ok_and(|other| other.fingerprint() == self.fingerprint())
     }
 
     /// Whether this is the specification's sample key, which anyone can read.
     #[cfg(any(feature = "diagnose", feature = "serde"))]
-    pub(crate) fn is_the_public_sample(&self) -> bool {
+    pub(crate) fn is_public_sample(&self) -> bool {
         *self.bytes() == 0x0123_4567_89AB_CDEF_0123_4567_89AB_CDEF_u128.to_be_bytes()
     }
 
     /// Whether anyone could guess this key: it is the public sample, or its bytes rise by a fixed
     /// step.
     #[cfg(feature = "serde")]
-    pub(crate) fn is_a_placeholder(&self) -> bool {
+    pub(crate) fn is_placeholder(&self) -> bool {
         let bytes = self.bytes();
         let step = bytes[1].wrapping_sub(bytes[0]);
         let mut neighbours = bytes.iter().zip(bytes.iter().skip(1));
-        neighbours.all(|(byte, next)| byte.wrapping_add(step) == *next)
-            || self.is_the_public_sample()
+        neighbours.all(|(byte, next)| byte.wrapping_add(step) == *next) || self.is_public_sample()
     }
 
     fn expand(bytes: &[u8; 16]) -> Self {

@@ -11,7 +11,7 @@ use super::{
     reply,
     server::{Check, CheckReply, NewMarker, Record, SentinelPair, Server, StoreFuture},
 };
-use crate::verifier::replay::key::KEPT_AFTER_EXPIRY;
+use crate::verifier::replay::key::RETENTION_MARGIN;
 
 /// The check of a redeem, and of a maintenance pass, which adds no record.
 const CHECK_AND_ADD_ONE: &str = concat!(
@@ -75,7 +75,7 @@ impl Server for Postgres {
     }
 
     fn sweep(&self, now: DateTime<Utc>, limit: usize) -> StoreFuture<'_, bool> {
-        let (now, margin) = (now.timestamp(), KEPT_AFTER_EXPIRY.num_seconds());
+        let (now, margin) = (now.timestamp(), RETENTION_MARGIN.num_seconds());
         Box::pin(async move {
             let argument = format!("{now}\n{margin}\n{limit}");
             match self.run(SWEEP, argument).await?.as_str() {

@@ -1,5 +1,5 @@
 -- A complete statement, which deletes one batch of expired rows.
--- Input, a line each: the instance's Unix time, KEPT_AFTER_EXPIRY in seconds, and the batch size.
+-- Input, a line each: the instance's Unix time, RETENTION_MARGIN in seconds, and the batch size.
 -- Replies: "swept", "more-to-sweep" or "row-security".
 WITH given AS NOT MATERIALIZED (
     -- A row must have expired by both clocks, so that one wrong clock deletes nothing early.

@@ -10,15 +10,15 @@ use chrono::{DateTime, TimeDelta, Utc};
 
 use crate::{
     format::payload::OwnedPayload,
-    verifier::lifetime::{LONGEST_MAX_AGE, saturating_delta},
+    verifier::lifetime::{MAX_LIFETIME, saturating_delta},
 };
 
 /// How long after a link expires a store may still be asked about it. This allows for a slow
 /// request.
-pub(crate) const ASKABLE_AFTER_EXPIRY: TimeDelta = TimeDelta::minutes(5);
+pub(crate) const MAX_REDEEM_DELAY: TimeDelta = TimeDelta::minutes(5);
 /// How long after `keep_until` a record is kept. This is five minutes more than the limit above, to
 /// allow for clocks that disagree.
-pub(crate) const KEPT_AFTER_EXPIRY: TimeDelta = TimeDelta::minutes(10);
+pub(crate) const RETENTION_MARGIN: TimeDelta = TimeDelta::minutes(10);
 /// The last second of the year 9999, where the dates of many databases end.
 const LAST_TIMESTAMP: i64 = 253_402_300_799;
 
@@ -87,7 +87,7 @@ impl ReplayKey {
     /// store would refuse even the first use.
     #[must_use]
     pub fn time_to_live_at(&self, now: DateTime<Utc>) -> Option<Duration> {
-        if now - self.link_expires_at > ASKABLE_AFTER_EXPIRY {
+        if now - self.link_expires_at > MAX_REDEEM_DELAY {
             return None;
         }
         self.retention_at(now)
@@ -96,15 +96,13 @@ impl ReplayKey {
     /// The last instant at which the link could be accepted, if its school's lifetime were raised
     /// to the longest that settings allow.
     pub(crate) fn keep_until(&self) -> DateTime<Utc> {
-        let with_longest_lifetime = self.issued_at() + saturating_delta(LONGEST_MAX_AGE);
+        let with_longest_lifetime = self.issued_at() + saturating_delta(MAX_LIFETIME);
         self.link_expires_at.max(with_longest_lifetime)
     }
 
     /// How long the record must still be kept, even if the link is too old to be asked about.
     pub(crate) fn retention_at(&self, now: DateTime<Utc>) -> Option<Duration> {
-        let left = (self.keep_until() - now + KEPT_AFTER_EXPIRY)
-            .to_std()
-            .ok()?;
+        let left = (self.keep_until() - now + RETENTION_MARGIN).to_std().ok()?;
         let rounded_up = left.as_secs() + u64::from(left.subsec_nanos() > 0);
         let to_the_last = u64::try_from(LAST_TIMESTAMP - now.timestamp()).ok()?;
         let seconds = rounded_up.min(to_the_last);

@@ -108,7 +108,7 @@ impl MemoryReplayStore {
 
     /// Whether the store would accept a new link that is dated `now`: it has started, and has room.
     #[cfg(feature = "shared-store")]
-    pub(crate) fn takes_a_link_made_at(&self, now: DateTime<Utc>) -> bool {
+    pub(crate) fn would_accept_new_link(&self, now: DateTime<Utc>) -> bool {
         let records = self.records();
         let mut batches = records.by_expiry.keys();
         let can_make_room = batches

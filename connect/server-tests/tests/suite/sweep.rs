@@ -59,8 +59,8 @@ async fn rows_that_a_users_clean_up_has_locked_make_no_one_wait_and_are_swept_la
         database.execute(&[EXPIRED_ROWS]).await;
         client.batch_execute(clean_up).await.unwrap();
         for instance in [&Instance::new(&database.url_for("app")), &running] {
-            let tending = timeout(Duration::from_secs(10), instance.store.tend());
-            tending.await.expect("it does not wait").unwrap();
+            let pass = timeout(Duration::from_secs(10), instance.store.tend());
+            pass.await.expect("it does not wait").unwrap();
         }
         client.batch_execute(end).await.unwrap();
         wait_until("they are swept", async || {
@@ -88,8 +88,8 @@ async fn while_one_sweep_waits_no_other_does() {
     wait_until("it waits", async || count(&client, WAITING).await == 1).await;
     for _ in 0..3 {
         let new = Instance::new(&database.url_for("app"));
-        let tending = timeout(Duration::from_secs(10), new.store.tend());
-        tending.await.expect("it does not wait").unwrap();
+        let pass = timeout(Duration::from_secs(10), new.store.tend());
+        pass.await.expect("it does not wait").unwrap();
     }
     instance.assert_signs_on("1").await;
     assert_eq!(count(&client, WAITING).await, 1);

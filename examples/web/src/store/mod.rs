@@ -119,8 +119,8 @@ impl Store {
         self.used_links.redeem(admitted).await
     }
 
-    /// Opens a session, and returns its ID. The argument is a `SignOn`, so only a student whose link
-    /// passed every check can get a session.
+    /// Opens a session, and returns its ID. The argument is a `SignOn`, so only a student whose
+    /// link passed every check can get a session.
     pub async fn open_session(&self, sign_on: &SignOn) -> Result<String, StoreError> {
         let id = sessions::new_id().map_err(StoreError::Randomness)?;
         let profile = Profile {

@@ -20,8 +20,8 @@ const COLUMNS: [(&str, &str); 4] = [
     ("used_links_marker", "{files, written_by, since}"),
 ];
 
-/// Returns a row if the table `$1` exists but does not fit this service: it lacks one of the columns
-/// `$2`, or it has another column that an `INSERT` would have to fill.
+/// Returns a row if the table `$1` exists but does not fit this service: it lacks one of the
+/// columns `$2`, or it has another column that an `INSERT` would have to fill.
 const HAS_WRONG_COLUMNS: &str =
     "SELECT '' FROM pg_attribute WHERE attrelid = to_regclass($1) AND attnum > 0
     HAVING NOT array_agg(attname::text) @> $2::text[] OR bool_or(

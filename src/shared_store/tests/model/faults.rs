@@ -85,8 +85,8 @@ fn pause(traffic: &mut Traffic, longest: TimeDelta) {
     traffic.world.wait(TimeDelta::milliseconds(milliseconds));
 }
 
-/// The server and the instances share a clock, which is far ahead for a few seconds. Traffic goes on,
-/// and meanwhile an instance may restart or the server may be flushed.
+/// The server and the instances share a clock, which is far ahead for a few seconds. Traffic goes
+/// on, and meanwhile an instance may restart or the server may be flushed.
 fn jump_ahead_and_back(traffic: &mut Traffic) {
     let jump = TimeDelta::minutes(traffic.random.choice([20, 255, 1440]).unwrap());
     let before = traffic.world.state().data.clone();

@@ -56,7 +56,8 @@ pub(super) fn is_far_off(state: &State, instance: usize) -> bool {
     (state.ahead[instance] - state.server_ahead).abs() > MAX_CLOCK_OFFSET + MAX_STEP_TIME
 }
 
-/// Whether `time` is further ahead of the server's clock than slow replies and clock errors explain.
+/// Whether `time` is further ahead of the server's clock than slow replies and clock errors
+/// explain.
 fn is_clearly_ahead(time: DateTime<Utc>, state: &State) -> bool {
     time - (state.now() + state.server_ahead) > TimeDelta::minutes(6)
 }
@@ -152,8 +153,8 @@ impl InstanceHistory {
         }
     }
 
-    /// Whether the instance has seen the server's clock far ahead of where it is now, and the marker
-    /// has not changed since.
+    /// Whether the instance has seen the server's clock far ahead of where it is now, and the
+    /// marker has not changed since.
     pub(super) fn must_notice_jump(&self, marker: usize, state: &State) -> bool {
         self.seen_jump
             .is_some_and(|(then, seen)| then == marker && is_clearly_ahead(seen, state))
