@@ -15,7 +15,7 @@ use crate::{
     log::{Logger, outage::OutageLog},
     maintenance::Purpose,
     request_error::RequestError,
-    url::Kind,
+    url::ServerKind,
 };
 
 pub(crate) enum Backend {
@@ -31,9 +31,9 @@ impl Backend {
     pub(crate) fn new(url: &str, runtime: Handle, log: &Logger) -> Result<Self, ErrorKind> {
         // A URL that was read from a secret file usually ends in a newline.
         let url = url.trim_end();
-        match Kind::of(url)? {
+        match ServerKind::from_url(url)? {
             #[cfg(feature = "postgres")]
-            Kind::Postgres => {
+            ServerKind::Postgres => {
                 let options = postgres::url::ConnectOptions::parse(url)?;
                 Ok(Self::Postgres(Postgres::new(
                     options,
@@ -42,14 +42,14 @@ impl Backend {
                 )?))
             }
             #[cfg(feature = "redis")]
-            Kind::Redis => {
+            ServerKind::Redis => {
                 let options = redis::url::ConnectOptions::parse(url)?;
                 Ok(Self::Redis(Redis::new(options, runtime)?))
             }
             #[cfg(not(feature = "postgres"))]
-            Kind::Postgres => Err(crate::url::Error::FeatureDisabled("postgres").into()),
+            ServerKind::Postgres => Err(crate::url::Error::FeatureDisabled("postgres").into()),
             #[cfg(not(feature = "redis"))]
-            Kind::Redis => Err(crate::url::Error::FeatureDisabled("redis").into()),
+            ServerKind::Redis => Err(crate::url::Error::FeatureDisabled("redis").into()),
         }
     }
 

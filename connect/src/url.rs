@@ -7,7 +7,7 @@ const MAX_URL_KIB: usize = 8;
 
 /// The option names that an error may show: those of libpq, of Redis clients, and of hosting
 /// providers and frameworks. Many of them are not supported here.
-const KNOWN_NAMES: &str = "application_name channel_binding client_encoding connect_timeout \
+const KNOWN_OPTION_NAMES: &str = "application_name channel_binding client_encoding connect_timeout \
     connection_limit currentSchema db dbname fallback_application_name family gssdelegation \
     gssencmode gsslib health_check_interval host hostaddr keepalives keepalives_count \
     keepalives_idle keepalives_interval keepalives_retries krbsrvname load_balance_hosts \
@@ -69,10 +69,10 @@ pub(crate) enum Error {
 
 impl Error {
     /// Returns the error for an option, or an option's value, that cannot be honoured. The error
-    /// shows `name` only if it is in `KNOWN_NAMES`, because an unknown name may be part of a
-    /// password.
-    pub(crate) fn unmet(name: &str) -> Self {
-        let Some(name) = known_names().find(|known| known.eq_ignore_ascii_case(name)) else {
+    /// shows `name` only if it is in `KNOWN_OPTION_NAMES`, because an unknown name may be part
+    /// of a password.
+    pub(crate) fn unsupported(name: &str) -> Self {
+        let Some(name) = known_option_names().find(|known| known.eq_ignore_ascii_case(name)) else {
             return Self::UnknownOption;
         };
         Self::with_advice(name, advice_for(name))
@@ -87,8 +87,8 @@ impl Error {
     }
 }
 
-pub(crate) fn known_names() -> impl Iterator<Item = &'static str> {
-    KNOWN_NAMES.split(' ')
+pub(crate) fn known_option_names() -> impl Iterator<Item = &'static str> {
+    KNOWN_OPTION_NAMES.split(' ')
 }
 
 fn advice_for(name: &str) -> &'static str {
@@ -131,13 +131,13 @@ fn advice_for(name: &str) -> &'static str {
 }
 
 /// The kind of server that a URL names.
-pub(crate) enum Kind {
+pub(crate) enum ServerKind {
     Postgres,
     Redis,
 }
 
-impl Kind {
-    pub(crate) fn of(url: &str) -> Result<Self, Error> {
+impl ServerKind {
+    pub(crate) fn from_url(url: &str) -> Result<Self, Error> {
         if url.len() > MAX_URL_KIB * 1024 {
             return Err(Error::TooLong);
         }

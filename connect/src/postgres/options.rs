@@ -5,12 +5,12 @@ use std::collections::BTreeMap;
 
 use percent_encoding::percent_decode_str;
 
-use crate::url::{Error, known_names};
+use crate::url::{Error, known_option_names};
 
 /// Option values by name. If the string repeats a name, the last value wins.
 pub(crate) type Options = BTreeMap<String, String>;
 
-pub(crate) fn read(url: &str) -> Result<Options, Error> {
+pub(crate) fn parse(url: &str) -> Result<Options, Error> {
     if url.contains('\0') {
         return Err(Error::InvalidPostgresUrl);
     }
@@ -18,14 +18,14 @@ pub(crate) fn read(url: &str) -> Result<Options, Error> {
         .strip_prefix("postgres://")
         .or(url.strip_prefix("postgresql://"))
     {
-        Some(rest) => read_uri(rest),
-        None => read_pairs(url),
+        Some(rest) => parse_uri(rest),
+        None => parse_pairs(url),
     }
 }
 
 /// Parses the part of a URI after its scheme:
 /// `[user[:password]@][host[:port],...][/dbname][?name=value&...]`.
-fn read_uri(text: &str) -> Result<Options, Error> {
+fn parse_uri(text: &str) -> Result<Options, Error> {
     let (credentials, rest) = text.split_once('@').unwrap_or(("", text));
     let (user, password) = credentials.split_once(':').unwrap_or((credentials, ""));
     let (location, query) = rest.split_once('?').unwrap_or((rest, ""));
@@ -64,7 +64,7 @@ fn contains_known_option(text: &str) -> bool {
     let option = text
         .split_once('?')
         .and_then(|(_, query)| query.split_once('='));
-    option.is_some_and(|(name, _)| known_names().any(|known| known == name))
+    option.is_some_and(|(name, _)| known_option_names().any(|known| known == name))
 }
 
 fn host_and_port(server: &str) -> Result<(&str, &str), Error> {
@@ -91,7 +91,7 @@ fn decode(text: &str) -> Result<String, Error> {
 }
 
 /// Parses the form `name=value name = 'a value'`.
-fn read_pairs(text: &str) -> Result<Options, Error> {
+fn parse_pairs(text: &str) -> Result<Options, Error> {
     let (mut options, mut rest) = (Options::new(), text.trim_start_matches(is_space));
     while !rest.is_empty() {
         let (name, after) = rest.split_once('=').ok_or(Error::InvalidPostgresUrl)?;
@@ -99,7 +99,7 @@ fn read_pairs(text: &str) -> Result<Options, Error> {
         if name.is_empty() {
             return Err(Error::StrayEquals);
         }
-        let (value, after) = read_value(after.trim_start_matches(is_space))?;
+        let (value, after) = parse_value(after.trim_start_matches(is_space))?;
         options.insert(name.to_owned(), value);
         rest = after.trim_start_matches(is_space);
     }
@@ -108,7 +108,7 @@ fn read_pairs(text: &str) -> Result<Options, Error> {
 
 /// Returns the value at the start of `text`, without its quotes and escapes, and the rest of
 /// `text`.
-fn read_value(text: &str) -> Result<(String, &str), Error> {
+fn parse_value(text: &str) -> Result<(String, &str), Error> {
     let quoted = text.strip_prefix('\'');
     let is_terminator = |c| {
         if quoted.is_some() {
@@ -145,9 +145,9 @@ mod tests {
 
     #[test]
     fn an_at_sign_in_a_urls_options_never_turns_a_password_into_a_host() {
-        let outcome = read("postgres://db?password=hunter@2");
+        let outcome = parse("postgres://db?password=hunter@2");
         assert!(matches!(outcome, Err(Error::UnescapedAt)));
-        let options = read("postgres://me:hunter?x=2@db").unwrap();
+        let options = parse("postgres://me:hunter?x=2@db").unwrap();
         assert_eq!(
             [&options["password"], &options["host"]],
             ["hunter?x=2", "db"]

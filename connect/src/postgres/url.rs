@@ -45,7 +45,7 @@ impl ConnectOptions {
     /// Parses `url`, and looks up environment variables with `variable`. If a refused option came
     /// from a variable, the error names that variable.
     fn parse_with(url: &str, variable: impl Fn(&str) -> Option<OsString>) -> Result<Self, Error> {
-        let mut options = options::read(url)?;
+        let mut options = options::parse(url)?;
         let sources = environment::apply(&mut options, variable);
         Self::from_options(RemainingOptions(options), &sources).map_err(|error| match error {
             Error::UnsupportedOption { name, advice, .. } if sources.contains_key(name) => {
@@ -94,7 +94,7 @@ impl RemainingOptions {
 
     fn take_parsed<T: FromStr>(&mut self, name: &str) -> Result<Option<T>, Error> {
         let value = self.take(name).map(|value| value.parse());
-        value.transpose().map_err(|_| Error::unmet(name))
+        value.transpose().map_err(|_| Error::unsupported(name))
     }
 
     /// Takes a numeric TCP option that must lie in `range`. Returns `None` if it is unset or 0,
@@ -106,7 +106,7 @@ impl RemainingOptions {
     ) -> Result<Option<u32>, Error> {
         let number = self.take_parsed(name)?.filter(|&number| number != 0);
         if number.is_some_and(|number| !range.contains(&number)) {
-            return Err(Error::unmet(name));
+            return Err(Error::unsupported(name));
         }
         Ok(number)
     }
@@ -177,7 +177,7 @@ impl RemainingOptions {
             None | Some("prefer") => ChannelBinding::Prefer,
             Some("disable") => ChannelBinding::Disable,
             Some("require") if mode.as_deref() != Some("disable") => ChannelBinding::Require,
-            Some(_) => return Err(Error::unmet("channel_binding")),
+            Some(_) => return Err(Error::unsupported("channel_binding")),
         };
         config.channel_binding(binding);
         let mut take_file = |option| {
@@ -219,7 +219,7 @@ impl RemainingOptions {
             .iter()
             .find(|(name, value)| !is_always_satisfied(name, value))
         {
-            Some((name, _)) => Err(Error::unmet(name)),
+            Some((name, _)) => Err(Error::unsupported(name)),
             None => Ok(()),
         }
     }
@@ -239,28 +239,28 @@ fn parse_hosts(
     let (addresses, ports): (Vec<_>, Vec<_>) =
         (addresses.split(',').collect(), ports.split(',').collect());
     if addresses != [""] && addresses.len() != names.len() {
-        return Err(Error::unmet("hostaddr"));
+        return Err(Error::unsupported("hostaddr"));
     }
     if ports.len() != 1 && ports.len() != names.len() {
-        return Err(Error::unmet("port"));
+        return Err(Error::unsupported("port"));
     }
 
     let mut hosts = Vec::new();
     let others = addresses.into_iter().cycle().zip(ports.into_iter().cycle());
     for (name, (address, port)) in names.into_iter().zip(others) {
         if name.is_empty() {
-            return Err(Error::unmet("host"));
+            return Err(Error::unsupported("host"));
         }
         let mut config = shared.clone();
         config.host(name).port(match port {
             "" => DEFAULT_PORT,
-            port => port.parse().map_err(|_| Error::unmet("port"))?,
+            port => port.parse().map_err(|_| Error::unsupported("port"))?,
         });
         let tls = if !address.is_empty() {
             config.hostaddr(
                 address
                     .parse::<IpAddr>()
-                    .map_err(|_| Error::unmet("hostaddr"))?,
+                    .map_err(|_| Error::unsupported("hostaddr"))?,
             );
             TlsMode::for_host(address, tls_requested)
         } else if name.starts_with('/') {

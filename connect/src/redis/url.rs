@@ -69,7 +69,7 @@ impl ConnectOptions {
                 ("sslrootcert", _) => files.sslrootcert = Some(PemFile::new(value, "sslrootcert")),
                 ("sslcert", _) => files.sslcert = Some(PemFile::new(value, "sslcert")),
                 ("sslkey", _) => files.sslkey = Some(PemFile::new(value, "sslkey")),
-                _ => return Err(Error::unmet(&name)),
+                _ => return Err(Error::unsupported(&name)),
             }
         }
         let mut tls_options = ["sslmode", "sslrootcert", "sslcert", "sslkey"].into_iter();

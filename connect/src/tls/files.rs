@@ -66,7 +66,7 @@ impl TlsFiles {
             // `verify-ca` needs an `sslrootcert` file. Anyone can get a certificate from one of the
             // system's authorities, so without the name check those prove nothing.
             Some("verify-ca") if self.sslrootcert.is_some() => self.skip_name_check = true,
-            Some(_) => return Err(url::Error::unmet("sslmode")),
+            Some(_) => return Err(url::Error::unsupported("sslmode")),
         }
         Ok(self)
     }

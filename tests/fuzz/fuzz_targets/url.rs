@@ -20,14 +20,14 @@ const PASSWORD: &str = "hunter2";
 
 libfuzzer_sys::fuzz_target!(|text: &str| {
     let text = text.replace('$', PASSWORD);
-    let options = match url::Kind::of(&text).and_then(|_| options::read(&text)) {
+    let options = match url::ServerKind::from_url(&text).and_then(|_| options::parse(&text)) {
         Ok(options) => options,
         Err(error) => return assert!(!format!("{error} {error:?}").contains(PASSWORD)),
     };
     let (mut uri, mut pairs, mut has_plain_names) =
         ("postgres://?".to_owned(), String::new(), true);
     for (name, value) in &options {
-        let error = url::Error::unmet(name);
+        let error = url::Error::unsupported(name);
         assert!(!format!("{error} {error:?}").contains(PASSWORD));
 
         let [encoded_name, encoded] =
@@ -35,10 +35,10 @@ libfuzzer_sys::fuzz_target!(|text: &str| {
         uri.push_str(&format!("{encoded_name}={encoded}&"));
         let escaped = value.replace('\\', "\\\\").replace('\'', "\\'");
         pairs.push_str(&format!("{name} = '{escaped}' "));
-        has_plain_names &= url::known_names().any(|known| known == name);
+        has_plain_names &= url::known_option_names().any(|known| known == name);
     }
-    assert_eq!(options::read(&uri).unwrap(), options);
+    assert_eq!(options::parse(&uri).unwrap(), options);
     if has_plain_names {
-        assert_eq!(options::read(&pairs).unwrap(), options);
+        assert_eq!(options::parse(&pairs).unwrap(), options);
     }
 });
