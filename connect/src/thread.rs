@@ -4,19 +4,13 @@
 //! request ends cleanly even if the caller drops its future.
 
 use std::{
-    io,
-    pin::Pin,
     sync::{Arc, mpsc},
     thread,
     time::Duration,
 };
 
 use bankmobile_sso::SharedReplayStore;
-use tokio::{
-    runtime::{self, Handle},
-    sync::oneshot,
-    time::sleep,
-};
+use tokio::{runtime, sync::oneshot, time::sleep};
 
 use crate::{
     backend::Backend,
@@ -28,16 +22,39 @@ use crate::{
 
 const CLONE_POLL_INTERVAL: Duration = Duration::from_millis(250);
 
+/// Passes the new store to `start`, or the reason why the store could not be built.
+type StoreSender = mpsc::Sender<Result<SharedReplayStore, ErrorKind>>;
 /// Tells `open` that the store is ready, or why it could not be opened.
 type OpenSender = oneshot::Sender<Result<(), ErrorKind>>;
 
-/// Builds the store, and starts the thread that maintains it.
+/// Starts the thread, and waits for it to build the store.
 ///
 /// `open` passes a sender in `opened`. The thread reports the result of its first attempt to
 /// connect there, and stops if that attempt failed. `open_lazy` passes `None`, and the thread keeps
 /// trying.
 pub(crate) fn start(url: &str, opened: Option<OpenSender>) -> Result<SharedReplayStore, ErrorKind> {
-    let (handle, work) = spawn().map_err(ErrorKind::SpawnThread)?;
+    let url = url.to_owned();
+    let (built, receiver) = mpsc::channel();
+    thread::Builder::new()
+        .name("bankmobile-sso".into())
+        .spawn(move || {
+            if let Err(error) = run(&url, &built, opened) {
+                drop(built.send(Err(error)));
+            }
+        })
+        .map_err(ErrorKind::SpawnThread)?;
+    receiver.recv().map_err(|_| ErrorKind::ThreadStopped)?
+}
+
+/// The body of the thread: builds the store, sends a clone to `built`, and then maintains the
+/// store. Returns an error only if the store cannot be built.
+///
+/// The thread creates and drops the runtime itself, because dropping a runtime inside the caller's
+/// async code would panic.
+fn run(url: &str, built: &StoreSender, opened: Option<OpenSender>) -> Result<(), ErrorKind> {
+    let runtime = runtime::Builder::new_current_thread().enable_all().build();
+    let runtime = runtime.map_err(ErrorKind::SpawnThread)?;
+    let handle = runtime.handle().clone();
     let log = Logger::start().map_err(ErrorKind::SpawnThread)?;
     let backend = Backend::new(url, handle.clone(), &log)?;
     let outages = Arc::new(OutageLog::new(log.clone()));
@@ -45,45 +62,20 @@ pub(crate) fn start(url: &str, opened: Option<OpenSender>) -> Result<SharedRepla
         let _runtime_guard = handle.enter();
         sleep(timeouts::CALL)
     });
-    let thread_store = store.clone();
-    let sent = work.send(Box::pin(async move {
-        let task = MaintenanceTask::new(&thread_store, log, &outages);
+    drop(built.send(Ok(store.clone())));
+
+    let muted = log::mute_current_thread();
+    runtime.block_on(async move {
+        let task = MaintenanceTask::new(&store, log, &outages);
         tokio::select! {
             () = open_and_maintain(&backend, task, opened) => {}
-            () = wait_until_unused(&thread_store) => {}
+            () = wait_until_unused(&store) => {}
         }
-    }));
-    sent.map_err(|_| ErrorKind::ThreadStopped)?;
-    Ok(store)
-}
-
-/// The future that the thread runs.
-type Work = Pin<Box<dyn Future<Output = ()> + Send>>;
-
-/// Spawns the thread. Returns a handle to its runtime, and a sender for the future to run.
-///
-/// The thread ends when that future does, or as soon as the sender is dropped unused. The thread
-/// creates and drops the runtime itself, because dropping a runtime inside the caller's async code
-/// would panic.
-fn spawn() -> io::Result<(Handle, oneshot::Sender<Work>)> {
-    let (work, work_receiver) = oneshot::channel::<Work>();
-    let (handle_sender, handle) = mpsc::channel();
-    let run = move || match runtime::Builder::new_current_thread().enable_all().build() {
-        Ok(runtime) => {
-            drop(handle_sender.send(Ok(runtime.handle().clone())));
-            if let Ok(work) = work_receiver.blocking_recv() {
-                let _muted = log::mute_current_thread();
-                runtime.block_on(work);
-            }
-            // Close every connection, without waiting for a DNS lookup that is still running.
-            runtime.shutdown_background();
-        }
-        Err(error) => drop(handle_sender.send(Err(error))),
-    };
-    thread::Builder::new()
-        .name("bankmobile-sso".into())
-        .spawn(run)?;
-    Ok((handle.recv().map_err(io::Error::other)??, work))
+    });
+    drop(muted);
+    // Close every connection, without waiting for a DNS lookup that is still running.
+    runtime.shutdown_background();
+    Ok(())
 }
 
 async fn open_and_maintain(
