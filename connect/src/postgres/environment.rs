@@ -5,57 +5,31 @@ use std::{collections::BTreeMap, ffi::OsString};
 
 use super::options::Options;
 
-/// Each row has an option's name, its environment variable if we read one, and the values that ask
-/// only for what this crate does anyway.
+/// The options that can come from the environment, each with the name of its variable.
 ///
 /// Only variables that affect security are read. Their values are then honoured or refused exactly
 /// as if they were in the URL.
-const OPTIONS: &[(&str, Option<&str>, &[&str])] = &[
-    ("channel_binding", Some("PGCHANNELBINDING"), &[]),
-    ("client_encoding", None, &["UTF8", "UTF-8", "unicode"]),
-    ("gssdelegation", None, &["0"]),
-    ("gssencmode", Some("PGGSSENCMODE"), &["disable", "prefer"]),
-    ("load_balance_hosts", None, &["disable"]),
-    ("max_protocol_version", None, &["3.0", "3.2", "latest"]),
-    (
-        "min_protocol_version",
-        Some("PGMINPROTOCOLVERSION"),
-        &["3.0"],
-    ),
-    ("require_auth", Some("PGREQUIREAUTH"), &[]),
-    ("requirepeer", Some("PGREQUIREPEER"), &[]),
-    ("requiressl", Some("PGREQUIRESSL"), &["0"]),
-    ("service", Some("PGSERVICE"), &[]),
-    (
-        "ssl_max_protocol_version",
-        Some("PGSSLMAXPROTOCOLVERSION"),
-        &["TLSv1.3"],
-    ),
-    (
-        "ssl_min_protocol_version",
-        Some("PGSSLMINPROTOCOLVERSION"),
-        &["TLSv1", "TLSv1.1", "TLSv1.2"],
-    ),
-    ("sslcert", Some("PGSSLCERT"), &[]),
-    ("sslcertmode", Some("PGSSLCERTMODE"), &["allow", "disable"]),
-    ("sslcompression", Some("PGSSLCOMPRESSION"), &["0"]),
-    ("sslcrl", Some("PGSSLCRL"), &[]),
-    ("sslcrldir", Some("PGSSLCRLDIR"), &[]),
-    ("sslkey", Some("PGSSLKEY"), &[]),
-    (
-        "sslmode",
-        Some("PGSSLMODE"),
-        &["disable", "allow", "prefer"],
-    ),
-    ("sslnegotiation", Some("PGSSLNEGOTIATION"), &["postgres"]),
-    ("sslpassword", Some("PGSSLPASSWORD"), &[]),
-    ("sslrootcert", Some("PGSSLROOTCERT"), &[]),
-    ("sslsni", Some("PGSSLSNI"), &["1"]),
-    (
-        "target_session_attrs",
-        None,
-        &["any", "primary", "read-write"],
-    ),
+const VARIABLES: &[(&str, &str)] = &[
+    ("channel_binding", "PGCHANNELBINDING"),
+    ("gssencmode", "PGGSSENCMODE"),
+    ("min_protocol_version", "PGMINPROTOCOLVERSION"),
+    ("require_auth", "PGREQUIREAUTH"),
+    ("requirepeer", "PGREQUIREPEER"),
+    ("requiressl", "PGREQUIRESSL"),
+    ("service", "PGSERVICE"),
+    ("ssl_max_protocol_version", "PGSSLMAXPROTOCOLVERSION"),
+    ("ssl_min_protocol_version", "PGSSLMINPROTOCOLVERSION"),
+    ("sslcert", "PGSSLCERT"),
+    ("sslcertmode", "PGSSLCERTMODE"),
+    ("sslcompression", "PGSSLCOMPRESSION"),
+    ("sslcrl", "PGSSLCRL"),
+    ("sslcrldir", "PGSSLCRLDIR"),
+    ("sslkey", "PGSSLKEY"),
+    ("sslmode", "PGSSLMODE"),
+    ("sslnegotiation", "PGSSLNEGOTIATION"),
+    ("sslpassword", "PGSSLPASSWORD"),
+    ("sslrootcert", "PGSSLROOTCERT"),
+    ("sslsni", "PGSSLSNI"),
 ];
 
 /// Maps each option that came from the environment to the name of its variable.
@@ -64,10 +38,7 @@ pub(super) type Sources = BTreeMap<&'static str, &'static str>;
 /// Adds the values of environment variables to `options`, and returns which options it set.
 pub(super) fn apply(options: &mut Options, variable: impl Fn(&str) -> Option<OsString>) -> Sources {
     let (url_options, mut sources) = (options.clone(), Sources::new());
-    for &(name, variable_name, _) in OPTIONS {
-        let Some(variable_name) = variable_name else {
-            continue;
-        };
+    for &(name, variable_name) in VARIABLES {
         let value = variable(variable_name).unwrap_or_default();
         let value = value.to_string_lossy().trim().to_owned();
         if !value.is_empty() && variable_applies(name, &value, &url_options) {
@@ -106,10 +77,21 @@ fn variable_applies(name: &str, value: &str, url_options: &Options) -> bool {
 
 /// Whether `name=value` asks only for what this crate does anyway, as `sslcompression=0` does.
 pub(super) fn is_always_satisfied(name: &str, value: &str) -> bool {
-    OPTIONS.iter().any(|(known, _, values)| {
-        *known == name
-            && values
-                .iter()
-                .any(|accepted| accepted.eq_ignore_ascii_case(value))
-    })
+    let accepted: &[&str] = match name {
+        "client_encoding" => &["UTF8", "UTF-8", "unicode"],
+        "gssdelegation" | "requiressl" | "sslcompression" => &["0"],
+        "gssencmode" => &["disable", "prefer"],
+        "load_balance_hosts" => &["disable"],
+        "max_protocol_version" => &["3.0", "3.2", "latest"],
+        "min_protocol_version" => &["3.0"],
+        "ssl_max_protocol_version" => &["TLSv1.3"],
+        "ssl_min_protocol_version" => &["TLSv1", "TLSv1.1", "TLSv1.2"],
+        "sslcertmode" => &["allow", "disable"],
+        "sslmode" => &["disable", "allow", "prefer"],
+        "sslnegotiation" => &["postgres"],
+        "sslsni" => &["1"],
+        "target_session_attrs" => &["any", "primary", "read-write"],
+        _ => &[],
+    };
+    accepted.iter().any(|item| item.eq_ignore_ascii_case(value))
 }

@@ -110,23 +110,14 @@ fn parse_pairs(text: &str) -> Result<Options, Error> {
 /// `text`.
 fn parse_value(text: &str) -> Result<(String, &str), Error> {
     let quoted = text.strip_prefix('\'');
-    let is_terminator = |c| {
-        if quoted.is_some() {
-            c == '\''
-        } else {
-            is_space(c)
-        }
-    };
     let (mut value, mut characters) = (String::new(), quoted.unwrap_or(text).chars());
     while let Some(c) = characters.next() {
-        if is_terminator(c) {
-            return Ok((value, characters.as_str()));
+        match c {
+            '\\' => value.extend(characters.next()),
+            '\'' if quoted.is_some() => return Ok((value, characters.as_str())),
+            _ if is_space(c) && quoted.is_none() => return Ok((value, characters.as_str())),
+            _ => value.push(c),
         }
-        value.extend(if c == '\\' {
-            characters.next()
-        } else {
-            Some(c)
-        });
     }
     if quoted.is_some() {
         return Err(Error::InvalidPostgresUrl);

@@ -190,11 +190,8 @@ impl RemainingOptions {
             sslkey: take_file("sslkey"),
             skip_name_check: false,
         };
-        if self
-            .0
-            .get("sslcertmode")
-            .is_some_and(|mode| mode.eq_ignore_ascii_case("disable"))
-        {
+        let certificate_mode = self.0.get("sslcertmode");
+        if certificate_mode.is_some_and(|mode| mode.eq_ignore_ascii_case("disable")) {
             (files.sslcert, files.sslkey) = (None, None);
         }
         // Some options imply TLS. A client certificate from `PGSSLCERT` or `PGSSLKEY` does not: it
@@ -214,14 +211,12 @@ impl RemainingOptions {
 
     /// Refuses any remaining option, unless its value asks only for what this crate does anyway.
     fn refuse_unsupported(self) -> Result<(), Error> {
-        match self
-            .0
-            .iter()
-            .find(|(name, value)| !is_always_satisfied(name, value))
-        {
-            Some((name, _)) => Err(Error::unsupported(name)),
-            None => Ok(()),
+        for (name, value) in &self.0 {
+            if !is_always_satisfied(name, value) {
+                return Err(Error::unsupported(name));
+            }
         }
+        Ok(())
     }
 }
 
@@ -257,11 +252,8 @@ fn parse_hosts(
             port => port.parse().map_err(|_| Error::unsupported("port"))?,
         });
         let tls = if !address.is_empty() {
-            config.hostaddr(
-                address
-                    .parse::<IpAddr>()
-                    .map_err(|_| Error::unsupported("hostaddr"))?,
-            );
+            let ip = address.parse::<IpAddr>();
+            config.hostaddr(ip.map_err(|_| Error::unsupported("hostaddr"))?);
             TlsMode::for_host(address, tls_requested)
         } else if name.starts_with('/') {
             // As in libpq, a Unix socket never uses TLS, whatever `sslmode` says.
