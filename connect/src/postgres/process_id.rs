@@ -21,28 +21,17 @@ use tokio_postgres::{
 };
 
 pub(super) async fn read(client: &Client) -> Option<i32> {
-    let (mut plain_bytes, mut tls_bytes) = (Vec::new(), Vec::new());
-    let (stream, tls) = (
-        CaptureStream(&mut plain_bytes),
-        CaptureStream(&mut tls_bytes),
-    );
-    client
-        .cancel_token()
-        .cancel_query_raw(stream, tls)
-        .await
-        .ok()?;
-    let request = if tls_bytes.is_empty() {
-        plain_bytes
-    } else {
-        tls_bytes
-    };
+    let mut request = Vec::new();
+    let stream = CaptureStream(&mut request);
+    let token = client.cancel_token();
+    token.cancel_query_raw(stream, FakeTls).await.ok()?;
     // A cancel request starts with its length, its request code and the process ID, of 4 bytes
     // each.
     Some(i32::from_be_bytes(request.get(8..12)?.try_into().ok()?))
 }
 
 /// A fake socket that records what is written to it. The driver may ask for TLS first, so this type
-/// also acts as the TLS connector and the TLS stream, without encrypting anything.
+/// also acts as the TLS stream, without encrypting anything.
 struct CaptureStream<'a>(&'a mut Vec<u8>);
 
 impl AsyncRead for CaptureStream<'_> {
@@ -82,12 +71,17 @@ impl TlsStream for CaptureStream<'_> {
     }
 }
 
-impl<S> TlsConnect<S> for CaptureStream<'_> {
-    type Stream = Self;
-    type Error = io::Error;
-    type Future = Ready<io::Result<Self>>;
+/// A TLS connector that returns the same `CaptureStream`, with no handshake.
+struct FakeTls;
 
-    fn connect(self, _: S) -> Self::Future {
-        future::ready(Ok(self))
+impl<'a> TlsConnect<CaptureStream<'a>> for FakeTls {
+    type Stream = CaptureStream<'a>;
+    type Error = io::Error;
+    type Future = Ready<io::Result<Self::Stream>>;
+
+    fn connect(self, stream: CaptureStream<'a>) -> Self::Future {
+        // Discard the driver's request for TLS, so that only the cancel request is recorded.
+        stream.0.clear();
+        future::ready(Ok(stream))
     }
 }
