@@ -37,6 +37,7 @@ mod backend;
 mod error;
 mod log;
 mod maintenance;
+mod mutex;
 mod network;
 #[cfg(feature = "postgres")]
 mod postgres;

@@ -2,13 +2,14 @@
 //! requests therefore takes only a few lines.
 
 use std::{
-    sync::{Mutex, MutexGuard, PoisonError},
+    sync::Mutex,
     time::{Duration, Instant},
 };
 
 use bankmobile_sso::SharedStoreError;
 
 use super::Logger;
+use crate::mutex::lock;
 
 /// The shortest time between two log lines for the same cause. Without this limit, two causes that
 /// alternate would flood the log.
@@ -32,8 +33,9 @@ impl OutageLog {
     /// Starts or extends an outage, and logs the cause if it is new.
     pub(crate) fn record_failure(&self, error: &SharedStoreError) {
         let (cause, now) = (error.to_string(), Instant::now());
-        let should_log =
-            (self.lock().get_or_insert_with(|| Outage::new(now))).add_failure(&cause, now);
+        let should_log = lock(&self.outage)
+            .get_or_insert_with(|| Outage::new(now))
+            .add_failure(&cause, now);
         if !should_log {
             return;
         }
@@ -45,31 +47,27 @@ impl OutageLog {
     }
 
     pub(crate) fn record_caller_success(&self) {
-        if let Some(outage) = &mut *self.lock() {
+        if let Some(outage) = &mut *lock(&self.outage) {
             outage.caller_succeeded_since_failure = true;
         }
     }
 
     pub(crate) fn record_maintenance_failure(&self, error: &SharedStoreError) {
         self.record_failure(error);
-        if let Some(outage) = &mut *self.lock() {
+        if let Some(outage) = &mut *lock(&self.outage) {
             outage.maintenance_failed = true;
         }
     }
 
     /// Ends the current outage and logs the recovery, if `Outage::is_over` agrees.
     pub(crate) fn record_maintenance_success(&self) {
-        let ended = self.lock().take_if(|outage| outage.is_over(Instant::now()));
+        let ended = lock(&self.outage).take_if(|outage| outage.is_over(Instant::now()));
         if let Some(outage) = ended {
             let seconds = (outage.last_failure - outage.first_failure).as_secs();
             self.log.write(move || {
                 tracing::info!("the replay store has recovered, after failing for {seconds} s");
             });
         }
-    }
-
-    fn lock(&self) -> MutexGuard<'_, Option<Outage>> {
-        self.outage.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 

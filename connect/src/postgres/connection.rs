@@ -12,7 +12,7 @@ use std::{
 
 use bytes::BytesMut;
 use tokio::{
-    task::AbortHandle,
+    task::JoinSet,
     time::{Instant, timeout},
 };
 use tokio_postgres::{
@@ -56,9 +56,9 @@ pub(super) struct Request {
 
 /// An open connection. Dropping it closes the socket, which rolls back any open transaction.
 pub(super) struct Connection {
+    /// The task that reads and writes the socket. A `JoinSet` aborts its tasks when it is dropped.
+    _driver: JoinSet<()>,
     client: Client,
-    /// The task that reads and writes the socket.
-    driver: AbortHandle,
     route: Route,
     pub(super) opened_at: Instant,
 }
@@ -111,8 +111,8 @@ impl Connection {
         let driver =
             async move { while let Some(Ok(_)) = poll_fn(|cx| driver.poll_message(cx)).await {} };
         Ok(Self {
+            _driver: JoinSet::from_iter([driver]),
             client,
-            driver: tokio::spawn(driver).abort_handle(),
             route: Route::Pooled { transaction: None },
             opened_at: Instant::now(),
         })
@@ -183,12 +183,6 @@ impl Connection {
 
     pub(super) async fn roll_back(&self) -> Result<(), Error> {
         Ok(self.client.batch_execute("ROLLBACK").await?)
-    }
-}
-
-impl Drop for Connection {
-    fn drop(&mut self) {
-        self.driver.abort();
     }
 }
 

@@ -1,10 +1,6 @@
 //! Opens a connection to one of the URL's hosts that accepts writes.
 
-use std::{
-    collections::BTreeMap,
-    sync::{Mutex, PoisonError},
-    time::Duration,
-};
+use std::{collections::BTreeMap, sync::Mutex, time::Duration};
 
 use tokio::{net::lookup_host, time::timeout};
 use tokio_postgres::{Config, config};
@@ -16,6 +12,7 @@ use super::{
     url::{ConnectOptions, Host},
 };
 use crate::{
+    mutex::lock,
     network,
     tls::{self, TlsMode},
 };
@@ -42,18 +39,13 @@ impl Connector {
 
     /// Tries each host in turn, starting with the last that worked.
     pub(super) async fn connect(&self) -> Result<Connection, Error> {
-        let last_working_host = || {
-            self.last_working_host
-                .lock()
-                .unwrap_or_else(PoisonError::into_inner)
-        };
-        let (first, mut failures) = (*last_working_host(), BTreeMap::new());
+        let (first, mut failures) = (*lock(&self.last_working_host), BTreeMap::new());
         let mut hosts: Vec<_> = self.hosts.iter().enumerate().collect();
         hosts.rotate_left(first.unwrap_or(0));
         for (index, host) in hosts {
             let failure = match self.connect_to(host).await {
                 Ok(connection) => {
-                    *last_working_host() = Some(index);
+                    *lock(&self.last_working_host) = Some(index);
                     return Ok(connection);
                 }
                 // Suggest `sslmode=disable` only if no connection has ever succeeded. A server that

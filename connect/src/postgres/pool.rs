@@ -6,7 +6,7 @@
 
 use std::{
     collections::VecDeque,
-    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    sync::{Arc, Mutex},
     time::Duration,
 };
 
@@ -16,7 +16,7 @@ use tokio::{
 };
 
 use super::{connection::Connection, connector::Connector, error::Error, url::ConnectOptions};
-use crate::{log::Logger, maintenance::Purpose, network, tls};
+use crate::{log::Logger, maintenance::Purpose, mutex::lock, network, tls};
 
 /// How long to wait after closing a connection before opening another. The server counts a closed
 /// connection against the role's limit until its backend process has exited.
@@ -63,7 +63,7 @@ struct PoolPermit(Arc<Pool>);
 
 impl Drop for PoolPermit {
     fn drop(&mut self) {
-        let mut state = self.0.state();
+        let mut state = lock(&self.0.state);
         state.leased -= 1;
         self.0.serve_queue(&mut state);
     }
@@ -100,7 +100,7 @@ impl Pool {
             Ok(outcome) => return outcome,
             Err(elapsed) => elapsed,
         };
-        let state = self.state();
+        let state = lock(&self.state);
         match &state.last_failed_handshake {
             Some((time, error)) if *time > started => Err(error.clone()),
             _ if state.leased == self.limit && state.last_released > Some(started) => {
@@ -113,7 +113,7 @@ impl Pool {
     pub(super) async fn acquire(self: &Arc<Self>, purpose: Purpose) -> Result<Lease, Error> {
         let (waiter, outcome) = oneshot::channel();
         {
-            let mut state = self.state();
+            let mut state = lock(&self.state);
             match purpose {
                 // Maintenance goes first. Otherwise a long queue would delay the detection of data
                 // loss, just when the most students are affected.
@@ -128,7 +128,7 @@ impl Pool {
     }
 
     pub(super) fn release(&self, lease: Lease) {
-        let mut state = self.state();
+        let mut state = lock(&self.state);
         state.idle.push_back(lease.connection);
         state.last_released = Some(Instant::now());
         // Unlock before `lease.permit` is dropped, because its `Drop` takes the same lock.
@@ -141,7 +141,7 @@ impl Pool {
         if lease.connection.opened_at.elapsed() < MAX_AGE_AFTER_ERROR {
             return self.release(lease);
         }
-        self.state().next_connect_at = Instant::now() + CLOSE_DELAY;
+        lock(&self.state).next_connect_at = Instant::now() + CLOSE_DELAY;
     }
 
     /// Closes a connection that may be dead, or may lead to a former primary. Also closes the idle
@@ -162,13 +162,13 @@ impl Pool {
                     tracing::warn!("cannot cancel a commit that timed out: {error}");
                 });
             }
-            pool.state().next_connect_at = Instant::now() + CLOSE_DELAY;
+            lock(&pool.state).next_connect_at = Instant::now() + CLOSE_DELAY;
             drop(lease.permit);
         });
     }
 
     fn close_idle(&self) {
-        let mut state = self.state();
+        let mut state = lock(&self.state);
         state.idle.clear();
         state.next_connect_at = Instant::now() + CLOSE_DELAY;
     }
@@ -189,23 +189,19 @@ impl Pool {
     }
 
     async fn add_connection(self: Arc<Self>) {
-        let (next_connect_at, pool) = (self.state().next_connect_at, self.clone());
+        let (next_connect_at, pool) = (lock(&self.state).next_connect_at, self.clone());
         sleep_until(next_connect_at).await;
         // Connect in a separate task, so that `connecting` is decremented even if the driver
         // panics.
         let outcome = tokio::spawn(async move { pool.connector.connect().await }).await;
 
-        let mut state = self.state();
+        let mut state = lock(&self.state);
         state.connecting -= 1;
         match outcome.unwrap_or_else(|panic| Err(panic.into())) {
             Ok(connection) => state.idle.push_back(connection),
             Err(error) => state.record_failed_handshake(error),
         }
         self.serve_queue(&mut state);
-    }
-
-    fn state(&self) -> MutexGuard<'_, State> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 

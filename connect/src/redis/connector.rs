@@ -13,7 +13,7 @@ use rustls::pki_types::ServerName;
 use tokio::{
     io::{AsyncBufReadExt, AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, BufReader},
     net::TcpStream,
-    task::AbortHandle,
+    task::JoinSet,
     time::timeout,
 };
 use tokio_rustls::TlsConnector;
@@ -28,15 +28,9 @@ const MAX_PING_REPLY_BYTES: u64 = 4096;
 
 /// An open connection. Dropping it closes the socket, even if a reply is still outstanding.
 pub(super) struct Connection {
+    /// The task that reads and writes the socket. A `JoinSet` aborts its tasks when it is dropped.
+    _driver: JoinSet<()>,
     pub(super) requests: MultiplexedConnection,
-    /// The task that reads and writes the socket.
-    driver: AbortHandle,
-}
-
-impl Drop for Connection {
-    fn drop(&mut self) {
-        self.driver.abort();
-    }
 }
 
 pub(super) struct Connector {
@@ -121,15 +115,12 @@ impl Connector {
         let config = AsyncConnectionConfig::new().set_response_timeout(None);
         // Give the driver database 0, and send `SELECT` ourselves below. If the driver sent it, the
         // error code of a refusal would be lost.
-        let (login, database) = (
-            self.options.login.clone().set_db(0),
-            self.options.login.db(),
-        );
+        let login = self.options.login.clone().set_db(0);
         let (mut requests, driver) =
             MultiplexedConnection::new_with_config(&login, stream, config).await?;
         let connection = Connection {
+            _driver: JoinSet::from_iter([driver]),
             requests: requests.clone(),
-            driver: tokio::spawn(driver).abort_handle(),
         };
 
         let info = redis::cmd("INFO")
@@ -141,6 +132,7 @@ impl Connector {
             Ok(_) | Err(Error::Denied(_) | Error::Refused(_)) => {}
             Err(error) => return Err(error),
         }
+        let database = self.options.login.db();
         if database != 0 {
             let selected = redis::cmd("SELECT")
                 .arg(database)

@@ -5,7 +5,7 @@ mod connector;
 pub(crate) mod error;
 pub(crate) mod url;
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use redis::Cmd;
 use tokio::{
@@ -19,7 +19,7 @@ use self::{
     error::Error,
     url::ConnectOptions,
 };
-use crate::{network, timeouts, tls};
+use crate::{mutex::lock, network, timeouts, tls};
 
 /// One attempt to connect. Any number of requests can wait for its result.
 type ConnectAttempt = Arc<SetOnce<Result<Connection, Error>>>;
@@ -90,7 +90,7 @@ impl Redis {
     /// Returns the current attempt to connect, and starts one if there is none. The attempt runs in
     /// its own task, so it continues even if every request stops waiting for it.
     fn current_attempt(&self) -> ConnectAttempt {
-        let mut current = self.lock_current();
+        let mut current = lock(&self.0.current);
         let attempt = current.get_or_insert_with(|| {
             let attempt = ConnectAttempt::default();
             self.0
@@ -113,14 +113,6 @@ impl Redis {
     /// Discards `failed` if it is still the current attempt. A late error from an old connection
     /// must not discard the connection that replaced it.
     fn discard(&self, failed: &ConnectAttempt) {
-        self.lock_current()
-            .take_if(|current| Arc::ptr_eq(current, failed));
-    }
-
-    fn lock_current(&self) -> MutexGuard<'_, Option<ConnectAttempt>> {
-        self.0
-            .current
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
+        lock(&self.0.current).take_if(|current| Arc::ptr_eq(current, failed));
     }
 }
