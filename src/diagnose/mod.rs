@@ -147,9 +147,9 @@ fn find_plaintext(
     let mut best_guess = None;
     for (mut findings, content) in text::interpretations(token, client_code) {
         let outcome = match content {
-            Content::Hex(digits) => cipher::decrypt(key, &digits, client_code, &mut findings),
-            Content::Plaintext(bytes) => Ok(Plaintext::Whole(bytes)),
-            Content::Unrecoverable => Err(DecryptError::Explained),
+            Some(Content::Hex(digits)) => cipher::decrypt(key, &digits, client_code, &mut findings),
+            Some(Content::Plaintext(bytes)) => Ok(Plaintext::Whole(bytes)),
+            None => Err(DecryptError::Explained),
         };
         let Err(DecryptError::Unexplained(suspect, evidence)) = outcome else {
             return (findings, outcome.ok());

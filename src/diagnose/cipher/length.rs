@@ -2,8 +2,9 @@
 //! at the end, may have lost leading zeros, or may be truncated.
 
 use super::{
-    DecryptError, heuristics,
+    heuristics,
     keys::CandidateKey,
+    outcome::DecryptError,
     padding::{self, Scheme},
 };
 use crate::{

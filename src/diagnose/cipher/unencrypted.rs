@@ -1,8 +1,9 @@
 //! Detects a token that was never encrypted, or in which only the first blocks were encrypted.
 
 use super::{
-    DecryptError, Plaintext, attempt, explain_success, heuristics,
+    attempt, heuristics,
     keys::CandidateKey,
+    outcome::{DecryptError, Plaintext, explain_success},
     padding::{self, Scheme},
 };
 use crate::{

@@ -1,7 +1,6 @@
 //! Detects encrypted bytes that were changed before they were written as hex: either sign-extended
 //! to 32 bits, or decoded as if they were text.
 
-use super::Content;
 use crate::{
     diagnose::{
         cipher::heuristics,
@@ -81,8 +80,8 @@ fn is_code_page_ciphertext(text: &str) -> bool {
 }
 
 /// Reports ciphertext that was decoded as text. Returns the original bytes as hex if they were
-/// decoded as Latin-1. Any other decoding loses bytes, so it cannot be undone.
-pub(super) fn undo_text_decoding(text: &str, findings: &mut Findings) -> Content {
+/// decoded as Latin-1. Returns `None` for any other decoding, because that loses bytes.
+pub(super) fn undo_text_decoding(text: &str, findings: &mut Findings) -> Option<String> {
     let as_latin_1: Result<Vec<u8>, _> = text.chars().map(u8::try_from).collect();
     let encoding = match as_latin_1 {
         Ok(_) if text.is_ascii() => "ASCII, which lost every byte above 0x7F",
@@ -91,8 +90,8 @@ pub(super) fn undo_text_decoding(text: &str, findings: &mut Findings) -> Content
     };
     let evidence = format!("The token looks like encrypted bytes that were read as {encoding}.");
     findings.add(CIPHERTEXT_AS_TEXT, evidence);
-    match as_latin_1 {
-        Ok(original) if !text.is_ascii() => Content::Hex(hex::encode(original)),
-        _ => Content::Unrecoverable,
-    }
+    as_latin_1
+        .ok()
+        .filter(|_| !text.is_ascii())
+        .map(hex::encode)
 }

@@ -51,23 +51,24 @@ pub(super) enum Content {
     Hex(String),
     /// A payload that was never encrypted.
     Plaintext(Vec<u8>),
-    /// A mistake could not be undone, so there is nothing to decrypt.
-    Unrecoverable,
 }
 
 /// Returns every way to interpret the token's text, the most likely first. Each interpretation
-/// comes with the mistakes that it assumes.
-pub(super) fn interpretations(token: &str, client_code: Option<&str>) -> Vec<(Findings, Content)> {
+/// comes with the mistakes that it assumes, and has no content if one of them cannot be undone.
+pub(super) fn interpretations(
+    token: &str,
+    client_code: Option<&str>,
+) -> Vec<(Findings, Option<Content>)> {
     let mut findings = Findings::default();
     if client_code == Some(token) {
         // The school put the unencrypted payload in the link. The `token` parameter ends at the
         // payload's first `&`, so its value is just the client code.
         let evidence = "The token starts with the client code, in plain text.";
         findings.add(NOT_ENCRYPTED, evidence);
-        return vec![(findings, Content::Unrecoverable)];
+        return vec![(findings, None)];
     }
     let Some(token) = without_python_quotes(token, &mut findings) else {
-        return vec![(findings, Content::Unrecoverable)];
+        return vec![(findings, None)];
     };
     let notations = notation::candidates(token);
     if notations.is_empty() {
@@ -79,13 +80,14 @@ pub(super) fn interpretations(token: &str, client_code: Option<&str>) -> Vec<(Fi
         let mut findings = findings.clone();
         let digits = notation.undo(&mut findings);
         let digits = mangled::undo_sign_extension(digits, &mut findings);
-        let content = undo_inner_encodings(digits, is_hex(token), &mut findings);
-        interpretations.push((findings, content));
+        let digits = undo_inner_encodings(digits, is_hex(token), &mut findings);
+        interpretations.push((findings, digits.map(Content::Hex)));
     }
     interpretations
 }
 
-/// Undoes any further encodings inside the hex, as when a token was hex-encoded twice.
+/// Undoes any further encodings inside the hex, as when a token was hex-encoded twice. Returns the
+/// innermost hex digits, or `None` if a mistake cannot be undone.
 ///
 /// Real ciphertext is almost never valid text. So if `digits` decodes to text, the token probably
 /// has another layer of encoding.
@@ -93,10 +95,10 @@ fn undo_inner_encodings(
     mut digits: String,
     token_is_hex: bool,
     findings: &mut Findings,
-) -> Content {
+) -> Option<String> {
     // Zero bytes are valid UTF-8, but they are not an encoding. The cipher layer reports them.
     if digits.bytes().all(|digit| digit == b'0') {
-        return Content::Hex(digits);
+        return Some(digits);
     }
     // Each pass removes one encoding. That shortens the text, so the loop ends.
     while let Ok(bytes) = hex::decode(&digits) {
@@ -104,13 +106,13 @@ fn undo_inner_encodings(
             let evidence = "The token starts with \"Salted__\": the key was used as a passphrase, \
                             from which a different key was derived.";
             findings.add(SALTED_PASSPHRASE, evidence);
-            return Content::Unrecoverable;
+            return None;
         }
         let Ok(text) = str::from_utf8(&bytes) else {
             break;
         };
         if object_name::detect(text, findings) {
-            return Content::Unrecoverable;
+            return None;
         }
         if text.len() <= BLOCK_LEN {
             break;
@@ -120,7 +122,7 @@ fn undo_inner_encodings(
                 return mangled::undo_text_decoding(text, findings);
             }
             // The text is a payload that was never encrypted. The cipher layer reports that.
-            return Content::Hex(digits);
+            return Some(digits);
         };
         if token_is_hex && is_hex(text) {
             let evidence = "The token is twice as long as it should be: it was hex-encoded again.";
@@ -133,9 +135,9 @@ fn undo_inner_encodings(
     if digits.len() >= 2 * BLOCK_DIGITS && digits.bytes().all(|digit| digit.is_ascii_digit()) {
         let evidence = "The token has none of the digits A to F, so it is probably in decimal.";
         findings.add(notation::AS_NUMBERS, evidence);
-        return Content::Unrecoverable;
+        return None;
     }
-    Content::Hex(digits)
+    Some(digits)
 }
 
 /// Reports and removes the `b'…'` that Python prints around bytes. Returns `None` if the quotes
@@ -155,25 +157,25 @@ fn without_python_quotes<'t>(token: &'t str, findings: &mut Findings) -> Option<
 }
 
 /// Reports what a token holds if it is not in any known notation for bytes.
-fn explain_other_text(token: &str, findings: &mut Findings) -> Content {
+fn explain_other_text(token: &str, findings: &mut Findings) -> Option<Content> {
     if ["null", "nil", "None", "undefined"].contains(&token) {
         let evidence = format!(
             "The token is {}, which means a missing value.",
             quote(token)
         );
         findings.add(NO_VALUE, evidence);
-        return Content::Unrecoverable;
+        return None;
     }
     if object_name::detect(token, findings) {
-        return Content::Unrecoverable;
+        return None;
     }
     if mangled::is_ciphertext_as_text(token) {
-        return mangled::undo_text_decoding(token, findings);
+        return mangled::undo_text_decoding(token, findings).map(Content::Hex);
     }
     if looks_like_payload(token) {
         let evidence = "The token is the payload itself, in plain text.";
         findings.add(NOT_ENCRYPTED, evidence);
-        return Content::Plaintext(token.trim().into());
+        return Some(Content::Plaintext(token.trim().into()));
     }
     let position = hex_text::first_bad_position(token).unwrap_or(1);
     let character: String = token.chars().skip(position - 1).take(1).collect();
@@ -184,7 +186,7 @@ fn explain_other_text(token: &str, findings: &mut Findings) -> Content {
             quote(&character)
         ),
     );
-    Content::Unrecoverable
+    None
 }
 
 /// Whether `text` looks like an unencrypted payload.

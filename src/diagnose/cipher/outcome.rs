@@ -1,0 +1,191 @@
+//! Explains the outcome of the trial decryptions: how a successful attempt differs from correct
+//! encryption, or why no attempt succeeded.
+
+use super::{
+    attempt::Attempt,
+    heuristics,
+    keys::CandidateKey,
+    padding::{self, Scheme},
+};
+use crate::{
+    diagnose::{
+        report::{Findings, Mistake},
+        time::timestamp,
+    },
+    format::token::BLOCK_LEN,
+    text::encoding::Encoding,
+};
+
+const CBC_MODE: Mistake = Mistake {
+    code: "cbc-mode",
+    fix: "Set the mode to ECB, which takes no IV. CBC is the default in C#.",
+};
+const WRONG_PADDING: Mistake = Mistake {
+    code: "wrong-padding",
+    fix: "Use PKCS #7 padding, which Java calls PKCS5Padding.",
+};
+const DAMAGED_TOKEN: Mistake = Mistake {
+    code: "damaged-token",
+    fix: "Find what changes the token after encryption, such as retyping, a text filter or a \
+          character-set conversion.",
+};
+const WRONG_KEY: Mistake = Mistake {
+    code: "wrong-key",
+    fix: "Compare the key's check value at both ends, and check that a test key is not in use in \
+          production. Then check that the key's 16 bytes go unchanged into AES-128 in ECB mode.",
+};
+const PADDED_TWICE: Mistake = Mistake {
+    code: "wrong-padding",
+    fix: "Remove your own padding step. The cipher adds PKCS #7 padding by itself.",
+};
+const NOT_FINISHED: Mistake = Mistake {
+    code: "token-length",
+    fix: "Finish the cipher, and append its last output to the token. Call final() in Node and \
+          Ruby, doFinal in Java, or FlushFinalBlock in C#. Then check that no database column or \
+          form field truncates the token.",
+};
+const ONLY_FINAL: Mistake = Mistake {
+    code: "token-length",
+    fix: "Concatenate the output of update() and the output of final(), in that order.",
+};
+const NOT_FLUSHED: Mistake = Mistake {
+    code: "token-length",
+    fix: "Flush or close the writer before finishing the cipher. If there is no writer, \
+          concatenate the outputs of update() and final(), and check that the payload is not \
+          empty.",
+};
+
+/// The bytes of the payload, as far as they could be recovered.
+pub(in crate::diagnose) enum Plaintext {
+    Whole(Vec<u8>),
+    /// Everything after the first block. In CBC mode, the first block cannot be decrypted without
+    /// the initialization vector (IV).
+    Tail(Vec<u8>),
+}
+
+/// Why the cipher layer could not recover a payload.
+pub(in crate::diagnose) enum DecryptError {
+    /// The cause is known, and has been added to the findings.
+    Explained,
+    /// The cause is unknown. Holds the most likely mistake and its evidence. The caller reports
+    /// that mistake only if the text layer did not have to repair the token.
+    Unexplained(Mistake, String),
+}
+
+/// Reports how the successful attempt differs from correct encryption, and returns its payload.
+/// Returns an error if the token turns out to be only the last block of a payload.
+pub(super) fn explain_success(
+    best: Attempt<'_>,
+    client_code: Option<&str>,
+    findings: &mut Findings,
+) -> Result<Plaintext, DecryptError> {
+    best.key.report(findings);
+    let is_pkcs7 = best.scheme == Scheme::Pkcs7;
+    if is_pkcs7 && best.text.len() < BLOCK_LEN && timestamp::could_end_with(&best.text) {
+        if best.text.is_empty() {
+            let evidence = "The token is one block that holds nothing but padding.";
+            findings.add(NOT_FLUSHED, evidence);
+        } else {
+            let evidence =
+                "The token seems to be only the last block: it holds just the end of a timestamp.";
+            findings.add(ONLY_FINAL, evidence);
+        }
+        return Err(DecryptError::Explained);
+    }
+    let mut text = best.text;
+    if is_pkcs7 && let Some(len) = padding::len_without_manual_padding(&text) {
+        findings.add(PADDED_TWICE, "The payload was padded twice.");
+        text.truncate(len);
+    }
+    let plaintext = if best.is_cbc {
+        undo_cbc(text, client_code, findings)
+    } else {
+        Plaintext::Whole(text)
+    };
+    if !is_pkcs7 {
+        let evidence = format!("The decrypted payload has {}.", best.scheme.name());
+        findings.add(WRONG_PADDING, evidence);
+    }
+    Ok(plaintext)
+}
+
+/// Reports the use of CBC mode, and returns as much of the payload as is safe to show. `text` is
+/// the token decrypted with an IV of zeros.
+fn undo_cbc(text: Vec<u8>, client_code: Option<&str>, findings: &mut Findings) -> Plaintext {
+    // If the real IV was not zeros, the first block of `text` is the payload XORed with the IV.
+    // That block can look like text, and the key is often used as the IV, so showing the block
+    // could reveal the key. Keep it only if the payload starts with the link's client code.
+    let is_whole = |bytes: &[u8]| {
+        let text = Encoding::detect(bytes).decode(bytes);
+        let fields: Vec<_> = text.split('&').collect();
+        fields.len() == 3
+            && fields.first().copied() == client_code
+            && !text.trim_end().contains(heuristics::is_garbled)
+    };
+    let tail = text.get(BLOCK_LEN..).unwrap_or_default().to_vec();
+    let (detail, plaintext) = if is_whole(&text) {
+        ("with an IV of zeros", Plaintext::Whole(text))
+    } else if is_whole(&tail) {
+        (
+            "from its second block on, so the first is probably the IV",
+            Plaintext::Whole(tail),
+        )
+    } else {
+        (
+            "except for the first block, which either is the IV or cannot be read without the IV",
+            Plaintext::Tail(tail),
+        )
+    };
+    let evidence = format!("The token decrypts in CBC mode, {detail}.");
+    findings.add(CBC_MODE, evidence);
+    plaintext
+}
+
+/// Explains a token that no key decrypts to a whole payload. If some of its blocks decrypt to text
+/// with one key, the token is incomplete or damaged. Otherwise the key is probably wrong.
+pub(super) fn explain_failure(
+    blocks: &[u8],
+    keys: &[CandidateKey],
+    findings: &mut Findings,
+) -> DecryptError {
+    let total = blocks.len() / BLOCK_LEN;
+    for key in keys {
+        let text = key.decrypt(blocks);
+        let count = |predicate: fn(&[u8]) -> bool| {
+            text.chunks(BLOCK_LEN)
+                .filter(|block| predicate(block))
+                .count()
+        };
+        let readable = if key.is_correct() && heuristics::is_payload_prefix(&text) {
+            total
+        } else {
+            count(padding::is_text_block)
+        };
+        // Many wrong keys are tried, so one of them could produce a printable block by chance.
+        // Blame a wrong key only if one of its blocks also passes the stricter test.
+        if readable == 0 || !key.is_correct() && count(heuristics::has_only_typical_chars) == 0 {
+            continue;
+        }
+        key.report(findings);
+        if readable == total {
+            findings.add(
+                NOT_FINISHED,
+                "The token decrypts to only part of a payload: the cipher was never \
+                 finished, or the end was lost.",
+            );
+        } else {
+            findings.add(
+                DAMAGED_TOKEN,
+                format!("Only {readable} of the token's {total} blocks decrypt to text."),
+            );
+        }
+        return DecryptError::Explained;
+    }
+    let evidence = format!(
+        "The token does not decrypt to a payload in ECB or CBC mode, either with this key or with \
+         {} wrong keys that a mistake could produce from it. Other key derivations, such as \
+         salted ones, and other ciphers were not tried.",
+        keys.len() - 1,
+    );
+    DecryptError::Unexplained(WRONG_KEY, evidence)
+}
