@@ -10,7 +10,7 @@ use super::{
 use crate::format::{
     key::SharedKey,
     link::{self, ParseMode, unescape},
-    parameter::{MAX_TOKEN_LEN, Parameter},
+    parameter::{MAX_LINK_LEN, MAX_TOKEN_LEN, Parameter},
 };
 
 pub(super) const LINK_ENCODED: Mistake = Mistake {
@@ -33,7 +33,7 @@ const REPEATED_PARAMETER: Mistake = Mistake {
     fix: "Add each parameter once. Check whether the landing page's URL already includes the \
           parameter.",
 };
-pub(super) const TOO_LONG: Mistake = Mistake {
+const TOO_LONG: Mistake = Mistake {
     code: "token-length",
     fix: "Put only the encrypted payload in the token, as two hex digits for each byte.",
 };
@@ -53,8 +53,16 @@ pub(super) struct LinkValues {
     pub(super) client_code: Option<String>,
 }
 
-/// Checks `input`, which is a link or just a token. Returns `None` if it is a link with no token.
+/// Checks `input`, which is a link or just a token. Returns `None` if it is too long, or is a link
+/// with no token.
 pub(super) fn check(key: &SharedKey, input: &str, report: &mut Report) -> Option<LinkValues> {
+    let len = input.len();
+    if len > MAX_LINK_LEN {
+        let evidence =
+            format!("The input has {len} bytes. No link may have more than {MAX_LINK_LEN}.");
+        report.add(TOO_LONG, evidence);
+        return None;
+    }
     let link = undo_encoding(input, report);
     let link_values = if is_link(&link) {
         check_key_leak(key, &link, report);
@@ -94,7 +102,7 @@ fn is_link(text: &str) -> bool {
         || count_required(text) > 0
         || text.contains(['?', '#'])
         || text.contains("://")
-        || has_parameter && timestamp::find_in(text).is_none()
+        || has_parameter && !timestamp::is_in(text)
 }
 
 /// Decodes a link that was escaped as a whole, by percent-encoding or by JSON's `\u0026` for `&`.

@@ -46,7 +46,7 @@
 //! - **A student ID that looks like a key is withheld**, such as an ID of 16 digits or more. To see
 //!   it, call [`decrypt_token`](crate::decrypt_token).
 
-// Where to find each step. `check_each_layer`, below, calls the five layers in this order:
+// Where to find each step. `diagnose_at`, below, calls the five layers in this order:
 //
 //   link.rs     the pasted input   -> the token and the client code
 //   text/       the token          -> hex digits
@@ -73,7 +73,7 @@ use self::{
     report::Findings,
     text::Content,
 };
-use crate::format::{key::SharedKey, parameter::MAX_LINK_LEN};
+use crate::format::key::SharedKey;
 
 /// Finds the mistakes in a link, or in a token on its own, that was made just now.
 ///
@@ -103,32 +103,18 @@ pub fn diagnose(key: &SharedKey, link_or_token: &str) -> Report {
 /// Like [`diagnose`], for a token that was made at about `now`.
 pub fn diagnose_at(key: &SharedKey, link_or_token: &str, now: DateTime<Utc>) -> Report {
     let mut report = Report::new(key);
-    if link_or_token.len() > MAX_LINK_LEN {
-        let len = link_or_token.len();
-        report.add(
-            link::TOO_LONG,
-            format!("The input has {len} bytes. No link may have more than {MAX_LINK_LEN}."),
-        );
-    } else {
-        check_each_layer(key, link_or_token, now, &mut report);
-    }
-    report
-}
-
-/// Runs the five layers in order. Stops early if a layer finds a mistake that it cannot undo.
-fn check_each_layer(key: &SharedKey, input: &str, now: DateTime<Utc>, report: &mut Report) {
-    let Some(link_values) = link::check(key, input, report) else {
-        return;
+    let Some(link_values) = link::check(key, link_or_token, &mut report) else {
+        return report;
     };
     let client_code = link_values.client_code.as_deref();
     let (findings, plaintext) = find_plaintext(key, &link_values.token, client_code);
     report.findings.append(findings);
-    let Some(plaintext) = plaintext else {
-        return;
-    };
-    if let Some(timestamp) = payload::check(&plaintext, client_code, report) {
-        time::check(&timestamp, now, report);
+    if let Some(plaintext) = plaintext
+        && let Some(timestamp) = payload::check(&plaintext, client_code, &mut report)
+    {
+        time::check(&timestamp, now, &mut report);
     }
+    report
 }
 
 /// Runs the text and cipher layers. Returns their findings, and the payload if it was recovered.

@@ -9,7 +9,10 @@ use super::{
     time::timestamp,
 };
 use crate::{
-    format::{link::unescape, payload::check_field},
+    format::{
+        link::{self, unescape},
+        payload::check_field,
+    },
     text::{
         encoding::{BYTE_ORDER_MARK, Encoding, is_invisible},
         quotes::inside_quotes,
@@ -111,10 +114,9 @@ fn decode(bytes: &[u8], report: &mut Report) -> String {
 /// Detects a payload that was percent-encoded or Base64-encoded before encryption, and decodes it.
 /// The decoded text is used only if decoding reveals the three fields or a timestamp.
 fn undo_extra_encoding(text: String, report: &mut Report) -> String {
-    let has_timestamp = |text: &str| timestamp::find_in(text).is_some();
     let is_more_payload_like = |undone: &str| {
         let has_gained_fields = !text.contains('&') && undone.split('&').count() == 3;
-        has_gained_fields || has_timestamp(undone) && !has_timestamp(&text)
+        has_gained_fields || timestamp::is_in(undone) && !timestamp::is_in(&text)
     };
     for (how, undone) in [
         ("percent-encoded", from_percent_encoding(&text)),
@@ -135,7 +137,7 @@ fn undo_extra_encoding(text: String, report: &mut Report) -> String {
 /// because some encoders write a space that way.
 fn from_percent_encoding(text: &str) -> Option<String> {
     let has_escape = unescape(text) != text;
-    has_escape.then(|| unescape(&text.replace('+', " ")))
+    has_escape.then(|| link::decode(text).into_owned())
 }
 
 fn from_base64(text: &str) -> Option<String> {
@@ -145,38 +147,32 @@ fn from_base64(text: &str) -> Option<String> {
 /// Checks that `text` is three valid fields in the right order, and that its client code matches
 /// the link's. Returns the timestamp's text, if there is one.
 fn check_fields(text: &str, link_client_code: Option<&str>, report: &mut Report) -> Option<String> {
-    // Detect fields joined by HTML's `&amp;`. Look only at the last field, because a student ID may
-    // really start with `amp;` but a timestamp cannot.
-    if text
-        .rsplit_once('&')
-        .is_some_and(|(_, last)| last.starts_with("amp;"))
-    {
-        let evidence = format!("The fields are joined by \"&amp;\": {}.", quote(text));
-        report.add(PAYLOAD_FIELDS, evidence);
-        return timestamp::find_in(text);
-    }
     let fields: Vec<_> = text.split('&').collect();
-    let &[client_code, student_id, timestamp] = fields.as_slice() else {
-        report.add(
-            PAYLOAD_FIELDS,
-            format!(
-                "The payload has {} field(s) where it needs 3: {}.",
-                fields.len(),
-                quote(text)
-            ),
-        );
-        return timestamp::find_in(text);
+    let problem = match *fields.as_slice() {
+        // Detect fields joined by HTML's `&amp;`. Look only at the last field, because a student ID
+        // may really start with `amp;` but a timestamp cannot.
+        [_, .., last] if last.starts_with("amp;") => "The fields are joined by \"&amp;\"",
+        [_, _, last] if timestamp::is_in(text) && !timestamp::is_in(last) => {
+            "The timestamp is not the last field"
+        }
+        [client_code, student_id, timestamp] => {
+            return check_values(client_code, student_id, timestamp, link_client_code, report);
+        }
+        _ => &format!("The payload has {} field(s) where it needs 3", fields.len()),
     };
-    if timestamp::find_in(timestamp).is_none()
-        && let Some(misplaced) = timestamp::find_in(text)
-    {
-        report.add(
-            PAYLOAD_FIELDS,
-            format!("The timestamp is not the last field: {}.", quote(text)),
-        );
-        return Some(misplaced);
-    }
+    report.add(PAYLOAD_FIELDS, format!("{problem}: {}.", quote(text)));
+    timestamp::find_in(text)
+}
 
+/// Quotes the three fields in the report, checks each of them, and compares the client code with the
+/// link's. Returns the timestamp's text, if that is a valid field.
+fn check_values(
+    client_code: &str,
+    student_id: &str,
+    timestamp: &str,
+    link_client_code: Option<&str>,
+    report: &mut Report,
+) -> Option<String> {
     report.payload = Some(format!(
         "The payload holds the client code {}, the student ID {} and the timestamp {}.",
         quote(client_code),

@@ -108,6 +108,15 @@ impl fmt::Display for Report {
 pub(super) struct Findings(Vec<Finding>);
 
 impl Findings {
+    /// Returns a list with one finding.
+    pub(super) fn of(mistake: Mistake, evidence: impl Into<String>) -> Self {
+        Self(vec![Finding {
+            code: mistake.code,
+            evidence: evidence.into(),
+            fix: mistake.fix.into(),
+        }])
+    }
+
     pub(super) fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
@@ -118,16 +127,21 @@ impl Findings {
     }
 
     pub(super) fn add(&mut self, mistake: Mistake, evidence: impl Into<String>) {
-        self.merge(Finding {
-            code: mistake.code,
-            evidence: evidence.into(),
-            fix: mistake.fix.into(),
-        });
+        self.append(Self::of(mistake, evidence));
     }
 
+    /// Adds each finding in `other` to the list. If a finding with its code exists, extends that
+    /// finding's evidence and fix instead.
     pub(super) fn append(&mut self, other: Self) {
-        for finding in other.0 {
-            self.merge(finding);
+        for new in other.0 {
+            let Some(found) = self.0.iter_mut().find(|found| found.code == new.code) else {
+                self.0.push(new);
+                continue;
+            };
+            found.evidence.extend([" ", &new.evidence]);
+            if !found.fix.contains(&new.fix) {
+                found.fix.extend([" ", &new.fix]);
+            }
         }
     }
 
@@ -139,19 +153,6 @@ impl Findings {
                  token's text or the key may have another mistake, so fix this one and run the \
                  check again.",
             );
-        }
-    }
-
-    /// Adds `new` to the list. If a finding with that code exists, extends its evidence and fix
-    /// instead.
-    fn merge(&mut self, new: Finding) {
-        let Some(found) = self.0.iter_mut().find(|found| found.code == new.code) else {
-            self.0.push(new);
-            return;
-        };
-        found.evidence.extend([" ", &new.evidence]);
-        if !found.fix.contains(&new.fix) {
-            found.fix.extend([" ", &new.fix]);
         }
     }
 }

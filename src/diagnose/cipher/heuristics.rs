@@ -65,7 +65,7 @@ pub(in crate::diagnose) fn is_readable(bytes: &[u8]) -> bool {
 }
 
 pub(in crate::diagnose) fn has_timestamp(bytes: &[u8]) -> bool {
-    timestamp::find_in(&Encoding::detect(bytes).decode(bytes)).is_some()
+    timestamp::is_in(&Encoding::detect(bytes).decode(bytes))
 }
 
 /// Whether any block of `text` is noise. Text in a legacy code page is not valid UTF-8 either, so

@@ -32,52 +32,43 @@ const KEY_DERIVED: Mistake = Mistake {
 
 /// One way to turn the correct key into a wrong one. To detect another, add a row to
 /// [`TEXT_MISTAKES`] or [`BYTE_MISTAKES`].
-struct KeyMistake {
-    mistake: Mistake,
-    /// Completes a sentence such as "The token decrypts with the key's bytes …" in the evidence.
-    description: &'static str,
-    transform: fn(&[u8]) -> Vec<u8>,
-    /// The AES key lengths to try, in bytes. The output of `transform` is truncated to each.
-    lengths: &'static [usize],
-}
-
-/// Builds a table row whose finding is `key-derived`.
-const fn derived(
-    description: &'static str,
-    transform: fn(&[u8]) -> Vec<u8>,
-    lengths: &'static [usize],
-) -> KeyMistake {
-    KeyMistake {
-        mistake: KEY_DERIVED,
-        description,
-        transform,
-        lengths,
-    }
-}
+///
+/// The columns of a row are:
+///
+/// 1. The mistake to report.
+/// 2. A description, which completes a sentence such as "The token decrypts with the key's bytes …".
+/// 3. The function that transforms the key.
+/// 4. The AES key lengths to try, in bytes. The function's output is truncated to each.
+type KeyMistake = (
+    Mistake,
+    &'static str,
+    fn(&[u8]) -> Vec<u8>,
+    &'static [usize],
+);
 
 /// Mistakes that start from the key's text, its 32 hex digits. Each is tried on the upper-case and
 /// the lower-case text.
 #[rustfmt::skip]
 const TEXT_MISTAKES: &[KeyMistake] = &[
-    KeyMistake { mistake: KEY_AS_TEXT, description: "used as it is", transform: <[u8]>::to_vec, lengths: &[16, 32, 24] },
-    KeyMistake { mistake: KEY_AS_BASE64, description: "read as Base64", transform: from_base64, lengths: &[24] },
-    derived("folded by XOR, as MySQL's AES_ENCRYPT does without UNHEX", xor_halves, &[16]),
-    derived("as the seed of Java's SHA1PRNG", sha1_prng, &[16]),
-    derived("hashed with MD5, as a password with no salt is", hash::<Md5>, &[16]),
-    derived("hashed with MD5 and written as hex, as PHP's md5 does", md5_as_hex, &[16, 32]),
-    derived("hashed with SHA-1", hash::<Sha1>, &[16]),
-    derived("hashed with SHA-256", hash::<Sha256>, &[16, 32]),
-    derived("written as Base64", to_base64, &[16, 32]),
+    (KEY_AS_TEXT, "used as it is", <[u8]>::to_vec, &[16, 32, 24]),
+    (KEY_AS_BASE64, "read as Base64", from_base64, &[24]),
+    (KEY_DERIVED, "folded by XOR, as MySQL's AES_ENCRYPT does without UNHEX", xor_halves, &[16]),
+    (KEY_DERIVED, "as the seed of Java's SHA1PRNG", sha1_prng, &[16]),
+    (KEY_DERIVED, "hashed with MD5, as a password with no salt is", hash::<Md5>, &[16]),
+    (KEY_DERIVED, "hashed with MD5 and written as hex, as PHP's md5 does", md5_as_hex, &[16, 32]),
+    (KEY_DERIVED, "hashed with SHA-1", hash::<Sha1>, &[16]),
+    (KEY_DERIVED, "hashed with SHA-256", hash::<Sha256>, &[16, 32]),
+    (KEY_DERIVED, "written as Base64", to_base64, &[16, 32]),
 ];
 
 /// Mistakes that start from the key's 16 bytes.
 #[rustfmt::skip]
 const BYTE_MISTAKES: &[KeyMistake] = &[
-    derived("written as Base64", to_base64, &[16, 24]),
-    derived("with zeros added", |key| [key, &[0; 16]].concat(), &[24, 32]),
-    derived("as the seed of Java's SHA1PRNG", sha1_prng, &[16]),
-    derived("taken as Latin-1 text and written as UTF-8", latin1_to_utf8, &[16]),
-    derived("in the order of .NET's Guid.ToByteArray", to_guid_byte_order, &[16]),
+    (KEY_DERIVED, "written as Base64", to_base64, &[16, 24]),
+    (KEY_DERIVED, "with zeros added", |key| [key, &[0; 16]].concat(), &[24, 32]),
+    (KEY_DERIVED, "as the seed of Java's SHA1PRNG", sha1_prng, &[16]),
+    (KEY_DERIVED, "taken as Latin-1 text and written as UTF-8", latin1_to_utf8, &[16]),
+    (KEY_DERIVED, "in the order of .NET's Guid.ToByteArray", to_guid_byte_order, &[16]),
 ];
 
 fn hash<H: Digest>(key: &[u8]) -> Vec<u8> {
@@ -176,16 +167,16 @@ pub(super) fn candidates(key: &SharedKey) -> Vec<CandidateKey> {
         ("lower-case text", lower.as_bytes(), TEXT_MISTAKES),
         ("bytes", key.bytes(), BYTE_MISTAKES),
     ] {
-        for row in table {
-            let transformed = Zeroizing::new((row.transform)(source));
-            for bytes in row.lengths.iter().filter_map(|&len| transformed.get(..len)) {
-                let (description, len) = (row.description, bytes.len());
+        for &(mistake, description, transform, lengths) in table {
+            let transformed = Zeroizing::new(transform(source));
+            for bytes in lengths.iter().filter_map(|&len| transformed.get(..len)) {
+                let len = bytes.len();
                 let evidence = format!(
                     "The token decrypts with the key's {source_name} {description}, using {len} \
                      bytes of the result as an AES-{} key.",
                     8 * len
                 );
-                add(bytes, Some((row.mistake, evidence)));
+                add(bytes, Some((mistake, evidence)));
             }
         }
     }

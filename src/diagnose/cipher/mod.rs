@@ -40,9 +40,9 @@ pub(super) fn decrypt(
     findings: &mut Findings,
 ) -> Result<Plaintext, DecryptError> {
     let keys = &keys::candidates(key);
-    let bytes = hex::decode(digits).unwrap_or_default();
+    let mut bytes = hex::decode(digits).unwrap_or_default();
     let is_whole_blocks = !bytes.is_empty() && bytes.len().is_multiple_of(BLOCK_LEN);
-    let best = if is_whole_blocks {
+    let mut best = if is_whole_blocks {
         attempt::best(&bytes, keys)
     } else {
         None
@@ -54,15 +54,12 @@ pub(super) fn decrypt(
     {
         return outcome;
     }
-    if let Some(best) = best {
-        return explain_success(best, client_code, findings);
+    if !is_whole_blocks {
+        bytes = length::repair(digits, keys, findings)?;
+        best = attempt::best(&bytes, keys);
     }
-    if is_whole_blocks {
-        return Err(explain_failure(&bytes, keys, findings));
-    }
-    let blocks = length::repair(digits, keys, findings)?;
-    match attempt::best(&blocks, keys) {
+    match best {
         Some(best) => explain_success(best, client_code, findings),
-        None => Err(explain_failure(&blocks, keys, findings)),
+        None => Err(explain_failure(&bytes, keys, findings)),
     }
 }

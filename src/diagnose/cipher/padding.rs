@@ -75,10 +75,8 @@ pub(super) fn strip(padded: &[u8]) -> (Scheme, &[u8]) {
 /// multiple of 8 bytes.
 pub(super) fn len_without_manual_padding(text: &[u8]) -> Option<usize> {
     let &count = text.last().filter(|count| count.is_ascii_control())?;
-    let (rest, padding) = text.split_at_checked(text.len().checked_sub(count.into())?)?;
-    let is_padding =
-        count > 0 && text.len().is_multiple_of(8) && padding.iter().all(|&byte| byte == count);
-    is_padding.then_some(rest.len())
+    let rest = text.strip_suffix(vec![count; count.into()].as_slice())?;
+    (count > 0 && text.len().is_multiple_of(8)).then_some(rest.len())
 }
 
 /// Whether a decrypted block is printable ASCII, apart from any PKCS #7 padding at its end.

@@ -59,14 +59,13 @@ pub(super) fn interpretations(
     token: &str,
     client_code: Option<&str>,
 ) -> Vec<(Findings, Option<Content>)> {
-    let mut findings = Findings::default();
     if client_code == Some(token) {
         // The school put the unencrypted payload in the link. The `token` parameter ends at the
         // payload's first `&`, so its value is just the client code.
         let evidence = "The token starts with the client code, in plain text.";
-        findings.add(NOT_ENCRYPTED, evidence);
-        return vec![(findings, None)];
+        return vec![(Findings::of(NOT_ENCRYPTED, evidence), None)];
     }
+    let mut findings = Findings::default();
     let Some(token) = without_python_quotes(token, &mut findings) else {
         return vec![(findings, None)];
     };
@@ -76,9 +75,9 @@ pub(super) fn interpretations(
         return vec![(findings, content)];
     }
     let mut interpretations = Vec::new();
-    for notation in notations {
+    for (notation_findings, digits) in notations {
         let mut findings = findings.clone();
-        let digits = notation.undo(&mut findings);
+        findings.append(notation_findings);
         let digits = mangled::undo_sign_extension(digits, &mut findings);
         let digits = undo_inner_encodings(digits, is_hex(token), &mut findings);
         interpretations.push((findings, digits.map(Content::Hex)));
@@ -117,7 +116,8 @@ fn undo_inner_encodings(
         if text.len() <= BLOCK_LEN {
             break;
         }
-        let Some(inner) = notation::candidates(text).into_iter().next() else {
+        let likeliest = notation::candidates(text).into_iter().next();
+        let Some((inner_findings, inner_digits)) = likeliest else {
             if mangled::is_ciphertext_as_text(text) || !heuristics::is_readable(&bytes) {
                 return mangled::undo_text_decoding(text, findings);
             }
@@ -128,7 +128,8 @@ fn undo_inner_encodings(
             let evidence = "The token is twice as long as it should be: it was hex-encoded again.";
             findings.add(HEX_TWICE, evidence);
         }
-        digits = inner.undo(findings);
+        findings.append(inner_findings);
+        digits = inner_digits;
     }
     // A token with only the digits 0 to 9 is probably decimal. The chance that two blocks of real
     // hex have none of A to F is about one in ten trillion.
@@ -194,7 +195,7 @@ fn explain_other_text(token: &str, findings: &mut Findings) -> Option<Content> {
 /// Any text that contains a timestamp counts. So do three fields, if the first is too short to be a
 /// token and the last has enough digits for a date.
 fn looks_like_payload(text: &str) -> bool {
-    if timestamp::find_in(text).is_some() {
+    if timestamp::is_in(text) {
         return true;
     }
     let fields: Vec<_> = text.split('&').collect();

@@ -27,46 +27,21 @@ pub(super) const AS_NUMBERS: Mistake = Mistake {
           or Arrays.toString.",
 };
 
-/// The result of reading a token's text in one notation.
-pub(super) struct Notation {
-    /// The mistake of using this notation, and its evidence. `None` for plain hex.
-    mistake: Option<(Mistake, String)>,
-    /// The same bytes as plain hex.
-    digits: String,
-}
-
-impl Notation {
-    fn mistaken(mistake: Mistake, evidence: impl Into<String>, digits: String) -> Self {
-        Self {
-            mistake: Some((mistake, evidence.into())),
-            digits,
-        }
-    }
-
-    /// Reports the mistake, if there is one, and returns the plain hex digits.
-    pub(super) fn undo(self, findings: &mut Findings) -> String {
-        if let Some((mistake, evidence)) = self.mistake {
-            findings.add(mistake, evidence);
-        }
-        self.digits
-    }
-}
+/// The result of reading a token's text in one notation: the mistake of using that notation, and the
+/// same bytes as plain hex. Plain hex itself has no finding.
+type Candidate = (Findings, String);
 
 /// Reads `text` in every notation that fits it. The most likely notation comes first.
-pub(super) fn candidates(text: &str) -> Vec<Notation> {
+pub(super) fn candidates(text: &str) -> Vec<Candidate> {
     if is_hex(text) {
-        let digits = text.trim().to_owned();
-        return vec![Notation {
-            mistake: None,
-            digits,
-        }];
+        return vec![(Findings::default(), text.trim().to_owned())];
     }
     let notations = [decimal_bytes, negative_number, separated_hex, base64];
     notations.iter().filter_map(|parse| parse(text)).collect()
 }
 
 /// Reads a list of decimal bytes, such as `87 11 174` or Java's `[87, 11, -82]`.
-fn decimal_bytes(text: &str) -> Option<Notation> {
+fn decimal_bytes(text: &str) -> Option<Candidate> {
     let byte = |number: &str| {
         number
             .parse()
@@ -79,12 +54,12 @@ fn decimal_bytes(text: &str) -> Option<Notation> {
         return None;
     }
     let evidence = format!("The token is {} bytes, written in decimal.", bytes.len());
-    Some(Notation::mistaken(AS_NUMBERS, evidence, hex::encode(bytes)))
+    Some((Findings::of(AS_NUMBERS, evidence), hex::encode(bytes)))
 }
 
 /// Reads a negative hex number. Java's `BigInteger`, for example, treats all the bytes as one
 /// signed number, which is negative for half of all tokens.
-fn negative_number(text: &str) -> Option<Notation> {
+fn negative_number(text: &str) -> Option<Candidate> {
     let magnitude = text.trim().strip_prefix('-')?;
     let mut bytes = number_as_blocks(magnitude)?;
     if bytes.len() <= BLOCK_LEN {
@@ -96,11 +71,11 @@ fn negative_number(text: &str) -> Option<Notation> {
         (*byte, carry) = (!*byte).overflowing_add(u8::from(carry));
     }
     let evidence = "The token is the encrypted bytes written as one negative number.";
-    Some(Notation::mistaken(AS_NUMBERS, evidence, hex::encode(bytes)))
+    Some((Findings::of(AS_NUMBERS, evidence), hex::encode(bytes)))
 }
 
 /// Reads hex with separators or prefixes, such as `DC:56:00` or `0xDC, 0x56`.
-fn separated_hex(text: &str) -> Option<Notation> {
+fn separated_hex(text: &str) -> Option<Candidate> {
     let position = hex_text::first_bad_position(text)?;
     let mut digits = text
         .to_ascii_lowercase()
@@ -112,10 +87,10 @@ fn separated_hex(text: &str) -> Option<Notation> {
     }
     let evidence =
         format!("The hex digits have separators or prefixes, the first at character {position}.");
-    Some(Notation::mistaken(HEX_SEPARATORS, evidence, digits))
+    Some((Findings::of(HEX_SEPARATORS, evidence), digits))
 }
 
-fn base64(text: &str) -> Option<Notation> {
+fn base64(text: &str) -> Option<Candidate> {
     let bytes = decode_base64(text)?;
     let spaces = if text.trim().contains(' ') {
         ", and its + signs have become spaces, as happens in a URL"
@@ -123,11 +98,7 @@ fn base64(text: &str) -> Option<Notation> {
         ""
     };
     let evidence = format!("The token is {} bytes in Base64{spaces}.", bytes.len());
-    Some(Notation::mistaken(
-        BASE64_TOKEN,
-        evidence,
-        hex::encode(bytes),
-    ))
+    Some((Findings::of(BASE64_TOKEN, evidence), hex::encode(bytes)))
 }
 
 /// Decodes standard or URL-safe Base64, ignoring padding and line breaks. Returns `None` if `text`

@@ -4,10 +4,7 @@ use std::fmt;
 
 use chrono::{DateTime, NaiveDate, Utc};
 
-use crate::{
-    diagnose::report::{Mistake, Report, quote},
-    format::timestamp,
-};
+use crate::diagnose::report::{Mistake, Report, quote};
 
 pub(super) const TIMESTAMP_FORMAT: Mistake = Mistake {
     code: "timestamp-format",
@@ -72,11 +69,14 @@ pub(super) fn check_format(text: &str, report: &mut Report) -> Option<RawTimesta
 
 /// Returns the first substring of `text` that has the shape of a timestamp.
 pub(in crate::diagnose) fn find_in(text: &str) -> Option<String> {
-    let found = text
-        .as_bytes()
-        .windows(timestamp::LEN)
-        .find(|window| has_timestamp_shape(window))?;
+    let mut windows = text.as_bytes().windows(SHAPE.len());
+    let found = windows.find(|window| has_timestamp_shape(window))?;
     String::from_utf8(found.to_vec()).ok()
+}
+
+/// Whether any substring of `text` has the shape of a timestamp.
+pub(in crate::diagnose) fn is_in(text: &str) -> bool {
+    find_in(text).is_some()
 }
 
 /// Whether a timestamp could end with `text`, judging by its shape.
