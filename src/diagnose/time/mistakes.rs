@@ -13,7 +13,7 @@ use crate::{
     verifier::lifetime::{Lifetime, saturating_delta},
 };
 
-const TWELVE_HOUR_CLOCK: Mistake = Mistake {
+pub(super) const TWELVE_HOUR_CLOCK: Mistake = Mistake {
     code: "twelve-hour-clock",
     fix: "Use the 24-hour field: HH in Java and C#, H in PHP, HH24 in PL/SQL.",
 };
@@ -55,91 +55,86 @@ pub(super) struct FieldMistake {
     pub(super) kind: Mistake,
     /// Completes the sentence "it is likely that …" in the evidence.
     pub(super) inference: &'static str,
-    /// Takes the timestamp as written and the time on the school's clock. Returns the corrected
-    /// timestamp, or `None` if this mistake would not have produced what was written.
-    undo: fn(RawTimestamp, DateTime<Utc>) -> Option<RawTimestamp>,
+    /// Whether this mistake could have produced the timestamp as written, given the time on the
+    /// school's clock.
+    fits: fn(RawTimestamp, DateTime<Utc>) -> bool,
+    /// Sets the fields that this mistake affects to their values on the school's clock.
+    undo: fn(&mut RawTimestamp, DateTime<Utc>),
 }
 
 impl FieldMistake {
     /// Returns `written` with this mistake undone. Returns `None` if the mistake does not fit, or
     /// if undoing it changes nothing.
     fn undo_in(self, written: RawTimestamp, clock: DateTime<Utc>) -> Option<RawTimestamp> {
-        (self.undo)(written, clock).filter(|&meant| meant != written)
+        let mut meant = written;
+        (self.undo)(&mut meant, clock);
+        ((self.fits)(written, clock) && meant != written).then_some(meant)
     }
 }
 
 pub(super) const DAY_FIRST: FieldMistake = FieldMistake {
     kind: DAY_MONTH_SWAPPED,
     inference: "it has the day before the month",
-    undo: |w, clock| {
-        ((w.month, w.day) == (clock.day(), clock.month())).then_some(RawTimestamp {
-            month: w.day,
-            day: w.month,
-            ..w
-        })
-    },
+    fits: |written, clock| (written.month, written.day) == (clock.day(), clock.month()),
+    undo: |written, clock| (written.month, written.day) = (clock.month(), clock.day()),
 };
 
 pub(super) const OTHER_YEAR: FieldMistake = FieldMistake {
     kind: WRONG_YEAR,
     inference: "its year is the week-based year, or comes from another calendar or a wrong clock",
-    undo: |w, clock| {
-        Some(RawTimestamp {
-            year: clock.year(),
-            ..w
-        })
-    },
+    fits: |_, _| true,
+    undo: |written, clock| written.year = clock.year(),
 };
 
-pub(super) const TWELVE_HOURS: FieldMistake = FieldMistake {
-    kind: TWELVE_HOUR_CLOCK,
-    inference: "its hour is from a 12-hour clock",
-    undo: |w, clock| {
-        (w.hour == clock.hour12().1).then_some(RawTimestamp {
-            hour: clock.hour(),
-            ..w
-        })
-    },
-};
-
-#[rustfmt::skip]
 const FIELD_MISTAKES: &[FieldMistake] = &[
-    TWELVE_HOURS,
+    FieldMistake {
+        kind: TWELVE_HOUR_CLOCK,
+        inference: "its hour is from a 12-hour clock",
+        fits: |written, clock| written.hour == clock.hour12().1,
+        undo: |written, clock| written.hour = clock.hour(),
+    },
     FieldMistake {
         kind: MONTH_AS_MINUTES,
         inference: "it has the month in place of the minutes",
-        undo: |w, clock| (w.minute == clock.month()).then_some(RawTimestamp { minute: clock.minute(), ..w }),
+        fits: |written, clock| written.minute == clock.month(),
+        undo: |written, clock| written.minute = clock.minute(),
     },
     DAY_FIRST,
     FieldMistake {
         kind: MONTH_AS_MINUTES,
         inference: "it has the minutes in place of the month",
-        undo: |w, clock| (w.month == clock.minute()).then_some(RawTimestamp { month: clock.month(), ..w }),
+        fits: |written, clock| written.month == clock.minute(),
+        undo: |written, clock| written.month = clock.month(),
     },
     FieldMistake {
         kind: WRONG_DATE,
         inference: "its month is counted from 0",
-        undo: |w, clock| (w.month == clock.month0()).then_some(RawTimestamp { month: clock.month(), ..w }),
+        fits: |written, clock| written.month == clock.month0(),
+        undo: |written, clock| written.month = clock.month(),
     },
     FieldMistake {
         kind: WRONG_DATE,
         inference: "it has the day of the week in place of the day of the month",
-        undo: |w, clock| weekday_numbers(clock).contains(&w.day).then_some(RawTimestamp { day: clock.day(), ..w }),
+        fits: |written, clock| weekday_numbers(clock).contains(&written.day),
+        undo: |written, clock| written.day = clock.day(),
     },
     FieldMistake {
         kind: WRONG_DATE,
         inference: "it has the day of the year in place of the day of the month",
-        undo: |w, clock| (w.day == clock.ordinal()).then_some(RawTimestamp { day: clock.day(), ..w }),
+        fits: |written, clock| written.day == clock.ordinal(),
+        undo: |written, clock| written.day = clock.day(),
     },
     FieldMistake {
         kind: REPEATED_FIELD,
         inference: "it has the month in place of the day",
-        undo: |w, clock| (w.day == clock.month()).then_some(RawTimestamp { day: clock.day(), ..w }),
+        fits: |written, clock| written.day == clock.month(),
+        undo: |written, clock| written.day = clock.day(),
     },
     FieldMistake {
         kind: REPEATED_FIELD,
         inference: "it has the day in place of the month",
-        undo: |w, clock| (w.month == clock.day()).then_some(RawTimestamp { month: clock.month(), ..w }),
+        fits: |written, clock| written.month == clock.day(),
+        undo: |written, clock| written.month = clock.month(),
     },
     OTHER_YEAR,
 ];
@@ -222,9 +217,13 @@ fn explain(written: RawTimestamp, time: DateTime<Utc>, offset_minutes: i64) -> O
         return None;
     }
     let mut alternatives = Vec::new();
-    if offset_minutes == 0 {
-        alternatives = sufficient_mistakes(written, clock);
-        alternatives.retain(|other| !mistakes.iter().any(|m| m.inference == other.inference));
+    for &other in FIELD_MISTAKES {
+        let meant = other.undo_in(written, clock);
+        let is_sufficient = meant.and_then(RawTimestamp::to_datetime) == Some(clock);
+        let is_listed = mistakes.iter().any(|m| m.inference == other.inference);
+        if offset_minutes == 0 && is_sufficient && !is_listed {
+            alternatives.push(other);
+        }
     }
     Some(Explanation {
         offset_minutes,
@@ -244,19 +243,4 @@ fn undo_all(written: RawTimestamp, clock: DateTime<Utc>) -> Option<Vec<FieldMist
         }
     }
     (meant.to_datetime() == Some(clock)).then_some(mistakes)
-}
-
-/// Returns each mistake that would, on its own, turn `clock` into `written`.
-fn sufficient_mistakes(written: RawTimestamp, clock: DateTime<Utc>) -> Vec<FieldMistake> {
-    let is_sufficient = |mistake: &FieldMistake| {
-        mistake
-            .undo_in(written, clock)
-            .and_then(RawTimestamp::to_datetime)
-            == Some(clock)
-    };
-    FIELD_MISTAKES
-        .iter()
-        .copied()
-        .filter(is_sufficient)
-        .collect()
 }

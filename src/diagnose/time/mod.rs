@@ -12,7 +12,7 @@ pub(super) mod timestamp;
 use chrono::{DateTime, Datelike, SubsecRound, TimeDelta, Utc};
 
 use self::{
-    mistakes::{DAY_FIRST, Explanation, FieldMistake, OTHER_YEAR, TWELVE_HOURS},
+    mistakes::{DAY_FIRST, Explanation, OTHER_YEAR, TWELVE_HOUR_CLOCK},
     timestamp::{RawTimestamp, TIMESTAMP_FORMAT},
 };
 use super::report::{Mistake, Report};
@@ -46,6 +46,10 @@ const CLOCK_AHEAD: Mistake = Mistake {
 /// such as the Buddhist one, whatever the month and day are.
 const MIN_CALENDAR_YEAR_GAP: u32 = 50;
 
+/// A likely cause of a wrong timestamp: the mistake, and the words that complete the sentence "it is
+/// likely that …" in the evidence.
+type Cause = (Mistake, String);
+
 /// Checks the timestamp's format. If a verifier with the default time limits would refuse that time
 /// at `now`, reports the most likely cause.
 pub(super) fn check(timestamp: &str, now: DateTime<Utc>, report: &mut Report) {
@@ -56,15 +60,22 @@ pub(super) fn check(timestamp: &str, now: DateTime<Utc>, report: &mut Report) {
     if time.is_some_and(|time| Lifetime::DEFAULT.check(time, now).is_ok()) {
         return;
     }
-    let age = time
-        .filter(|&time| time < now)
-        .map(|time| format_duration(now - time));
-    // Say first that the link may simply be old. About one old link in six matches some formatting
-    // mistake by coincidence.
-    if let Some(age) = &age {
+    let assumption = format!(
+        "Assuming the token was made at about {}",
+        now.trunc_subsecs(0)
+    );
+    let mut premise = format!("The timestamp reads {written}. {assumption}");
+    if let Some(time) = time.filter(|&time| time < now) {
+        // Say first that the link may simply be old. About one old link in six matches some
+        // formatting mistake by coincidence.
+        let age = format_duration(now - time);
         report.age = Some(format!(
             "Its timestamp is {age} in the past, and the link may simply be that old."
         ));
+        premise = format!(
+            "The timestamp reads {written}, which is {age} ago. The link may simply be that old. \
+             {assumption} instead"
+        );
     }
     if written.is_midnight() {
         let evidence = format!(
@@ -72,156 +83,104 @@ pub(super) fn check(timestamp: &str, now: DateTime<Utc>, report: &mut Report) {
         );
         report.add(NO_TIME_OF_DAY, evidence);
     }
-    let mut reporter = TimeReporter {
-        written,
-        now,
-        age,
-        report,
-    };
     // If the timestamp is within an hour of now, do not blame several mistakes that nearly cancel
     // out. A slightly old link or a slightly wrong clock is more likely.
-    let is_close = reporter.is_within(TimeDelta::hours(1), written);
-    match mistakes::simplest_explanation(written, now) {
-        Some(found) if found.mistake_count() == 1 || !is_close => {
-            reporter.report_explanation(&found);
-        }
-        _ => reporter.report_not_fresh(),
+    let is_close = written.is_within(TimeDelta::hours(1), now);
+    let causes = match mistakes::simplest_explanation(written, now) {
+        Some(found) if found.mistake_count() == 1 || !is_close => explained_causes(&found, written),
+        _ => date_and_clock_causes(written, now),
+    };
+    if time.is_none() && causes.is_empty() {
+        let evidence = format!("{written} is not a real date and time.");
+        report.add(TIMESTAMP_FORMAT, evidence);
+    }
+    for (mistake, inference) in causes {
+        let evidence = format!("{premise}, it is likely that {inference}.");
+        report.add(mistake, evidence);
     }
 }
 
-/// Writes the findings about a timestamp that is not close to `now`.
-struct TimeReporter<'r> {
-    written: RawTimestamp,
-    now: DateTime<Utc>,
-    /// How old the timestamp is, such as "5 h 2 min". `None` if it is in the future, or is not a
-    /// real date and time.
-    age: Option<String>,
-    report: &'r mut Report,
-}
-
-impl TimeReporter<'_> {
-    /// Reports the time zone offset and each mistake in `found`, and then the other causes that
-    /// would produce the same timestamp.
-    fn report_explanation(&mut self, found: &Explanation) {
-        let minutes = found.offset_minutes;
-        let size = format!("{:02}:{:02}", minutes.abs() / 60, minutes.abs() % 60);
-        match minutes {
-            ..0 => self.report_likely(LOCAL_TIME, &format!("it is local time at UTC-{size}")),
-            0 => {}
-            1.. => self.report_likely(
-                AHEAD_OF_UTC,
-                &format!(
-                    "it is local time at UTC+{size}, or it was converted to UTC twice on a server \
-                     at UTC-{size}, or the school's clock is fast by that much"
-                ),
-            ),
-        }
-        for &mistake in &found.mistakes {
-            self.report_mistake(mistake);
-        }
-
-        for mistake in &found.alternatives {
-            self.report_likely(
-                mistake.kind,
-                &format!(
-                    "{} instead, which gives the same timestamp at this date and time",
-                    mistake.inference
-                ),
-            );
-        }
-        if found.mistake_count() == 1
-            && self.report.findings.has(TWELVE_HOURS.kind)
-            && self.written.hour == 12
-        {
-            self.report_likely(
-                LOCAL_TIME,
-                "it is instead local time at UTC+12:00, which gives the same timestamp at this \
-                 hour",
-            );
-        }
-    }
-
-    fn report_mistake(&mut self, mistake: FieldMistake) {
-        self.report_likely(mistake.kind, mistake.inference);
-    }
-
-    /// Reports an expired link or a wrong clock, for a timestamp that formatting mistakes alone do
-    /// not explain. The date may be wrong as well, so this first checks for a swapped day and
-    /// month, and for a wrong year.
-    fn report_not_fresh(&mut self) {
-        let (written, day) = (self.written, TimeDelta::days(1));
-        let swapped = RawTimestamp {
-            month: written.day,
-            day: written.month,
-            ..written
-        };
-        let this_year = RawTimestamp {
-            year: self.now.year(),
-            ..written
-        };
-
-        let meant = if self.is_within(day, written) {
-            written
-        } else if self.is_within(day, swapped)
-            || written.month > 12 && swapped.to_datetime().is_some()
-        {
-            self.report_mistake(DAY_FIRST);
-            swapped
-        } else if self.is_within(day, this_year) {
-            self.report_mistake(OTHER_YEAR);
-            this_year
-        } else if written.year.abs_diff(this_year.year) >= MIN_CALENDAR_YEAR_GAP {
-            return self.report_mistake(OTHER_YEAR);
-        } else {
-            written
-        };
-
-        let Some(time) = meant.to_datetime() else {
-            return self.report.add(
-                TIMESTAMP_FORMAT,
-                format!("{written} is not a real date and time."),
-            );
-        };
-        // `check` already reported that the time of day may be lost, so do not blame the clock.
-        if written.is_midnight() {
-            return;
-        }
-        let (gap, limits) = (format_duration((self.now - time).abs()), Lifetime::DEFAULT);
-        let (mistake, direction, limit) = if time < self.now {
-            (EXPIRED, "slow", limits.max_age)
-        } else {
-            (CLOCK_AHEAD, "fast", limits.clock_skew)
-        };
-        let limit = format_duration(saturating_delta(limit));
-        self.report_likely(
-            mistake,
-            &format!("the school's clock is {gap} {direction}. The default limit is {limit}"),
+/// Lists the time zone offset and each mistake in `found`, and then the other causes that would
+/// produce the same timestamp.
+fn explained_causes(found: &Explanation, written: RawTimestamp) -> Vec<Cause> {
+    let mut causes = Vec::new();
+    let minutes = found.offset_minutes;
+    let size = format!("{:02}:{:02}", minutes.abs() / 60, minutes.abs() % 60);
+    if minutes < 0 {
+        causes.push((LOCAL_TIME, format!("it is local time at UTC-{size}")));
+    } else if minutes > 0 {
+        let inference = format!(
+            "it is local time at UTC+{size}, or it was converted to UTC twice on a server at \
+             UTC-{size}, or the school's clock is fast by that much"
         );
+        causes.push((AHEAD_OF_UTC, inference));
+    }
+    for mistake in &found.mistakes {
+        causes.push((mistake.kind, mistake.inference.into()));
     }
 
-    /// Whether `written` is a real time that is less than `limit` before or after now.
-    fn is_within(&self, limit: TimeDelta, written: RawTimestamp) -> bool {
+    for mistake in &found.alternatives {
+        let inference = format!(
+            "{} instead, which gives the same timestamp at this date and time",
+            mistake.inference
+        );
+        causes.push((mistake.kind, inference));
+    }
+    let is_twelve_hour_clock = causes.iter().any(|&(kind, _)| kind == TWELVE_HOUR_CLOCK);
+    if found.mistake_count() == 1 && is_twelve_hour_clock && written.hour == 12 {
+        let inference =
+            "it is instead local time at UTC+12:00, which gives the same timestamp at this hour";
+        causes.push((LOCAL_TIME, inference.into()));
+    }
+    causes
+}
+
+/// Blames an expired link or a wrong clock for a timestamp that formatting mistakes alone do not
+/// explain. The date may be wrong as well, so this first checks for a swapped day and month, and for
+/// a wrong year.
+fn date_and_clock_causes(written: RawTimestamp, now: DateTime<Utc>) -> Vec<Cause> {
+    let day = TimeDelta::days(1);
+    let swapped = RawTimestamp {
+        month: written.day,
+        day: written.month,
+        ..written
+    };
+    let this_year = RawTimestamp {
+        year: now.year(),
+        ..written
+    };
+
+    let mut causes = Vec::new();
+    let meant = if written.is_within(day, now) {
         written
-            .to_datetime()
-            .is_some_and(|time| (self.now - time).abs() < limit)
-    }
+    } else if swapped.is_within(day, now) || written.month > 12 && swapped.to_datetime().is_some() {
+        causes.push((DAY_FIRST.kind, DAY_FIRST.inference.into()));
+        swapped
+    } else if this_year.is_within(day, now) {
+        causes.push((OTHER_YEAR.kind, OTHER_YEAR.inference.into()));
+        this_year
+    } else if written.year.abs_diff(this_year.year) >= MIN_CALENDAR_YEAR_GAP {
+        return vec![(OTHER_YEAR.kind, OTHER_YEAR.inference.into())];
+    } else {
+        written
+    };
 
-    /// Adds a finding whose evidence quotes the timestamp and ends in "it is likely that
-    /// `inference`".
-    fn report_likely(&mut self, mistake: Mistake, inference: &str) {
-        let (written, now) = (self.written, self.now.trunc_subsecs(0));
-        let assumption = format!("Assuming the token was made at about {now}");
-        let evidence = match &self.age {
-            Some(age) => format!(
-                "The timestamp reads {written}, which is {age} ago. The link may simply be that \
-                 old. {assumption} instead, it is likely that {inference}."
-            ),
-            None => format!(
-                "The timestamp reads {written}. {assumption}, it is likely that {inference}."
-            ),
+    // At midnight, `check` reports that the time of day may be lost, so do not blame the clock.
+    if let Some(time) = meant.to_datetime()
+        && !written.is_midnight()
+    {
+        let (mistake, direction, limit) = if time < now {
+            (EXPIRED, "slow", Lifetime::DEFAULT.max_age)
+        } else {
+            (CLOCK_AHEAD, "fast", Lifetime::DEFAULT.clock_skew)
         };
-        self.report.add(mistake, evidence);
+        let gap = format_duration((now - time).abs());
+        let limit = format_duration(saturating_delta(limit));
+        let inference =
+            format!("the school's clock is {gap} {direction}. The default limit is {limit}");
+        causes.push((mistake, inference));
     }
+    causes
 }
 
 /// Formats `span` as, for example, "2 d 5 h 30 s". Units that are zero are left out.

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use chrono::{DateTime, NaiveDate, Utc};
+use chrono::{DateTime, NaiveDate, TimeDelta, Utc};
 
 use crate::diagnose::report::{Mistake, Report, quote};
 
@@ -34,6 +34,12 @@ pub(super) struct RawTimestamp {
 impl RawTimestamp {
     pub(super) fn is_midnight(self) -> bool {
         (self.hour, self.minute, self.second) == (0, 0, 0)
+    }
+
+    /// Whether this is a real time that is less than `limit` before or after `now`.
+    pub(super) fn is_within(self, limit: TimeDelta, now: DateTime<Utc>) -> bool {
+        self.to_datetime()
+            .is_some_and(|time| (now - time).abs() < limit)
     }
 
     /// Returns the numbers as a time in UTC, or `None` if they are not a real date and time.
