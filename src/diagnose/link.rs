@@ -87,10 +87,8 @@ pub(super) fn check(key: &SharedKey, input: &str, report: &mut Report) -> Option
     };
     let len = link_values.token.len();
     if len > MAX_TOKEN_LEN {
-        report.add(
-            TOO_LONG,
-            format!("The token has {len} bytes. The limit is {MAX_TOKEN_LEN}."),
-        );
+        let evidence = format!("The token has {len} bytes. The limit is {MAX_TOKEN_LEN}.");
+        report.add(TOO_LONG, evidence);
     }
     Some(link_values)
 }
@@ -119,11 +117,9 @@ fn undo_encoding(input: &str, report: &mut Report) -> String {
         }
     }
     if best != input {
-        report.add(
-            LINK_ENCODED,
-            "The ?, = or & that separates the link's parameters is escaped, so they cannot be \
-             read.",
-        );
+        let evidence = "The ?, = or & that separates the link's parameters is escaped, so they \
+                        cannot be read.";
+        report.add(LINK_ENCODED, evidence);
     }
     best
 }
@@ -158,13 +154,11 @@ fn check_route(link: &str, report: &mut Report) {
     } else {
         return;
     };
-    report.add(
-        LINK_ENCODED,
-        format!(
-            "The {escaped} before the link's parameters is escaped, so a browser requests a \
-             different page instead of the landing page."
-        ),
+    let evidence = format!(
+        "The {escaped} before the link's parameters is escaped, so a browser requests a \
+         different page instead of the landing page."
     );
+    report.add(LINK_ENCODED, evidence);
 }
 
 /// Checks the `sig` parameter, if the link has one. A wrong signature becomes a finding. A
@@ -192,13 +186,11 @@ fn check_signature(
                 } else {
                     "is not 64 hex digits"
                 };
-                report.add(
-                    BAD_SIGNATURE,
-                    format!(
-                        "The signature {problem}. A verifier that requires signatures refuses \
-                         the link."
-                    ),
+                let evidence = format!(
+                    "The signature {problem}. A verifier that requires signatures refuses \
+                     the link."
                 );
+                report.add(BAD_SIGNATURE, evidence);
             }
             is_right.then_some("The signature is right.")
         }
@@ -224,10 +216,8 @@ fn values<'l>(link: &'l str, parameter: Parameter, report: &mut Report) -> Vec<C
         link::parameters(link, ParseMode::for_link(link)).filter(|&(name, _)| name == parameter);
     let values: Vec<_> = named.map(|(_, value)| link::decode(value)).collect();
     if values.len() > 1 {
-        report.add(
-            REPEATED_PARAMETER,
-            format!("The {parameter} parameter appears {} times.", values.len()),
-        );
+        let evidence = format!("The {parameter} parameter appears {} times.", values.len());
+        report.add(REPEATED_PARAMETER, evidence);
     }
     values
 }
@@ -237,10 +227,8 @@ fn values<'l>(link: &'l str, parameter: Parameter, report: &mut Report) -> Vec<C
 fn first_value(link: &str, parameter: Parameter, report: &mut Report) -> Option<String> {
     let values = values(link, parameter, report);
     let Some(value) = values.into_iter().find(|value| !value.trim().is_empty()) else {
-        report.add(
-            MISSING_PARAMETER,
-            format!("The {parameter} parameter is absent or empty."),
-        );
+        let evidence = format!("The {parameter} parameter is absent or empty.");
+        report.add(MISSING_PARAMETER, evidence);
         return None;
     };
     Some(value.into_owned())

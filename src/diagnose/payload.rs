@@ -164,8 +164,8 @@ fn check_fields(text: &str, link_client_code: Option<&str>, report: &mut Report)
     timestamp::find_in(text)
 }
 
-/// Quotes the three fields in the report, checks each of them, and compares the client code with the
-/// link's. Returns the timestamp's text, if that is a valid field.
+/// Quotes the three fields in the report, checks each of them, and compares the client code with
+/// the link's. Returns the timestamp's text, if that is a valid field.
 fn check_values(
     client_code: &str,
     student_id: &str,
@@ -230,13 +230,11 @@ fn explain_mismatch(in_link: &str, in_payload: &str, report: &mut Report) {
     let is_already_explained =
         in_payload.contains(char::REPLACEMENT_CHARACTER) && report.findings.has(PAYLOAD_ENCODING);
     if !is_already_explained {
-        report.add(
-            CLIENT_CODE_MISMATCH,
-            format!(
-                "The client code is {} in the link, but {} in the payload.",
-                quote(in_link),
-                quote(in_payload)
-            ),
+        let evidence = format!(
+            "The client code is {} in the link, but {} in the payload.",
+            quote(in_link),
+            quote(in_payload)
         );
+        report.add(CLIENT_CODE_MISMATCH, evidence);
     }
 }

@@ -36,7 +36,7 @@ const KEY_DERIVED: Mistake = Mistake {
 /// The columns of a row are:
 ///
 /// 1. The mistake to report.
-/// 2. A description, which completes a sentence such as "The token decrypts with the key's bytes …".
+/// 2. The words that complete a sentence such as "The token decrypts with the key's bytes …".
 /// 3. The function that transforms the key.
 /// 4. The AES key lengths to try, in bytes. The function's output is truncated to each.
 type KeyMistake = (

@@ -168,16 +168,13 @@ pub(super) fn explain_failure(
         }
         key.report(findings);
         if readable == total {
-            findings.add(
-                NOT_FINISHED,
-                "The token decrypts to only part of a payload: the cipher was never \
-                 finished, or the end was lost.",
-            );
+            let evidence = "The token decrypts to only part of a payload: the cipher was never \
+                            finished, or the end was lost.";
+            findings.add(NOT_FINISHED, evidence);
         } else {
-            findings.add(
-                DAMAGED_TOKEN,
-                format!("Only {readable} of the token's {total} blocks decrypt to text."),
-            );
+            let evidence =
+                format!("Only {readable} of the token's {total} blocks decrypt to text.");
+            findings.add(DAMAGED_TOKEN, evidence);
         }
         return DecryptError::Explained;
     }

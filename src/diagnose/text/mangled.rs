@@ -39,13 +39,11 @@ pub(super) fn undo_sign_extension(digits: String, findings: &mut Findings) -> St
     if extended < 3 || extended * 8 < kept.len() / 2 {
         return digits;
     }
-    findings.add(
-        SIGN_EXTENDED,
-        format!(
-            "The token is too long: {extended} of its bytes were written as negative numbers, so \
-             they start with ffffff."
-        ),
+    let evidence = format!(
+        "The token is too long: {extended} of its bytes were written as negative numbers, so \
+         they start with ffffff."
     );
+    findings.add(SIGN_EXTENDED, evidence);
     kept
 }
 
@@ -90,8 +88,8 @@ pub(super) fn undo_text_decoding(text: &str, findings: &mut Findings) -> Option<
     };
     let evidence = format!("The token looks like encrypted bytes that were read as {encoding}.");
     findings.add(CIPHERTEXT_AS_TEXT, evidence);
-    as_latin_1
-        .ok()
-        .filter(|_| !text.is_ascii())
-        .map(hex::encode)
+    match as_latin_1 {
+        Ok(original) if !text.is_ascii() => Some(hex::encode(original)),
+        _ => None,
+    }
 }

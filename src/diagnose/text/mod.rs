@@ -150,10 +150,8 @@ fn without_python_quotes<'t>(token: &'t str, findings: &mut Findings) -> Option<
     let Some(inner) = quoted else {
         return Some(token);
     };
-    findings.add(
-        PYTHON_BYTES,
-        "The token is inside b'…', which is how Python prints bytes.",
-    );
+    let evidence = "The token is inside b'…', which is how Python prints bytes.";
+    findings.add(PYTHON_BYTES, evidence);
     (!inner.contains('\\')).then_some(inner)
 }
 
@@ -180,13 +178,11 @@ fn explain_other_text(token: &str, findings: &mut Findings) -> Option<Content> {
     }
     let position = hex_text::first_bad_position(token).unwrap_or(1);
     let character: String = token.chars().skip(position - 1).take(1).collect();
-    findings.add(
-        NOT_HEX,
-        format!(
-            "The token is neither hex nor Base64. Character {position} is {}.",
-            quote(&character)
-        ),
+    let evidence = format!(
+        "The token is neither hex nor Base64. Character {position} is {}.",
+        quote(&character)
     );
+    findings.add(NOT_HEX, evidence);
     None
 }
 

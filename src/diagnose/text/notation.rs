@@ -27,8 +27,8 @@ pub(super) const AS_NUMBERS: Mistake = Mistake {
           or Arrays.toString.",
 };
 
-/// The result of reading a token's text in one notation: the mistake of using that notation, and the
-/// same bytes as plain hex. Plain hex itself has no finding.
+/// The result of reading a token's text in one notation: the mistake of using that notation, and
+/// the same bytes as plain hex. Plain hex itself has no finding.
 type Candidate = (Findings, String);
 
 /// Reads `text` in every notation that fits it. The most likely notation comes first.

@@ -46,8 +46,8 @@ const CLOCK_AHEAD: Mistake = Mistake {
 /// such as the Buddhist one, whatever the month and day are.
 const MIN_CALENDAR_YEAR_GAP: u32 = 50;
 
-/// A likely cause of a wrong timestamp: the mistake, and the words that complete the sentence "it is
-/// likely that …" in the evidence.
+/// A likely cause of a wrong timestamp: the mistake, and the words that complete the sentence "it
+/// is likely that …" in the evidence.
 type Cause = (Mistake, String);
 
 /// Checks the timestamp's format. If a verifier with the default time limits would refuse that time
@@ -136,8 +136,8 @@ fn explained_causes(found: &Explanation, written: RawTimestamp) -> Vec<Cause> {
 }
 
 /// Blames an expired link or a wrong clock for a timestamp that formatting mistakes alone do not
-/// explain. The date may be wrong as well, so this first checks for a swapped day and month, and for
-/// a wrong year.
+/// explain. The date may be wrong as well, so this first checks for a swapped day and month, and
+/// for a wrong year.
 fn date_and_clock_causes(written: RawTimestamp, now: DateTime<Utc>) -> Vec<Cause> {
     let day = TimeDelta::days(1);
     let swapped = RawTimestamp {

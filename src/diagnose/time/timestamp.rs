@@ -60,10 +60,8 @@ impl fmt::Display for RawTimestamp {
 /// Reports a timestamp in the wrong format. Returns its numbers if they can still be read.
 pub(super) fn check_format(text: &str, report: &mut Report) -> Option<RawTimestamp> {
     if !has_timestamp_shape(text.as_bytes()) {
-        report.add(
-            TIMESTAMP_FORMAT,
-            format!("The timestamp {} is in the wrong format.", quote(text)),
-        );
+        let evidence = format!("The timestamp {} is in the wrong format.", quote(text));
+        report.add(TIMESTAMP_FORMAT, evidence);
     }
     let mut written = parse_lenient(text)?;
     if written.hour == 24 {
