@@ -22,7 +22,7 @@ pub(crate) enum Backend {
     #[cfg(feature = "postgres")]
     Postgres(Postgres),
     #[cfg(feature = "redis")]
-    Redis(Redis),
+    Redis(Arc<Redis>),
 }
 
 impl Backend {
@@ -35,16 +35,13 @@ impl Backend {
             #[cfg(feature = "postgres")]
             ServerKind::Postgres => {
                 let options = postgres::url::ConnectOptions::parse(url)?;
-                Ok(Self::Postgres(Postgres::new(
-                    options,
-                    runtime,
-                    log.clone(),
-                )?))
+                let postgres = Postgres::new(options, runtime, log.clone())?;
+                Ok(Self::Postgres(postgres))
             }
             #[cfg(feature = "redis")]
             ServerKind::Redis => {
                 let options = redis::url::ConnectOptions::parse(url)?;
-                Ok(Self::Redis(Redis::new(options, runtime)?))
+                Ok(Self::Redis(Arc::new(Redis::new(options, runtime)?)))
             }
             #[cfg(not(feature = "postgres"))]
             ServerKind::Postgres => Err(crate::url::Error::FeatureDisabled("postgres").into()),

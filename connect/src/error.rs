@@ -12,7 +12,7 @@ use crate::{tls, url};
 /// is no `source()`, because a driver's own error may quote the password.
 #[derive(thiserror::Error)]
 #[error("cannot open the replay store: {0}")]
-pub struct Error(ErrorKind);
+pub struct Error(pub(crate) ErrorKind);
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum ErrorKind {
@@ -26,12 +26,6 @@ pub(crate) enum ErrorKind {
     SpawnThread(io::Error),
     #[error("its background thread has stopped")]
     ThreadStopped,
-}
-
-impl From<ErrorKind> for Error {
-    fn from(cause: ErrorKind) -> Self {
-        Self(cause)
-    }
 }
 
 impl fmt::Debug for Error {

@@ -80,9 +80,9 @@ use self::error::ErrorKind;
 /// [`open_lazy`] instead.
 pub async fn open(url: &str) -> Result<SharedReplayStore, Error> {
     let (sender, receiver) = oneshot::channel();
-    let store = thread::start(url, Some(sender))?;
-    receiver.await.map_err(|_| ErrorKind::ThreadStopped)??;
-    Ok(store)
+    let store = thread::start(url, Some(sender)).map_err(Error)?;
+    let opened = receiver.await.unwrap_or(Err(ErrorKind::ThreadStopped));
+    opened.map(|()| store).map_err(Error)
 }
 
 /// Like [`open`], but returns at once and connects in the background.
@@ -96,5 +96,5 @@ pub async fn open(url: &str) -> Result<SharedReplayStore, Error> {
 /// Fails if the URL is invalid or has an unsupported option, or if a certificate file that the
 /// connection needs cannot be used.
 pub fn open_lazy(url: &str) -> Result<SharedReplayStore, Error> {
-    Ok(thread::start(url, None)?)
+    thread::start(url, None).map_err(Error)
 }

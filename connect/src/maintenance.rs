@@ -22,7 +22,7 @@ const PASS_INTERVAL: Duration = Duration::from_secs(1);
 tokio::task_local! {
     /// Set during a maintenance pass. The library sends all requests through one closure, so this
     /// is how that closure learns a request's `Purpose`.
-    static IN_MAINTENANCE: ();
+    static PURPOSE: Purpose;
 }
 
 /// Whether a request belongs to a maintenance pass, or to a call from the user's program.
@@ -34,9 +34,7 @@ pub(crate) enum Purpose {
 
 impl Purpose {
     pub(crate) fn current() -> Self {
-        IN_MAINTENANCE
-            .try_with(|()| Self::Maintenance)
-            .unwrap_or(Self::Caller)
+        PURPOSE.try_get().unwrap_or(Self::Caller)
     }
 }
 
@@ -103,7 +101,8 @@ impl<'a> MaintenanceTask<'a> {
     /// Runs one pass, and returns the time before which links are refused. If that time has moved
     /// forward, the store has detected data loss, and this logs a warning.
     async fn run_pass(&mut self) -> Result<DateTime<Utc>, SharedStoreError> {
-        let time = IN_MAINTENANCE.scope((), self.store.tend()).await?;
+        let pass = PURPOSE.scope(Purpose::Maintenance, self.store.tend());
+        let time = pass.await?;
         match self.remembers_from.replace(time) {
             None if time > Utc::now() => self.log.write(move || {
                 tracing::info!(

@@ -48,12 +48,6 @@ const CANCEL_BY_NAME: &str = "SELECT pg_cancel_backend(pid)::text FROM pg_stat_a
     WHERE concat(pid, ' ', extract(epoch FROM xact_start)) = $1";
 const ON_CONNECT: &str = include_str!("on_connect.sql");
 
-/// An SQL statement that takes one text parameter, and returns one row with one text column.
-pub(super) struct Request {
-    pub(super) sql: &'static str,
-    pub(super) argument: RedactedText,
-}
-
 /// An open connection. Dropping it closes the socket, which rolls back any open transaction.
 pub(super) struct Connection {
     /// The task that reads and writes the socket. A `JoinSet` aborts its tasks when it is dropped.
@@ -65,6 +59,7 @@ pub(super) struct Connection {
 
 /// Whether the connection goes straight to PostgreSQL, or through a pooler.
 enum Route {
+    /// Each statement is prepared once, on its first use.
     Direct {
         prepared: HashMap<&'static str, Statement>,
     },
@@ -140,11 +135,8 @@ impl Connection {
         let name = RedactedText(transaction.clone().unwrap_or_default());
         drop(self);
         let (new_connection, values) = (new_connection.await?, [(&name as _, Type::TEXT)]);
-        timeout(
-            timeouts::REPLY,
-            new_connection.client.query_typed(CANCEL_BY_NAME, &values),
-        )
-        .await??;
+        let cancelling = new_connection.client.query_typed(CANCEL_BY_NAME, &values);
+        timeout(timeouts::REPLY, cancelling).await??;
         Ok(())
     }
 
@@ -152,27 +144,42 @@ impl Connection {
         self.client.is_closed()
     }
 
-    /// Runs `request` in a new transaction. The caller must then commit or roll back.
-    pub(super) async fn begin(&mut self, request: &Request) -> Result<String, Error> {
+    /// Runs `sql` in a new transaction. The caller must then commit or roll back.
+    ///
+    /// The statement must take one text parameter, and return one row with one text column.
+    pub(super) async fn begin(
+        &mut self,
+        sql: &'static str,
+        argument: &RedactedText,
+    ) -> Result<String, Error> {
         let client = &self.client;
         // `try_join!` pipelines `BEGIN` and the statement, which saves a round trip. `biased` keeps
         // them in that order.
         match &mut self.route {
             Route::Direct { prepared } => {
-                let running = run(client, request, Some(prepared));
-                let ((), reply) = tokio::try_join!(biased; client.batch_execute(BEGIN), running)?;
-                Ok(reply)
+                let running = async {
+                    let statement = match prepared.entry(sql) {
+                        Entry::Occupied(known) => known.into_mut(),
+                        Entry::Vacant(new) => {
+                            new.insert(client.prepare_typed(sql, &[Type::TEXT]).await?)
+                        }
+                    };
+                    client.query_one(&*statement, &[argument]).await
+                };
+                let ((), row) = tokio::try_join!(biased; client.batch_execute(BEGIN), running)?;
+                Ok(row.try_get(0)?)
             }
             Route::Pooled { transaction } => {
                 let begin = [BEGIN, SELECT_TRANSACTION_NAME].concat();
-                let running = run(client, request, None);
-                let (messages, reply) =
+                let values = [(argument as _, Type::TEXT)];
+                let running = client.query_typed_one(sql, &values);
+                let (messages, row) =
                     tokio::try_join!(biased; client.simple_query(&begin), running)?;
                 *transaction = messages.iter().find_map(|message| match message {
                     SimpleQueryMessage::Row(row) => row.try_get(0).ok()?.map(str::to_owned),
                     _ => None,
                 });
-                Ok(reply)
+                Ok(row.try_get(0)?)
             }
         }
     }
@@ -184,27 +191,6 @@ impl Connection {
     pub(super) async fn roll_back(&self) -> Result<(), Error> {
         Ok(self.client.batch_execute("ROLLBACK").await?)
     }
-}
-
-/// Runs the request's statement. If there is a `prepared` cache, each statement is prepared only
-/// once.
-async fn run(
-    client: &Client,
-    request: &Request,
-    prepared: Option<&mut HashMap<&'static str, Statement>>,
-) -> Result<String, tokio_postgres::Error> {
-    let Request { sql, argument } = request;
-    let Some(prepared) = prepared else {
-        let row = client
-            .query_typed_one(sql, &[(argument, Type::TEXT)])
-            .await?;
-        return row.try_get(0);
-    };
-    let statement = match prepared.entry(sql) {
-        Entry::Occupied(known) => known.into_mut(),
-        Entry::Vacant(new) => new.insert(client.prepare_typed(sql, &[Type::TEXT]).await?),
-    };
-    client.query_one(&*statement, &[argument]).await?.try_get(0)
 }
 
 /// A text parameter whose `Debug` hides the value. The value may hold a student ID, and the driver

@@ -17,12 +17,7 @@ use tokio::{
     time::{Instant, timeout_at},
 };
 
-use self::{
-    connection::{RedactedText, Request},
-    error::Error,
-    pool::Pool,
-    url::ConnectOptions,
-};
+use self::{connection::RedactedText, error::Error, pool::Pool, url::ConnectOptions};
 use crate::{log::Logger, maintenance::Purpose, network, timeouts, tls};
 
 #[derive(Clone)]
@@ -52,46 +47,31 @@ impl Postgres {
 
     /// Runs one statement and commits it.
     pub(crate) async fn query(&self, sql: &'static str, argument: String) -> Result<String, Error> {
-        let request = Request {
-            sql,
-            argument: RedactedText(argument),
-        };
+        let (pool, argument) = (self.pool.clone(), RedactedText(argument));
+        // This future holds the only strong reference, so the spawned task can see whether the
+        // caller has dropped the future.
         let waiting = Arc::new(());
-        let caller = Caller(Arc::downgrade(&waiting));
-        self.runtime
-            .spawn(transact(
-                self.pool.clone(),
-                request,
-                Purpose::current(),
-                caller,
-            ))
-            .await?
+        let caller = Arc::downgrade(&waiting);
+        let transaction = transact(pool, sql, argument, Purpose::current(), caller);
+        self.runtime.spawn(transaction).await?
     }
 }
 
-/// Lets a spawned request see whether its caller has dropped the future of `Postgres::query`, which
-/// holds the only strong reference.
-struct Caller(Weak<()>);
-
-impl Caller {
-    fn has_given_up(&self) -> bool {
-        self.0.strong_count() == 0
-    }
-}
-
-/// Runs `request` in its own transaction, and then releases or discards the connection.
+/// Runs `sql` in its own transaction, and then releases or discards the connection. `caller` has a
+/// strong reference for as long as the caller waits for the reply.
 async fn transact(
     pool: Arc<Pool>,
-    request: Request,
+    sql: &'static str,
+    argument: RedactedText,
     purpose: Purpose,
-    caller: Caller,
+    caller: Weak<()>,
 ) -> Result<String, Error> {
     let acquire_deadline = Instant::now() + timeouts::ACQUIRE;
     let mut may_retry = true;
     let (lease, reply, deadline) = loop {
         let mut lease = pool.acquire_before(acquire_deadline, purpose).await?;
         let deadline = Instant::now() + timeouts::REPLY;
-        let error = match with_deadline(deadline, lease.connection.begin(&request)).await {
+        let error = match with_deadline(deadline, lease.connection.begin(sql, &argument)).await {
             Ok(reply) => break (lease, reply, deadline),
             Err(error) => error,
         };
@@ -115,7 +95,8 @@ async fn transact(
 
     // If the caller has given up, no one will be signed on. Roll back, so that the student can
     // still use the link.
-    let ended = if caller.has_given_up() {
+    let has_given_up = caller.strong_count() == 0;
+    let ended = if has_given_up {
         with_deadline(deadline, lease.connection.roll_back()).await
     } else {
         with_deadline(deadline, lease.connection.commit()).await

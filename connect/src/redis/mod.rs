@@ -24,10 +24,7 @@ use crate::{mutex::lock, network, timeouts, tls};
 /// One attempt to connect. Any number of requests can wait for its result.
 type ConnectAttempt = Arc<SetOnce<Result<Connection, Error>>>;
 
-#[derive(Clone)]
-pub(crate) struct Redis(Arc<Shared>);
-
-struct Shared {
+pub(crate) struct Redis {
     runtime: Handle,
     connector: Connector,
     /// The connection in use, or the attempt in progress. `None` at first, and after a failure.
@@ -36,27 +33,31 @@ struct Shared {
 
 impl Redis {
     pub(crate) fn new(options: ConnectOptions, runtime: Handle) -> Result<Self, tls::Error> {
-        Ok(Self(Arc::new(Shared {
+        Ok(Self {
             runtime,
             connector: Connector::new(options)?,
             current: Mutex::default(),
-        })))
+        })
     }
 
-    pub(crate) async fn connect(&self) -> Result<(), Error> {
+    pub(crate) async fn connect(self: &Arc<Self>) -> Result<(), Error> {
         let attempt = self.current_attempt();
         attempt.wait().await.as_ref().map_err(Error::clone)?;
         Ok(())
     }
 
     /// Runs one command on the store's runtime, and returns the reply.
-    pub(crate) async fn run(&self, name: &str, arguments: Vec<String>) -> Result<String, Error> {
+    pub(crate) async fn run(
+        self: Arc<Self>,
+        name: &str,
+        arguments: Vec<String>,
+    ) -> Result<String, Error> {
         let mut command = redis::cmd(name);
         command.arg(arguments);
-        self.0.runtime.spawn(self.clone().send(command)).await?
+        self.runtime.spawn(self.clone().send(command)).await?
     }
 
-    async fn send(self, command: Cmd) -> Result<String, Error> {
+    async fn send(self: Arc<Self>, command: Cmd) -> Result<String, Error> {
         let deadline = Instant::now() + timeouts::ACQUIRE;
         match self.try_once(&command, deadline).await {
             // Retry once, because Redis closes idle connections. If the first try did reach the
@@ -69,7 +70,7 @@ impl Redis {
         }
     }
 
-    async fn try_once(&self, command: &Cmd, deadline: Instant) -> Result<String, Error> {
+    async fn try_once(self: &Arc<Self>, command: &Cmd, deadline: Instant) -> Result<String, Error> {
         let attempt = self.current_attempt();
         let connection = timeout_at(deadline, attempt.wait()).await?;
         let mut requests = connection.as_ref().map_err(Error::clone)?.requests.clone();
@@ -89,20 +90,18 @@ impl Redis {
 
     /// Returns the current attempt to connect, and starts one if there is none. The attempt runs in
     /// its own task, so it continues even if every request stops waiting for it.
-    fn current_attempt(&self) -> ConnectAttempt {
-        let mut current = lock(&self.0.current);
+    fn current_attempt(self: &Arc<Self>) -> ConnectAttempt {
+        let mut current = lock(&self.current);
         let attempt = current.get_or_insert_with(|| {
             let attempt = ConnectAttempt::default();
-            self.0
-                .runtime
-                .spawn(self.clone().handshake(attempt.clone()));
+            self.runtime.spawn(self.clone().handshake(attempt.clone()));
             attempt
         });
         attempt.clone()
     }
 
-    async fn handshake(self, attempt: ConnectAttempt) {
-        let outcome = self.0.connector.connect().await;
+    async fn handshake(self: Arc<Self>, attempt: ConnectAttempt) {
+        let outcome = self.connector.connect().await;
         if outcome.is_err() {
             self.discard(&attempt);
         }
@@ -113,6 +112,6 @@ impl Redis {
     /// Discards `failed` if it is still the current attempt. A late error from an old connection
     /// must not discard the connection that replaced it.
     fn discard(&self, failed: &ConnectAttempt) {
-        lock(&self.0.current).take_if(|current| Arc::ptr_eq(current, failed));
+        lock(&self.current).take_if(|current| Arc::ptr_eq(current, failed));
     }
 }

@@ -27,10 +27,8 @@ impl ServerCertVerifier for ChainOnlyVerifier {
         _ocsp_response: &[u8],
         now: UnixTime,
     ) -> Result<ServerCertVerified, Error> {
-        let (parsed, all) = (
-            ParsedCertificate::try_from(certificate)?,
-            self.algorithms.all,
-        );
+        let parsed = ParsedCertificate::try_from(certificate)?;
+        let all = self.algorithms.all;
         verify_server_cert_signed_by_trust_anchor(&parsed, &self.roots, intermediates, now, all)?;
         Ok(ServerCertVerified::assertion())
     }
