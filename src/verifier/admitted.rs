@@ -1,4 +1,5 @@
-//! The last two steps of a sign-on: admitting the student, and redeeming the link.
+//! The last two steps of a sign-on: checking the student's status (`admit`), and recording the link
+//! as used (`redeem`).
 
 use std::error::Error;
 
@@ -14,8 +15,8 @@ use super::{
 /// A valid link for a student who may sign on. The link may already have been used, so this type
 /// does not reveal the student yet.
 ///
-/// It comes from [`validate`](crate::validate) or [`Claims::admit`]. [Redeem](Self::redeem) it to
-/// get the [`SignOn`]:
+/// It comes from [`validate`](crate::validate) or [`Claims::admit`]. Call [`redeem`](Self::redeem)
+/// to record the link as used and get the [`SignOn`]:
 ///
 /// ```
 /// # use bankmobile_sso::*;
@@ -50,9 +51,10 @@ pub struct Admitted(Claims);
 impl Claims {
     /// Checks whether the student may sign on, given the result of your lookup.
     ///
-    /// Look up both [`client_code`](Self::client_code) and
-    /// [`student_id_to_look_up`](Self::student_id_to_look_up), and pass the result as it is,
-    /// failure included. [`Schools::verify`](crate::Schools::verify) has an example.
+    /// Look the student up by both [`client_code`](Self::client_code) and
+    /// [`student_id_to_look_up`](Self::student_id_to_look_up). Pass the lookup's `Result`
+    /// unchanged, even if it is an error. [`Schools::verify`](crate::Schools::verify) has an
+    /// example.
     ///
     /// # Errors
     ///
@@ -63,7 +65,8 @@ impl Claims {
     /// | `Ok(Some(Active))` | `AlreadyActive` | 6 |
     /// | `Err(_)` | `ServiceUnavailable` | 7 |
     ///
-    /// The result is also case 7 if a reload has changed the school since the link was verified.
+    /// The result is also `ServiceUnavailable` if a reload of the settings has changed or removed
+    /// the school since the link was verified.
     pub fn admit<E>(
         self,
         status: Result<Option<StudentStatus>, E>,
@@ -84,7 +87,8 @@ impl Claims {
         }
     }
 
-    /// Refuses a link whose key may have been revoked while the caller waited for a lookup or a
+    /// Refuses the link if a reload has changed or removed its school since the link was verified.
+    /// The key may have been revoked while the caller waited for the student lookup or replay
     /// store.
     fn check_school_is_current(&self) -> Result<(), ValidationError> {
         if self.school_retired.is_set() {
@@ -100,10 +104,12 @@ impl Claims {
 impl Admitted {
     /// Records the link as used, so that it signs a student on only once.
     ///
-    /// Call it last, just before opening the session. It reads no clock: the store is given the
-    /// time of verification. Several instances call
-    /// [`SharedReplayStore::redeem`](crate::guide::verifier#2-check-the-link) instead.
-    /// [The guide](crate::guide::single_use) says what single use costs.
+    /// Call it last, just before opening the session. It reads no clock: it passes the store the
+    /// time at which the link was verified.
+    ///
+    /// If your verifier runs as several instances, call
+    /// [`SharedReplayStore::redeem`](crate::guide::verifier#2-check-the-link) instead. [The
+    /// guide](crate::guide::single_use) describes the drawbacks of single-use links.
     ///
     /// ```
     /// use bankmobile_sso::{MemoryReplayStore, SsoRequest, validate};
@@ -114,7 +120,7 @@ impl Admitted {
     /// # let mut students = MemoryDirectory::new();
     /// # students.insert("u", "12345678", StudentStatus::AwaitingSelection);
     ///
-    /// // One for the whole process.
+    /// // Create one store for the whole process.
     /// let used_links = MemoryReplayStore::starting_now();
     ///
     /// let request = SsoRequest::parse(&issuer.link("12345678")?)?;
@@ -127,9 +133,10 @@ impl Admitted {
     ///
     /// # Errors
     ///
-    /// [`ValidationError::Expired`] (case 4) if the link has been used, or the store cannot rule
-    /// that out, and [`ValidationError::ServiceUnavailable`] (case 7) if the store fails or is
-    /// full, or if a reload has changed the school since the link was verified.
+    /// - [`ValidationError::Expired`] (case 4) if the link has been used, or the store cannot rule
+    ///   that out.
+    /// - [`ValidationError::ServiceUnavailable`] (case 7) if the store fails or is full, or if a
+    ///   reload of the settings has changed the school since the link was verified.
     pub fn redeem(self, store: &(impl ReplayStore + ?Sized)) -> Result<SignOn, ValidationError> {
         let key = self.replay_key();
         match store.first_use(&key, self.0.verified_at) {
@@ -141,18 +148,19 @@ impl Admitted {
         }
     }
 
-    /// Like [`redeem`](Self::redeem), given the answer of a store that you awaited yourself.
+    /// Like [`redeem`](Self::redeem), for an async store: call the store yourself, and pass its
+    /// result as `first_use`.
     ///
     /// `Ok(true)` means that this is the first use of [`replay_key`](Self::replay_key). The store
-    /// must keep the rules of [`ReplayStore::first_use`]. On PostgreSQL or Redis,
+    /// must follow the rules of [`ReplayStore::first_use`]. On PostgreSQL or Redis,
     /// [`SharedReplayStore::redeem`](crate::guide::verifier#2-check-the-link) does all this for
     /// you.
     ///
     /// # Errors
     ///
-    /// [`ValidationError::Expired`] (case 4) for `Ok(false)`, and
-    /// [`ValidationError::ServiceUnavailable`] (case 7) for `Err(_)`, or if a reload has changed
-    /// the school since the link was verified.
+    /// - [`ValidationError::Expired`] (case 4) if `first_use` is `Ok(false)`.
+    /// - [`ValidationError::ServiceUnavailable`] (case 7) if `first_use` is `Err(_)`, or if a
+    ///   reload of the settings has changed the school since the link was verified.
     pub fn redeem_with<E>(self, first_use: Result<bool, E>) -> Result<SignOn, ValidationError>
     where
         E: Into<Box<dyn Error + Send + Sync>>,
@@ -170,8 +178,8 @@ impl Admitted {
         }
     }
 
-    /// Signs the student on without recording the link as used, as the specification's bare
-    /// protocol does.
+    /// Signs the student on without recording the link as used. The specification itself does not
+    /// limit a link to one use.
     ///
     /// The link then works for whoever holds it, again and again, until it expires.
     pub fn allow_reuse(self) -> SignOn {
@@ -180,15 +188,16 @@ impl Admitted {
 
     /// Whether the link is for this student of this school.
     ///
-    /// After a double click, the second request finds its link already used. Call this before you
-    /// redeem, so that you can [keep that student's
-    /// session](crate::guide::verifier#3-open-a-session).
+    /// Use it to handle a double click, whose second request is refused because the link is already
+    /// used. If the link is for the student who is already signed on, you can [keep that
+    /// session](crate::guide::verifier#3-open-a-session). Call this before
+    /// [`redeem`](Self::redeem), which consumes `self`.
     #[must_use]
     pub fn is_for(&self, client_code: &str, student_id: &str) -> bool {
         self.0.client_code() == client_code && self.0.student_id_to_look_up() == student_id
     }
 
-    /// Returns the key under which a store records this link.
+    /// Returns the key that identifies this link in a replay store.
     #[must_use]
     pub fn replay_key(&self) -> ReplayKey {
         ReplayKey {
@@ -197,8 +206,8 @@ impl Admitted {
         }
     }
 
-    /// Returns case 4 for a used link. `is_certain` is whether the store is known to have its
-    /// record.
+    /// Returns the error (case 4) for a used link. `is_certain` is whether the store is known to
+    /// have a record of the link.
     pub(crate) fn already_used(&self, is_certain: bool) -> ValidationError {
         ValidationError::Expired(TimeError::AlreadyUsed {
             issued_at: self.0.issued_at(),
@@ -207,7 +216,8 @@ impl Admitted {
         })
     }
 
-    /// Returns case 4 for a link that the store refused, although it has no record of the link.
+    /// Returns the error (case 4) for a link that the store refused without having a record of it.
+    /// The store's records do not go back far enough to show that the link is unused.
     pub(crate) fn forgotten(&self) -> ValidationError {
         let (issued_at, student) = (self.0.issued_at(), self.0.refused_student());
         ValidationError::Expired(TimeError::Forgotten { issued_at, student })

@@ -43,8 +43,9 @@ impl School {
     ///
     /// # Errors
     ///
-    /// Case 1, 2 or 4 of [`ValidationError`]. A request for any other school is case 2. A school
-    /// from `LiveSchools` returns case 7 once a reload has changed or removed it.
+    /// A [`ValidationError`]: case 1 (invalid token), 2 (unknown school) or 4 (expired). A request
+    /// for any other school is case 2. A school from `LiveSchools` returns case 7 (service
+    /// unavailable) once a reload of the settings has changed or removed that school.
     pub fn verify(&self, request: &SsoRequest) -> Result<Claims, ValidationError> {
         self.verify_at(request, Utc::now())
     }
@@ -74,13 +75,14 @@ impl School {
             Ok(claims) => return Ok(claims),
             Err(error) => error,
         };
-        // Try every extra key until one accepts the token. No error can end the search early,
-        // because even a wrong key produces valid padding for one token in 256.
+        // Try each extra key until one accepts the token. Keep going even if a key decrypts the
+        // token and a later check fails. That key may still be the wrong one, because a wrong key
+        // produces valid padding for about one token in 256.
         for (key_index, key) in (1..).zip(&self.extra_keys) {
             match self.verify_with(key_index, key, request, now) {
                 Ok(claims) => return Ok(claims),
-                // On a tie, `max_by_key` returns its second argument, which is the earlier key's
-                // error.
+                // Keep the error of the key that passed more checks. On a tie, `max_by_key` returns
+                // its second argument, which is the earlier key's error.
                 Err(error) => furthest = cmp::max_by_key(error, furthest, progress),
             }
         }
@@ -135,13 +137,13 @@ impl School {
     }
 }
 
-/// Returns case 2 for a request that names an unknown school.
+/// Returns the error (case 2) for a request that names an unknown school.
 pub(super) fn not_configured(request: &SsoRequest) -> ValidationError {
     let client_code = redact::unless_secret(request.client_code()).to_owned();
     ValidationError::UnknownSchool(SchoolError::NotConfigured { client_code })
 }
 
-/// Returns case 4 for a token that is too old, or dated too far ahead.
+/// Returns the error (case 4) for a token that is too old, or dated too far in the future.
 #[cold]
 fn expired(payload: &Payload<'_>, error: &LifetimeError, now: DateTime<Utc>) -> ValidationError {
     let (issued_at, student) = (payload.issued_at, RefusedStudent(payload.to_owned()));
@@ -160,8 +162,8 @@ fn expired(payload: &Payload<'_>, error: &LifetimeError, now: DateTime<Utc>) -> 
     })
 }
 
-/// Ranks `error` by how many checks came before it. The key that passed the most is probably the
-/// right one, so its error is reported.
+/// Ranks `error` by how many checks the token passed before it failed. The key that passed the most
+/// checks is probably the right key, so `verify_at` reports that key's error.
 fn progress(error: &ValidationError) -> u8 {
     match error {
         ValidationError::Expired(_) => 4,

@@ -7,10 +7,10 @@ use chrono::{DateTime, Utc};
 use super::{refused::RefusedStudent, retirement::RetiredFlag};
 use crate::{format::payload::OwnedPayload, redact};
 
-/// What a fresh, well-formed token says. **This is not yet a sign-on.**
+/// The contents of a well-formed token that has not expired. **This is not yet a sign-on.**
 ///
-/// The student may be unknown or barred, and the link may already have been used.
-/// [`admit`](Self::admit) and then [`redeem`](crate::Admitted::redeem) check those. Code that
+/// The student may be unknown or not allowed to sign on, which [`admit`](Self::admit) checks. The
+/// link may already have been used, which [`redeem`](crate::Admitted::redeem) checks. Code that
 /// treats claims as a sign-on does not compile:
 ///
 /// ```compile_fail,E0599
@@ -38,8 +38,8 @@ impl Claims {
         self.payload.client_code()
     }
 
-    /// The school's ID for the student, for your lookup and never for a session. It is unique only
-    /// within that school.
+    /// The school's ID for the student. Use it to look the student up, and never to open a session.
+    /// It is unique only within that school.
     ///
     /// Keep it out of logs: some schools have used Social Security numbers.
     #[must_use]
@@ -59,8 +59,8 @@ impl Claims {
         self.expires_at
     }
 
-    /// Which of [`School::keys`](crate::School::keys) the token used: 0 for the current key, and
-    /// more for an extra one.
+    /// The position in [`School::keys`](crate::School::keys) of the key that decrypted the token.
+    /// It is 0 for the current key, and 1 or higher for an extra key, such as the previous one.
     #[must_use]
     pub fn key_index(&self) -> usize {
         self.key_index

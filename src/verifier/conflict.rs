@@ -8,29 +8,29 @@ use crate::redact;
 /// Why [`Schools::try_from_iter`](crate::Schools::try_from_iter) or
 /// [`Schools::update`](crate::Schools::update) refused a set of schools.
 ///
-/// `Display` names the schools by client code. `try_from_iter` adds their positions, counting from
-/// 1.
+/// `Display` names the schools by client code. An error from `try_from_iter` also gives each
+/// school's position in the input, counting from 1.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]
 pub struct SchoolConflict(pub(super) String);
 
 /// Two schools with the same client code or key. `Tag` is how the caller identifies a school, such
-/// as by its position or its label.
+/// as by its position in a list or by its entry in the settings.
 #[derive(Clone, Copy)]
 pub(crate) struct Clash<'a, Tag> {
     pub(crate) between: [(Tag, &'a School); 2],
     description: &'static str,
 }
 
-/// A value that only one school may have. A key is represented by its fingerprint.
+/// A value that only one school may have. A key is represented by `SharedKey::fingerprint`.
 #[derive(PartialEq, Eq, Hash)]
 enum UniqueValue<'a> {
     ClientCode(&'a str),
     Key([u8; 16]),
 }
 
-/// Finds the clashes among `schools`. Every school that shares a client code or a key is in at
-/// least one.
+/// Finds pairs of `schools` that share a client code or a key. Every school that shares either is
+/// in at least one pair.
 pub(crate) fn clashes<'a, Tag: Copy>(
     schools: impl IntoIterator<Item = (Tag, &'a School)>,
 ) -> Vec<Clash<'a, Tag>> {
@@ -63,7 +63,7 @@ pub(crate) fn clashes<'a, Tag: Copy>(
 }
 
 impl<Tag: Copy> Clash<'_, Tag> {
-    /// Describes the clash. `name` returns description to call a school in the message.
+    /// Builds the error for this clash. `name` turns a school's tag into its name in the message.
     pub(crate) fn describe(&self, name: impl Fn(Tag) -> String) -> SchoolConflict {
         let [first, second] = self.between.map(|(tag, school)| {
             let client_code = redact::unless_secret(school.client_code());

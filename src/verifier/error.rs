@@ -15,9 +15,8 @@ use crate::{
 
 /// Why a student is not signed on: one variant for each of the specification's seven cases.
 ///
-/// It has two audiences. `Display` names the cause for the operator's log, and never shows a key, a
-/// token or a student ID. It has no `source()`. [`prompt`](Self::prompt) is all that the visitor
-/// may see.
+/// `Display` is for the operator's log. It names the cause, and never shows a key, a token or a
+/// student ID. The error has no `source()`. Show the visitor only the [`prompt`](Self::prompt).
 ///
 /// ```
 /// use bankmobile_sso::{Prompt, SsoRequest};
@@ -35,7 +34,8 @@ pub enum ValidationError {
     /// Case 1, `invalid-token`: the link or its token cannot be read.
     #[error("invalid token: {0}")]
     InvalidToken(TokenError),
-    /// Case 2, `unknown-school`: the client code is not configured, or is not the payload's.
+    /// Case 2, `unknown-school`: the link's client code is not configured, or differs from the
+    /// client code inside the token.
     #[error("unknown school: {0}")]
     UnknownSchool(SchoolError),
     /// Case 3, `unknown-student`: the school has no student with this ID.
@@ -50,18 +50,20 @@ pub enum ValidationError {
     /// Case 6, `already-active`: the student has an active profile. This is not a sign-on.
     #[error("already active: the student of school {:?} has an active profile", school_in(.0))]
     AlreadyActive(Claims),
-    /// Case 7, `service-unavailable`: the student lookup, the replay store or
-    /// [another service](Self::service_unavailable) failed, or a reload has stopped the school.
+    /// Case 7, `service-unavailable`: the student lookup, the replay store or [another
+    /// service](Self::service_unavailable) failed. It is also returned if the last reload could not
+    /// read the settings, or a reload has changed or removed the school since you got it from
+    /// `LiveSchools`.
     #[error(transparent)]
     ServiceUnavailable(Outage),
 }
 
 impl ValidationError {
-    /// Returns case 7 for the failure of a service of your own, such as the one that holds your
-    /// schools.
+    /// Returns case 7 (service unavailable) for the failure of a service of your own, such as the
+    /// database that holds your schools.
     ///
-    /// Its [`reason`](Self::reason) is `other-service-unavailable`. Messages leave out your
-    /// `cause`, and [`Outage::get_ref`] returns it.
+    /// The error's [`reason`](Self::reason) is `other-service-unavailable`. Its `Display` and
+    /// `Debug` leave out your `cause`. To get the cause, call [`Outage::get_ref`].
     ///
     /// ```
     /// use bankmobile_sso::{Schools, ValidationError};
@@ -76,7 +78,8 @@ impl ValidationError {
         Self::ServiceUnavailable(Outage::new(Service::Other, None, cause.into()))
     }
 
-    /// Case 7 for a link that a reload has stopped. `claims` is `None` if its token was not read.
+    /// Returns case 7 (service unavailable) for a link that is refused because the settings were
+    /// reloaded. `claims` is `None` if the link was refused before its token was decrypted.
     #[cold]
     pub(super) fn after_reload(cause: ReloadRefusal, claims: Option<&Claims>) -> Self {
         Self::ServiceUnavailable(Outage::new(Service::Schools, claims, cause.into()))
@@ -96,7 +99,8 @@ impl ValidationError {
         }
     }
 
-    /// A stable name for the case, for logs and metrics. Each variant's description has its name.
+    /// A stable name for the case, such as `invalid-token`, for logs and metrics. The documentation
+    /// of each variant gives its name.
     #[must_use]
     pub fn code(&self) -> &'static str {
         match self {
@@ -112,8 +116,8 @@ impl ValidationError {
 
     /// A stable name for the cause, finer than [`code`](Self::code), for logs and metrics.
     ///
-    /// Keep it from the visitor, who could learn from it about the text inside a token. A later
-    /// release may add names.
+    /// Do not show it to the visitor, because it reveals something about the decrypted text of the
+    /// token. A later release may add names.
     ///
     /// | case | reasons |
     /// | --- | --- |
@@ -125,7 +129,8 @@ impl ValidationError {
     /// | 6 | `already-active` |
     /// | 7 | `directory-unavailable`, `replay-store-unavailable`, `other-service-unavailable` |
     ///
-    /// From this crate's stores, `already-used` means that the store has a record of the link.
+    /// With this crate's replay stores, `already-used` is certain: the store has a record of the
+    /// link's earlier use.
     #[must_use]
     pub fn reason(&self) -> &'static str {
         match self {
@@ -160,9 +165,10 @@ impl ValidationError {
         }
     }
 
-    /// What the token said, in the cases that are about the student: 3, 5 and 6.
+    /// What the token said, if the refusal is about the student: case 3 (unknown student), 5
+    /// (improper state) or 6 (already active).
     ///
-    /// It is for your records. The student was refused, so open no session with it.
+    /// Use the claims only for your records. The student was refused, so do not open a session.
     #[must_use]
     pub fn claims(&self) -> Option<&Claims> {
         match self {
@@ -179,11 +185,14 @@ impl ValidationError {
     /// The ID of the student whose link was refused, for [the help desk's
     /// records](crate::guide::verifier#7-keep-an-audit-record).
     ///
-    /// It is `Some` once a school's own token has been read, so in cases 3 to 7. It is `None` in
-    /// cases 1 and 2, for [`service_unavailable`](Self::service_unavailable), and if a reload
-    /// stopped the link before its token was read.
+    /// It is `Some` in cases 3 to 7, where the token was decrypted and named the right school. It
+    /// is `None`:
     ///
-    /// The student was refused, so open no session with it. Keep it out of the ordinary log.
+    /// - in case 1 (invalid token) and case 2 (unknown school);
+    /// - for an error made by [`service_unavailable`](Self::service_unavailable);
+    /// - if a reload of the settings caused the refusal before the token was decrypted.
+    ///
+    /// The student was refused, so do not open a session. Keep the ID out of the ordinary log.
     #[must_use]
     pub fn student_id(&self) -> Option<&str> {
         match self {
@@ -200,7 +209,8 @@ impl ValidationError {
 
     /// What to tell the student.
     ///
-    /// Build the whole response from this, its HTTP status too, so that cases 1 to 3 look the same.
+    /// Build the whole response from the prompt, including the HTTP status. A visitor then cannot
+    /// tell whether the token, the school or the student was wrong (cases 1 to 3).
     #[must_use]
     pub fn prompt(&self) -> Prompt {
         match self {
@@ -215,12 +225,12 @@ impl ValidationError {
     }
 }
 
-/// Returns the client code for a message, unless it could be a key.
+/// Returns the client code to print in a message, or a placeholder if the code looks like a key.
 fn school_in(claims: &Claims) -> &str {
     redact::unless_secret(claims.client_code())
 }
 
-/// Why the school is not accepted: the reason in case 2.
+/// Why the school is not accepted: the detail of [`ValidationError::UnknownSchool`] (case 2).
 #[derive(Clone, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum SchoolError {
@@ -228,10 +238,11 @@ pub enum SchoolError {
     #[error("no school is configured for the client code {client_code:?}")]
     #[non_exhaustive]
     NotConfigured {
-        /// The visitor's text, or a notice in its place if it could hold a key or a token.
+        /// The client code that the visitor sent, or a placeholder if it could hold a key or a
+        /// token.
         client_code: String,
     },
-    /// The token decrypts under this school's key, but its payload names another.
+    /// The token decrypts with this school's key, but its payload names a different school.
     #[error(
         "the link is for school {:?}, but its payload has another client code",
         redact::unless_secret(.client_code)
@@ -255,12 +266,12 @@ impl fmt::Debug for SchoolError {
     }
 }
 
-/// Why the token is not valid at this time: the reason in case 4.
+/// Why the token is not valid at this time: the detail of [`ValidationError::Expired`] (case 4).
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum TimeError {
     /// The token is past its lifetime.
-    #[error("the token is dated {issued_at} and was valid until {expires_at}, but it is {now}")]
+    #[error("the token dated {issued_at} was valid until {expires_at}; the current time is {now}")]
     #[non_exhaustive]
     TooOld {
         /// The token's timestamp.
@@ -272,8 +283,9 @@ pub enum TimeError {
         #[doc(hidden)]
         student: RefusedStudent,
     },
-    /// The timestamp is further ahead than the school's clock skew allows.
-    #[error("the token is dated {issued_at}, which is in the future: it is {now}")]
+    /// The timestamp is in the future by more than the school's
+    /// [`clock_skew`](crate::School::clock_skew).
+    #[error("the token is dated {issued_at}, which is in the future: the current time is {now}")]
     #[non_exhaustive]
     InFuture {
         /// The token's timestamp.
@@ -292,15 +304,16 @@ pub enum TimeError {
     AlreadyUsed {
         /// The token's timestamp.
         issued_at: DateTime<Utc>,
-        /// `false` for a store of your own that does not say whether it
-        /// [has a record](crate::ReplayStore::has_record) of the link.
+        /// Whether the replay store confirmed that it [has a
+        /// record](crate::ReplayStore::has_record) of the link. A store of your own may refuse a
+        /// link without confirming that.
         is_certain: bool,
         #[doc(hidden)]
         student: RefusedStudent,
     },
-    /// The replay store's records do not reach back to the link's date, so the link may or may not
-    /// have been used. The store is new, has lost records, or was asked long after the link
-    /// expired.
+    /// The replay store has no records from as far back as the link's timestamp, so it cannot tell
+    /// whether the link has been used. This happens if the store is new, has lost records, or was
+    /// asked long after the link expired.
     #[error(
         "the replay store does not remember as far back as the token dated {issued_at}, so it \
          cannot tell whether that token has been used"
@@ -314,11 +327,11 @@ pub enum TimeError {
     },
 }
 
-/// A service that failed: the reason in case 7.
+/// A service that failed: the detail of [`ValidationError::ServiceUnavailable`] (case 7).
 ///
-/// A database's error may quote the student ID, so neither `Display`, `Debug` nor `source()` has
-/// the service's own error. `Display` names the cause only if it is one of this crate's errors,
-/// which are safe to log.
+/// `Display`, `Debug` and `source()` leave out the service's own error, because a database's error
+/// may quote the student ID. The exception is an error from this crate, which is safe to log:
+/// `Display` includes it.
 #[derive(Clone)]
 pub struct Outage {
     service: Service,

@@ -4,8 +4,9 @@ use std::time::Duration;
 
 use chrono::{DateTime, TimeDelta, Utc};
 
-/// The longest lifetime that settings allow. A replay store keeps each record as if its link lasted
-/// this long, so that a lifetime can be raised, and instances may differ on it.
+/// The longest lifetime that settings allow for a link. `ReplayKey::time_to_live` makes a store
+/// keep each record as if its link lasted this long. A used link therefore stays recorded even if a
+/// school's lifetime is raised, or another instance of the verifier has a longer one.
 pub(crate) const MAX_LIFETIME: Duration = Duration::from_secs(4 * 60 * 60);
 
 /// A school's limits on how old a token may be, and how far ahead it may be dated.
@@ -28,7 +29,7 @@ impl Lifetime {
     };
 
     /// Checks that a token dated `issued_at` is valid at `now`, and returns the last instant at
-    /// which it is.
+    /// which the token is valid.
     #[inline]
     pub(crate) fn check(
         self,
@@ -39,7 +40,7 @@ impl Lifetime {
         if now > expires_at {
             return Err(LifetimeError::TooOld { expires_at });
         }
-        // Fast path: nearly every token is dated in the past, and needs no check against the skew.
+        // Fast path: nearly every token is dated in the past, so `clock_skew` does not apply.
         if issued_at <= now {
             return Ok(expires_at);
         }

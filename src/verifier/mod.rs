@@ -1,7 +1,7 @@
 //! The verifier, which is BankMobile's end of the link.
 //!
-//! Trust in a link rises one step at a time. Only the last type names a student who may be signed
-//! on:
+//! A link passes through three steps, and each step returns a new type. Only the last type,
+//! `SignOn`, names a student who may be signed on:
 //!
 //! ```text
 //! SsoRequest --verify--> Claims --admit--> Admitted --redeem--> SignOn

@@ -5,8 +5,8 @@ use std::fmt;
 /// What to tell a student who was not signed on.
 ///
 /// `Display` prints English text for the student. To use your own wording, match on the variants.
-/// Cases 1 to 3
-/// share a prompt, so a visitor cannot tell which of those checks failed.
+/// The case numbers are those of [`ValidationError`](crate::ValidationError). Cases 1 to 3 share a
+/// prompt, so a visitor cannot tell whether the token, the school or the student was wrong.
 ///
 /// ```
 /// use bankmobile_sso::Prompt;
@@ -18,24 +18,26 @@ use std::fmt;
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Prompt {
-    /// Cases 1 to 3: ask the school about the refund.
+    /// Tells the student to ask the school about the refund. It is shown when the token is invalid,
+    /// or the school or the student is unknown (cases 1 to 3).
     ConfigurationError,
-    /// Case 4: start again from the school's portal.
+    /// Tells the student to start again from the school's portal. It is shown when the link is too
+    /// old, dated in the future, or already used (case 4).
     SessionTimeout,
-    /// Case 5: call customer care.
+    /// Tells the student to call customer care, because their profile needs attention (case 5).
     CallCare,
-    /// Case 6: log in with the existing profile.
+    /// Tells the student to log in, because they already have an active profile (case 6).
     LogIn,
-    /// Case 7: come back later.
+    /// Tells the student to try again later, because a service is unavailable (case 7).
     TryLater,
 }
 
 impl Prompt {
     /// A stable name for the prompt, for a page that has its own wording.
     ///
-    /// It is safe to send to a browser, unlike the error's own
-    /// [`code`](crate::ValidationError::code). The names are `configuration-error`,
-    /// `session-timeout`, `call-care`, `log-in` and `try-later`.
+    /// This name is safe to send to a browser, unlike
+    /// [`ValidationError::code`](crate::ValidationError::code). The names are
+    /// `configuration-error`, `session-timeout`, `call-care`, `log-in` and `try-later`.
     #[must_use]
     pub fn code(&self) -> &'static str {
         match self {

@@ -4,7 +4,8 @@ use std::fmt;
 
 use crate::format::payload::OwnedPayload;
 
-/// The student of a refused link. Unlike `Claims`, this cannot be admitted. Only
+/// The student whose link was refused. Unlike `Claims`, this type has no `admit` method, so it
+/// cannot lead to a sign-on. Only
 /// [`ValidationError::student_id`](crate::ValidationError::student_id) reads it.
 #[derive(Clone, PartialEq, Eq)]
 #[expect(unnameable_types, reason = "a variant cannot have a private field")]

@@ -17,7 +17,8 @@ use crate::{
 pub struct SsoRequest {
     token: String,
     client_code: String,
-    /// An error here refuses the link only if the school requires signatures.
+    /// The `sig` parameter, or why it could not be read. An error here causes the link to be
+    /// refused only if the school requires signatures.
     #[cfg(feature = "signed")]
     signature: Result<String, TokenError>,
 }
@@ -46,7 +47,8 @@ impl SsoRequest {
 
     /// Adds the `sig` parameter to a request made with [`new`](Self::new). Default: none.
     ///
-    /// [`parse`](Self::parse) finds that parameter without this call. Needs the feature `signed`.
+    /// A request from [`parse`](Self::parse) does not need this, because `parse` reads `sig` from
+    /// the link. Needs the feature `signed`.
     #[cfg(feature = "signed")]
     #[must_use]
     pub fn with_signature(mut self, signature: impl Into<String>) -> Self {
@@ -62,10 +64,11 @@ impl SsoRequest {
     /// 1. The link is cut at each of `? # & ; < > "`. Every piece of the form `name=value` is a
     ///    parameter, whether it is in the query or the fragment.
     /// 2. Names match in any letter case, and unknown ones are ignored.
-    /// 3. Values are decoded once, as a form's are. So `+` is a space, and a plus sign must be
-    ///    `%2B`.
-    /// 4. If that finds no `token` or no `clientcode`, a name may also follow `%3F`. This is
-    ///    because an AngularJS page rewrites `#landing?token=` to `#!#landing%3Ftoken=`.
+    /// 3. Values are decoded once, in the same way as HTML form data. So `+` is a space, and a plus
+    ///    sign must be `%2B`.
+    /// 4. If `token` or `clientcode` is still missing, a name may also follow `%3F` (an escaped
+    ///    `?`). This is because an AngularJS page rewrites `#landing?token=` to
+    ///    `#!#landing%3Ftoken=`.
     ///
     /// ```
     /// use bankmobile_sso::SsoRequest;
@@ -98,9 +101,10 @@ impl SsoRequest {
         })
     }
 
-    /// The school that the visitor names, for loading its [`School`](crate::School) on demand.
+    /// The client code in the link. You can use it to load that [`School`](crate::School) on
+    /// demand.
     ///
-    /// This is unchecked text from the visitor. Escape it, or bind it as a query parameter.
+    /// This is unchecked text from the visitor. Escape it, or pass it to SQL as a bound parameter.
     #[must_use]
     pub fn client_code(&self) -> &str {
         &self.client_code
@@ -115,8 +119,8 @@ impl SsoRequest {
         self.signature.as_deref().map_err(TokenError::clone)
     }
 
-    /// Refuses a token or a client code that is blank or too long. [`new`](Self::new) cannot check
-    /// that.
+    /// Refuses a token or a client code that is blank or too long. [`new`](Self::new) does not
+    /// check this, because it cannot return an error.
     pub(crate) fn check_limits(&self) -> Result<(), ValidationError> {
         link::check(Parameter::Token, &self.token)
             .and_then(|()| link::check(Parameter::ClientCode, &self.client_code))

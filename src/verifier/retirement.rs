@@ -1,13 +1,14 @@
-//! How a reload stops the old copies of a school, which may hold a revoked key.
+//! After the settings are reloaded, an old copy of a `School` may hold a revoked key. The flag in
+//! this module makes such a copy refuse every link.
 
 use std::sync::{
     Arc,
     atomic::{AtomicBool, Ordering},
 };
 
-/// A flag that a reload sets when it changes or removes a school.
+/// A flag that marks a school as *retired*: a reload of the settings has changed or removed it.
 ///
-/// Every copy of the school shares the flag, and so does every link that a copy has verified. A
+/// Every clone of the `School` shares the flag, and so do the `Claims` that those clones return. A
 /// school that is not from `LiveSchools` has no flag, and is never retired.
 #[derive(Clone, Default)]
 pub(crate) struct RetiredFlag(Option<Arc<AtomicBool>>);
@@ -31,7 +32,7 @@ impl RetiredFlag {
     }
 }
 
-/// All flags are equal, so that `Claims` are compared by what their tokens say.
+/// All flags compare as equal, so that the flag has no effect when two `Claims` are compared.
 impl PartialEq for RetiredFlag {
     fn eq(&self, _: &Self) -> bool {
         true
@@ -40,17 +41,18 @@ impl PartialEq for RetiredFlag {
 
 impl Eq for RetiredFlag {}
 
-/// Why a reload has made a link case 7. The messages are safe to log.
+/// Why a link is refused as case 7 (service unavailable) after a reload of the settings. The
+/// messages are safe to log.
 #[derive(Debug, thiserror::Error)]
 pub(super) enum ReloadRefusal {
     #[error(
-        "a reload has changed or stopped this school since this copy of it was taken: call \
+        "a reload has changed or removed this school, so this copy of it is out of date: call \
          LiveSchools::current() for each request, and do not keep its result"
     )]
     RetiredSchool,
     #[error(
-        "the last reload could not read the settings, so no key is in force: fix what that \
-         reload's error names, and reload again"
+        "the last reload could not read the settings, so no key is in force: fix the problem in \
+         the error that reload() returned, and reload again"
     )]
     UnreadableSettings,
 }

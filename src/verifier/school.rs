@@ -32,7 +32,7 @@ pub struct School {
 }
 
 impl School {
-    /// Creates a school that has the default limits, and does not require signatures.
+    /// Creates a school with the default time limits for tokens. It does not require signatures.
     ///
     /// To change an existing school's key, use [`start_rotation`](Self::start_rotation), which
     /// keeps its settings.
@@ -55,8 +55,8 @@ impl School {
 
     /// Sets how long after its timestamp a token is accepted. Default: five minutes.
     ///
-    /// The last instant counts, and there is no leeway beyond it. The default is this crate's
-    /// choice: the specification names no lifetime.
+    /// A token that is exactly `max_age` old is still accepted, and any older token is refused. The
+    /// default is this crate's choice: the specification names no lifetime.
     #[must_use]
     pub fn with_max_age(mut self, max_age: Duration) -> Self {
         self.lifetime.max_age = max_age;
@@ -72,10 +72,11 @@ impl School {
         self
     }
 
-    /// Starts a change of key: `key` becomes the current key, and **the old ones still sign on**.
+    /// Starts a change of key: `key` becomes the current key. The previous key becomes an extra
+    /// key, so **tokens encrypted with the old keys are still accepted**.
     ///
     /// Every other setting is kept. [`SignOn::key_index`](crate::SignOn::key_index) tells which key
-    /// a token used. After a leak, replace the key outright:
+    /// a token used. If a key has leaked, remove the old keys at once:
     ///
     /// ```
     /// use bankmobile_sso::{School, SharedKey};
@@ -99,7 +100,8 @@ impl School {
         self
     }
 
-    /// Also accepts tokens under `key`, after the keys held so far. Default: none.
+    /// Adds an extra key, so that tokens encrypted with `key` are accepted too. The school tries it
+    /// after the keys that it already has. Default: no extra keys.
     ///
     /// If no key accepts a token, the error comes from the key that passed the most checks.
     #[must_use]
@@ -108,12 +110,14 @@ impl School {
         self
     }
 
-    /// Refuses, as case 1, every link that lacks a valid signature. Default: `sig` is optional.
+    /// Refuses every link that lacks a valid signature, as case 1 (invalid token). Default: the
+    /// signature (the link's `sig` parameter) is optional.
     ///
-    /// This stops [tokens forged from the blocks of others](crate::guide::security). Signatures are
-    /// **this crate's extension**, and not part of BankMobile's specification. Turn this on only
-    /// once [`SignOn::is_signed`](crate::SignOn::is_signed) shows that the school signs its links.
-    /// Needs the feature `signed`.
+    /// This stops [forged tokens](crate::guide::security), which are made by joining encrypted
+    /// blocks from genuine tokens. Signatures are **this crate's extension**, and not part of
+    /// BankMobile's specification. Turn this on only once
+    /// [`SignOn::is_signed`](crate::SignOn::is_signed) shows that the school signs its links. Needs
+    /// the feature `signed`.
     ///
     /// ```
     /// use bankmobile_sso::{Issuer, School, SsoRequest};
@@ -151,7 +155,8 @@ impl School {
         self.lifetime.clock_skew
     }
 
-    /// The keys that are accepted, in the order of [`key_index`](crate::SignOn::key_index).
+    /// The keys that are accepted: the current key, then the extra keys.
+    /// [`SignOn::key_index`](crate::SignOn::key_index) is a position in this list.
     pub fn keys(&self) -> impl Iterator<Item = &SharedKey> {
         iter::once(&self.key).chain(&self.extra_keys)
     }
@@ -163,7 +168,7 @@ impl School {
         self.requires_signature
     }
 
-    /// Whether `other` has the same client code, keys, limits and rule on signatures.
+    /// Whether `other` has the same client code, keys, time limits and `requires_signature`.
     #[cfg(feature = "settings")]
     pub(crate) fn has_same_settings(&self, other: &Self) -> bool {
         let [keys, other_keys] =

@@ -30,7 +30,8 @@ use crate::redact;
 /// }
 /// ```
 ///
-/// `collect` could not report a conflict, so it does not compile:
+/// `Schools` does not support `collect`, which could not report a repeated client code or key. So
+/// this does not compile:
 ///
 /// ```compile_fail,E0277
 /// use bankmobile_sso::{School, Schools};
@@ -44,10 +45,10 @@ use crate::redact;
 /// [`LiveSchools`](crate::guide::configuration#reloading), from the feature `settings`.
 #[derive(Clone, Default)]
 pub struct Schools {
-    /// Visitors cannot insert keys, so hash flooding is impossible, and a fast hash function is
-    /// safe.
+    /// Visitors cannot add entries to this map, so they cannot fill it with colliding hashes. A
+    /// fast hash function is therefore safe.
     by_client_code: HashMap<String, School>,
-    /// Whether this is the empty set of a reload that could not read the settings.
+    /// Whether this set is empty because a reload could not read the settings.
     pub(crate) has_unreadable_settings: bool,
 }
 
@@ -83,7 +84,7 @@ impl Schools {
         Self::try_from_named(schools.into_iter().collect(), name)
     }
 
-    /// Like `try_from_iter`. `name` returns what an error calls the school at an index.
+    /// Like `try_from_iter`, but an error message calls the school at index `i` by `name(i)`.
     pub(crate) fn try_from_named(
         schools: Vec<School>,
         name: impl Fn(usize) -> String,
@@ -94,7 +95,8 @@ impl Schools {
         Ok(Self::from_iter_unchecked(schools))
     }
 
-    /// Builds a set without checking it. The caller must know that no two of `schools` clash.
+    /// Builds a set without checking it. The caller must know that no two of `schools` share a
+    /// client code or a key.
     pub(crate) fn from_iter_unchecked(schools: impl IntoIterator<Item = School>) -> Self {
         let keyed_by_code = |school: School| (school.client_code().to_owned(), school);
         Self {
@@ -109,9 +111,9 @@ impl Schools {
         self.by_client_code.values_mut()
     }
 
-    /// Replaces one school with the result of `step`, and checks the set as
-    /// [`try_from_iter`](Self::try_from_iter) does. It takes time in proportion to the number of
-    /// schools.
+    /// Passes the school that has `client_code` to `step`, and replaces it with the result. The
+    /// whole set is then checked as in [`try_from_iter`](Self::try_from_iter), which takes time in
+    /// proportion to the number of schools.
     ///
     /// ```
     /// use bankmobile_sso::{School, Schools};
@@ -119,15 +121,19 @@ impl Schools {
     /// # let [old_key, new_key] = [[7; 16], [8; 16]].map(bankmobile_sso::SharedKey::from_bytes);
     /// let mut schools = Schools::try_from_iter([School::new("east_college", old_key)?])?;
     /// schools.update("east_college", |school| school.start_rotation(new_key))?;
-    /// // Once the school has switched:
+    /// // Once the school has switched to the new key:
     /// schools.update("east_college", School::without_extra_keys)?;
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     ///
     /// # Errors
     ///
-    /// If no school has `client_code`, or the changed school conflicts with another, or no longer
-    /// requires signatures. The set is then as it was. To turn signatures off, build a new set.
+    /// The set is left unchanged, and a [`SchoolConflict`] is returned, if:
+    ///
+    /// - no school has `client_code`;
+    /// - the changed school shares a client code or a key with another school;
+    /// - the school required signatures, and the changed school does not. To turn signatures off,
+    ///   build a new set.
     pub fn update(
         &mut self,
         client_code: &str,
@@ -170,7 +176,7 @@ impl Schools {
         self.by_client_code.get(client_code)
     }
 
-    /// Removes a school. Its links are then case 2.
+    /// Removes a school. Its links are then refused as case 2 (unknown school).
     pub fn remove(&mut self, client_code: &str) -> Option<School> {
         self.by_client_code.remove(client_code)
     }
@@ -192,7 +198,7 @@ impl Schools {
         self.into_iter()
     }
 
-    /// Checks everything but the student: the first of the two steps of
+    /// Checks the token, the school and the time, but not the student. This is the first step of
     /// [`validate`](crate::validate).
     ///
     /// Look the student up in any way you like, then give the answer to [`Claims::admit`].
@@ -219,9 +225,11 @@ impl Schools {
     ///
     /// # Errors
     ///
-    /// Case 1, 2 or 4 of [`ValidationError`]. A set from `LiveSchools` can also return case 7: if
-    /// the last reload could not read the settings, or a later reload has changed the link's
-    /// school.
+    /// A [`ValidationError`]: case 1 (invalid token), 2 (unknown school) or 4 (expired).
+    ///
+    /// A set from `LiveSchools` can also return case 7 (service unavailable). That happens if the
+    /// last reload could not read the settings, or if a reload has changed the link's school since
+    /// you got this set.
     pub fn verify(&self, request: &SsoRequest) -> Result<Claims, ValidationError> {
         self.verify_at(request, Utc::now())
     }
@@ -258,7 +266,7 @@ impl fmt::Debug for Schools {
     }
 }
 
-/// As [`Schools::iter`].
+/// Yields the schools sorted by client code, like [`Schools::iter`].
 impl<'a> IntoIterator for &'a Schools {
     type Item = &'a School;
     type IntoIter = vec::IntoIter<&'a School>;

@@ -4,11 +4,11 @@ use chrono::{DateTime, Utc};
 
 use super::claims::Claims;
 
-/// A student who may be signed on: the token and the student have been checked. The link is
-/// used up, unless this came from [`allow_reuse`](crate::Admitted::allow_reuse).
+/// A student who may be signed on: the token and the student have been checked. The link has been
+/// recorded as used, unless you called [`allow_reuse`](crate::Admitted::allow_reuse).
 ///
-/// It comes only from an [`Admitted`](crate::Admitted). Make the code that opens a session take a
-/// `SignOn`, and no check can be skipped on the way there.
+/// A `SignOn` comes only from an [`Admitted`](crate::Admitted). If your function that opens a
+/// session takes a `SignOn`, its callers cannot skip any check.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[must_use]
 pub struct SignOn(pub(super) Claims);
@@ -40,18 +40,21 @@ impl SignOn {
         self.0.expires_at()
     }
 
-    /// Which of [`School::keys`](crate::School::keys) the token used: 0 for the current key, and
-    /// more for an extra one.
+    /// The position in [`School::keys`](crate::School::keys) of the key that decrypted the token.
+    /// It is 0 for the current key, and 1 or higher for an extra key, such as the previous one.
     #[must_use]
     pub fn key_index(&self) -> usize {
         self.0.key_index()
     }
 
-    /// Whether the link had a valid signature, even if the school requires none.
+    /// Whether the link had a valid signature. The signature is checked even if the school does not
+    /// require one.
     ///
-    /// If this is `false`, the token may have been [forged from the blocks of
-    /// others](crate::guide::security). At a school that requires no signature, a link with a wrong
-    /// one still signs on, and this returns `false`. Needs the feature `signed`.
+    /// If the school does not require signatures, a link with a missing or wrong signature still
+    /// signs the student on, and this returns `false`. Such a token may have been
+    /// [forged](crate::guide::security) by joining encrypted blocks from genuine tokens.
+    ///
+    /// Needs the feature `signed`.
     #[cfg(feature = "signed")]
     #[must_use]
     pub fn is_signed(&self) -> bool {

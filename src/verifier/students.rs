@@ -4,20 +4,22 @@ use std::{convert::Infallible, error::Error, fmt, sync::Arc};
 
 use foldhash::HashMap;
 
-/// Where a student stands with the bank.
+/// The status of a student's profile at the bank.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum StudentStatus {
-    /// The student has yet to choose a refund method. Only this status signs on.
+    /// The student has not yet chosen a refund method. Only such a student can be signed on.
     AwaitingSelection,
-    /// The student cannot go on without help from customer care: case 5.
+    /// The student needs help from customer care. The link is refused as case 5 (improper state).
     ImproperState,
-    /// The student already has an active profile, and logs in with that: case 6.
+    /// The student already has an active profile, and must log in to it instead. The link is
+    /// refused as case 6 (already active).
     Active,
 }
 
 /// The student records that [`validate`](crate::validate) consults.
 ///
-/// An async service needs no implementation: see [`Schools::verify`](crate::Schools::verify).
+/// An async service need not implement this trait. It can await its own lookup, as the example at
+/// [`Schools::verify`](crate::Schools::verify) does.
 ///
 /// ```
 /// use bankmobile_sso::{StudentDirectory, StudentStatus};
@@ -45,7 +47,8 @@ pub enum StudentStatus {
 /// }
 /// ```
 pub trait StudentDirectory {
-    /// Why a lookup failed. It becomes case 7, whose messages leave it out.
+    /// Why a lookup failed. The link is then refused as case 7 (service unavailable), with a
+    /// message that does not include this error.
     type Error: Into<Box<dyn Error + Send + Sync>>;
 
     /// The status of this school's student, or `None` if there is no such student.
@@ -54,7 +57,7 @@ pub trait StudentDirectory {
     ///
     /// # Errors
     ///
-    /// When the records cannot be reached. Do not report that as `None`.
+    /// Return an error if the student records cannot be reached. Do not return `Ok(None)` then.
     fn status(
         &self,
         client_code: &str,
@@ -99,7 +102,7 @@ impl MemoryDirectory {
         Self::default()
     }
 
-    /// Sets a student's status, and returns the one it replaces.
+    /// Sets a student's status, and returns the previous status, if any.
     pub fn insert(
         &mut self,
         client_code: impl Into<String>,

@@ -1,4 +1,4 @@
-//! Every check in one call.
+//! `validate`, which checks the token, the school, the time and the student in one call.
 
 use chrono::{DateTime, Utc};
 
@@ -7,12 +7,12 @@ use super::{
     students::StudentDirectory,
 };
 
-/// Checks the token, the school, the time and the student. To sign the student on,
-/// [redeem](Admitted::redeem) the result.
+/// Checks the token, the school, the time and the student. To sign the student on, call
+/// [`redeem`](Admitted::redeem) on the result, which records the link as used.
 ///
-/// This is [`Schools::verify`], a lookup in `students`, then
-/// [`Claims::admit`](crate::Claims::admit). An async service takes those steps itself and awaits
-/// the lookup. The directory is asked only about a token that passed every other check.
+/// This function calls [`Schools::verify`], looks the student up in `students`, then calls
+/// [`Claims::admit`](crate::Claims::admit). The lookup happens only if the token passed every other
+/// check. In an async service, take those three steps yourself, so that you can await the lookup.
 ///
 /// ```
 /// use bankmobile_sso::{

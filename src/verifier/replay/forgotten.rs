@@ -1,16 +1,15 @@
-//! The timestamps of one school's dropped records.
+//! The timestamps of the used links whose records the memory store has dropped, for one school.
 //!
 //! Once a record is dropped, the store cannot tell whether a link with that timestamp was used, so
-//! it must refuse every such link. Those links have expired, but that is not enough: a raised
-//! lifetime or a clock that steps back can make them valid again. So the store goes by their
-//! timestamps.
+//! it must refuse every such link. It cannot rely on those links having expired: they become valid
+//! again if the school's lifetime is raised, or the clock is set back.
 
 const MAX_RANGES: usize = 32;
 
-/// Sorted ranges of seconds that do not overlap.
+/// A set of timestamps, in whole seconds, stored as sorted ranges that do not overlap.
 ///
-/// To stay small, the set joins neighbouring ranges. It may then hold more seconds than were added,
-/// which only refuses more links. It never holds fewer.
+/// To stay small, the set joins neighbouring ranges, so it may contain timestamps that were never
+/// added. That is safe, because it only makes the store refuse more links. No timestamp is lost.
 #[derive(Default)]
 pub(super) struct Forgotten(Vec<Range>);
 
@@ -35,8 +34,8 @@ impl Forgotten {
         }
     }
 
-    /// Returns the index of the range that holds `second`, or else the index at which to insert
-    /// one.
+    /// Returns `Ok` with the index of the range that contains `second`, or `Err` with the index at
+    /// which to insert a new range.
     fn find(&self, second: i64) -> Result<usize, usize> {
         let index = self.0.partition_point(|range| range.last < second);
         match self.0.get(index) {
@@ -48,8 +47,9 @@ impl Forgotten {
     /// Joins two neighbouring ranges, so that links dated in the gap between them are refused too.
     ///
     /// It picks the gap that new links are least likely to fall in: one that is narrow, and far
-    /// from `now`. The gap that holds `now` therefore stays open. So does the wide gap that a wrong
-    /// clock has just jumped over, which holds the true time.
+    /// from `now`. The gap that contains `now` therefore stays open. If the clock has just jumped
+    /// to a wrong time, the true time lies in the wide gap that it skipped, and that gap stays open
+    /// too.
     fn close_one_gap(&mut self, now: i64) {
         let neighbours = self.0.iter().zip(self.0.iter().skip(1));
         let scores = neighbours.map(|(before, after)| {

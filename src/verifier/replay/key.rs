@@ -1,4 +1,4 @@
-//! The key under which a replay store records a used link.
+//! The key that identifies a used link in a replay store.
 
 use std::{
     fmt,
@@ -16,17 +16,18 @@ use crate::{
 /// How long after a link expires a store may still be asked about it. This allows for a slow
 /// request.
 pub(crate) const MAX_REDEEM_DELAY: TimeDelta = TimeDelta::minutes(5);
-/// How long after `keep_until` a record is kept. This is five minutes more than the limit above, to
-/// allow for clocks that disagree.
+/// How long after `keep_until` a record is kept. This is five minutes more than `MAX_REDEEM_DELAY`,
+/// to allow for clocks that disagree.
 pub(crate) const RETENTION_MARGIN: TimeDelta = TimeDelta::minutes(10);
-/// The last second of the year 9999, where the dates of many databases end.
+/// The last second of the year 9999, as a Unix time. Many databases cannot store a later date.
 const LAST_TIMESTAMP: i64 = 253_402_300_799;
 
-/// The key under which a [`ReplayStore`](crate::ReplayStore) records a used link. It also says how
-/// long to keep the record.
+/// The key that identifies a used link in a [`ReplayStore`](crate::ReplayStore). It also says how
+/// long the store must keep its record of the link.
 ///
-/// Its text is the decrypted payload. So a link has the same replay key however it is spelled, and
-/// whichever of the school's keys encrypted it. Two replay keys are equal when their text is.
+/// Its text is the decrypted payload. So the replay key does not depend on how the link is written
+/// (such as in upper or lower case), or on which of the school's keys encrypted the token. Two
+/// replay keys are equal if their texts are equal.
 #[derive(Clone)]
 pub struct ReplayKey {
     pub(in crate::verifier) payload: OwnedPayload,
@@ -45,8 +46,8 @@ impl ReplayKey {
 
     /// The link's timestamp, by the school's clock.
     ///
-    /// A store that has lost its records cannot tell whether an older link was used. It should
-    /// answer `false` for every link dated before the loss.
+    /// A store that has lost records cannot tell whether a link dated before the loss was used. It
+    /// should return `false` from [`first_use`](crate::ReplayStore::first_use) for every such link.
     #[must_use]
     pub fn issued_at(&self) -> DateTime<Utc> {
         self.payload.issued_at
@@ -54,24 +55,28 @@ impl ReplayKey {
 
     /// The last instant at which the link is accepted.
     ///
-    /// Its record is kept for longer, as [`time_to_live`](Self::time_to_live) says.
+    /// A store keeps its record of the link for longer: see [`time_to_live`](Self::time_to_live).
     #[must_use]
     pub fn link_expires_at(&self) -> DateTime<Utc> {
         self.link_expires_at
     }
 
-    /// How long a store must keep the record, from now.
+    /// How much longer a replay store must keep its record of this link, counted from now.
     ///
-    /// That is until four hours and ten minutes after the link's date, or until ten minutes after
-    /// the link expires if that is later. Four hours is the longest lifetime that settings allow,
-    /// so raising a school's lifetime cannot revive a used link. [The
-    /// guide](crate::guide::single_use#clocks-and-lifetimes) explains the ten minutes.
+    /// The record must be kept until the later of these two times:
+    ///
+    /// - 4 hours and 10 minutes after the link's timestamp;
+    /// - 10 minutes after the link expires.
+    ///
+    /// Four hours is the longest lifetime that settings allow, so the record outlasts the link even
+    /// if the school's lifetime is raised. The extra ten minutes allow for slow requests and
+    /// [clocks that disagree](crate::guide::single_use#clocks-and-lifetimes).
     ///
     /// The result is rounded up to whole seconds, is never zero, and ends no later than the year
     /// 9999.
     ///
-    /// If this returns `None`, the link expired over five minutes ago, so an earlier record of it
-    /// may be gone. Answer `false`.
+    /// Returns `None` if the link expired over five minutes ago. A record of an earlier use may be
+    /// gone by then, so return `false` from [`first_use`](crate::ReplayStore::first_use).
     #[must_use]
     pub fn time_to_live(&self) -> Option<Duration> {
         self.time_to_live_at(Utc::now())
@@ -83,8 +88,8 @@ impl ReplayKey {
     /// [`first_use`](crate::ReplayStore::first_use), which is when the link was verified and may be
     /// a while ago.
     ///
-    /// A test with a fixed date needs this. By the system clock its link is long expired, so a
-    /// store would refuse even the first use.
+    /// Use this in a test whose links have a fixed date. By the system clock, those links expired
+    /// long ago, so `time_to_live` would return `None` and the store would refuse even a first use.
     #[must_use]
     pub fn time_to_live_at(&self, now: DateTime<Utc>) -> Option<Duration> {
         if now - self.link_expires_at > MAX_REDEEM_DELAY {
@@ -100,7 +105,8 @@ impl ReplayKey {
         self.link_expires_at.max(with_longest_lifetime)
     }
 
-    /// How long the record must still be kept, even if the link is too old to be asked about.
+    /// How much longer the record must be kept. Unlike `time_to_live_at`, this gives a duration
+    /// even if the link expired more than `MAX_REDEEM_DELAY` ago.
     pub(crate) fn retention_at(&self, now: DateTime<Utc>) -> Option<Duration> {
         let left = (self.keep_until() - now + RETENTION_MARGIN).to_std().ok()?;
         let rounded_up = left.as_secs() + u64::from(left.subsec_nanos() > 0);

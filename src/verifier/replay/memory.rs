@@ -14,8 +14,8 @@ use chrono::{DateTime, Utc};
 use super::{ReplayStore, forgotten::Forgotten, key::ReplayKey};
 use crate::format::payload::client_code_in;
 
-/// The most expired records that one call drops, which bounds how long the call holds the lock. A
-/// call adds at most one record, so any number above one clears a backlog in the end.
+/// The most expired records that one call to `first_use` drops, which limits how long it holds the
+/// lock. Each call adds at most one record, so any limit above one eventually clears a backlog.
 const DROPS_PER_CALL: usize = 8;
 
 /// A [`ReplayStore`] in memory, for a verifier that is one process.
@@ -23,30 +23,32 @@ const DROPS_PER_CALL: usize = 8;
 /// ```
 /// use bankmobile_sso::MemoryReplayStore;
 ///
-/// // One for the whole process.
+/// // Create one store for the whole process.
 /// let used_links = MemoryReplayStore::starting_now();
 /// ```
 ///
-/// A restart empties it, so it refuses every link that is dated before its start, with the reason
-/// `store-forgot`. A store cannot be created without a start time:
+/// A restart loses all its records. So the store refuses every link that is dated before the
+/// store's start time, with the reason `store-forgot`. It cannot be created without a start time:
 ///
 /// ```compile_fail,E0599
 /// let used_links = bankmobile_sso::MemoryReplayStore::new();
 /// ```
 ///
-/// It holds a limited number of links. When it is full, a new link gets case 7, because dropping a
-/// record to make room would let that link work again. Each call drops a few records of expired
-/// links, so it needs no timer. All schools share that room, so limit the rate of requests.
+/// The store holds a limited number of links. When it is full, a new link is refused as case 7
+/// (service unavailable), because dropping a record to make room would let a used link work again.
+/// All schools share the capacity, so limit the rate of requests. The store needs no timer: each
+/// call to `first_use` drops a few records of expired links.
 ///
-/// An expired link can become valid again, if the clock steps back or you raise a lifetime. So for
-/// each school, the store remembers the periods from which it has dropped records, and refuses any
-/// link dated in them. No link works twice, but this has a price. If the clock steps back into such
-/// a period, new links are refused until the clock has passed through it again.
+/// An expired link can become valid again, if the clock is set back or you raise a school's
+/// lifetime. So for each school, the store remembers the periods from which it has dropped records,
+/// and refuses any link dated in those periods. No link works twice, but there is a drawback. If
+/// the clock is set back into such a period, new links are refused until that period has passed
+/// again.
 ///
-/// Because it remembers those periods, this store need not follow
-/// [`time_to_live`](ReplayKey::time_to_live), as other stores must. It drops a record as soon as
-/// the link expires, and can accept a key whose time to live is `None`. It never reads the system
-/// clock for a key, so tests can use a fixed one.
+/// Other stores must keep each record for its [`time_to_live`](ReplayKey::time_to_live). This store
+/// need not, because it refuses links from the periods whose records it has dropped. It may drop a
+/// record as soon as the link expires, and can accept a link whose `time_to_live` is `None`. It
+/// never reads the system clock to check a link, so tests can use a fixed time.
 pub struct MemoryReplayStore {
     capacity: usize,
     start: DateTime<Utc>,
@@ -56,11 +58,13 @@ pub struct MemoryReplayStore {
 impl MemoryReplayStore {
     /// Creates a store that refuses every link made before this call.
     ///
-    /// Links are dated in whole seconds, so this **blocks until the next second begins**. A link
-    /// made after it returns, by the same clock, is accepted. Call it once, at start-up.
+    /// Links are dated in whole seconds, so this function **blocks until the next second begins**.
+    /// A link made after that is accepted, if the school's clock agrees with this machine's. Call
+    /// this function once, at start-up.
     ///
-    /// A school whose clock is fast dates its links ahead, which leaves
-    /// [a gap](crate::guide::single_use#gaps). [`starting_at`](Self::starting_at) can close it.
+    /// If a school's clock is fast, a link used just before a restart may be dated after the
+    /// restart, and so [can work again](crate::guide::single_use#gaps).
+    /// [`starting_at`](Self::starting_at) can prevent that.
     #[must_use]
     pub fn starting_now() -> Self {
         let now = Utc::now();
@@ -73,12 +77,12 @@ impl MemoryReplayStore {
     /// Creates a store that refuses links dated before `start`. It reads no clock, and never
     /// blocks.
     ///
-    /// In a test with a fixed date, give that date. Links are dated in whole seconds, so
-    /// `starting_at(Utc::now())` also refuses the links made in the rest of this second.
+    /// In a test whose links have a fixed date, pass that date. Links are dated in whole seconds,
+    /// so `starting_at(Utc::now())` also refuses the links made in the rest of the current second.
     ///
-    /// To allow for schools whose clocks are fast, give the current time plus the largest
-    /// [`clock_skew`](crate::School::clock_skew). Then no used link works again after a restart.
-    /// The price is that new links are refused for that long.
+    /// To allow for schools whose clocks are fast, pass the current time plus the largest
+    /// [`clock_skew`](crate::School::clock_skew) of any school. Then no used link works again after
+    /// a restart. The drawback is that new links are refused until `start`.
     #[must_use]
     pub fn starting_at(start: DateTime<Utc>) -> Self {
         Self {
@@ -88,8 +92,8 @@ impl MemoryReplayStore {
         }
     }
 
-    /// Sets how many unexpired links the store can hold. Default: 1,000,000. Memory is taken as
-    /// needed.
+    /// Sets how many unexpired links the store can hold. Default: 1,000,000. Memory is allocated
+    /// only as links are added.
     #[must_use]
     pub fn with_capacity(mut self, capacity: usize) -> Self {
         self.capacity = capacity;
@@ -106,7 +110,8 @@ impl MemoryReplayStore {
         self.start
     }
 
-    /// Whether the store would accept a new link that is dated `now`: it has started, and has room.
+    /// Whether the store would accept a new link that is dated `now`: the start time has been
+    /// reached, and the store has room or can drop an expired record.
     #[cfg(feature = "shared-store")]
     pub(crate) fn would_accept_new_link(&self, now: DateTime<Utc>) -> bool {
         let records = self.records();
@@ -156,7 +161,8 @@ impl fmt::Debug for MemoryReplayStore {
     }
 }
 
-/// A [`MemoryReplayStore`] is at its capacity. The resulting case 7 says so.
+/// The error from a [`MemoryReplayStore`] that is full. The link is refused as case 7 (service
+/// unavailable), with a message that includes this error.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("it is full, with {capacity} live links")]
 pub struct ReplayStoreFull {
@@ -165,8 +171,8 @@ pub struct ReplayStoreFull {
 
 #[derive(Default)]
 struct Records {
-    /// Every record. This is a tree, because resizing a hash table would block all callers for a
-    /// while.
+    /// Every record. This is a tree and not a hash table, because a growing hash table would hold
+    /// the lock for a long time while it resizes.
     seen: BTreeSet<Record>,
     /// The same records, in the order in which they expire.
     by_expiry: BTreeMap<Batch, Vec<Arc<str>>>,
@@ -174,8 +180,8 @@ struct Records {
     forgotten: HashMap<String, Forgotten>,
 }
 
-/// One used link. Records sort by time first, so that new links fall in one small part of the tree.
-/// They sort by hash next, so that a comparison seldom has to read their text.
+/// One used link. Records sort by timestamp first, so that new links are inserted into one small
+/// part of the tree. They sort by `hash` next, so that a comparison seldom has to read `text`.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 struct Record {
     issued_at: i64,
@@ -207,7 +213,8 @@ struct Batch {
 }
 
 impl Records {
-    /// Whether the link has a record, or is dated in a second whose records have been dropped.
+    /// Whether the link has a record, or may have had one that was dropped (judging by its
+    /// timestamp).
     fn may_have_seen(&self, key: &ReplayKey, record: &Record) -> bool {
         let forgotten = self.forgotten.get(key.payload.client_code());
         forgotten.is_some_and(|forgotten| forgotten.contains(record.issued_at))
@@ -240,7 +247,7 @@ impl Records {
         }
     }
 
-    /// Takes the record that expired first out of `by_expiry`, if any has expired.
+    /// Removes from `by_expiry` the record that expired first, and returns it, if any has expired.
     fn take_expired(&mut self, now: DateTime<Utc>) -> Option<Record> {
         let mut earliest = self.by_expiry.first_entry()?;
         if earliest.key().link_expires_at >= now {
