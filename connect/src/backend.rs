@@ -50,8 +50,8 @@ impl Backend {
         }
     }
 
-    /// Opens the first connection. This waits as long as a handshake may take, whereas a request
-    /// waits only for `timeouts::ACQUIRE`.
+    /// Opens the first connection. This waits until the handshake ends or times out. A request, in
+    /// contrast, waits for a connection for at most `timeouts::ACQUIRE`.
     pub(crate) async fn connect(&self) -> Result<(), SharedStoreError> {
         match *self {
             #[cfg(feature = "postgres")]
@@ -61,7 +61,8 @@ impl Backend {
         }
     }
 
-    /// Builds the store. The library calls the closure given here for each request that it sends.
+    /// Builds the store. The `bankmobile-sso` library sends each request by calling one of the
+    /// closures below.
     pub(crate) fn store(&self, log: Arc<OutageLog>) -> SharedReplayStore {
         match *self {
             #[cfg(feature = "postgres")]
@@ -105,8 +106,9 @@ fn record_outcome(
         Err(failure) => failure,
     };
     if failure.may_be_misconfiguration() {
-        // Return the plain error, so that the library checks the server's configuration and gives
-        // advice. The next maintenance pass meets the same problem, and logs that advice.
+        // Do not wrap this error in `SharedStoreError`. The library then checks the database
+        // server's configuration, and returns advice. Do not log it either: the maintenance task
+        // will meet the same problem, and log that advice.
         return Err(failure.into());
     }
     let error = to_store_error(failure);

@@ -22,9 +22,9 @@ pub(crate) enum ErrorKind {
     Tls(#[from] tls::Error),
     #[error(transparent)]
     Server(#[from] SharedStoreError),
-    #[error("cannot start its background thread: {0}")]
+    #[error("cannot start the store's background thread: {0}")]
     SpawnThread(io::Error),
-    #[error("its background thread has stopped")]
+    #[error("the store's background thread has stopped")]
     ThreadStopped,
 }
 

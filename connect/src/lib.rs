@@ -6,8 +6,9 @@
 // Opening a store:
 //
 // 1. `thread.rs` starts a thread with its own tokio runtime, on which all I/O runs.
-// 2. `backend.rs` chooses the server with `url.rs`. Then `postgres/url.rs` or `redis/url.rs` parses
-//    the URL, and `backend.rs` gives the library a closure that sends one request.
+// 2. `backend.rs` calls `url.rs` to choose PostgreSQL or Redis. Then `postgres/url.rs` or
+//    `redis/url.rs` parses the URL, and `backend.rs` gives the library a closure that sends one
+//    request.
 // 3. `maintenance.rs` runs a maintenance pass, which is one call of `SharedReplayStore::tend`,
 //    about once a second. A pass detects data loss and deletes expired records.
 //
@@ -65,13 +66,17 @@ use self::error::ErrorKind;
 /// inherit that thread, so [`redeem`](SharedReplayStore::redeem) on an inherited store would hang.
 ///
 /// About once a second, the thread runs a maintenance pass: one call of
-/// [`tend`](SharedReplayStore::tend). A pass sends one request to Redis, or two to PostgreSQL. So a
-/// host that charges for each request, or sleeps when it is idle, will cost more. PostgreSQL lists
-/// the connections under your program's name, unless the URL has an `application_name`.
+/// [`tend`](SharedReplayStore::tend). A pass sends one request to Redis, or two to PostgreSQL.
+/// These requests raise the cost of a hosted database that charges for each request, or that would
+/// otherwise sleep when idle.
 ///
-/// On a new server, or after data loss, the store refuses links dated before the next whole second.
-/// `open` waits for that second, which is taken from this machine's clock or the server's,
-/// whichever is later.
+/// PostgreSQL lists the store's connections under your program's name, unless the URL has an
+/// `application_name`.
+///
+/// On a new database server, or after data loss, the store cannot tell which earlier links were
+/// used. It therefore refuses links dated before the next whole second, and `open` waits until that
+/// second begins. If this machine's clock and the server's differ, the later clock sets that
+/// second.
 ///
 /// # Errors
 ///
@@ -87,9 +92,9 @@ pub async fn open(url: &str) -> Result<SharedReplayStore, Error> {
 
 /// Like [`open`], but returns at once and connects in the background.
 ///
-/// Until the store has connected, redeeming a link fails with case 7 (service unavailable), and the
-/// log says why. [`is_ready`](SharedReplayStore::is_ready) tells you when the store accepts new
-/// links. As with `open`, a program that forks must call this after the fork.
+/// Until the store has connected, [`redeem`](SharedReplayStore::redeem) fails with case 7 (service
+/// unavailable), and the log says why. [`is_ready`](SharedReplayStore::is_ready) tells you when the
+/// store accepts new links. As with `open`, a program that forks must call this after the fork.
 ///
 /// # Errors
 ///

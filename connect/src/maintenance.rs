@@ -20,8 +20,8 @@ use crate::log::{Logger, outage::OutageLog};
 const PASS_INTERVAL: Duration = Duration::from_secs(1);
 
 tokio::task_local! {
-    /// Set during a maintenance pass. The library sends all requests through one closure, so this
-    /// is how that closure learns a request's `Purpose`.
+    /// Set during a maintenance pass. The library sends every request through the same closure in
+    /// `backend.rs`. Code in that closure reads this value to learn the request's `Purpose`.
     static PURPOSE: Purpose;
 }
 
@@ -42,7 +42,8 @@ pub(crate) struct MaintenanceTask<'a> {
     store: &'a SharedReplayStore,
     log: Logger,
     outages: &'a OutageLog,
-    /// The result of the last successful pass: links dated before this time are refused.
+    /// The result of the last successful maintenance pass: links dated before this time are
+    /// refused.
     remembers_from: Option<DateTime<Utc>>,
 }
 
@@ -56,14 +57,14 @@ impl<'a> MaintenanceTask<'a> {
         }
     }
 
-    /// Runs one pass, and then sleeps until the store would accept a newly made link.
+    /// Runs one maintenance pass, and then sleeps until the store would accept a newly made link.
     pub(crate) async fn wait_until_ready(&mut self) -> Result<(), SharedStoreError> {
         let remembers_from = self.run_pass().await?;
         sleep((remembers_from - Utc::now()).to_std().unwrap_or_default()).await;
         Ok(())
     }
 
-    /// Runs passes for ever, and logs their failures.
+    /// Runs maintenance passes for ever, and logs their failures.
     pub(crate) async fn run(mut self) {
         // If `wait_until_ready` has just run a pass, do not run another at once.
         if self.remembers_from.is_some() {
@@ -98,8 +99,8 @@ impl<'a> MaintenanceTask<'a> {
         }
     }
 
-    /// Runs one pass, and returns the time before which links are refused. If that time has moved
-    /// forward, the store has detected data loss, and this logs a warning.
+    /// Runs one maintenance pass, and returns the time before which links are refused. If that time
+    /// has moved forward, the store has detected data loss, and this logs a warning.
     async fn run_pass(&mut self) -> Result<DateTime<Utc>, SharedStoreError> {
         let pass = PURPOSE.scope(Purpose::Maintenance, self.store.tend());
         let time = pass.await?;

@@ -25,8 +25,8 @@ pub(crate) enum Error {
 impl Error {
     /// Classifies a driver's network or TLS error.
     ///
-    /// The error's text may be kept. So do not pass an error that contains a reply from the server,
-    /// because a reply may quote the request.
+    /// The result may include the text of `error`. So do not pass an error that contains a reply
+    /// from the database server: a reply may quote a student ID or a password from the request.
     pub(crate) fn from_driver(error: &(dyn StdError + 'static)) -> Self {
         if let Some(tls_error) = tls::Error::find_in(error) {
             return tls_error.into();

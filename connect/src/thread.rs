@@ -29,9 +29,9 @@ type OpenSender = oneshot::Sender<Result<(), ErrorKind>>;
 
 /// Starts the thread, and waits for it to build the store.
 ///
-/// `open` passes a sender in `opened`. The thread reports the result of its first attempt to
-/// connect there, and stops if that attempt failed. `open_lazy` passes `None`, and the thread keeps
-/// trying.
+/// If `opened` is `Some`, as it is for `open`, the thread sends it the result of the first attempt
+/// to connect, and exits if that attempt failed. If it is `None`, as for `open_lazy`, the thread
+/// keeps trying to connect.
 pub(crate) fn start(url: &str, opened: Option<OpenSender>) -> Result<SharedReplayStore, ErrorKind> {
     let url = url.to_owned();
     let (built, receiver) = mpsc::channel();

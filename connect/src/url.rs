@@ -1,4 +1,5 @@
-//! The URL handling that PostgreSQL and Redis share: choosing the server, and the errors.
+//! The URL handling that PostgreSQL and Redis share: telling which of the two a URL is for, and the
+//! errors for an invalid URL.
 //!
 //! Every option in a URL is either honoured, or refused before anything is sent. No error quotes
 //! the URL, because in a malformed URL any part may belong to the password.
@@ -98,7 +99,7 @@ fn advice_for(name: &str) -> &'static str {
              sslmode=disable on PostgreSQL, and tls=false on Redis"
         }
         "channel_binding" => {
-            "use require, prefer or disable. The value require needs an sslmode that allows TLS"
+            "use require, prefer or disable. To use require, sslmode must allow TLS"
         }
         "ssl" | "tls" | "requiressl" => "for TLS, use rediss:// or sslmode=verify-full instead",
         "service" => {

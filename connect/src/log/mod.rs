@@ -49,8 +49,8 @@ impl Logger {
 /// database drivers log from this thread, where a subscriber that blocks or panics would stop the
 /// store.
 pub(crate) fn mute_current_thread() -> Option<DefaultGuard> {
-    // If the program has no subscriber, do not set a default. Setting any would stop `tracing` from
-    // forwarding our events to the `log` crate.
+    // If the program has no subscriber, do not set one for this thread. Once any subscriber has
+    // been set, `tracing` stops forwarding this crate's events to the `log` crate.
     let has_no_subscriber = dispatcher::get_default(Dispatch::is::<NoSubscriber>);
     (!has_no_subscriber).then(|| dispatcher::set_default(&Dispatch::none()))
 }

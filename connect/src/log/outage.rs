@@ -14,8 +14,8 @@ use crate::mutex::lock;
 /// The shortest time between two log lines for the same cause. Without this limit, two causes that
 /// alternate would flood the log.
 const REPEAT_INTERVAL: Duration = Duration::from_secs(10);
-/// How long no request must fail before an outage counts as over. A single success is not enough,
-/// because some requests may succeed while others still fail.
+/// An outage counts as over only after this much time has passed with no failed request. A single
+/// success is not enough, because some requests may succeed while others still fail.
 const QUIET_PERIOD: Duration = Duration::from_secs(2);
 
 pub(crate) struct OutageLog {
@@ -59,7 +59,7 @@ impl OutageLog {
         }
     }
 
-    /// Ends the current outage and logs the recovery, if `Outage::is_over` agrees.
+    /// Ends the current outage and logs the recovery, if `Outage::is_over` returns `true`.
     pub(crate) fn record_maintenance_success(&self) {
         let ended = lock(&self.outage).take_if(|outage| outage.is_over(Instant::now()));
         if let Some(outage) = ended {
@@ -112,9 +112,10 @@ impl Outage {
 
     /// Whether the outage has ended. Call this after a successful maintenance pass.
     ///
-    /// That success shows a recovery only if an earlier pass had failed. A pass normally adds no
-    /// record, so it can succeed despite a full disk or a missing standby. In that case, only a
-    /// caller's successful request shows a recovery.
+    /// A successful pass proves a recovery only if a pass failed earlier in this outage. A pass
+    /// normally writes no record, so it can succeed while writes fail, as they do with a full disk
+    /// or a missing standby. If no pass has failed, the proof must be a successful request from the
+    /// user's program.
     fn is_over(&self, now: Instant) -> bool {
         let has_recovered = self.maintenance_failed || self.caller_succeeded_since_failure;
         has_recovered && now - self.last_failure >= QUIET_PERIOD

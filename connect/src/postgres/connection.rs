@@ -1,7 +1,9 @@
 //! One connection to PostgreSQL.
 //!
-//! Every request runs in its own transaction, for two reasons. `SET LOCAL` works even behind a
-//! pooler such as PgBouncer. And a statement that times out on our side is never committed.
+//! Every request runs in its own transaction, for two reasons:
+//!
+//! - Settings can be made with `SET LOCAL`, which works even behind a pooler such as PgBouncer.
+//! - If this client stops waiting for a statement, that statement is never committed.
 
 use std::{
     collections::{HashMap, hash_map::Entry},
@@ -26,24 +28,25 @@ use super::{error::Error, process_id};
 use crate::timeouts;
 
 const BEGIN: &str = concat!(
-    // At a stricter isolation level, the loser of a race for one link would get a serialization
-    // error instead of the answer "already used".
+    // At a stricter isolation level, if two requests recorded the same link at once, the slower one
+    // would get a serialization error instead of the answer "already used".
     "BEGIN ISOLATION LEVEL READ COMMITTED;",
     // Make the server cancel a slow statement before our own timeout does. Also make it end the
     // transaction if this client goes silent while it holds a row lock.
     "SET LOCAL statement_timeout = '2s';",
     "SET LOCAL idle_in_transaction_session_timeout = '5s';",
-    // A plan that was cached while the table was empty would keep using a sequential scan, however
-    // large the table grew.
+    // Discourage sequential scans. Otherwise a query plan that was cached while `used_links` was
+    // empty would keep scanning the whole table, however large the table grew.
     "SET LOCAL enable_seqscan = off;",
     // `used_links_marker`, the small table by which the library detects data loss, still needs a
-    // sequential scan. The setting above inflates that scan's cost enough to start JIT compilation.
+    // sequential scan. `enable_seqscan = off` inflates that scan's estimated cost so much that
+    // PostgreSQL would waste time on JIT compilation.
     "SET LOCAL jit = off;",
 );
 /// Returns a name for the current transaction: its backend's process ID and its start time.
 const SELECT_TRANSACTION_NAME: &str =
     "SELECT concat(pg_backend_pid(), ' ', extract(epoch FROM transaction_timestamp()))";
-/// Cancels the transaction with that name, if it is still running.
+/// Cancels the transaction whose name (from `SELECT_TRANSACTION_NAME`) is `$1`, if it still runs.
 const CANCEL_BY_NAME: &str = "SELECT pg_cancel_backend(pid)::text FROM pg_stat_activity
     WHERE concat(pid, ' ', extract(epoch FROM xact_start)) = $1";
 const ON_CONNECT: &str = include_str!("on_connect.sql");
@@ -64,7 +67,8 @@ enum Route {
         prepared: HashMap<&'static str, Statement>,
     },
     /// A pooler may run each transaction in a different backend process, so statements are not
-    /// prepared. `transaction` is the current transaction's name, which `cancel_commit` needs.
+    /// prepared. `transaction` identifies the current transaction by its process ID and start time,
+    /// which `cancel_commit` needs.
     Pooled { transaction: Option<String> },
 }
 
@@ -116,8 +120,10 @@ impl Connection {
     /// Cancels a `COMMIT` that has not finished, and closes this connection.
     ///
     /// A commit that waits for a synchronous standby is not ended by any server timeout, or by
-    /// closing the connection. A direct connection awaits `tls` and sends a protocol-level cancel.
-    /// A pooled connection awaits `new_connection` and cancels through SQL.
+    /// closing the connection. It must be cancelled explicitly:
+    ///
+    /// - On a direct connection, this awaits `tls` and sends the protocol's cancel request.
+    /// - Behind a pooler, this awaits `new_connection` and calls `pg_cancel_backend` on it.
     pub(super) async fn cancel_commit(
         self,
         tls: impl Future<Output = Result<Option<MakeRustlsConnect>, Error>>,

@@ -1,5 +1,5 @@
 //! Fills in options from libpq's environment variables, and lists the option values that are
-//! accepted because they need no action.
+//! accepted because they ask only for what this crate does anyway.
 
 use std::{collections::BTreeMap, ffi::OsString};
 
@@ -59,14 +59,16 @@ fn variable_applies(name: &str, value: &str, url_options: &Options) -> bool {
             .filter(|value| !value.is_empty())
     };
     match (name, url_value("sslmode")) {
-        // A variable may demand TLS if the URL does not decide. Only the URL can turn TLS off.
+        // `PGSSLMODE` can turn TLS on if the URL neither demands nor disables TLS. Only the URL can
+        // turn TLS off.
         ("sslmode", None) => !is_always_satisfied(name, value),
         ("sslmode", Some("allow" | "prefer")) => value == "require" || value.starts_with("verify-"),
-        // `PGREQUIRESSL` and the file of `PGSERVICE` can both demand TLS. As in libpq, the URL's
-        // own `sslmode` overrides them. Without it, they are passed on and then refused.
+        // `PGREQUIRESSL`, and the service that `PGSERVICE` names, can both demand TLS. As in libpq,
+        // the URL's own `sslmode` overrides both. If the URL has no `sslmode`, the two variables
+        // become options, which `refuse_unsupported` checks later.
         ("requiressl" | "service", Some(_)) => false,
-        // As in libpq, an empty file option overrides its variable. With no client certificate,
-        // the key is not needed either.
+        // As in libpq, an empty option such as `sslcert=` overrides the matching variable. An empty
+        // `sslcert=` also overrides `PGSSLKEY`, because a key is of no use without a certificate.
         ("sslrootcert" | "sslcert" | "sslkey", _) if is_set_to_empty(name) => false,
         ("sslkey", _) if is_set_to_empty("sslcert") => false,
         // If the URL turns TLS off, the other TLS variables do not matter.

@@ -19,8 +19,8 @@ pub(crate) enum Error {
         "{}, or write sslmode=disable in the URL to send student IDs unencrypted",
         Self::TlsUnavailable
     )]
-    /// Like `TlsUnavailable`, when no connection has succeeded yet, so the URL may be what is
-    /// wrong.
+    /// Replaces `TlsUnavailable` until a connection has succeeded. Until then, the mistake may be
+    /// in the URL and not on the server.
     TlsUnavailableAtStart,
     #[error("{LOGIN_REJECTED}. If the server demands TLS, add sslmode=require")]
     LoginRejected,
@@ -103,7 +103,7 @@ impl Error {
 
 impl RequestError for Error {
     /// SQLSTATE class 42 includes a missing table, column, unique key or privilege. 0A000 and 55000
-    /// can mean that a table is of the wrong kind.
+    /// can mean that a table is of the wrong kind, such as a view.
     fn may_be_misconfiguration(&self) -> bool {
         let state = self.sqlstate().unwrap_or_default();
         state.starts_with("42") || state == "0A000" || state == "55000"
@@ -117,13 +117,13 @@ const TOO_MANY: &str = ": there are too many connections";
 /// Phrases to look for in PgBouncer's error messages, each with our explanation. The first matching
 /// row is used.
 ///
-/// The text is needed because PgBouncer uses SQLSTATE 08P01 for all its errors, including those
-/// that it passes on from the server.
+/// The errors can be told apart only by their text, because PgBouncer uses SQLSTATE 08P01 for all
+/// its errors, including those that it passes on from the server.
 const POOLER_MESSAGES: &[(&[&str], &str)] = &[
     (
         &["server_login_retry"],
-        ": the pooler could not log in to the server, and tries again only after its \
-         server_login_retry. Its log says why",
+        ": the pooler could not log in to the server, and waits server_login_retry seconds before \
+         it tries again. The pooler's log says why the login failed",
     ),
     (
         &["certificate authentication failed"],
@@ -150,8 +150,8 @@ const POOLER_MESSAGES: &[(&[&str], &str)] = &[
     ),
     (
         &["unsupported startup parameter"],
-        ": the pooler does not accept the URL's options parameter, so set those options on the \
-         role",
+        ": the pooler does not accept the URL's options parameter, so set those options with \
+         ALTER ROLE ... SET instead",
     ),
 ];
 

@@ -48,8 +48,8 @@ impl Postgres {
     /// Runs one statement and commits it.
     pub(crate) async fn query(&self, sql: &'static str, argument: String) -> Result<String, Error> {
         let (pool, argument) = (self.pool.clone(), RedactedText(argument));
-        // This future holds the only strong reference, so the spawned task can see whether the
-        // caller has dropped the future.
+        // This future holds the only strong reference to `waiting`. The spawned task gets a weak
+        // one, which tells it whether the caller has dropped this future.
         let waiting = Arc::new(());
         let caller = Arc::downgrade(&waiting);
         let transaction = transact(pool, sql, argument, Purpose::current(), caller);
@@ -57,8 +57,8 @@ impl Postgres {
     }
 }
 
-/// Runs `sql` in its own transaction, and then releases or discards the connection. `caller` has a
-/// strong reference for as long as the caller waits for the reply.
+/// Runs `sql` in its own transaction, and then releases or discards the connection. The strong
+/// count of `caller` falls to 0 when the caller stops waiting for the reply.
 async fn transact(
     pool: Arc<Pool>,
     sql: &'static str,

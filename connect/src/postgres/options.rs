@@ -59,7 +59,7 @@ fn parse_uri(text: &str) -> Result<Options, Error> {
     Ok(options)
 }
 
-/// Whether `text` has a query that starts with a known option, such as `?user=`.
+/// Whether `text` contains a query string that starts with a known option, such as `?user=`.
 fn contains_known_option(text: &str) -> bool {
     let option = text
         .split_once('?')
@@ -125,7 +125,8 @@ fn parse_value(text: &str) -> Result<(String, &str), Error> {
     Ok((value, ""))
 }
 
-/// Matches C's `isspace`, which libpq uses. Unlike Rust's check, it includes the vertical tab.
+/// Matches C's `isspace`, which libpq uses. Unlike `char::is_ascii_whitespace`, it includes the
+/// vertical tab.
 fn is_space(c: char) -> bool {
     c.is_ascii_whitespace() || c == '\x0B'
 }

@@ -1,8 +1,9 @@
 //! The PostgreSQL connection pool. It never holds more than `connection_limit` connections.
 //!
-//! Requests wait in a first-in, first-out queue, except that maintenance goes to the front. New
-//! connections are opened by separate tasks, and not for a particular request. The first waiter
-//! gets the next connection that becomes free, whether it is new or was just released.
+//! Requests wait in a first-in, first-out queue, except that the maintenance task's requests go to
+//! the front. New connections are opened by separate tasks, and not for a particular request. The
+//! first request in the queue gets the next connection that becomes free, whether it is new or was
+//! just released.
 
 use std::{
     collections::VecDeque,
@@ -21,11 +22,12 @@ use crate::{log::Logger, maintenance::Purpose, mutex::lock, network, tls};
 /// How long to wait after closing a connection before opening another. The server counts a closed
 /// connection against the role's limit until its backend process has exited.
 const CLOSE_DELAY: Duration = Duration::from_millis(200);
-/// How long to wait after a failed handshake, if other connections can serve the queue meanwhile.
+/// How long to wait after a failed handshake before starting another. This applies only if other
+/// connections can serve the waiting requests meanwhile.
 const RETRY_DELAY: Duration = Duration::from_secs(1);
 /// A connection older than this is closed after a failed statement. Reconnecting may fix the error,
-/// because only a new connection sees a role's changed settings, or an address that now leads to
-/// another server.
+/// because the role's settings may have changed, or the address may now lead to another server.
+/// Only a new connection sees such a change.
 const MAX_AGE_AFTER_ERROR: Duration = Duration::from_secs(10);
 
 type Waiter = oneshot::Sender<Result<Connection, Error>>;
@@ -38,8 +40,8 @@ pub(super) struct Pool {
 }
 
 struct State {
-    /// Idle connections, which are used in rotation. Maintenance passes therefore reach each of
-    /// them, and a firewall does not drop any for inactivity.
+    /// Idle connections, which are used in rotation. The maintenance task's regular requests
+    /// therefore keep every connection active, so that no firewall drops one for inactivity.
     idle: VecDeque<Connection>,
     queue: VecDeque<Waiter>,
     /// The number of connections that requests are using.
@@ -87,9 +89,12 @@ impl Pool {
         })
     }
 
-    /// Waits for a connection until `deadline`. On a timeout, returns the most specific cause
-    /// known: a handshake that failed during the wait, a pool that was full but working, or just
-    /// the timeout.
+    /// Waits for a connection until `deadline`. On a timeout, returns the first of these that
+    /// applies:
+    ///
+    /// - the error of a handshake that failed during the wait;
+    /// - `Error::Busy`, if every connection is in use, but one was released during the wait;
+    /// - a plain timeout error.
     pub(super) async fn acquire_before(
         self: &Arc<Self>,
         deadline: Instant,
@@ -152,7 +157,8 @@ impl Pool {
     }
 
     /// Like `discard`, for a connection whose `COMMIT` timed out. Cancels that commit in the
-    /// background. The permit is held until then, because the server still counts the connection.
+    /// background. The connection keeps its slot in the pool until the attempt to cancel ends,
+    /// because the server still counts it against the role's connection limit.
     pub(super) fn discard_while_committing(self: &Arc<Self>, lease: Lease) {
         self.close_idle();
         let pool = self.clone();

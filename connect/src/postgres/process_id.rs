@@ -1,7 +1,7 @@
 //! Reads the backend process ID that the server reported during the handshake.
 //!
-//! This ID detects a pooler. A pooler invents the ID, so it equals `pg_backend_pid()` only on a
-//! direct connection.
+//! The ID reveals whether the connection goes through a pooler, such as PgBouncer. A pooler reports
+//! an invented ID, so the ID equals `pg_backend_pid()` only on a direct connection.
 //!
 //! The driver has no getter for the ID, but includes it in a cancel request. So we let the driver
 //! write a cancel request to memory, and read the ID from those bytes. Nothing is sent to the

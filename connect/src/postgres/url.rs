@@ -194,8 +194,8 @@ impl RemainingOptions {
         if certificate_mode.is_some_and(|mode| mode.eq_ignore_ascii_case("disable")) {
             (files.sslcert, files.sslkey) = (None, None);
         }
-        // Some options imply TLS. A client certificate from `PGSSLCERT` or `PGSSLKEY` does not: it
-        // is used only for hosts that have TLS for another reason.
+        // These options turn TLS on even without an `sslmode`. The variables `PGSSLCERT` and
+        // `PGSSLKEY` do not: their files are used only for hosts that have TLS for another reason.
         let needs_tls = binding == ChannelBinding::Require
             || files.sslrootcert.is_some()
             || files.sslcert.is_some() && !sources.contains_key("sslcert")
@@ -227,7 +227,8 @@ fn parse_hosts(
     shared: &Config,
     tls_requested: Option<bool>,
 ) -> Result<Vec<Host>, Error> {
-    // With no `host`, the IP addresses serve as the names. A certificate can list an IP address.
+    // With no `host`, use the IP addresses in `hostaddr` as the host names. TLS can still verify
+    // the server, because a certificate can list an IP address.
     let names: Vec<_> = if names.is_empty() { addresses } else { names }
         .split(',')
         .collect();

@@ -65,8 +65,8 @@ impl Connector {
     }
 
     /// Adds a hint if the failure suggests that the URL and the port disagree about TLS. Redis
-    /// sends no error in that case: a plain port ignores a TLS handshake, and a TLS port closes a
-    /// plain connection.
+    /// sends no error in that case: a port without TLS ignores a TLS handshake, and a TLS port
+    /// closes an unencrypted connection.
     fn add_tls_hint(&self, cause: network::Error, awaiting_tls: bool) -> Error {
         use network::Error::{Closed, TimedOut, Tls};
         let is_tcp = matches!(self.options.address, ConnectionAddr::Tcp(..));
@@ -105,7 +105,8 @@ impl Connector {
         }
     }
 
-    /// Authenticates, checks that the server is not a Sentinel, and selects the database.
+    /// Authenticates, checks that the server is not a Redis Sentinel (a failover monitor), and
+    /// selects the database.
     async fn log_in(
         &self,
         mut stream: impl AsyncRead + AsyncWrite + Send + Unpin + 'static,
@@ -113,8 +114,8 @@ impl Connector {
         check_not_rejected(&mut stream).await?;
         // Turn off the driver's response timeout, which is shorter than `timeouts::REPLY`.
         let config = AsyncConnectionConfig::new().set_response_timeout(None);
-        // Give the driver database 0, and send `SELECT` ourselves below. If the driver sent it, the
-        // error code of a refusal would be lost.
+        // Give the driver database 0, and send `SELECT` ourselves below. If the driver sent
+        // `SELECT` and Redis refused it, the driver would not report Redis's error code.
         let login = self.options.login.clone().set_db(0);
         let (mut requests, driver) =
             MultiplexedConnection::new_with_config(&login, stream, config).await?;
@@ -150,8 +151,9 @@ impl Connector {
 
 /// Sends `PING` and reads one line, to see whether the server rejects this client.
 ///
-/// A server that is full or in protected mode writes an error as soon as a client connects, and
-/// then closes the connection. The driver would report only that the connection was closed.
+/// A server that has too many clients, or is in protected mode, writes an error as soon as a client
+/// connects, and then closes the connection. The driver would report only that the connection was
+/// closed.
 async fn check_not_rejected(
     stream: &mut (impl AsyncRead + AsyncWrite + Unpin),
 ) -> Result<(), Error> {

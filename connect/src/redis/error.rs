@@ -21,7 +21,7 @@ pub(crate) enum Error {
          default user a password"
     )]
     ProtectedMode,
-    #[error("the URL leads to a Sentinel: give the address of the primary")]
+    #[error("the URL points to a Redis Sentinel: give the address of the primary server instead")]
     Sentinel,
     #[error(
         "Redis refused the login ({0}): the user or the password is wrong, or the URL lacks a \
@@ -33,7 +33,7 @@ pub(crate) enum Error {
     #[error("Redis refused the database number: it has no such database")]
     NoSuchDatabase,
     #[error(
-        "Redis does not allow SELECT, which a database other than 0 needs: give the user +select"
+        "Redis denied SELECT, which is needed for any database but 0: add +select to the user's ACL"
     )]
     SelectDenied,
     #[error("Redis is a replica, and the store needs the primary (READONLY)")]
@@ -54,8 +54,8 @@ pub(crate) enum Error {
 /// Explains the error codes that mean that Redis cannot serve commands at the moment, and returns
 /// `""` for any other code.
 ///
-/// `may_be_misconfiguration` relies on this list: after one of these codes, a request to inspect
-/// the configuration would fail too.
+/// `may_be_misconfiguration` returns `false` for these codes, because a request to inspect the
+/// server's configuration would fail in the same way.
 fn explanation(code: &str) -> &'static str {
     match code {
         "LOADING" => ": it is still loading its data",

@@ -35,8 +35,9 @@ impl ConnectOptions {
             .clone()
             .into_connection_info()
             .map_err(|_| Error::InvalidRedisUrl)?;
-        // Stop the driver from sending `CLIENT SETINFO`. A user with only the commands that the
-        // store needs may not run it, so every connection would add a denial to `ACL LOG`.
+        // Stop the driver from sending `CLIENT SETINFO`. A Redis user whose ACL allows only the
+        // store's commands is denied that command, so every connection would add a denial to
+        // `ACL LOG`.
         let mut login = info.redis_settings().clone().set_skip_set_lib_name();
         // Without a password the driver skips `AUTH`, and the connection would run as the user
         // `default`. An empty password makes it log in as the named user.

@@ -4,8 +4,8 @@ use std::{error::Error as StdError, io, sync::Arc};
 
 use rustls::{AlertDescription, CertificateError};
 
-/// Each `&'static str` here is the name of the URL option or environment variable that named a
-/// file.
+/// Each `&'static str` field is the name of the setting that gave a file's path: a URL option such
+/// as `sslcert`, or an environment variable such as `PGSSLCERT`.
 #[derive(Clone, Debug, thiserror::Error)]
 pub(crate) enum Error {
     #[error(
@@ -18,29 +18,29 @@ pub(crate) enum Error {
     )]
     NoRoots,
     #[error(
-        "{}. If the server has no TLS, say so with sslmode=disable, or with tls=false on Redis",
+        "{}. If the server has no TLS, add sslmode=disable to the URL, or tls=false for Redis",
         Self::NoRoots
     )]
     NoRootsOrNoTls,
-    #[error("cannot read the file in {0}: {1}")]
+    #[error("cannot read the file in {0}: {1}. Check the path that this setting gives")]
     Unreadable(&'static str, io::ErrorKind),
-    #[error("the file in {0} has no certificate in PEM form")]
+    #[error("the file named by {0} has no certificate in PEM format")]
     NoCertificate(&'static str),
     #[error(
-        "found no private key in {0}: set sslkey to the file that holds the client's key, in PEM \
-         form and with no passphrase"
+        "found no private key in {0}'s file: set sslkey to the file that holds the client's key, \
+         in PEM format and with no passphrase"
     )]
     NoKey(&'static str),
     #[error(
-        "the private key in {0} is of an unsupported kind, or is damaged: use RSA with 2048 to \
-         4096 bits, ECDSA with P-256 or P-384, or Ed25519"
+        "the private key named by {0} is of an unsupported kind, or is damaged: use RSA with 2048 \
+         to 4096 bits, ECDSA with P-256 or P-384, or Ed25519"
     )]
     UnsupportedKey(&'static str),
-    #[error("{0} names a key, but there is no client certificate: set sslcert to its file")]
+    #[error("{0} names a key, but no client certificate is set: name its file in sslcert")]
     KeyWithoutCertificate(&'static str),
     #[error(
-        "the key in {key} does not match the first certificate in {certificate}: use a matching \
-         pair"
+        "the key named by {key} does not match the first certificate in {certificate}'s file: use \
+         a matching pair"
     )]
     KeyMismatch {
         key: &'static str,
@@ -51,7 +51,7 @@ pub(crate) enum Error {
          sslrootcert in the URL to that authority's PEM file"
     )]
     UnknownAuthority,
-    #[error("the server's certificate is for another name than the host in the URL")]
+    #[error("the server's certificate is for another name, not for the host in the URL")]
     WrongName,
     #[error(
         "the server's certificate has no subject alternative name, and its common name is not \
@@ -95,7 +95,8 @@ impl Error {
     /// Searches a driver's error and its sources for a common TLS failure that we have advice for.
     /// Returns `None` for any other error, which is then shown in its original wording.
     pub(crate) fn find_in(error: &(dyn StdError + 'static)) -> Option<Self> {
-        // On `Arc` and `io::Error`, `source()` skips the wrapped error, so unwrap them by hand.
+        // On `Arc` and `io::Error`, `source()` skips the wrapped error, so look inside those two
+        // directly.
         if let Some(wrapper) = error.downcast_ref::<Arc<dyn StdError + Send + Sync>>() {
             return Self::find_in(&**wrapper);
         }

@@ -16,7 +16,7 @@ use crate::url;
 pub(crate) struct PemFile {
     path: String,
     /// The URL option or environment variable that named the file. Errors show this name and never
-    /// the path, which is part of the URL.
+    /// the path, because no error may quote any part of the URL.
     setting: &'static str,
 }
 
@@ -64,7 +64,8 @@ impl TlsFiles {
         match sslmode {
             None | Some("require" | "verify-full") => {}
             // `verify-ca` needs an `sslrootcert` file. Anyone can get a certificate from one of the
-            // system's authorities, so without the name check those prove nothing.
+            // system's authorities, so such a certificate proves nothing unless its host name is
+            // checked.
             Some("verify-ca") if self.sslrootcert.is_some() => self.skip_name_check = true,
             Some(_) => return Err(url::Error::unsupported("sslmode")),
         }

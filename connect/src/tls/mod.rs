@@ -41,13 +41,13 @@ impl TlsMode {
     }
 }
 
-/// Builds the TLS configuration for each new connection. The files are read again every time, so a
-/// renewed certificate needs no restart.
+/// Builds the TLS configuration for each new connection. The certificate and key files are read
+/// again every time, so a renewed certificate is used without a restart.
 pub(crate) struct Client(Arc<TlsFiles>);
 
 impl Client {
-    /// Returns `None` if TLS is off. Otherwise reads the files once, so that a bad file is reported
-    /// at start-up.
+    /// Returns `None` if TLS is off. Otherwise reads the certificate files once, so that a bad file
+    /// is reported at start-up.
     pub(crate) fn new(files: TlsFiles, tls: TlsMode) -> Result<Option<Self>, Error> {
         if tls == TlsMode::Off {
             return Ok(None);
@@ -59,8 +59,8 @@ impl Client {
         }
     }
 
-    /// Reads the files on tokio's blocking pool, because a slow read on the store's thread would
-    /// delay every request.
+    /// Reads the certificate files on tokio's blocking pool, because a slow read on the store's
+    /// thread would delay every request.
     pub(crate) fn config(&self) -> JoinHandle<Result<ClientConfig, Error>> {
         let files = self.0.clone();
         spawn_blocking(move || files.read())

@@ -11,7 +11,7 @@ use rustls::{
     server::ParsedCertificate,
 };
 
-/// Makes every usual check of the server's certificate, except that it lists the host's name.
+/// Verifies the server's certificate as usual, but does not check which host the certificate names.
 #[derive(Debug)]
 pub(super) struct ChainOnlyVerifier {
     pub(super) roots: RootCertStore,

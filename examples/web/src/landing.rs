@@ -66,15 +66,16 @@ pub fn routes(schools: CurrentSchools, store: Store, origin: &PublicOrigin) -> R
 /// What happens to the browser's session when a link is not refused.
 enum Next {
     NewSession(SignOn),
-    /// The link has been used, but this browser is already signed on as its student. This is the
-    /// second post of a double click, or a second tab.
+    /// The link has been used, but this browser is already signed on as its student. This happens
+    /// after a double click, or when the link is opened in a second tab.
     KeepSession,
 }
 
 /// Runs every check on `link`, in order.
 ///
-/// The last step *redeems* the link, which records it as used. So a link still works on a retry if
-/// the student lookup failed. A timeout while redeeming can still use the link up.
+/// The last step *redeems* the link, which records it as used. Because that step is last, a failed
+/// student lookup leaves the link unused, and the student can retry. But if redeeming itself times
+/// out, the link may already be recorded as used.
 async fn check(
     landing: &Landing,
     link: &str,
@@ -106,16 +107,17 @@ struct SignOnForm {
     link: String,
 }
 
-/// Handles a post to `/bank/sign-on`. The table includes the answers of the middleware around it.
+/// Handles a post to `/bank/sign-on`. The table includes the responses of the middleware around
+/// this handler. The cases are the numbered kinds of [`ValidationError`].
 ///
 /// | outcome | status | the browser's earlier session |
 /// | --- | --- | --- |
 /// | Signed on | 303 to the profile | Replaced |
 /// | A used link for the student whose session this browser holds | 303 to the profile | Kept |
-/// | Cases 1 to 3 | 400 | Ended |
-/// | Cases 4 and 5 | 403 | Ended |
-/// | Case 6 | 409 | Ended |
-/// | Case 7, or the session cannot be stored | 503 | Ended |
+/// | Cases 1 to 3 (invalid token, unknown school, unknown student) | 400 | Ended |
+/// | Cases 4 and 5 (link expired or used, student needs customer care) | 403 | Ended |
+/// | Case 6 (profile already active) | 409 | Ended |
+/// | Case 7 (service unavailable), or the session cannot be stored | 503 | Ended |
 /// | A body that takes over 15 s, or is cut short | 408, and the link stays unused | Kept |
 /// | A body over 32 KiB | 413 | Ended |
 /// | A body that is not a form | 415 | Ended |
@@ -130,7 +132,7 @@ async fn sign_on(
         Ok(form) => &form.link,
         Err(rejection) => return landing.refuse_body(rejection, &headers).await,
     };
-    // Fetch the schools for each request, because a reload may have revoked a key.
+    // Fetch the schools for each request, because reloading the settings may have revoked a key.
     let schools = (landing.schools)();
     let outcome = match check(&landing, link, &schools, &headers).await {
         Ok(Next::KeepSession) => return Redirect::to("/bank/profile").into_response(),
@@ -138,8 +140,8 @@ async fn sign_on(
         Err(error) => Err(error),
     };
 
-    // End the earlier session on success and on refusal alike. On a shared computer, it may belong
-    // to the previous student.
+    // End the earlier session on success and on refusal alike. On a shared computer, that session
+    // may belong to the previous student.
     let cleared = landing.end_session(&headers).await;
     match outcome {
         Ok(sign_on) => match landing.store.open_session(&sign_on).await {
@@ -189,7 +191,7 @@ impl Landing {
         (status, cleared, refuse(Prompt::ConfigurationError)).into_response()
     }
 
-    /// Returns the profile of the browser's session, if it has exactly one live session.
+    /// Returns the signed-on student's profile, if the browser has exactly one unexpired session.
     async fn session(&self, headers: &HeaderMap) -> Result<Option<Profile>, StoreError> {
         let mut live = Vec::new();
         for id in self.cookie.ids(headers) {
@@ -226,12 +228,13 @@ struct ProfilePage {
     profile: Profile,
 }
 
-/// Asks before signing out. The portal links here, as it cannot post to another origin.
+/// Asks the student to confirm signing out. The portal links to this page, because the landing
+/// service refuses posts from other origins.
 #[derive(Template)]
 #[template(path = "sign_out.html")]
 struct SignOutPage;
 
-/// Offers to end the portal's session too, because the protocol has no single sign-out.
+/// Offers to end the portal's session too, because the protocol cannot end both sessions at once.
 #[derive(Template)]
 #[template(path = "signed_out.html")]
 struct SignedOutPage;

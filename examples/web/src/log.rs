@@ -25,16 +25,16 @@ pub fn signed_on(sign_on: &SignOn) {
 }
 
 pub fn refused(error: &ValidationError, link: &str, schools: &Schools) {
-    // Log only a configured client code. Any other is the visitor's text, and could be a token or
-    // a student ID.
+    // Log the link's client code only if it belongs to a configured school. Any other code is
+    // arbitrary text from the visitor, and could be a token or a student ID.
     let request = SsoRequest::parse(link).ok();
     let school = request.and_then(|request| schools.get(request.client_code()));
     let cause = match error {
         ValidationError::UnknownSchool(SchoolError::NotConfigured { .. }) => {
             "unknown school".into()
         }
-        // The library leaves the lookup's error out of its message, in case it quotes a student ID.
-        // A `StoreError` never does, so add it.
+        // The library's message omits the student lookup's error, which might quote a student ID. A
+        // `StoreError` never quotes one, so it is safe to add to the log line.
         ValidationError::ServiceUnavailable(outage) if outage.get_ref().is::<StoreError>() => {
             format!("{error}: {}", outage.get_ref())
         }

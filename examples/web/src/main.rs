@@ -29,7 +29,8 @@ async fn serve() -> Result<(), Box<dyn Error>> {
     let address = format!("http://{}", listener.local_addr()?);
     let origin = PublicOrigin(env_var("PUBLIC_ORIGIN")?.unwrap_or_else(|| address.clone()));
     if origin.has_path() {
-        // Under a path, /landing.js would not load, so unused tokens would stay in the address bar.
+        // If the service were served under a path, browsers could not load /landing.js. Without
+        // that script, the link and its unused token would stay in the address bar.
         return Err(
             "PUBLIC_ORIGIN has a path, but the pages are served from the root: remove it".into(),
         );

@@ -23,7 +23,8 @@ impl PublicOrigin {
     /// Returns a layer that refuses posts from other origins.
     ///
     /// The layer checks the header `Sec-Fetch-Site`, or else `Origin`. It allows a request with
-    /// neither header, because a browser sends at least one of them.
+    /// neither header, because such a request does not come from a browser: browsers send at least
+    /// one of the two.
     pub fn csrf_layer(&self) -> CsrfLayer {
         // The layer compares `Origin` with `Host`, which a proxy may have changed. So also trust
         // the public origin, written as a browser sends it: in lower case, with no default port.

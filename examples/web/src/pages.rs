@@ -26,8 +26,8 @@ pub fn render(page: &impl Template) -> Response {
         .into_response()
 }
 
-/// The page for an address that matches no route. It does not repeat the address, which may hold a
-/// token, as when a mail program has turned a link's `#` into `%23`.
+/// The page for an address that matches no route. The page does not show the address, because it
+/// may hold a token. That happens when a mail program turns a link's `#` into `%23`.
 #[derive(Template)]
 #[template(path = "not_found.html")]
 struct NotFoundPage;

@@ -60,10 +60,11 @@ pub fn routes(students: Vec<Student>, https: bool) -> Router {
 
 /// Makes a link for the signed-in student, and redirects to it.
 ///
-/// The link is made at the click, because a link in the page's HTML could expire before then.
+/// The link is made only when the student clicks. A link written into the page's HTML could expire
+/// before the student clicked it.
 async fn choose_refund_method(State(portal): State<Arc<Portal>>, headers: HeaderMap) -> Response {
-    // Refuse a prefetch, as its link could expire before the click. The browser discards the
-    // error, and sends a new request when the student clicks.
+    // Refuse a browser's prefetch, as a link made now could expire before the student clicks. The
+    // browser discards the error, and sends a new request at the click.
     let purpose = headers.get("sec-purpose");
     if purpose.is_some_and(|purpose| purpose.as_bytes().starts_with(b"prefetch")) {
         return (
@@ -129,12 +130,13 @@ async fn demo_sign_in(
     Ok((portal.cookie.set(id), Redirect::to("/portal")))
 }
 
-/// Asks before signing out. The landing service links here.
+/// Asks the student to confirm signing out. The landing service links to this page.
 #[derive(Template)]
 #[template(path = "portal_sign_out.html")]
 struct SignOutPage;
 
-/// Offers to end the landing service's session too, because the protocol has no single sign-out.
+/// Offers to end the landing service's session too, because the protocol cannot end both sessions
+/// at once.
 #[derive(Template)]
 #[template(path = "portal_signed_out.html")]
 struct SignedOutPage;

@@ -1,7 +1,7 @@
-//! The page for each prompt, which tells a refused student what to do next.
+//! The page for each `Prompt`: the message that tells a refused student what to do next.
 //!
-//! This module gets only the `Prompt`, never the error. Cases 1 to 3 share one prompt, so no
-//! response can reveal which of those checks failed.
+//! This module gets only the `Prompt`, never the error. Cases 1 to 3 (invalid token, unknown school
+//! and unknown student) share one prompt, so no response can reveal which of those checks failed.
 
 use askama::Template;
 use axum::{
@@ -44,7 +44,7 @@ pub fn refuse(prompt: Prompt) -> Response {
         CallCare => (
             StatusCode::FORBIDDEN,
             "We need to talk to you",
-            // A number that is reserved for fiction.
+            // This phone number is reserved for use in fiction, so it reaches no one.
             Some(("Call 202-555-0142", "tel:+12025550142")),
         ),
         LogIn => (

@@ -64,7 +64,7 @@ pub fn students(
 }
 
 /// Returns an issuer that matches the sample school in `schools`: it has the same key, and signs
-/// if the school requires that.
+/// its links if the school requires signatures.
 ///
 /// If the school is missing, the issuer has the public sample key, and its links are refused.
 fn correct_issuer(schools: &Schools, landing_url: &str) -> Result<Issuer, Box<dyn Error>> {
@@ -92,7 +92,8 @@ pub fn bank_records() -> Vec<StudentRecord> {
         ("20000004", "awaiting_selection"),
         ("20000005", "improper_state"),
         ("20000006", "active"),
-        // An unknown status makes the lookup fail, which shows case 7 without a real outage.
+        // An unknown status makes the lookup fail, which shows case 7 (service unavailable) without
+        // a real outage.
         ("20000007", "unreadable"),
         (MARKUP_ID, "awaiting_selection"),
     ];

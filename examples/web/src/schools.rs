@@ -10,7 +10,8 @@ use bankmobile_sso::{
 const RELOAD_INTERVAL: Duration = Duration::from_secs(2);
 
 /// A function that returns the current schools. Call it for each request, and do not keep the
-/// result: after a reload has changed a school, an older copy of it answers case 7.
+/// result. Once a reload has changed a school's settings, an older copy of that school refuses its
+/// links as case 7 (service unavailable).
 pub type CurrentSchools = Arc<dyn Fn() -> Arc<Schools> + Send + Sync>;
 
 /// Loads the schools from `file`, and starts a thread that reloads them.

@@ -35,8 +35,8 @@ impl SessionCookie {
     /// Returns the session IDs in the request's cookies of this name. There can be several, because
     /// another page of this host, or of a parent domain, can set a cookie with the same name.
     ///
-    /// The header is split as bytes, because other cookies may contain non-ASCII bytes.
-    /// axum-extra's `CookieJar` would then drop the whole header, including our cookie.
+    /// This parses the `Cookie` header as bytes, because other cookies may contain non-ASCII bytes.
+    /// axum-extra's `CookieJar` would ignore such a header entirely, including the session cookie.
     pub fn ids<'h>(&self, headers: &'h HeaderMap) -> BTreeSet<&'h str> {
         let lines = headers.get_all(COOKIE).iter();
         lines
@@ -53,7 +53,7 @@ impl SessionCookie {
     }
 
     /// Returns the header that removes the cookie, or `None` if the request had no such cookie.
-    /// Sending the header regardless could remove a cookie that another tab has just received.
+    /// Sending the header in that case could remove a cookie that another tab has just received.
     pub fn clear(&self, headers: &HeaderMap) -> Option<SetCookie> {
         if self.ids(headers).is_empty() {
             return None;
@@ -77,9 +77,9 @@ fn is_session_id(text: &str) -> bool {
     !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_hexdigit())
 }
 
-/// Returns the session if `live` has exactly one.
+/// Takes a browser's unexpired sessions, and returns the session if there is exactly one.
 ///
-/// A browser has two live sessions only if another page has planted a cookie in it. We cannot
+/// A browser has two such sessions only if another page has planted a cookie in it. We cannot
 /// tell which session is the student's own, so we use neither.
 pub fn exactly_one<T>(mut live: Vec<T>) -> Option<T> {
     if live.len() > 1 {

@@ -1,7 +1,8 @@
-//! Parses `DATABASE_URL` for the service's own pool.
+//! Parses `DATABASE_URL` for the service's own connection pool, which serves students and sessions.
 //!
 //! tokio-postgres parses the URL, and rejects the options that it does not support. This file adds
-//! verified TLS by default, and rejects environment variables that ask for more safety.
+//! verified TLS by default, and rejects environment variables that ask for security settings, such
+//! as `PGSSLMODE=verify-full`, because the pool would ignore them.
 
 use std::{env, error::Error, net::IpAddr, num::NonZeroUsize};
 
@@ -16,7 +17,8 @@ use tokio_postgres::{
     config::{Host, SslMode, TargetSessionAttrs},
 };
 
-/// Prefixes of libpq's environment variables that affect safety. tokio-postgres reads none of them.
+/// Prefixes of libpq's environment variables that affect security. tokio-postgres reads none of
+/// them.
 const SAFETY_PREFIXES: [&str; 5] = ["PGSSL", "PGGSSENC", "PGREQUIRE", "PGCHANNEL", "PGMIN"];
 
 /// Replaces the driver's own error, which can quote part of a password.
@@ -58,10 +60,11 @@ impl Address {
         if config.get_target_session_attrs() == TargetSessionAttrs::ReadOnly {
             return Err(UNSUPPORTED_URL.into());
         }
-        // This pool would try both hosts, while the store of used links takes only `host=`.
+        // Refuse a URL that has both a host and a `?host=` option. This pool would try both hosts,
+        // while the store of used links would use only the one in `?host=`.
         if config.get_hosts().len() > 1 && options.iter().any(|option| option.starts_with("host="))
         {
-            return Err("it names a host twice: keep one".into());
+            return Err("the URL names a host twice: keep one".into());
         }
 
         // `prefer` is the driver's default. It would fall back to plain text, so it is never used.
@@ -87,7 +90,7 @@ impl Address {
     }
 }
 
-/// Fails if an environment variable may ask for safety that this pool would not give.
+/// Fails if an environment variable may ask for a security setting that this pool would ignore.
 fn refuse_safety_variables(has_sslmode: bool) -> Result<(), String> {
     for (name, value) in env::vars_os() {
         let (name, value) = (name.to_string_lossy(), value.to_string_lossy());
@@ -127,7 +130,7 @@ fn tls_config(root_file: Option<&str>) -> Result<ClientConfig, Box<dyn Error>> {
         None | Some("system") => rustls_native_certs::load_native_certs().certs,
         Some(file) => CertificateDer::pem_file_iter(file)
             .and_then(Iterator::collect)
-            .map_err(|error| format!("cannot read its sslrootcert: {error}"))?,
+            .map_err(|error| format!("cannot read the file named by sslrootcert: {error}"))?,
     };
     let mut roots = RootCertStore::empty();
     roots.add_parsable_certificates(certificates);

@@ -1,6 +1,7 @@
 //! The service's own PostgreSQL connection pool, for students and sessions.
 //!
-//! The store of used links has a separate pool, so your service can use any driver here.
+//! The store of used links has a separate pool, so your own service can use any database driver for
+//! its students and sessions.
 
 use std::time::Duration;
 
@@ -14,7 +15,7 @@ use tokio_postgres_rustls::MakeRustlsConnect;
 
 use super::{StoreError, address::Address};
 
-/// Applies separately to waiting for a free connection, to connecting, and to each query.
+/// The time limit for each of these: waiting for a free connection, connecting, and one query.
 const TIMEOUT: Duration = Duration::from_secs(3);
 
 #[derive(Clone)]

@@ -16,7 +16,7 @@ pub enum StoreError {
     WrongColumns(&'static str),
     #[error(
         "some tables are missing, and the service could not create them: start it once with a role \
-         that may create tables, then grant this role the privileges listed in the README. {0}"
+         that may create tables, then grant its usual role the privileges in the README. {0}"
     )]
     Schema(Box<Self>),
     #[error("PostgreSQL refused with SQLSTATE {0}")]

@@ -77,7 +77,8 @@ impl Store {
         };
         let used_links = match (used_links, database_url) {
             (Some(on_redis), _) => on_redis,
-            // Opened only now, because it needs the tables that `PostgresTables::open` creates.
+            // Open the store of used links only now, because it needs the tables that
+            // `PostgresTables::open` creates.
             (None, Some(url)) => bankmobile_sso_connect::open(url)
                 .await
                 .map_err(startup_error(DATABASE_URL))?,

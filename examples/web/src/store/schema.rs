@@ -4,7 +4,7 @@ use bankmobile_sso::SharedReplayStore;
 
 use super::{StoreError, database::Database};
 
-/// Returns a row if one of the tables `$1` is missing.
+/// Returns a row if any table in the array `$1` is missing.
 const ANY_TABLE_MISSING: &str =
     "SELECT FROM unnest($1::text[]) AS name WHERE to_regclass(name) IS NULL LIMIT 1";
 
@@ -27,7 +27,8 @@ const HAS_WRONG_COLUMNS: &str =
     HAVING NOT array_agg(attname::text) @> $2::text[] OR bool_or(
         attnotnull AND NOT atthasdef AND attidentity = '' AND attname <> ALL ($2::text[]))";
 
-/// Checks and creates the tables. Those for used links are created only if `has_used_links`.
+/// Checks and creates the tables. The tables for used links are created only if `has_used_links` is
+/// true.
 pub async fn check_and_create(database: &Database, has_used_links: bool) -> Result<(), StoreError> {
     for (table, columns) in COLUMNS {
         if database
@@ -48,8 +49,8 @@ pub async fn check_and_create(database: &Database, has_used_links: bool) -> Resu
 
 /// Runs `statements` if any of `tables` is missing.
 async fn create(database: &Database, tables: &str, statements: &str) -> Result<(), StoreError> {
-    // Check first, because even `CREATE … IF NOT EXISTS` needs more privileges than the service
-    // otherwise does, and can lock a table that other instances are using.
+    // Check first, because even `CREATE … IF NOT EXISTS` needs privileges that the service does not
+    // otherwise need. It can also lock a table that other instances are using.
     if database
         .query(ANY_TABLE_MISSING, &[tables])
         .await?

@@ -13,8 +13,8 @@ const CLEANUP_INTERVAL: Duration = Duration::from_secs(60);
 /// Deletes one batch of expired sessions, and returns a row if it deleted any. The batch is small
 /// enough to finish within the query timeout.
 ///
-/// A session must have expired by both the database's clock and ours, which is `$1`. So one clock
-/// that runs ahead cannot delete a live session.
+/// `$1` is the current time on this machine. A session is deleted only if it has expired by both
+/// that time and the database's clock. So a valid session survives if one clock runs ahead.
 const DELETE_EXPIRED: &str = "WITH gone AS (DELETE FROM sessions WHERE id_hash = ANY (ARRAY(
     SELECT id_hash FROM sessions WHERE expires_at < least(now(), $1::timestamptz)
     LIMIT 5000 FOR UPDATE SKIP LOCKED
