@@ -270,3 +270,22 @@ fn a_slow_reply_that_others_overtake_is_not_a_clock_that_went_back() {
     assert_eq!(slow.finish().unwrap(), FirstUse);
     assert_eq!(world.state().markers_written, 1);
 }
+
+/// The reply that reveals the jump is so slow that it still has the previous marker. The current
+/// marker is dated ahead, so it could pass for a new one, and the other instances would never know.
+#[test]
+fn a_slow_reply_that_reveals_a_clock_jump_still_raises_the_current_marker() {
+    let (world, [instance, fast], _) = running();
+    let slow = instance.begin(&link(&world, 1, 0)).after_steps(2);
+    world.state().ahead[1] = seconds(100);
+    world.state().data = Data::default();
+    fast.tend();
+    instance.tend();
+    let marker = world.state().data.marker;
+
+    world.state().shift_all_clocks(TimeDelta::days(1));
+    instance.tend();
+    world.state().shift_all_clocks(TimeDelta::days(-1));
+    assert_eq!(slow.finish().unwrap(), Forgotten);
+    assert!(world.state().data.marker > marker);
+}
