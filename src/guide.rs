@@ -1,19 +1,21 @@
 //! The manual. These modules hold only documentation, and cannot be imported.
 //!
-//! A school starts with [`school`], and a verifier with [`verifier`]. Both should read
-//! [`security`] before they go live. Whoever runs a verifier needs [`operations`].
+//! If you work for a school, start with [`school`]. If you are building the verifier (the service
+//! that checks links), start with [`verifier`]. In both cases, read [`security`] before going into
+//! production. If you run a verifier, also read [`operations`].
 
 #[allow(unused_imports, reason = "the pages link to these names")]
 use crate::*;
 
-/// Makes a module of a page in docs/.
+/// Declares an empty module whose documentation is a Markdown page from docs/.
 ///
-/// The pages link to each other as files. The first definition of a link wins, so the ones here
-/// point those links at modules instead. A link to an item whose feature is off leads to the table
-/// of features.
+/// In Markdown, the pages link to each other by file name. This macro defines the same link labels
+/// before the page's text. The first definition of a label wins, so in rustdoc the links lead to
+/// the modules. If an item's feature is off, a link to that item leads to the table of features.
 ///
-/// A page is tested only in a build with the `features` that its examples use. That condition is on
-/// the text and not on the module, or docs.rs would say that reading the page needs them.
+/// `features` lists the features that the page's examples use. In a doctest build that lacks any of
+/// them, the page's text is left out, so its examples are not tested. The condition is on the text
+/// and not on the module, because otherwise docs.rs would label the page as needing those features.
 macro_rules! page {
     ($(#[$summary:meta])* $name:ident, $file:literal $(, features: $($feature:literal),+)?) => {
         $(#[$summary])*
@@ -43,20 +45,22 @@ macro_rules! page {
 }
 
 page! {
-    /// Make a link at the student's click, and redirect to it.
+    /// For a school: make a link when the student clicks, and redirect the student to it.
     ///
     /// Reference: [`Issuer`], [`SharedKey`].
     school, "school.md", features: "signed"
 }
 page! {
-    /// From the landing page to a session, in a blocking or an async service.
+    /// For a verifier: receive a link, check it and start a session, in a blocking or an async
+    /// service.
     ///
     /// Reference: [`validate`], [`StudentDirectory`], [`Schools`], [`Admitted`], [`SignOn`],
     /// [`ValidationError`], [`Prompt`].
     verifier, "verifier.md", features: "shared-store", "signed"
 }
 page! {
-    /// Stop a leaked key, change a school, answer a ticket, and get through an outage.
+    /// Respond to a leaked key, change a school's settings, answer a support ticket, and handle an
+    /// outage.
     ///
     /// Reference: [`settings::LiveSchools`], [`ValidationError`], [`SharedReplayStore`],
     /// [`generate_key`].
@@ -76,7 +80,7 @@ page! {
     single_use, "single-use.md"
 }
 page! {
-    /// The shared store's tables and role in PostgreSQL.
+    /// The PostgreSQL tables and role for the shared store, which records used links.
     ///
     /// Reference: [`SharedReplayStore`].
     migration, "migration.md"
@@ -88,7 +92,7 @@ page! {
     security, "security.md"
 }
 page! {
-    /// Find the mistake in a failing link, and what each finding means.
+    /// Find the mistake in a failing link, and look up what each finding of `diagnose` means.
     ///
     /// Reference: [`diagnose`], [`decrypt_token`].
     troubleshooting, "troubleshooting.md"
@@ -100,7 +104,8 @@ page! {
     protocol, "protocol.md"
 }
 page! {
-    /// What each operation costs, beside its peers and as a service grows.
+    /// How long each operation takes, how that compares with other libraries, and how it changes as
+    /// a service grows.
     performance, "performance.md"
 }
 

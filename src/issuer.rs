@@ -1,4 +1,4 @@
-//! The issuer, which is the school's end of the link.
+//! The issuer, with which a school makes sign-on links.
 
 use std::fmt;
 
@@ -36,15 +36,16 @@ use crate::{
 ///     let key = SharedKey::from_hex(text)?;
 ///     let issuer = Issuer::new("some_university", key)?;
 ///
-///     // At the click, with the ID from the signed-in student's session.
+///     // When the student clicks. Take the ID from the signed-in student's session.
 ///     let link = issuer.link("12345678")?;
 ///     // Redirect the student to `link`, and never log it.
 ///     Ok(())
 /// }
 /// ```
 ///
-/// Share one issuer between threads. In a test, [`link_at`](Self::link_at) takes a fixed time.
-/// [The school's guide](crate::guide::school) has the route that redirects.
+/// One issuer can be shared between threads. In a test, use [`link_at`](Self::link_at) to make a
+/// link with a fixed time. [The school's guide](crate::guide::school) shows a web route that
+/// redirects the student to the link.
 #[derive(Clone)]
 pub struct Issuer {
     client_code: String,
@@ -64,8 +65,9 @@ impl Issuer {
     ///
     /// # Errors
     ///
-    /// [`PayloadError::ClientCode`] if the code breaks the [rule for fields](crate::FieldError),
-    /// and [`PayloadError::KeyAsClientCode`] if it is the text of `key`.
+    /// [`PayloadError::ClientCode`] if `client_code` breaks the [rule for
+    /// fields](crate::FieldError), and [`PayloadError::KeyAsClientCode`] if `client_code` is `key`
+    /// written in hex.
     pub fn new(client_code: impl Into<String>, key: SharedKey) -> Result<Self, PayloadError> {
         let client_code = client_code.into();
         if key.matches_text(&client_code) {
@@ -83,8 +85,10 @@ impl Issuer {
 
     /// Sets where links point. Default: `https://www.refundselection.com/#!/landing`.
     ///
-    /// The parameters are added at the end. So `url` needs a fragment, the part after a `#`, which
-    /// stays out of servers' logs. To put them in the query instead, end it with `?` or `&`.
+    /// The token and the other parameters are appended to `url`. Normally `url` must contain a `#`,
+    /// so that the parameters go into the fragment, which browsers do not send and servers
+    /// therefore do not log. To put the parameters in the query string instead, end `url` with `?`
+    /// or `&`.
     ///
     /// ```
     /// # use bankmobile_sso::{Issuer, SharedKey};
@@ -105,12 +109,13 @@ impl Issuer {
         Ok(self)
     }
 
-    /// Ends every link with a signature, `&sig=…`. Default: links are exactly the specification's.
+    /// Appends a signature, `&sig=…`, to every link. By default, links have no signature and follow
+    /// the specification exactly.
     ///
     /// Signatures are **this crate's extension**, not part of BankMobile's specification. Use them
-    /// only where the verifier has agreed to them. They protect nothing until it turns on
-    /// [`School::require_signature`](crate::School::require_signature), which has an example.
-    /// Needs the feature `signed`.
+    /// only if the verifier has agreed to them. They protect nothing until the verifier turns on
+    /// [`School::require_signature`](crate::School::require_signature). That method's documentation
+    /// has an example. Needs the feature `signed`.
     #[cfg(feature = "signed")]
     #[must_use]
     pub fn signed(mut self) -> Self {
@@ -118,24 +123,24 @@ impl Issuer {
         self
     }
 
-    /// The code that this school's links carry.
+    /// The client code, which identifies the school in each of its links.
     #[must_use]
     pub fn client_code(&self) -> &str {
         &self.client_code
     }
 
-    /// The school's key, for its [check value](SharedKey::check_value) or for
-    /// [diagnosing a link](crate::guide::troubleshooting).
+    /// The school's key. Use it to get the [check value](SharedKey::check_value) (six hex digits
+    /// for comparing keys safely), or to [diagnose a link](crate::guide::troubleshooting).
     #[must_use]
     pub fn key(&self) -> &SharedKey {
         &self.key
     }
 
-    /// Makes a link that signs this student on, dated now.
+    /// Makes a sign-on link for this student, with the current time as its timestamp.
     ///
-    /// Call it when the student clicks, not when the page is drawn: a link lasts minutes. Take the
-    /// ID from the student's session, never from the request, and do not log the link. Whoever has
-    /// it can choose where the student's money goes.
+    /// Call this when the student clicks, not when the page is rendered, because a link expires
+    /// within minutes. Take the ID from the student's session, never from the request. Do not log
+    /// the link: whoever has the link can choose where the student's money goes.
     ///
     /// ```
     /// # use bankmobile_sso::{Issuer, SharedKey};
@@ -153,11 +158,13 @@ impl Issuer {
         self.link_at(student_id, Utc::now())
     }
 
-    /// Like [`link`](Self::link), dated `now` instead of by the system clock.
+    /// Like [`link`](Self::link), but uses `now` as the timestamp instead of reading the system
+    /// clock.
     ///
     /// # Errors
     ///
-    /// As for `link`, and [`PayloadError::YearOutOfRange`].
+    /// The errors of [`link`](Self::link), and [`PayloadError::YearOutOfRange`] if the year of
+    /// `now` is outside 0 to 9999.
     pub fn link_at(&self, student_id: &str, now: DateTime<Utc>) -> Result<String, PayloadError> {
         let payload = payload::build_token(&self.client_code, student_id, now)?;
         let len = self.before_token.len() + token::digits_for(&payload) + self.after_token.len();

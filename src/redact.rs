@@ -1,11 +1,13 @@
 //! Keeps a misplaced key or token out of every message.
 //!
-//! Someone may paste a key where a client code, a name or a path belongs. So each message passes
-//! such text through [`unless_secret`] before quoting it.
+//! Someone may paste a key where a client code, a name or a path belongs. So code that quotes such
+//! text in a message must first pass the text through [`unless_secret`].
 //!
-//! The check recognises hex and Base64. It misses a key in any other encoding, and a key whose
-//! digits are split into uneven groups with words between them. It also misses about five keys in a
-//! million whose Base64 happens to look like words.
+//! `unless_secret` recognises keys in hex and in Base64. It misses:
+//!
+//! - a key in any other encoding;
+//! - a key whose hex digits are split into uneven groups with words between them;
+//! - a key whose Base64 happens to look like words (about five keys in a million).
 
 use crate::format::key;
 
@@ -13,17 +15,20 @@ const WITHHELD: &str = "[withheld: could be a key]";
 
 /// The number of hex digits in half a key, or in half a block of a token.
 const HALF_KEY_DIGITS: usize = 16;
-/// The number of hex digits that counts as a key even in uneven groups. Dates and IDs have fewer.
+/// Text with this many hex digits is treated as a key, even if the digits are in groups of uneven
+/// size. Dates and IDs have fewer digits.
 const MIN_SCATTERED_DIGITS: usize = 24;
-/// The most characters that a group of digits and its separator may have together.
+/// The longest repeating pattern that `has_repeating_digits` looks for, in characters. A pattern is
+/// one group of digits plus its separator.
 const MAX_PATTERN_LEN: usize = 32;
 /// The length of a key's 16 bytes in Base64, without the `==` that may follow.
 const BASE64_KEY_LEN: usize = 22;
-/// The characters that separate words in a name. Each can also occur in Base64: a space does when a
-/// `+` has been decoded as part of a link.
+/// The characters that separate words in a name. Each can also occur in Base64. That includes the
+/// space, because URL decoding turns Base64's `+` into a space.
 const WORD_BREAKS: [char; 5] = ['_', '-', '/', '+', ' '];
 
-/// Returns `text`, or a notice in its place if it could hold a key, in hex or in Base64.
+/// Returns `text`, unless it could contain a key in hex or Base64. In that case, returns a notice
+/// that the text is withheld.
 pub(crate) fn unless_secret(text: &str) -> &str {
     if could_be_secret(text) {
         return WITHHELD;
@@ -31,8 +36,8 @@ pub(crate) fn unless_secret(text: &str) -> &str {
     text
 }
 
-/// Returns a notice to show in place of `text` from the settings, if it is too long or could be a
-/// key.
+/// Returns a "withheld" notice if `text`, which comes from the settings, is too long to quote or
+/// could be a key. Returns `None` if a message may quote `text`.
 #[cfg(feature = "serde")]
 pub(crate) fn notice_for(text: &str) -> Option<&'static str> {
     /// Longer than any ordinary path or URL.
@@ -58,8 +63,8 @@ fn has_long_hex(text: &str) -> bool {
     has_repeating_digits(&shape) || has_many_digits(&shape)
 }
 
-/// Whether `shape` has half a key in one run of digits, or in equal groups such as `0000.` or
-/// `\x00`.
+/// Whether `shape` (text with every hex digit replaced by `0`) has at least half a key's digits,
+/// either in one unbroken run or in a repeating pattern, such as `0000.0000.` or `\x00\x00`.
 fn has_repeating_digits(shape: &str) -> bool {
     let shape: Vec<char> = shape.chars().collect();
     let digits_in = |stretch: &[char]| stretch.iter().filter(|&&c| c == '0').count();
@@ -68,7 +73,8 @@ fn has_repeating_digits(shape: &str) -> bool {
         .any(|stretch| digits_in(stretch) >= HALF_KEY_DIGITS)
 }
 
-/// Returns the parts of `shape` in which a pattern of this length comes at least twice in a row.
+/// Returns the parts of `shape` in which a pattern of `pattern_len` characters occurs at least
+/// twice in a row.
 fn repeating_stretches(shape: &[char], pattern_len: usize) -> Vec<&[char]> {
     let mut stretches = Vec::new();
     let mut start = 0;
@@ -84,27 +90,30 @@ fn repeating_stretches(shape: &[char], pattern_len: usize) -> Vec<&[char]> {
     stretches
 }
 
-/// Whether `shape` has nearly a key's worth of digits, in any groups, with no letter between them.
-/// The `x` of `0x` does not count as a letter.
+/// Whether `shape` (text with every hex digit replaced by `0`) has `MIN_SCATTERED_DIGITS` or more
+/// digits with no letter between them. The digits may be in groups of any size. The `x` of `0x`
+/// does not count as a letter.
 fn has_many_digits(shape: &str) -> bool {
     let is_letter = |c: char| c.is_ascii_alphabetic() && !matches!(c, 'x' | 'X');
-    // Split at a time of day, or a timestamp with a fraction and a time zone would count as a key.
+    // `00:00:00` is the shape of a time of day. Restart the count there, because a timestamp with
+    // fractional seconds and a time zone can have enough digits to be mistaken for a key.
     let mut runs = shape
         .split("00:00:00")
         .flat_map(|part| part.split(is_letter));
     runs.any(|run| run.matches('0').count() >= MIN_SCATTERED_DIGITS)
 }
 
-/// Whether `text` could hold a key in Base64. A long name is valid Base64 too, so text that is made
-/// of words does not count.
+/// Whether `text` could hold a key in Base64. A long name, such as `northern_state_university`,
+/// uses only Base64 characters too, so text that is made of words is not treated as a key.
 fn has_base64(text: &str) -> bool {
     let runs = text.split(|c: char| !c.is_ascii_alphanumeric() && !WORD_BREAKS.contains(&c));
     for run in runs.map(str::trim_end) {
         if run.len() < BASE64_KEY_LEN {
             continue;
         }
-        // Random letters of mixed case pass the looser test too often to use it where a key is
-        // likely.
+        // If the run ends as a Base64 key does and has a capital letter, require each part to be a
+        // single plain word. The looser test also accepts camel case, and a key's random mix of
+        // upper and lower case looks like camel case too often.
         let is_strict = ends_like_key(run) && run.contains(|c: char| c.is_ascii_uppercase());
         let is_ordinary = |part| {
             if is_strict {
@@ -124,8 +133,9 @@ fn has_base64(text: &str) -> bool {
     false
 }
 
-/// Whether `run` ends as a key in Base64 does: in 22 characters that start the run or follow a word
-/// break. The last of a key's characters holds only two bits, so it is `A`, `Q`, `g` or `w`.
+/// Whether the last 22 characters of `run` could be a key in Base64. They must be the whole run, or
+/// come after one of `WORD_BREAKS`. The last character must be `A`, `Q`, `g` or `w`, because it
+/// encodes only the key's last two bits.
 fn ends_like_key(run: &str) -> bool {
     let before = run.get(..run.len().saturating_sub(BASE64_KEY_LEN));
     before.is_some_and(|before| before.is_empty() || before.ends_with(WORD_BREAKS))

@@ -5,10 +5,14 @@ use super::{
     payload::PayloadError,
 };
 
-/// Why a link or its token cannot be read: the reason in case 1.
+/// Why a link or its token cannot be read.
 ///
-/// The error holds no part of the token or its payload. Log it, but do not show it to the visitor,
-/// who could learn about the text inside a token by telling these reasons apart.
+/// A verifier reports this error inside [`ValidationError`](crate::ValidationError), as case 1
+/// (`invalid-token`).
+///
+/// The error holds no part of the token or its payload. Log the error, but do not show it to the
+/// visitor. A visitor who alters a token and sees which error results could learn about the text
+/// inside the token.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum TokenError {
@@ -18,14 +22,14 @@ pub enum TokenError {
     /// A parameter is absent or empty.
     #[error("the {0} parameter is missing or empty")]
     MissingParameter(Parameter),
-    /// A parameter appears more than once, even if with the same value.
+    /// A parameter appears more than once. This is an error even if the values are the same.
     #[error("the {0} parameter appears more than once")]
     RepeatedParameter(Parameter),
     /// The token is over 1,024 bytes, or another parameter over 128.
     #[error("the {} parameter is longer than {} bytes", .0, .0.max_len())]
     ParameterTooLong(Parameter),
-    /// The school requires a signature, and the link's signature does not match its token and that
-    /// key.
+    /// The school requires a signature, and the link's signature does not match the one computed
+    /// from the client code, the token and the school's key.
     #[error("the signature does not match: it was made with another key, or the link was altered")]
     BadSignature,
     /// A character of the token is not a hex digit.
@@ -42,11 +46,11 @@ pub enum TokenError {
         /// How many digits the token has.
         digits: usize,
     },
-    /// Decryption produced bad padding or bytes that are not UTF-8. The two are one reason on
-    /// purpose, as the difference would tell a visitor about the text.
+    /// Decryption produced bad padding or bytes that are not UTF-8. Both failures give the same
+    /// error on purpose: a visitor who could tell them apart could learn about the decrypted text.
     #[error("the token does not decrypt: it was made with another key or method, or is damaged")]
     Undecryptable,
-    /// The token decrypts, but not to three valid fields.
+    /// The token decrypts, but the result is not a valid `clientCode&studentid&timestamp`.
     #[error("the payload is malformed: {0}")]
     Payload(PayloadError),
 }

@@ -1,7 +1,8 @@
 //! Checks the landing URL, which is the address that links point to.
 //!
-//! Plain `http` is allowed only on loopback. So the check accepts only a narrow subset of URLs, in
-//! which every browser finds the same host that this code does.
+//! Plain `http` is allowed only for a loopback host, such as `localhost`. That rule is safe only if
+//! a browser reads the same host from the URL as this code does. So the check accepts only simple
+//! URLs, which every browser parses in the same way.
 
 use std::net::{Ipv4Addr, Ipv6Addr};
 
@@ -59,8 +60,8 @@ fn host(authority: &str) -> Option<&str> {
     is_valid.then_some(host)
 }
 
-/// Whether the last label of `host` is a number. A browser parses such a host as an IPv4 address,
-/// in which `010` is octal and `0x10` is hex.
+/// Whether the last dot-separated part of `host` is a number. A browser parses such a host as an
+/// IPv4 address, in which `010` is octal and `0x10` is hex.
 fn ends_in_a_number(host: &str) -> bool {
     let labels = host.strip_suffix('.').unwrap_or(host);
     let last = labels.rsplit_once('.').map_or(labels, |(_, last)| last);
@@ -87,11 +88,13 @@ fn is_loopback(host: &str) -> bool {
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum LandingUrlError {
-    /// The URL uses neither `https`, nor `http` on loopback.
+    /// The URL does not use `https`. Plain `http` is allowed only for a loopback host, such as
+    /// `localhost`.
     #[error("the landing URL must start with https:// (or http:// on loopback)")]
     NotHttps,
-    /// What follows the scheme is not a plain host with an optional port. A host whose last label
-    /// is a number must be an IPv4 address in four decimal parts, with no leading zeros.
+    /// The text after `://` is not a plain host with an optional port. If the host's last
+    /// dot-separated part is a number, the host must be an IPv4 address: four decimal numbers with
+    /// no leading zeros.
     #[error("the landing URL needs a valid host and port, with no user name or password")]
     BadHost,
     /// A character, such as a space or a line break, is not allowed in a URL.
@@ -101,13 +104,15 @@ pub enum LandingUrlError {
         /// Which character, counting from 1.
         position: usize,
     },
-    /// The URL already has a parameter that each link would add again.
+    /// The URL already has a `token`, `clientcode` or `sig` parameter. The issuer adds those
+    /// itself.
     #[error("the landing URL already has a {0} parameter")]
     ReservedParameter(Parameter),
     /// The URL is over 4 KiB.
     #[error("the landing URL is longer than {MAX_LEN} bytes")]
     TooLong,
-    /// The URL has no `#`, and does not end in `?` or `&`.
+    /// The URL has no `#`, so the token would go into the query string, which servers log. To allow
+    /// that on purpose, end the URL with `?` or `&`.
     #[error(
         "the landing URL has no #, so the token would go into the query string, which servers log. \
          Some .env parsers treat # as a comment and cut the URL there: restore the rest. To use a \

@@ -21,7 +21,7 @@ const SEPARATORS: [u8; 7] = *b"?#&;<>\"";
 
 /// Returns the part of a link that comes before the token: the landing URL and `token=`.
 pub(crate) fn before_token(landing_url: &str) -> String {
-    // The parameters join the fragment if there is one, and the query if not.
+    // Add the parameters to the URL's fragment (after `#`) if it has one, or else to its query.
     let last_part = landing_url
         .split_once('#')
         .map_or(landing_url, |(_, fragment)| fragment);
@@ -50,8 +50,8 @@ pub(crate) fn parameters(link: &str, mode: ParseMode) -> impl Iterator<Item = (P
     let mut rest = link.trim();
     iter::from_fn(move || {
         loop {
-            // Find the next `=`. The name starts at the separator before it, and the value ends at
-            // the separator after it.
+            // Find the next `=`. The parameter's name runs from the previous separator to the `=`,
+            // and its value runs from the `=` to the next separator.
             let (before, after) = split_once(rest, *b"=")?;
             let name = after_last(before, SEPARATORS);
             let (value, remainder) = split_once(after, SEPARATORS).unwrap_or((after, ""));
@@ -68,8 +68,8 @@ pub(crate) fn parameters(link: &str, mode: ParseMode) -> impl Iterator<Item = (P
 pub(crate) enum ParseMode {
     /// After a separator, or at the start of the link.
     Plain,
-    /// Also after `%3F`, an escaped `?`. AngularJS turns `#landing?token=` into
-    /// `#!#landing%3Ftoken=`.
+    /// As for `Plain`, and also after `%3F`, which is an escaped `?`. This is needed because
+    /// AngularJS rewrites `#landing?token=` as `#!#landing%3Ftoken=`.
     AfterEscapedMark,
 }
 
@@ -93,7 +93,8 @@ impl ParseMode {
     }
 }
 
-/// The values of a link's parameters, not yet decoded. A missing or repeated parameter is an error.
+/// The values of a link's parameters, not yet decoded. A field holds an error if its parameter is
+/// missing or repeated.
 pub(crate) struct Values<'l> {
     pub(crate) token: Result<&'l str, TokenError>,
     pub(crate) client_code: Result<&'l str, TokenError>,
@@ -101,8 +102,8 @@ pub(crate) struct Values<'l> {
 }
 
 impl<'l> Values<'l> {
-    /// Finds the values in `link`. It looks behind `%3F` only if the token or the client code is
-    /// missing otherwise.
+    /// Finds the values in `link`. If the token or the client code is missing, parses the link
+    /// again, this time treating `%3F` (an escaped `?`) as a separator before a name.
     pub(crate) fn in_link(link: &'l str) -> Self {
         let values = Self::parse(ParseMode::Plain, link);
         if values.has_token_and_client_code() {
@@ -148,7 +149,7 @@ pub(crate) fn read(parameter: Parameter, encoded: &str) -> Result<String, TokenE
     Ok(value.into_owned())
 }
 
-/// Refuses a decoded value that is blank or over the limit.
+/// Refuses a decoded value that is blank, or is longer than `parameter` allows.
 pub(crate) fn check(parameter: Parameter, value: &str) -> Result<(), TokenError> {
     if value.len() > parameter.max_len() {
         return Err(TokenError::ParameterTooLong(parameter));

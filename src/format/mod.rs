@@ -1,7 +1,7 @@
 //! The protocol's formats: the key, the payload, the token and the link.
 //!
-//! The code that writes a format and the code that reads it share one file, so that they cannot
-//! drift apart. Start with `payload.rs` and `token.rs`.
+//! For each format, the code that writes it and the code that reads it are in the same file, so
+//! that the two stay consistent. Start with `payload.rs` and `token.rs`.
 
 pub(crate) mod error;
 pub(crate) mod key;

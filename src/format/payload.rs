@@ -13,8 +13,9 @@ pub(crate) const MAX_PAYLOAD_LEN: usize = 2 * (MAX_FIELD_LEN + "&".len()) + time
 
 /// Builds the plain text that [`encrypt_token`](crate::encrypt_token) turns into a token.
 ///
-/// A portal usually wants [`Issuer::link`](crate::Issuer::link), which does both and makes the
-/// link. The timestamp is in whole seconds; a fraction is dropped.
+/// A school's portal should usually call [`Issuer::link`](crate::Issuer::link) instead, which
+/// builds the text, encrypts it and makes the link. The timestamp is in whole seconds: any fraction
+/// of a second in `issued_at` is dropped.
 ///
 /// ```
 /// use bankmobile_sso::build_token;
@@ -139,7 +140,7 @@ pub(crate) fn check_field(field: &str) -> Result<(), FieldError> {
         return Err(FieldError::TooLong);
     }
     // Fast path: most fields are printable ASCII, which needs no UTF-8 decoding. Without this path,
-    // issuing takes about a tenth longer.
+    // making a link takes about 10% longer.
     if field
         .bytes()
         .all(|byte| byte.is_ascii_graphic() && byte != b'&')
@@ -160,19 +161,20 @@ pub(crate) fn check_field(field: &str) -> Result<(), FieldError> {
     Ok(())
 }
 
-/// Why a payload, or a value meant for one, is refused. The error holds no part of the text.
+/// Why a payload (`clientCode&studentid&timestamp`) or one of its fields is refused. The error
+/// holds no part of the refused text.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum PayloadError {
-    /// The client code breaks the rule for fields.
+    /// The client code is not a valid field. The [`FieldError`] says why.
     #[error("the client code {0}")]
     ClientCode(FieldError),
-    /// The student ID breaks the rule for fields.
+    /// The student ID is not a valid field. The [`FieldError`] says why.
     #[error("the student ID {0}")]
     StudentId(FieldError),
-    /// From [`Issuer::new`](crate::Issuer::new): the client code is the issuer's own key.
+    /// The key's text was passed to [`Issuer::new`](crate::Issuer::new) as the client code.
     #[error(
-        "the client code is the key, which every link would then show: use the client code that \
+        "the client code is the key, so every link would reveal the key: use the client code that \
          came with the key"
     )]
     KeyAsClientCode,
@@ -186,16 +188,17 @@ pub enum PayloadError {
         /// How many fields there are.
         found: usize,
     },
-    /// When reading a payload: the third field is not a real time in the exact format.
-    #[error("the timestamp is not a real time in the form MM/dd/yyyy HH:mm:ss")]
+    /// When reading a payload: the third field is not a valid date and time in exactly the form
+    /// `MM/dd/yyyy HH:mm:ss`.
+    #[error("the timestamp is not a valid date and time in the form MM/dd/yyyy HH:mm:ss")]
     Timestamp,
 }
 
-/// How a client code or student ID breaks the rule for fields.
+/// Why a client code or student ID is not a valid field of the payload.
 ///
 /// A field is 1 to 128 bytes of UTF-8, with no `&`, no control character, no byte-order mark and no
-/// white space at either end. Any such text is allowed, and it is compared exactly. So `@00123456`
-/// keeps its prefix and its zeros.
+/// white space at either end. Any such text is allowed. Fields are compared exactly as written: for
+/// example, the ID `@00123456` keeps its `@` and its leading zeros.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum FieldError {

@@ -13,8 +13,8 @@ const LEN: usize = 32;
 /// The number of bytes that a signature adds to a link.
 pub(crate) const ADDED_LEN: usize = "&sig=".len() + 2 * LEN;
 
-/// An HMAC-SHA256 key. It is derived from the shared key, so that AES and HMAC never use the same
-/// key.
+/// An HMAC-SHA256 key. It is derived from the school's AES key, so that AES and HMAC never use the
+/// same key.
 pub(crate) struct SigningKey(Hmac<Sha256>);
 
 // This fails to compile if `sha2` is built without `zeroize`, which wipes the HMAC state on drop.
@@ -44,7 +44,7 @@ impl SigningKey {
     ) -> Result<(), TokenError> {
         let mut mac = self.0.clone();
         add_signed_text(&mut mac, client_code, token);
-        // Decoding after the hashing has begun is a little faster than before it.
+        // Decoding the signature after `add_signed_text` is a little faster than decoding it first.
         let mut presented = [0; LEN];
         hex_text::decode(signature.trim(), &mut presented).map_err(|_| TokenError::BadSignature)?;
         mac.verify_slice(&presented)
@@ -57,8 +57,9 @@ fn add_signed_text(mac: &mut Hmac<Sha256>, client_code: &str, token: &str) {
     mac.update(client_code.as_bytes());
     mac.update(b"&");
     let token = token.trim().as_bytes();
-    // Nearly every token is in upper case already, and so has no byte as high as `a`. `max` tests
-    // many bytes at once, which is faster here than `any(u8::is_ascii_lowercase)`.
+    // Fast path: nearly every token is in upper case already. If its highest byte is below `a`, it
+    // has no lower-case letters. `max` tests many bytes at once, which is faster here than
+    // `any(u8::is_ascii_lowercase)`.
     if token.iter().copied().max() < Some(b'a') {
         return mac.update(token);
     }
@@ -73,8 +74,9 @@ pub(crate) fn push(link: &mut String, signature: &[u8; LEN]) {
     hex_text::push_upper(link, signature);
 }
 
-/// Creates an HMAC with `key`. HMAC pads a short key with zeros to 64 bytes. Padding it here lets
-/// us call the constructor that cannot fail.
+/// Creates an HMAC with `key`. HMAC pads a short key with zeros to 64 bytes. This function does
+/// that padding itself, so that it can call `Hmac::new`, which takes exactly 64 bytes and cannot
+/// fail.
 fn new_hmac(key: &[u8]) -> Hmac<Sha256> {
     let mut block = Zeroizing::new([0; 64]);
     block.iter_mut().zip(key).for_each(|(to, from)| *to = *from);

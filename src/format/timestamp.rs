@@ -1,7 +1,8 @@
 //! The payload's timestamp: exactly `MM/dd/yyyy HH:mm:ss`, in UTC.
 //!
-//! The timestamp is read and written by hand. chrono's parser is too lenient, as it accepts
-//! `1/9/2017` and second 60. Its formatter takes longer than the encryption does.
+//! This module parses and formats the timestamp without chrono's help. chrono's parser is too
+//! lenient: it accepts `1/9/2017`, and 60 in the seconds field. chrono's formatter is too slow: it
+//! takes longer than encrypting the payload.
 
 use chrono::{DateTime, Datelike, NaiveDate, Timelike, Utc};
 

@@ -1,4 +1,4 @@
-//! The token: a payload under AES-128-ECB with PKCS #7 padding, in hex.
+//! The token: a payload encrypted with AES-128-ECB and PKCS #7 padding, and written in hex.
 
 use aes::Block;
 use cipher::{
@@ -17,8 +17,8 @@ const BATCH_LEN: usize = 4 * BLOCK_LEN;
 
 /// Encrypts a payload from [`build_token`](crate::build_token) into a token, in upper-case hex.
 ///
-/// This function takes any text and checks nothing. So build the payload with `build_token`, and do
-/// not join the fields yourself: an `&` in a student ID would go unnoticed.
+/// This function takes any text and checks nothing. Build the payload with `build_token`, which
+/// checks each field. If you join the fields yourself, an `&` in a student ID goes unnoticed.
 ///
 /// ```
 /// use bankmobile_sso::{SharedKey, build_token, encrypt_token};
@@ -40,11 +40,11 @@ pub fn encrypt_token(key: &SharedKey, payload: &str) -> String {
     token
 }
 
-/// Decrypts a token to its payload. **This does not validate it.**
+/// Decrypts a token to its payload. **This does not validate the payload.**
 ///
-/// The text may be stale, malformed or for another school. To sign a student on, use
-/// [`validate`](crate::validate). The token may be of any length and in either case, with white
-/// space around it.
+/// The payload may be expired, malformed or for another school. To sign a student on, use
+/// [`validate`](crate::validate). The token may be of any length, in upper or lower case, and may
+/// have white space around it.
 ///
 /// ```
 /// use bankmobile_sso::{SharedKey, decrypt_token};
@@ -74,15 +74,15 @@ pub(crate) fn digits_for(payload: &str) -> usize {
 
 /// Appends the token for `payload` to `text`: AES-128-ECB with PKCS #7 padding, in upper-case hex.
 ///
-/// The result is exactly that of this plain form:
+/// The result is the same as that of this simpler code:
 ///
 /// ```text
 /// hex::encode_upper(encryptor.encrypt_padded_vec::<Pkcs7>(payload.as_bytes()))
 /// ```
 ///
-/// ECB encrypts each block by itself, so the payload can go through a buffer on the stack, one
-/// batch at a time. That allocates nothing. With `encrypt_padded_vec`, issuing takes a quarter
-/// longer.
+/// ECB encrypts each block independently, so this function can encrypt the payload a few blocks at
+/// a time, in a buffer on the stack. That avoids a heap allocation. With `encrypt_padded_vec`,
+/// making a link takes about 25% longer.
 pub(crate) fn push(text: &mut String, key: &SharedKey, payload: &str) {
     // The encryptor borrows the cipher, so that the round keys are not copied.
     let mut encryptor = ecb::Encryptor::inner_init(key.cipher());
@@ -103,13 +103,14 @@ pub(crate) fn push(text: &mut String, key: &SharedKey, payload: &str) {
     push_encrypted(padded);
 }
 
-/// PKCS #7 always adds padding, so a whole number of blocks grows by one block.
+/// Returns the length after padding. PKCS #7 always adds at least one byte, so a `len` that is
+/// already a whole number of blocks grows by a full block.
 fn padded_len(len: usize) -> usize {
     (len / BLOCK_LEN + 1) * BLOCK_LEN
 }
 
-/// Decrypts `token` into `buffer`, and returns the payload. `buffer` needs half as many bytes as
-/// `token`.
+/// Decrypts `token` into `buffer`, and returns the payload. `buffer` must be at least half as long
+/// as `token`.
 #[inline]
 pub(crate) fn decrypt<'b>(
     key: &SharedKey,
@@ -125,8 +126,8 @@ pub(crate) fn decrypt<'b>(
         .ok_or(TokenError::Undecryptable)?;
     hex_text::decode(digits, blocks).map_err(|_| syntax_error(token))?;
 
-    // Bad padding and bad UTF-8 are the same error, so that no response can become a padding
-    // oracle.
+    // Bad padding and bad UTF-8 give the same error. A visitor who could tell them apart could use
+    // the difference to learn about the decrypted text (a padding oracle attack).
     let plaintext = ecb::Decryptor::inner_init(key.cipher()).decrypt_padded::<Pkcs7>(blocks);
     plaintext
         .ok()

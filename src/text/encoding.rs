@@ -10,10 +10,13 @@ pub(crate) enum Encoding {
 }
 
 impl Encoding {
-    /// Detects the encoding by the byte-order mark. Without one, it counts zero bytes: UTF-16 has
-    /// one on the same side of every ASCII character.
+    /// Detects the encoding from the byte-order mark. If there is no mark, counts the zero bytes.
+    /// In UTF-16, every ASCII character has a zero byte: at an odd offset in little-endian, and at
+    /// an even offset in big-endian.
     pub(crate) fn detect(bytes: &[u8]) -> Self {
-        // A few stray NULs in UTF-8 must not count, but a short text has room for only a few zeros.
+        // The text counts as UTF-16 only if the zeros at odd and at even offsets differ in number
+        // by more than `margin`. This stops a few stray NULs from making UTF-8 look like UTF-16.
+        // The margin is smaller for a short text, which has few zeros even in UTF-16.
         let margin = (bytes.len() / 4).min(12);
         let zeros_from = |start| {
             bytes
@@ -34,8 +37,8 @@ impl Encoding {
 
     /// Decodes `bytes`. A byte-order mark is kept, and malformed bytes become U+FFFD.
     pub(crate) fn decode(self, bytes: &[u8]) -> String {
-        // Allocate for the worst case, because a string that grows would leave an unwiped copy of a
-        // key on the heap.
+        // Allocate the largest size that could be needed. The text may be a key, and a string that
+        // grows leaves its old, unwiped contents on the heap.
         let mut text = String::with_capacity(bytes.len().saturating_mul(3));
         match self {
             Self::Utf8 => push_utf8(&mut text, bytes),

@@ -1,10 +1,10 @@
-//! Writes and reads hex. It is written in upper case, and read in either case.
+//! Writes hex in upper case, and reads hex in upper or lower case.
 
 /// Appends `bytes` to `text` as upper-case hex.
 #[expect(clippy::expect_used, reason = "the call cannot fail for any bytes")]
 pub(crate) fn push_upper(text: &mut String, bytes: &[u8]) {
-    // The digits go through a buffer on the stack. With `hex::encode_upper`, issuing takes twice as
-    // long.
+    // Encode into a buffer on the stack. With `hex::encode_upper`, which allocates a string, making
+    // a link takes twice as long.
     let mut buffer = [0; 128];
     for chunk in bytes.chunks(buffer.len() / 2) {
         let (room, _) = buffer.split_at_mut(2 * chunk.len());
@@ -16,18 +16,19 @@ pub(crate) fn push_upper(text: &mut String, bytes: &[u8]) {
 /// The digits are not hex, or there are not exactly two for each byte.
 pub(crate) struct BadHex;
 
-/// Fills all of `bytes` from hex digits in either case. This is not constant-time.
+/// Decodes `digits`, in upper or lower case, to fill all of `bytes`. This is not constant-time.
 #[inline]
 pub(crate) fn decode(digits: &str, bytes: &mut [u8]) -> Result<(), BadHex> {
-    // This also refuses a `0x` prefix. `const_hex` would skip one, and then find too few digits.
+    // Checking the length also ensures that a `0x` prefix is refused. If the length is right with
+    // the prefix included, `const_hex` skips the prefix and then fails with too few digits.
     if digits.len() != 2 * bytes.len() {
         return Err(BadHex);
     }
     const_hex::decode_to_slice(digits, bytes).map_err(|_| BadHex)
 }
 
-/// Returns the position, counting from 1, of the first character that is neither a hex digit nor
-/// outer white space.
+/// Returns the position, counting from 1, of the first character that is not a hex digit. White
+/// space at the start or end of `text` is allowed.
 pub(crate) fn first_bad_position(text: &str) -> Option<usize> {
     let characters = (1..).zip(text.trim_end().chars());
     let (position, _) = characters

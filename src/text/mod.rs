@@ -1,4 +1,4 @@
-//! Helpers for text, which know nothing of the protocol.
+//! Text helpers that do not depend on the sign-on protocol.
 
 pub(crate) mod encoding;
 pub(crate) mod hex_text;

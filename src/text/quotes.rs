@@ -1,4 +1,4 @@
-//! Finds quotes that were meant to surround a value, but were pasted or parsed as part of it.
+//! Detects quotation marks that became part of a value by mistake, when it was pasted or parsed.
 
 const DOUBLE: [char; 5] = ['"', '“', '”', '„', '`'];
 const SINGLE: [char; 4] = ['\'', '‘', '’', '‚'];

@@ -1,8 +1,9 @@
-//! Splits short text at an ASCII byte, testing 16 bytes at a time.
+//! Fast functions that split a string at any of several ASCII delimiters.
 //!
-//! With the standard library's searches in their place, parsing a link takes over twice as long.
+//! `split_once` checks 16 bytes at a time for a delimiter. If the standard library's string
+//! searches are used instead of these functions, parsing a link takes over twice as long.
 
-/// Like `str::split_once`, at the first byte that is one of `wanted`.
+/// Like `str::split_once`, but splits at the first byte that equals any byte in `wanted`.
 #[inline]
 pub(crate) fn split_once<const N: usize>(text: &str, wanted: [u8; N]) -> Option<(&str, &str)> {
     let chunks = text.as_bytes().as_chunks::<16>().0.iter();
@@ -12,7 +13,8 @@ pub(crate) fn split_once<const N: usize>(text: &str, wanted: [u8; N]) -> Option<
     Some((text.get(..at)?, text.get(at + 1..)?))
 }
 
-/// Returns what follows the last byte that is one of `wanted`, or all of `text` if there is none.
+/// Returns the text after the last delimiter, or all of `text` if it has no delimiter. A delimiter
+/// is any byte in `wanted`.
 #[inline]
 pub(crate) fn after_last<const N: usize>(text: &str, wanted: [u8; N]) -> &str {
     let last = text.bytes().rposition(|byte| has_any(&[byte], wanted));

@@ -14,7 +14,8 @@ pub enum KeyError {
     NotHex {
         /// Which character, counting from 1.
         position: usize,
-        /// What the text seems to be instead. If there is a hint, `Display` prints it.
+        /// What the text seems to be instead of a key, such as a path. If there is a hint,
+        /// `Display` prints the hint and not the position.
         hint: Option<KeyHint>,
     },
     /// There are not exactly 32 digits.
@@ -47,7 +48,8 @@ fn not_hex(position: &usize, hint: &Option<KeyHint>, f: &mut fmt::Formatter<'_>)
     }
 }
 
-/// What was given in place of a key, such as a path or Base64. `Display` says what to do about it.
+/// A guess at what was given in place of a key, such as a path or Base64. `Display` prints how to
+/// fix the mistake.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct KeyHint(pub(super) Lookalike);
 
@@ -56,7 +58,7 @@ impl fmt::Display for KeyHint {
         f.write_str(match self.0 {
             Lookalike::Binary => {
                 "the key is binary data, not text: store its 32 hex digits, and check that \
-                 nothing decodes them on the way"
+                 nothing converts the digits to raw bytes"
             }
             Lookalike::OnlyComments => {
                 "the key's text has only comments: put the 32 hex digits on a line with no \"#\""

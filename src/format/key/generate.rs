@@ -6,7 +6,7 @@ use zeroize::Zeroizing;
 
 /// Makes a key from the operating system's random number generator. Needs the feature `generate`.
 ///
-/// The verifier does this once for each school, and again to rotate its key.
+/// The verifier calls this when it adds a school, and again whenever it replaces that school's key.
 ///
 /// ```
 /// use bankmobile_sso::{SharedKey, generate_key};
@@ -20,12 +20,12 @@ use zeroize::Zeroizing;
 /// # Errors
 ///
 /// [`GenerateKeyError`] if the system's generator fails. This function never falls back on a weaker
-/// one.
+/// generator.
 pub fn generate_key() -> Result<KeyText, GenerateKeyError> {
     let mut bytes = Zeroizing::new([0_u8; 16]);
     getrandom::fill(bytes.as_mut_slice()).map_err(GenerateKeyError)?;
-    // This encodes straight into a string of the final size, so it leaves no copy that is not
-    // wiped.
+    // `encode_upper` writes straight into a string of the final size, so it leaves no unwiped copy
+    // of the key in memory.
     Ok(KeyText(Zeroizing::new(const_hex::encode_upper(
         bytes.as_slice(),
     ))))
@@ -33,8 +33,8 @@ pub fn generate_key() -> Result<KeyText, GenerateKeyError> {
 
 /// A new key as text, from [`generate_key`].
 ///
-/// It is wiped on drop. `Debug` shows nothing of it, and there is no `Display`, so that it cannot
-/// end up in a log by accident:
+/// The text is wiped from memory on drop. To keep the key out of logs, `Debug` does not show it,
+/// and there is no `Display`. So this does not compile:
 ///
 /// ```compile_fail,E0277
 /// println!("{}", bankmobile_sso::generate_key()?);
@@ -43,7 +43,7 @@ pub fn generate_key() -> Result<KeyText, GenerateKeyError> {
 pub struct KeyText(Zeroizing<String>);
 
 impl KeyText {
-    /// The 32 hex digits, in upper case. Any copy that you make is yours to wipe.
+    /// The 32 hex digits, in upper case. If you copy them, you must wipe the copy yourself.
     #[must_use]
     pub fn as_str(&self) -> &str {
         &self.0

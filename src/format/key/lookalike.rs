@@ -1,5 +1,5 @@
-//! Guesses what a text is, once it has failed to parse as a key. The guess only chooses the error
-//! message.
+//! Guesses what was supplied in place of a key, such as a path or JSON. The guess is made only
+//! after parsing has failed, and affects only the error message.
 
 use super::KEY_DIGITS;
 use crate::text::template::{is_secret_reference, is_template};
@@ -30,8 +30,8 @@ impl Lookalike {
         [
             (Self::Binary, is_binary(text)),
             (Self::OnlyComments, body.is_empty() && text.contains('#')),
-            // A reference to a secret store may contain IDs of 32 hex digits, so test it before
-            // `keys`.
+            // A reference to a secret store, such as `op://vault/key`, may contain IDs of 32 hex
+            // digits. Test for it before `SeveralKeys`, which would mistake those IDs for keys.
             (Self::Variable, is_secret_reference(body)),
             (Self::SeveralKeys, keys > 1),
             (Self::Json, is_json(body)),
@@ -51,11 +51,12 @@ fn lines(text: &str) -> impl Iterator<Item = &str> {
     lines.filter(|line| !line.is_empty())
 }
 
-/// Whether more than one character in 16 is unreadable. Fewer may be only a typo beside a real key.
+/// Whether `text` looks like binary data: more than one character in 16 is unreadable. Text with
+/// fewer unreadable characters may be a real key with a typo.
 fn is_binary(text: &str) -> bool {
     let is_unreadable =
         |c: char| c == char::REPLACEMENT_CHARACTER || c.is_control() && !c.is_whitespace();
-    // Skip the last character, which may be a closing NUL or Ctrl-Z.
+    // Skip the last character, because some programs end a text with NUL or Ctrl-Z.
     let unreadable = text.chars().rev().skip(1).filter(|&c| is_unreadable(c));
     unreadable.count() > text.chars().count().saturating_sub(1) / 16
 }
@@ -72,8 +73,8 @@ fn is_json(body: &str) -> bool {
 }
 
 fn is_base64(body: &str) -> bool {
-    // The lengths in Base64 of a key's 16 bytes, and of its 32 digits followed by nothing, `\n` or
-    // `\r\n`.
+    // The length in Base64, without `=` padding, of: a key's 16 bytes (22), its 32 hex digits (43),
+    // the digits and `\n` (44), and the digits and `\r\n` (46).
     const LENGTHS: [usize; 4] = [22, 43, 44, 46];
     let digits = body.trim_end_matches('=');
     let is_in = |last_two: &str| {
@@ -94,14 +95,15 @@ fn is_setting(line: &str) -> bool {
     setting.is_some_and(|(name, _)| name.chars().all(is_name_character) && has_words(name))
 }
 
-/// Whether `body` has several lines, one of which is a whole key or has words. A key that is merely
-/// wrapped over several lines does not count, even with a typo.
+/// Whether `body` has several lines, and one of them is as long as a whole key or contains words.
+/// Returns `false` for a key that is only split over several lines, even if it has a typo.
 fn has_other_lines(body: &str) -> bool {
     lines(body).nth(1).is_some()
         && lines(body).any(|line| line.len() == KEY_DIGITS || has_words(line))
 }
 
-/// Whether `text` has two or more letters that are not hex digits. One such letter may be a typo.
+/// Whether `text` has two or more letters that are not hex digits or the `x` of `0x`. A single such
+/// letter does not count as a word, because it may be a typo in a key.
 fn has_words(text: &str) -> bool {
     let mut letters = text
         .chars()

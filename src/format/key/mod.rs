@@ -26,15 +26,20 @@ const KEY_DIGITS: usize = 32;
 ///
 /// # Limits
 ///
-/// Everything that is derived from the key is wiped with it. The settings loader wipes its own
-/// copies of the text, but not the environment's or the parser's. Text that you read yourself is
-/// yours to wipe. Payloads, and copies that the compiler leaves on the stack, are not wiped. The
-/// wiping is `zeroize`'s, and is untested here.
+/// The wiping is done by the `zeroize` crate, and this crate does not test it.
 ///
-/// Signatures are compared by RustCrypto's constant-time code, whose timing is untested here.
-/// Reading a key from its text is not constant-time, and nor is writing a new key as text. Do
-/// either at start-up or at a reload, where a visitor cannot time it. Reading a token's digits,
-/// padding and fields is not constant-time either.
+/// - Everything that is derived from the key is wiped with the key.
+/// - The settings loader wipes its own copies of the key's text. It does not wipe the copies held
+///   by the process's environment or by the settings file's parser.
+/// - If you read the key's text yourself, you must wipe that text yourself.
+/// - Payloads, and copies that the compiler leaves on the stack, are not wiped.
+///
+/// Signatures are compared by RustCrypto's constant-time code. This crate does not test its timing.
+/// These operations are not constant-time:
+///
+/// - Parsing a key from text, and writing a new key as text. Do these only at start-up or when
+///   reloading settings, where a visitor cannot time them.
+/// - Parsing a token's digits, padding and fields.
 #[derive(Clone)]
 pub struct SharedKey(Arc<Expanded>);
 
@@ -59,13 +64,15 @@ impl SharedKey {
 
     /// Reads a key of 32 hex digits, from a string or from the bytes of a key file.
     ///
-    /// The text may be as people paste and save it:
+    /// The forms in which people commonly paste and save a key are accepted. The text may be:
     ///
     /// - in UTF-8 or UTF-16, with or without a byte-order mark, and up to 64 KiB;
-    /// - in either case, with `0x`, and grouped by spaces, dashes, colons or line breaks;
+    /// - in upper or lower case, with `0x` prefixes, and split into groups by spaces, dashes,
+    ///   colons or line breaks;
     /// - between two double quotes or backticks (any two of `` " “ ” „ ` ``), or between two single
     ///   quotes (any two of `' ‘ ’ ‚`);
-    /// - with white space, invisible characters, `#` comment lines, and a closing NUL or Ctrl-Z.
+    /// - accompanied by white space, invisible characters, `#` comment lines, and a final NUL or
+    ///   Ctrl-Z.
     ///
     /// This does not wipe `text`, so do that yourself if you need to.
     ///
@@ -80,17 +87,17 @@ impl SharedKey {
     ///
     /// # Errors
     ///
-    /// A [`KeyError`] for anything else. It says what the text looks like (`NAME=value`, JSON,
-    /// Base64, a path, two keys and so on), or else where the bad character is or how many digits
-    /// there are.
+    /// A [`KeyError`] if the text is not a key in one of the forms above. If possible, the error
+    /// says what the text looks like: `NAME=value`, JSON, Base64, a path, two keys and so on.
+    /// Otherwise it gives the position of the bad character, or the number of digits.
     pub fn from_hex(text: impl AsRef<[u8]>) -> Result<Self, KeyError> {
         text::parse(text.as_ref()).map(|bytes| Self::expand(&bytes))
     }
 
     /// Creates a key from its 16 bytes, which are the decoded hex digits.
     ///
-    /// If you have the key as text, use [`from_hex`](Self::from_hex). Passing 16 of its characters
-    /// here would give a different key. The caller's copy of `bytes` is not wiped.
+    /// If you have the key as text, use [`from_hex`](Self::from_hex). Passing 16 characters of that
+    /// text here would give a different key. The caller's copy of `bytes` is not wiped.
     #[must_use]
     pub fn from_bytes(bytes: [u8; 16]) -> Self {
         Self::expand(&Zeroizing::new(bytes))
@@ -98,9 +105,10 @@ impl SharedKey {
 
     /// Returns six hex digits with which two parties can compare their keys without revealing them.
     ///
-    /// This is the check value of PKCS #11: the first three bytes of a block of zeros, encrypted.
-    /// It may be logged or read out. It catches a typo, but is too short to identify a key: two
-    /// keys have the same value one time in 16 million.
+    /// This is the key check value that PKCS #11 defines: encrypt a block of zeros with the key,
+    /// and take the first three bytes. It is safe to log or to read aloud. It catches a typo, but
+    /// is too short to identify a key: two different keys have the same value one time in 16
+    /// million.
     ///
     /// ```
     /// use bankmobile_sso::SharedKey;
@@ -115,8 +123,8 @@ impl SharedKey {
         hex::encode_upper([first, second, third])
     }
 
-    /// Returns a block of zeros, encrypted. Unlike the check value, this is long enough to identify
-    /// the key.
+    /// Returns a block of zeros encrypted with this key. `check_value` shows only the first three
+    /// bytes of this block. All 16 bytes are enough to identify the key.
     pub(crate) fn fingerprint(&self) -> [u8; 16] {
         let mut block = Block::default();
         self.cipher().encrypt_block(&mut block);
@@ -134,8 +142,8 @@ impl SharedKey {
         *self.bytes() == 0x0123_4567_89AB_CDEF_0123_4567_89AB_CDEF_u128.to_be_bytes()
     }
 
-    /// Whether anyone could guess this key: it is the public sample, or its bytes rise by a fixed
-    /// step.
+    /// Whether anyone could guess this key: it is the specification's sample key, or its bytes rise
+    /// by a fixed step, as in `00 11 22 …` or `00 00 00 …`.
     #[cfg(feature = "serde")]
     pub(crate) fn is_placeholder(&self) -> bool {
         let bytes = self.bytes();

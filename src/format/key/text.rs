@@ -1,7 +1,7 @@
-//! Reads a key from its text, as people paste and save it.
+//! Parses a key from text, accepting the forms in which people commonly paste and save one.
 //!
-//! Every copy made here is wiped on drop. Each is allocated at its full size, because a buffer that
-//! grows leaves its old, unwiped contents on the heap.
+//! Every copy of the key made here is wiped on drop. Each buffer is allocated at its full size from
+//! the start, because a buffer that grows leaves its old, unwiped contents on the heap.
 
 use zeroize::Zeroizing;
 
@@ -19,7 +19,8 @@ use crate::text::{
 /// NUL and Ctrl-Z, with which C and DOS programs end a text.
 const END_MARKS: [u8; 2] = [0, 0x1A];
 
-/// Parses a key in any encoding. An error describes the text in its most likely encoding.
+/// Parses a key in UTF-8 or UTF-16. If every encoding fails, returns the error from the most likely
+/// encoding.
 pub(super) fn parse(bytes: &[u8]) -> Result<Zeroizing<[u8; 16]>, KeyError> {
     if bytes.len() > SharedKey::MAX_TEXT_LEN {
         return Err(KeyError::TooLong);
@@ -40,7 +41,8 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Zeroizing<[u8; 16]>, KeyError> {
 }
 
 fn parse_as(bytes: &[u8], encoding: Encoding) -> Result<Zeroizing<[u8; 16]>, KeyError> {
-    // Drop a single end mark at an odd length, because in UTF-16 it would be half a character.
+    // If the number of bytes is odd and the last byte is NUL or Ctrl-Z, drop that byte. In UTF-16
+    // it would be half a character.
     let whole_characters = match bytes.as_chunks::<2>() {
         (pairs, [last]) if END_MARKS.contains(last) => pairs.as_flattened(),
         _ => bytes,
@@ -59,8 +61,8 @@ fn parse_as(bytes: &[u8], encoding: Encoding) -> Result<Zeroizing<[u8; 16]>, Key
     if hex_text::decode(&digits, key.as_mut_slice()).is_ok() {
         return Ok(key);
     }
-    // The number of digits is wrong. A hint, such as "there are two keys", helps more than that
-    // number.
+    // The number of digits is wrong. Report a hint, such as "there are two keys", if there is one,
+    // because it helps more than the number of digits does.
     if let (Some(position), Some(hint)) = (hex_text::first_bad_position(text), hint()) {
         let hint = Some(hint);
         return Err(KeyError::NotHex { position, hint });
@@ -70,8 +72,8 @@ fn parse_as(bytes: &[u8], encoding: Encoding) -> Result<Zeroizing<[u8; 16]>, Key
     })
 }
 
-/// Replaces comment lines and invisible characters with spaces. The other characters keep their
-/// positions, which errors report.
+/// Replaces each invisible character, and each character of a comment line, with a space. Nothing
+/// is removed, so a position that an error reports is also right for the original text.
 fn blank_comments_and_invisibles(text: &str) -> Zeroizing<String> {
     let mut blanked = Zeroizing::new(String::with_capacity(text.len()));
     for line in text.split_inclusive(['\n', '\r']) {
@@ -90,20 +92,21 @@ fn blank_comments_and_invisibles(text: &str) -> Zeroizing<String> {
     blanked
 }
 
-/// Strips outer white space, end marks and one pair of quotes. Returns the number of characters
-/// that were stripped from the start, and the remaining text.
+/// Strips outer white space, any final NUL or Ctrl-Z, and one pair of quotes. Returns the number of
+/// characters that were stripped from the start, and the remaining text.
 fn without_wrapping(text: &str) -> (usize, &str) {
     let is_end_mark = |c| END_MARKS.map(char::from).contains(&c);
     let text = text.trim_end_matches(|c: char| c.is_whitespace() || is_end_mark(c));
     let body = text.trim_start();
     if let Some(inside) = inside_quotes(body).map(str::trim_start) {
-        // `characters_before` also counts the closing quote, so subtract it.
+        // `characters_before` expects `inside` to reach the end of `text`, but the closing quote
+        // comes after `inside`. That makes the count 1 too high.
         return (characters_before(inside, text) - 1, inside.trim_end());
     }
     (characters_before(body, text), body)
 }
 
-/// Counts the characters of `text` that come before its suffix `ending`.
+/// Counts the characters of `text` that come before `ending`, which must be a suffix of `text`.
 fn characters_before(ending: &str, text: &str) -> usize {
     text.chars().count() - ending.chars().count()
 }
