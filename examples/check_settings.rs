@@ -4,8 +4,8 @@
 //! cargo run --features settings,signed --example check_settings -- [SETTINGS_FILE [KEY_FOLDER]]
 //! ```
 //!
-//! Enable the feature `signed` only if your service has it. The exit status is 0 if the settings
-//! load, 1 if they do not, and 2 if the arguments are wrong.
+//! Enable the feature `signed` only if your service is built with that feature. The exit status is
+//! 0 if the settings load, 1 if they do not, and 2 if the arguments are wrong.
 
 use std::{
     env,

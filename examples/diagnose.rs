@@ -13,8 +13,9 @@
 //! to the settings file, and `BANKMOBILE_SSO_KEY_FOLDER` to the folder that holds the key files.
 //! Any `SSO__` environment variables apply too.
 //!
-//! The exit status is 0 if there are no findings, or if the settings accept the link. It is 2 if
-//! the check could not run, and 1 otherwise.
+//! The exit status is 0 if the link passes, 1 if it does not, and 2 if the tool could not check it.
+//! With a key, the link passes if the report finds no mistake. With a verifier's settings, it
+//! passes if they accept it.
 
 mod common;
 #[path = "diagnose/verdict.rs"]

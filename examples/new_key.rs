@@ -1,12 +1,13 @@
 //! Makes a new key, and prints its *check value*: six hex digits that identify the key without
-//! revealing it. The file has only the key's 32 hex digits, so any language can read it.
+//! revealing it. The key is written to the file that you name, as 32 hex digits and nothing else,
+//! so a program in any language can read it.
 //!
 //! ```text
 //! cargo run --features generate --example new_key -- ~/sso.key
 //! ```
 //!
-//! The file is private to its owner only on Unix. On other systems it gets the default permissions
-//! of its folder, so create it in a folder that other users cannot read.
+//! On Unix, only the file's owner can read it. On other systems it gets the default permissions of
+//! its folder, so create it in a folder that other users cannot read.
 
 use std::{
     env,
@@ -21,9 +22,9 @@ use std::{
 use bankmobile_sso::{SharedKey, generate_key};
 
 const USAGE: &str = "usage: new_key [FILE]
-Creates FILE with a new key, and prints its check value.
+Creates FILE with a new key, and prints its check value (a short code that identifies the key).
 On Unix, only you can read the file. On other systems, choose a folder that only you can read.
-With no FILE, it prints the key, and the check value on standard error.";
+With no FILE, prints the key on standard output, and the check value on standard error.";
 
 fn main() -> ExitCode {
     let arguments: Vec<_> = env::args_os().skip(1).collect();
@@ -94,7 +95,8 @@ fn redact(path: &Path) -> String {
     names.join(path::MAIN_SEPARATOR_STR)
 }
 
-/// Whether `name` has 16 hex digits in a row, ignoring punctuation and the `x` of `0x`.
+/// Whether `name` has 16 hex digits (half a key) in a row, ignoring punctuation and the `x` of
+/// `0x`.
 fn has_half_key(name: &str) -> bool {
     name.split(|c: char| c.is_alphabetic() && !c.is_ascii_hexdigit() && c != 'x')
         .any(|run| run.chars().filter(char::is_ascii_hexdigit).count() >= 16)

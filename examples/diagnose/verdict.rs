@@ -1,5 +1,5 @@
 //! Checks a link against a verifier's settings. The output says whether the verifier would accept
-//! the link, which school's key decrypts it, and what mistakes it has.
+//! the link, which school's key decrypts it, and what mistakes the link has.
 
 use bankmobile_sso::{
     Claims, School, Schools, SharedKey, SsoRequest, ValidationError,
@@ -58,8 +58,9 @@ pub(crate) fn check(schools: &Schools, input: &str, now: DateTime<Utc>) -> Outco
     // token's text can be found without the right key.
     let any_key = || named.or(schools.iter().next())?.keys().next();
     if let Some(key) = working_key.map(|(_, key)| key).or_else(any_key) {
-        // `diagnose_at` assumes the default time limits, but this school's may be longer. So
-        // diagnose an accepted link at its own timestamp, where it cannot be reported as expired.
+        // `diagnose_at` assumes the default time limits, but this school's may be longer. So if the
+        // school accepts the link, pass the link's own timestamp as the current time. The report
+        // then cannot call the link expired.
         let report = diagnose_at(key, input, claims.as_ref().map_or(now, Claims::issued_at));
         if report.findings().is_empty() {
             lines.extend(report.payload().map(str::to_owned));
@@ -84,7 +85,8 @@ fn is_bare_token(input: &str) -> bool {
 }
 
 /// Verifies a bare token as if it had come in a link from `school`. A bare token has no signature,
-/// so this uses a copy of the school that has the same time limits but does not require one.
+/// so this uses a copy of the school that has the same time limits but does not require a
+/// signature.
 fn verify_bare_token(
     (school, key): SchoolKey<'_>,
     token: &str,
@@ -108,8 +110,8 @@ fn describe_verdict(verdict: Option<&Verdict>, what: &str) -> String {
     }
 }
 
-/// Describes the `school` whose key decrypted the token, relative to the school `named` in the
-/// link.
+/// Describes the `school` whose key decrypted the token, and says whether it is the school that the
+/// link names (`named`).
 fn describe_owner(school: &School, named: Option<&School>) -> String {
     match named {
         Some(named) if named.client_code() == school.client_code() => "that school.".to_owned(),

@@ -31,8 +31,8 @@ impl<'a> Fields<'a> {
 
     /// Converts the field `name`, or returns `None` if it is absent.
     ///
-    /// Refuses a repeated field, and text that still has the quotes, comment or template that a
-    /// shell, a `.env` parser or a deployment tool should have removed.
+    /// Refuses a repeated field. Also refuses text that has quotes around it, a comment or an
+    /// unfilled template, which a shell, a `.env` parser or a deployment tool should have removed.
     pub(super) fn optional<T>(
         &self,
         name: &'static str,
@@ -65,8 +65,8 @@ impl<'a> Fields<'a> {
     }
 }
 
-/// Whether a word in `text` starts with `#`, `;` or `//`. `#2` does not count because it is a
-/// number, and `#{` does not because it starts a template.
+/// Whether `text` seems to have a comment: a word that starts with `#`, `;` or `//`. `#2` does not
+/// count because it is a number, and `#{` does not because it starts a template.
 fn has_comment(text: &str) -> bool {
     text.split_whitespace()
         .any(|word| match word.strip_prefix('#') {
@@ -82,7 +82,8 @@ pub(crate) fn check_field_name(name: &str, known: &'static [&str]) -> Result<(),
     Err(ValueError::UnknownField(quotable(name).to_owned(), known))
 }
 
-/// Returns `text`, or a notice instead if it is long or could be a key.
+/// Returns `text` for use in a message. If `text` is long or could be a key, returns a notice such
+/// as `[withheld: too long]` instead.
 pub(super) fn quotable(text: &str) -> &str {
     redact::notice_for(text).unwrap_or(text)
 }
@@ -114,8 +115,8 @@ pub(crate) enum ValueError {
     #[error("it may be {0} at most, and the unit is seconds: lower it, or set it in Rust code")]
     TooManySeconds(u64),
     #[error(
-        "it must be 1 or more. 0 would not stop the school, because a future-dated link would \
-         still work. To stop a school, replace its key or remove the school"
+        "it must be 1 or more. 0 would not block every link, because a link dated in the future \
+         would still work. To block all of a school's links, replace its key or remove the school"
     )]
     ZeroMaxAge,
     #[error("it has quotes around it, which are read as part of the value: remove them")]
@@ -142,8 +143,8 @@ impl ValueError {
         Self::At(context.into(), Box::new(self))
     }
 
-    /// Puts the `name` of a school or issuer in front of the message, with the client code from its
-    /// table `entry` if there is one.
+    /// Puts the `name` of a school or issuer in front of the message. If its table of fields,
+    /// `entry`, has a client code, adds that too, as in `school "east" ("some_university")`.
     pub(crate) fn in_entry(self, name: &str, entry: &Value) -> Self {
         let fields = Fields(entry.as_table().unwrap_or_default());
         let mut client_codes = fields.all("client_code");

@@ -2,8 +2,8 @@
 //! change.
 //!
 //! Everything is built through the public constructors, so a file can do nothing that code cannot.
-//! Some values that code may pass, such as a placeholder key, are refused here, because in a file
-//! they are almost always mistakes.
+//! Some values that the constructors accept, such as a guessable placeholder key, are refused here,
+//! because in a file they are almost always mistakes.
 
 mod fields;
 mod value;
@@ -64,10 +64,11 @@ impl<'de> Deserialize<'de> for School {
 /// - The error of `toml::from_str` holds the whole file. After a mistake on any line, its `Debug`
 ///   output shows every key, and `unwrap` or a `main` that returns the error prints that output.
 ///   Log only the error's `message`.
-/// - The errors of `toml`, `config` and `figment` quote the wrong line in their `Display` output
-///   too.
-/// - serde quotes an unknown field of your own struct. With `flatten`, it also quotes a key that is
-///   written as `0x…` without quotes.
+/// - The errors of `toml`, `config` and `figment` also quote the faulty line, which may hold a key,
+///   in their `Display` output.
+/// - If your own struct has an unknown field, serde's error shows the field's name. If the struct
+///   uses `#[serde(flatten)]`, the error can also show a key that is written as a bare number,
+///   `0x…`.
 /// - `clap` prints a key that fails to parse. Its `--help` prints a key from the environment unless
 ///   you set `hide_env_values`.
 impl<'de> Deserialize<'de> for Schools {
@@ -84,8 +85,8 @@ impl<'de> Deserialize<'de> for Issuer {
     }
 }
 
-/// Builds a set from a list or a table of schools. An error identifies a school by its position in
-/// the list, or by its label in the table.
+/// Builds [`Schools`] from a list or a table of schools. An error identifies a school by its
+/// position in the list, or by its label in the table.
 pub(crate) fn schools(value: &Value) -> Result<Schools, ValueError> {
     let (mut labels, mut schools) = (Vec::new(), Vec::new());
     let mut add = |label: String, value| {
@@ -143,7 +144,8 @@ fn extra_keys(value: &Value) -> Result<Vec<SharedKey>, ValueError> {
         .collect()
 }
 
-/// Returns the fingerprints of the keys in a string or a list, or `None` if any is invalid.
+/// Returns the fingerprints of the keys in a string or a list, or `None` if any key is invalid. A
+/// fingerprint identifies a key without revealing it.
 #[cfg(feature = "settings")]
 pub(crate) fn key_fingerprints(value: &Value) -> Option<HashSet<[u8; 16]>> {
     let keys = extra_keys(value).ok()?;

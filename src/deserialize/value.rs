@@ -78,8 +78,8 @@ impl Value {
             .map_err(|_| Self::OUT_OF_RANGE.wrong_type(EXPECTED))
     }
 
-    /// Reads a string. A number is refused, because parsing it has already dropped any leading
-    /// zeros.
+    /// Reads a string. A number is refused, because its original text cannot be recovered: the
+    /// file's parser has already dropped any leading zeros.
     pub(crate) fn as_text(&self) -> Result<&str, WrongType> {
         match self {
             Self::Text(text) => Ok(text),

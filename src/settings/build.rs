@@ -1,5 +1,6 @@
-//! Builds the schools or the issuer from their entries. Each school is built separately, so that a
-//! mistake in one does not affect the others.
+//! Builds the schools or the issuer from their entries. An entry is all that the sources say about
+//! one school or the issuer. Each school is built separately, so that a mistake in one does not
+//! affect the others.
 
 use std::{
     cell::LazyCell,
@@ -52,8 +53,9 @@ impl Builder<'_> {
         let mut valid = Vec::new();
         let labels_by_code = LazyCell::new(|| labels_by_client_code(entries));
         for entry in entries.values() {
-            // An entry under a wrong label is reported as unused. Calling it "out of service" would
-            // suggest that a real school had been stopped.
+            // An entry with no client code may be a setting with a wrong label, and not a school.
+            // If so, report it as unused: "out of service" would suggest that a real school's links
+            // were being refused.
             if let Some(written) = entry.name.label()
                 && entry.effective("client_code").is_none()
                 && let Some(kind) = self.unused_label(entry, written, &labels_by_code)
@@ -64,7 +66,8 @@ impl Builder<'_> {
             }
         }
 
-        // Leave out both schools of a clash, because either could be the wrong one.
+        // If two schools share a client code or a key, leave out both, because the mistake could be
+        // in either.
         let mut clashing = BTreeMap::new();
         for clash in clashes(valid.iter().map(|(entry, school)| (*entry, school))) {
             for (entry, _) in clash.between {
@@ -83,8 +86,8 @@ impl Builder<'_> {
     }
 
     /// Explains why an entry with no client code is unused: its label (`written`) is really the
-    /// client code of another school, or the settings file has no table for it. Returns `None` if
-    /// neither is so, which means that a real school lacks its `client_code`.
+    /// client code of another school, or the settings file has no table for it. Otherwise returns
+    /// `None`: the entry is a real school that lacks its `client_code`.
     fn unused_label(
         &self,
         entry: &Entry<'_>,

@@ -16,7 +16,8 @@ pub(super) struct Entry<'a> {
     pub(super) name: Name<'a>,
     /// The entry's table in the settings file, or `None` if only overrides mention the entry.
     pub(super) table: Option<&'a Item<'a>>,
-    /// The key files and then the variables. If two set the same field, the later one wins.
+    /// The overrides from key files, followed by those from variables. If two set the same field,
+    /// the later one wins.
     pub(super) overrides: Vec<&'a Override>,
 }
 
@@ -26,8 +27,8 @@ pub(super) enum Name<'a> {
     Issuer,
     /// A school with a label, such as `east` in `[schools.east]`.
     Label(&'a str),
-    /// A school in a `[[schools]]` list, counting from 1. Overrides cannot address such a school,
-    /// because it has no label.
+    /// A school in a `[[schools]]` list, counting from 1. No key file or variable can set its
+    /// fields, because it has no label to put in their names.
     Position(usize),
 }
 
@@ -38,7 +39,8 @@ pub(super) enum Setting<'a> {
     Override(&'a Override),
 }
 
-/// Two sources that set one field, where the later source may not override the earlier one.
+/// A forbidden override: two sources give one field different values, and the source with higher
+/// precedence is not allowed to replace the other's value.
 pub(super) struct Conflict<'a> {
     pub(super) field: &'static str,
     pub(super) overridden: Setting<'a>,
@@ -48,8 +50,9 @@ pub(super) struct Conflict<'a> {
 /// All entries, sorted so that problems are always reported in the same order.
 pub(super) type Entries<'a> = BTreeMap<Name<'a>, Entry<'a>>;
 
-/// Creates an entry for each table in the settings file, and attaches each override to its entry.
-/// An override whose entry has no table creates the entry.
+/// Creates an [`Entry`] for each school or issuer in the settings file, and attaches each override
+/// to its entry. If an override names a school or issuer that is not in the file, creates an entry
+/// for that too.
 pub(super) fn entries<'a>(tables: &'a DeTable<'a>, overrides: &'a [Override]) -> Entries<'a> {
     let in_file: Vec<_> = match tables.get(SCHOOLS).map(Item::get_ref) {
         Some(DeValue::Table(schools)) => schools
@@ -154,9 +157,9 @@ impl Setting<'_> {
     }
 }
 
-/// Whether `effective` may replace `overridden`. Two settings of a key field must hold the same
-/// keys, and `require_signature` may not be changed to false. Otherwise a forgotten source could
-/// bring back a revoked key, or turn signatures off.
+/// Whether `effective` may replace `overridden`. For `key` and `extra_keys`, both settings must
+/// hold the same keys. And `require_signature` may not be changed to false. Otherwise a forgotten
+/// source could bring back a revoked key, or turn signatures off.
 fn may_override(field: &str, overridden: Setting<'_>, effective: Setting<'_>) -> bool {
     if KEY_FIELDS.contains(&field) {
         return key_fingerprints(&overridden.value()) == key_fingerprints(&effective.value());

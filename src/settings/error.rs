@@ -24,7 +24,7 @@ impl fmt::Debug for Error {
 }
 
 /// One kind of mistake. [`at`](Self::at) puts the file or variable in front of the message, and
-/// "it" in a message refers to that location. Names in the fields are already quoted.
+/// "it" in a message refers to that location. Any name that a variant holds is already quoted.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub(super) enum ErrorKind {
     #[error("cannot read it: {0}")]
@@ -45,8 +45,8 @@ pub(super) enum ErrorKind {
     #[error("it is neither UTF-8 nor UTF-16: save it as UTF-8")]
     NotText,
     #[error(
-        "it has a zero byte, which usually means that the file mixes UTF-8 and UTF-16, as after \
-         PowerShell's >>: retype the line, and save the whole file as UTF-8"
+        "it has a zero byte, which usually means that the file mixes UTF-8 and UTF-16, as \
+         PowerShell's >> can cause: retype the line, and save the whole file as UTF-8"
     )]
     MixedEncodings,
     #[error("it is not valid TOML: {0}")]
@@ -79,7 +79,7 @@ pub(super) enum ErrorKind {
     BadVariableName,
     #[error(
         "it does not apply to the school {meant}, because its name gives the label {read}: a \
-         variable's name is read in lower case, and its punctuation is kept. Change the school's \
+         variable's name is read in lower case, with punctuation unchanged. Change the school's \
          label to {read}"
     )]
     LabelMismatch { read: String, meant: String },
@@ -111,12 +111,12 @@ pub(super) enum ErrorKind {
     UnreadVariables(String),
     #[error(
         "it disagrees with {other} about {field}. That field cannot be overridden, because either \
-         value may be out of date: delete one of the two"
+         value may be out of date: delete one of the two settings"
     )]
     KeyConflict { field: &'static str, other: String },
     #[error(
         "{0} would override it with false, but an override may only turn require_signature on: \
-         delete one of the two"
+         delete one of the two settings"
     )]
     SignatureConflict(String),
     #[error(
@@ -140,7 +140,8 @@ pub(super) enum ErrorKind {
          require_signature = false to turn signatures off"
     )]
     SignatureOmitted,
-    /// A message from `crate::deserialize` or from the check for clashes. Neither quotes a key.
+    /// A message from `crate::deserialize` or from the check that no two schools share a client
+    /// code or a key. Neither kind of message quotes a key.
     #[error("{0}")]
     Invalid(String),
 }
@@ -173,13 +174,15 @@ pub(super) fn describe_variable(name: &str) -> String {
     format!("the variable {}", quote_name(name))
 }
 
-/// Returns `text` in quotes, or a notice instead if it is long or could be a misplaced key.
+/// Returns `text` in quotes. If `text` is long or could be a misplaced key, returns a notice such
+/// as `[withheld: too long]` instead.
 pub(super) fn quote(text: &str) -> String {
     redact::notice_for(text).map_or_else(|| format!("{text:?}"), str::to_owned)
 }
 
-/// Quotes `path`, with a notice in place of each component that could be a key. If a key could span
-/// several components, as Base64 can, all of the path is withheld.
+/// Quotes `path`, replacing each component that could be a key with a "withheld" notice. A key in
+/// Base64 can contain `/` and so span several components. If the path could hold such a key, the
+/// whole path is withheld.
 pub(super) fn quote_path(path: &Path) -> String {
     let path = path.to_string_lossy();
     if !path.contains(MAIN_SEPARATOR) {
@@ -192,8 +195,8 @@ pub(super) fn quote_path(path: &Path) -> String {
     quote(&components.join(MAIN_SEPARATOR_STR))
 }
 
-/// Quotes the name of a variable or a key file. The parts between `__` are checked separately,
-/// because the whole name could be mistaken for a key in Base64.
+/// Quotes the name of a variable or a key file. A name that could be a key is withheld. That test
+/// treats `__` as a separator, or else an ordinary long name could be mistaken for a key in Base64.
 pub(super) fn quote_name(name: &str) -> String {
     match redact::notice_for(&name.replace("__", ".")) {
         None => format!("{name:?}"),

@@ -69,8 +69,8 @@ impl SettingsFile {
         Ok(parsed.into_inner())
     }
 
-    /// Reports the top-level items that will not be read: an unknown name, an `issuer` beside
-    /// `schools`, or a `schools` that is neither a table nor a list.
+    /// Reports the top-level items that will not be read: an unknown name, an `issuer` in a file
+    /// that also has `schools`, or a `schools` that is neither a table nor a list.
     pub(super) fn check_top_level(&self, tables: &DeTable<'_>, problems: &mut Problems) {
         for (name, item) in tables {
             let at_its_line = |kind: ErrorKind| kind.at(&self.line_at(name.span().start));

@@ -42,7 +42,8 @@ pub(super) fn overrides(
 /// Decodes a key file as UTF-8 or UTF-16.
 fn text_of(file: &KeyFile) -> Result<Secret, ErrorKind> {
     let Text { text, malformed_at } = Text::decode(file.bytes.as_ref().map_err(ErrorKind::clone)?);
-    // Malformed text is allowed around a valid key, because a comment may be in any encoding.
+    // If the file holds a valid key, allow bytes that cannot be decoded: a comment beside the key
+    // may be in any encoding.
     if malformed_at.is_some() && SharedKey::from_hex(&*text).is_err() {
         return Err(ErrorKind::NotText);
     }
@@ -52,7 +53,8 @@ fn text_of(file: &KeyFile) -> Result<Secret, ErrorKind> {
 /// Returns what is wrong with the name of a file in the key folder. Returns `None` for a valid key
 /// file, and for an unrelated file.
 fn check_name(name: &str, files: &Snapshot, labels: &Labels) -> Option<ErrorKind> {
-    // Ignore hidden files, so that a file can be written under a hidden name and then renamed.
+    // Ignore hidden files, so that an operator can write a key file under a hidden name, and rename
+    // it once it is complete.
     if name.starts_with('.') {
         return None;
     }
@@ -79,8 +81,9 @@ fn check_name(name: &str, files: &Snapshot, labels: &Labels) -> Option<ErrorKind
 
 /// Reports files in the folder and its subfolders whose names resemble a key file's.
 ///
-/// Such a file may belong to another program, or be the target of a key file's symbolic link. So it
-/// is reported only if using it would change the field's value.
+/// Such a file may belong to another program, or be the target of a key file's symbolic link.
+/// Neither is a mistake, so a file is reported only if its contents would change the field that its
+/// name suggests.
 pub(super) fn find_near_misses(
     folder: &Path,
     labels: &Labels,
@@ -102,9 +105,9 @@ pub(super) fn find_near_misses(
     }
 }
 
-/// Whether setting `field` to `text` would change it. `effective` is the current value, or `None`
-/// if the field has its default. For a key field, only a valid key that the field lacks is a
-/// change.
+/// Whether setting `field` to `text` would change the field's value. `effective` is the current
+/// value, or `None` if the field has its default. For `key` and `extra_keys`, `text` counts as a
+/// change only if it is a valid key that the field does not already hold.
 fn would_change(field: &str, effective: Option<&Value>, text: &str) -> bool {
     let default = match field {
         "max_age_secs" => Value::Count(Lifetime::DEFAULT.max_age.as_secs()),

@@ -1,4 +1,5 @@
-//! The schools' labels, and matching of misspelled names against them.
+//! Collects the schools' labels, and matches misspelled names against them. A label is the
+//! operator's name for a school, such as `east` in `[schools.east]`.
 //!
 //! Names are compared in *normalized* form: only their letters and digits, in lower case.
 
@@ -17,7 +18,7 @@ use crate::deserialize::{ISSUER_FIELDS, SCHOOL_FIELDS};
 pub(super) struct Labels {
     /// The labels, grouped by normalized form. A group of more than one label is a mistake.
     by_normalized: BTreeMap<String, BTreeSet<String>>,
-    /// Whether `schools` in the settings file is a list, or anything else but a table.
+    /// Whether the settings file has a `schools` that is not a table, such as a list.
     schools_are_unlabelled: bool,
     /// Whether the settings file has `schools` at its top level, of any type.
     has_schools_table: bool,
@@ -39,8 +40,8 @@ impl Labels {
         match file.get(SCHOOLS).map(toml::Spanned::get_ref) {
             Some(DeValue::Table(schools)) => {
                 for (label, school) in schools {
-                    // Count only tables, so that the limit on tables also bounds the labels'
-                    // memory.
+                    // Add a label only if its value is a table. limits.rs limits the number of
+                    // tables, so it then also limits the memory that the labels use.
                     if school.get_ref().is_table() {
                         labels.add(label.get_ref());
                     }
@@ -57,8 +58,8 @@ impl Labels {
                 None => has_issuer_fields = true,
             }
         }
-        // If there are settings for both schools and an issuer, the settings file takes precedence
-        // over the overrides. Between equal sources, the schools take precedence.
+        // If there are settings for both schools and an issuer, use the kind that the settings file
+        // has. If the file has both kinds or neither, use the schools.
         labels.has_issuer = !labels.has_schools_table
             && (file.contains_key(ISSUER) || has_issuer_fields && labels.by_normalized.is_empty());
         labels
@@ -76,14 +77,16 @@ impl Labels {
     }
 
     /// Returns two known labels with the same normalized form as `label`, if there are two. Such
-    /// labels are refused, because an override that was meant for one could go to the other.
+    /// labels, like `East` and `east`, are refused, because an override that was meant for one
+    /// school could be applied to the other.
     pub(super) fn similar_pair(&self, label: &str) -> Option<(&str, &str)> {
         let mut alike = self.by_normalized.get(&normalize(label))?.iter();
         Some((alike.next()?, alike.next()?))
     }
 
-    /// Checks that an override can set `target`. The field must exist, a portal has no schools, a
-    /// verifier has no issuer, and the schools in a list cannot be overridden.
+    /// Checks that an override can set `target`. Fails if the field does not exist, or if `target`
+    /// is a school in a portal's settings or the issuer in a verifier's. Also fails if the schools
+    /// are in a `[[schools]]` list, where they have no labels.
     pub(super) fn check(&self, target: &Target) -> Result<(), ErrorKind> {
         target.check_field()?;
         match target.label {
@@ -99,8 +102,9 @@ impl Labels {
         self.by_normalized.is_empty() && !self.has_schools_table && !self.has_issuer
     }
 
-    /// Returns the target whose name matches `name` once both are normalized. `name` may start with
-    /// the prefix `SSO`. For example, `schools--east--key` matches `schools.east.key`.
+    /// Returns the field that the file or variable `name` was probably meant to set. Letter case,
+    /// punctuation and a leading `SSO` are ignored. For example, `schools--east--key` matches
+    /// `schools.east.key`.
     pub(super) fn intended_target(&self, name: &str) -> Option<Target> {
         let all = normalize(name);
         let rest = all.strip_prefix("sso").unwrap_or(&all);
@@ -121,8 +125,9 @@ impl Labels {
     /// part of the normalized `name` between "schools" and `field`.
     fn intended_label(&self, name: &str, normalized_label: &str, field: &str) -> Option<String> {
         if let Some(written) = Target::of_file(name).and_then(|target| target.label) {
-            // In `schools.east.old_key`, "old" would be taken for part of the label. That name has
-            // an unknown field, and is not a misspelling of a `key`.
+            // The normalized form of `schools.east.old_key` reads as the `key` of a school
+            // "eastold". Return no match, because the name really has the label `east` and an
+            // unknown field, `old_key`.
             if normalize(&written) != normalized_label {
                 return None;
             }

@@ -8,7 +8,8 @@ pub(super) const MAX_MIB: usize = 32;
 pub(super) const MAX_BYTES: usize = MAX_MIB << 20;
 /// The most files that the key folder may have.
 pub(super) const MAX_FILES: usize = 250_000;
-/// The limit on nested brackets, and on the dots in one TOML key. Valid settings need three.
+/// The limit on nested brackets, and on the dots in one TOML key. Valid settings need a depth of
+/// only three.
 const MAX_DEPTH: usize = 8;
 /// The limit on TOML tokens. A school with every field takes about 45 tokens, and the parser needs
 /// about 50 bytes for each token.
@@ -28,8 +29,9 @@ pub(super) enum LimitError {
 /// Returns the offset at which `toml` first exceeds a limit. This only runs the lexer, so it needs
 /// almost no memory.
 ///
-/// The parser's own limits are not enough. It limits dotted keys and nested tables separately, so
-/// together they can still overflow the stack, and it has no limit on length.
+/// The TOML parser's own limits are not enough. It limits dotted keys and nested tables separately,
+/// so a file that combines the two can still overflow the stack. It also has no limit on a file's
+/// length.
 pub(super) fn first_exceeded(toml: &str) -> Option<(usize, LimitError)> {
     use TokenKind::{
         Comma, Dot, Equals, LeftCurlyBracket, LeftSquareBracket, Newline, RightCurlyBracket,

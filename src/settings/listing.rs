@@ -14,13 +14,15 @@ use super::{error::ErrorKind, limits::MAX_FILES};
 /// and removes the visible links.
 pub(super) const DATA_LINK: &str = "..data";
 
-/// How many levels [`nested_files`] lists, counting the key folder. Three reach `schools/east/key`.
+/// How many levels of folders [`nested_files`] lists, counting the key folder. Three levels are
+/// enough to find `schools/east/key`.
 const MAX_LEVELS: usize = 3;
 
 /// Maps each name in `folder` to the path to read it from.
 ///
 /// In a Kubernetes volume, the files are listed from [`DATA_LINK`], because the visible links can
-/// be out of date. Any other file in `folder` takes precedence over one of the same name there.
+/// be out of date. If `folder` also has a file that is not one of those links, it takes precedence
+/// over a file of the same name in [`DATA_LINK`].
 pub(super) fn paths(folder: &Path) -> Result<BTreeMap<OsString, PathBuf>, ErrorKind> {
     let mut own_names = names(folder)?;
     let mut paths = BTreeMap::new();
@@ -54,8 +56,8 @@ pub(super) fn exclude(file: &Path, paths: &mut BTreeMap<OsString, PathBuf>) {
     }
 }
 
-/// Lists the files in `folder` and its subfolders, each as a relative name such as `a/b` and a
-/// path. Skips hidden files, and folders that cannot be listed.
+/// Lists the files in `folder` and its subfolders, and returns each file's relative name, such as
+/// `a/b`, together with its path. Skips hidden files, and folders that cannot be listed.
 ///
 /// Symbolic links could make the search very long. So each folder is listed only once, and the
 /// search stops once it has seen `limit` names, including hidden ones.
@@ -135,7 +137,8 @@ mod tests {
         Ok(())
     }
 
-    /// Uses a fake error, because a folder's permissions do not stop a test that runs as root.
+    /// Uses a fake error, because a folder's permissions cannot cause this error when the test runs
+    /// as root.
     #[test]
     fn a_refusal_says_that_the_folder_must_be_listed() {
         let message = listing_error(&io::ErrorKind::PermissionDenied.into()).to_string();

@@ -10,7 +10,7 @@ use super::{Error, Sources, Summary};
 use crate::{School, Schools, verifier::retirement::RetiredFlag};
 
 const RELOAD_FAILED: &str =
-    "the reload could not read the settings, so every link is case 7 until one can";
+    "the reload could not read the settings, so every link is case 7 until a reload reads them";
 
 /// A running verifier's schools, which it can reload from their settings.
 ///
@@ -24,7 +24,8 @@ const RELOAD_FAILED: &str =
 /// // At start-up.
 /// let schools = LiveSchools::load(Sources::new("sso.toml").with_key_folder("/run/secrets/sso"))?;
 ///
-/// // Call this for each request. An old set returns case 7 for a school that has since changed.
+/// // Call this for each request. An old set refuses the links of any school that a reload has
+/// // since changed, as case 7 (service unavailable).
 /// let current = schools.current();
 ///
 /// // On a timer or a signal. Keep serving after an error.
@@ -75,8 +76,8 @@ impl LiveSchools {
     /// Returns the current schools. This never waits for a reload to read its files.
     ///
     /// Call this for each request. Once a reload has changed or removed a school, every older copy
-    /// of that school returns case 7, because the copy may hold a revoked key. A reload does not
-    /// disturb the requests of the schools that it leaves unchanged.
+    /// of that school refuses links as case 7 (service unavailable), because the copy may hold a
+    /// revoked key. Requests for unchanged schools are not affected.
     #[must_use]
     pub fn current(&self) -> Arc<Schools> {
         let current = self.0.current.read();
@@ -89,15 +90,16 @@ impl LiveSchools {
     ///
     /// # Errors
     ///
-    /// Log the error, and keep serving. The error names up to ten schools and ten other problems.
+    /// Log the error, and keep serving. The error names up to ten schools that are out of service,
+    /// and up to ten other problems.
     ///
     /// | the reload finds | what happens |
     /// | --- | --- |
-    /// | A school whose own settings do not load, keep changing, or clash with another's | Its links are case 2 until you fix the settings. The other schools take effect. |
-    /// | A school that required signatures, and now lacks `require_signature` | Its links are case 2, because the file may be half written. To turn signatures off, write `require_signature = false`. |
+    /// | A school whose own settings do not load, keep changing during the reload, or share a client code or key with another school | Its links are refused as case 2 (unknown school) until you fix the settings. The other schools' settings take effect. |
+    /// | A school that required signatures, and now lacks `require_signature` | Its links are refused as case 2, because the file may be half written. To turn signatures off, write `require_signature = false`. |
     /// | A file or variable that is not used, such as a backup in the key folder | Everything else takes effect. |
-    /// | No school | Every link is case 2. |
-    /// | A settings file or a key folder that cannot be read or parsed | **Every link is case 7** until a reload can read them, because any key may have been revoked. |
+    /// | No school | Every link is refused as case 2. |
+    /// | A settings file or a key folder that cannot be read or parsed | **Every link is refused as case 7** (service unavailable) until a reload can read them, because any key may have been revoked. |
     pub fn reload(&self) -> Result<(), Error> {
         let mut signed_codes = self
             .0
@@ -124,17 +126,19 @@ impl LiveSchools {
         Err(Error(problems.to_string()))
     }
 
-    /// Returns a summary of the current schools, in the format that `check_settings` prints.
+    /// Returns a summary of the current schools, in the format that the example program
+    /// `check_settings` prints.
     #[must_use]
     pub fn summary(&self) -> Summary {
         Summary::of(&self.current(), None)
     }
 
     /// Makes `schools` current, and retires each old school that was changed or removed. Every copy
-    /// of a retired school returns case 7.
+    /// of a retired school refuses links as case 7 (service unavailable).
     fn replace(&self, mut schools: Schools) {
         let old = self.current();
-        // An unchanged school keeps its old flag, so that one flag still reaches all of its copies.
+        // An unchanged school keeps its old `retired` flag. A later reload can then set that one
+        // flag to retire every copy of the school, including copies from before this reload.
         for school in schools.iter_mut() {
             let unchanged = unchanged_in(&old, school);
             school.retired = unchanged.map_or_else(RetiredFlag::new, |old| old.retired.clone());
@@ -157,8 +161,8 @@ fn unchanged_in<'a>(schools: &'a Schools, school: &School) -> Option<&'a School>
     same_name.filter(|other| other.has_same_settings(school))
 }
 
-/// Updates `signed_codes` from `schools`. A school that is absent keeps its entry, because a
-/// half-written file may lack the school for a moment.
+/// Updates `signed_codes` from `schools`. A client code stays in the set if its school is missing
+/// from `schools`, because a half-written settings file may lack the school for a moment.
 fn record_signed_schools(schools: &Schools, signed_codes: &mut HashSet<String>) {
     for school in schools {
         if school.requires_signature {

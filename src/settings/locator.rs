@@ -19,7 +19,8 @@ pub(super) struct Locator<'a> {
 }
 
 impl Locator<'_> {
-    /// Returns the error for a wrong or missing field of `entry`, located at the source to fix.
+    /// Returns the error for a wrong or missing field of `entry`, prefixed with the line, key file
+    /// or variable to fix.
     pub(super) fn value_error(&self, entry: &Entry<'_>, error: ValueError) -> Error {
         let field = error.field();
         let error = error.in_entry(&entry.name.describe(), &entry.value());
@@ -52,13 +53,15 @@ impl Locator<'_> {
         kind.at(&self.locate_setting(entry, conflict.overridden))
     }
 
-    /// Returns an error about `entry` as a whole, located at all of its sources.
+    /// Returns an error about a whole school or issuer. The message starts by listing every source
+    /// that sets part of `entry`: its table in the settings file, its key files and its variables.
     pub(super) fn entry_error(&self, entry: &Entry<'_>, kind: &ErrorKind) -> Error {
         kind.at(&self.locate_entry(entry))
     }
 
-    /// Names the key file, variable or line of `setting`. With a line, also names the line where
-    /// the entry's table starts, if that is different.
+    /// Says where `setting` was set: in a key file, in a variable, or on a line of the settings
+    /// file. For a line, also gives the first line of the enclosing table, if that is a different
+    /// line.
     fn locate_setting(&self, entry: &Entry<'_>, setting: Setting<'_>) -> String {
         let start = match setting {
             Setting::InFile(item) => item.span().start,
@@ -87,7 +90,8 @@ impl Locator<'_> {
     }
 
     /// Lists the sources that could have supplied this entry's key. A key file or a variable is
-    /// left out if its name cannot express the label. For example, no variable can address `East`.
+    /// left out if the school's label cannot be written in its name. For example, no variable can
+    /// set the key of a school `East`, because variable names are read in lower case.
     fn searched_key_locations(&self, entry: &Entry<'_>) -> String {
         let mut locations = Vec::new();
         if self.has_file {

@@ -11,53 +11,57 @@
 //! ```
 //!
 //! [The guide](crate::guide::configuration) lists the fields, the names of key files and variables,
-//! and what stops a load. The same inputs always give the same result and the same message, so a
-//! trial load shows what a deploy will do. A running verifier reloads with [`LiveSchools`]. This
-//! module is the only part of the crate that reads files or variables.
+//! and the mistakes that make a load fail. The same inputs always give the same result and the same
+//! message, so a trial load shows what a deploy will do. A running verifier reloads with
+//! [`LiveSchools`]. This module is the only part of the crate that reads files or variables.
 //!
 //! The *key folder* holds *key files*, each of which sets one field. The file `schools.east.key`
 //! sets the `key` of the school with the *label* `east`. A label is your own name for a school.
 //!
 //! # Names that stop a load
 //!
-//! The loader cannot use the names below. It refuses them, because you could otherwise think that a
-//! key or a setting was in use when it was not.
+//! A load fails if it finds one of the names below. The loader cannot use them, and if it ignored
+//! them, you could think that a key or a setting was in use when it was not.
 //!
 //! - A misspelled variable, such as `SSO_ISSUER_KEY` or `SSO__SCHOOL__EAST__KEY`. A variable that
 //!   names none of the loader's tables or fields, such as `Sso__Authority`, is ignored.
 //! - A file whose name starts with `schools.`, `schools[` or `issuer.` but sets no field, or that
 //!   spells a valid name in another way, such as `schools--east--key`.
 //! - A file that resembles a key file but has an extra prefix, is in a subfolder, or lacks part of
-//!   the name, such as `east.key`. Such a file is no error if it repeats the value in use, or if it
-//!   is named like a key but holds none.
-//! - A key file or a variable whose label belongs to no school.
+//!   the name, such as `east.key`. Such a file is allowed if it holds the value that is already in
+//!   use, or if its name suggests a key but it holds no valid key.
+//! - A key file or a variable whose name has a label (the `east` in `schools.east.key`) that no
+//!   school has.
 //! - Two labels that differ only in letter case or punctuation, such as `East` and `east`.
 //!
 //! # Limits
 //!
-//! These limits keep a wrong path from using up memory or time. Exceeding one is an error.
+//! These limits keep a load from using too much memory or time if a path points to the wrong file
+//! or folder. Exceeding a limit is an error.
 //!
 //! - The settings file may be up to 32 MiB, and so may all key files together. That is room for
 //!   40,000 schools or more.
-//! - The settings file may be nested 8 deep, and the key folder may have 250,000 files.
+//! - The settings file may be nested 8 levels deep, and the key folder may have 250,000 files.
 //!
 //! The loader searches two levels of subfolders for misplaced key files.
 //!
-//! Any file may be a pipe. The load waits until the pipe has a writer, and consumes its contents,
-//! so the next load needs them written again.
+//! The settings file or a key file may be a pipe. The load waits until the pipe has a writer.
+//! Reading empties the pipe, so write the contents again for each load.
 
 // How one load works
 //
 // The problem: settings come from three sources, which can change while we read them, and any part
-// of them can be wrong. A reload must still apply every revocation.
+// of them can be wrong. Even then, a key that was removed from the settings must stop working after
+// a reload.
 //
 // The invariant: a school is either built exactly as the sources now describe it, or left out. A
-// mistake in one school does not affect another, unless the two clash.
+// mistake in one school does not affect another, unless the two clash (share a client code or a
+// key).
 //
 // `Sources::read` runs these steps:
 //
-// 1. Read the settings file and the key files until two snapshots agree (snapshot.rs). The key
-//    folder is listed by listing.rs.
+// 1. Read the settings file and the key files repeatedly, until two readings in a row agree
+//    (snapshot.rs). The key folder is listed by listing.rs.
 // 2. Decode and parse the settings file (text.rs, file.rs), within size limits (limits.rs).
 // 3. Collect the schools' labels from all sources (labels.rs).
 // 4. Turn each key file and variable into an override of one field (key_folder.rs, variables.rs,
@@ -67,9 +71,9 @@
 // 7. Look for files that were probably meant as key files, but were not read (near_miss.rs).
 //
 // If step 1 or 2 fails, nothing is known about the settings, and the whole load fails. Later steps
-// record each mistake (problems.rs) with its location (locator.rs, error.rs) and continue. A first
-// load then fails on the first mistake. A reload serves the valid schools and reports the rest
-// (live.rs).
+// record each mistake (problems.rs) with its location (locator.rs, error.rs) and continue. At the
+// end, a load at start-up returns the first mistake as its error. A reload instead serves the valid
+// schools and reports the mistakes (live.rs).
 
 mod build;
 mod entry;
@@ -106,8 +110,9 @@ use crate::{Issuer, Schools};
 /// The sources to load settings from: a settings file, a key folder and environment variables. Key
 /// files override the settings file, and variables override both.
 ///
-/// There are two exceptions, so that a stale source cannot undo a change. Sources that set `key` or
-/// `extra_keys` must agree, and an override may turn `require_signature` on but never off.
+/// Overriding has two exceptions, so that an out-of-date source cannot undo a change. If several
+/// sources set `key` or `extra_keys`, they must hold the same keys. And an override may turn
+/// `require_signature` on, but never off.
 ///
 /// Each load reads the files and the process's variables again. Loading blocks the thread.
 #[derive(Clone)]
@@ -142,7 +147,7 @@ impl Sources {
         Self {
             file: None,
             key_folder: None,
-            // This target has no environment, and `env::vars_os` panics there.
+            // On `wasm32-unknown-unknown`, use no variables: `env::vars_os` panics there.
             variables: cfg!(all(target_family = "wasm", target_os = "unknown"))
                 .then(Variables::default),
         }
@@ -210,10 +215,11 @@ impl Sources {
         problems.into_first().map_or(Ok(settings), Err)
     }
 
-    /// Runs one load, and returns the valid part of the settings with the problems in the rest.
+    /// Runs one load, and returns the valid settings together with the problems that it found.
     /// Fails only if the files cannot be read or parsed.
     ///
-    /// A school whose client code is in `signed_codes` must set `require_signature` explicitly.
+    /// `signed_codes` holds the client codes of the schools that required signatures before this
+    /// load. Each of those schools must set `require_signature` explicitly.
     fn read(&self, signed_codes: &HashSet<String>) -> Result<(Settings, Problems), Error> {
         let path = self.file.as_deref();
         let files = snapshot::read_stable(path, self.key_folder.as_deref())?;

@@ -1,6 +1,6 @@
 //! Recognizes near misses: names that the loader does not read, but that were probably meant to set
-//! a field. Such a name could also belong to another program, so it counts only if it fits the
-//! schools or the issuer in these settings.
+//! a field. Such a name could also belong to another program, so it is a near miss only if it could
+//! refer to a school or the issuer in these settings.
 
 use super::{
     labels::{Labels, normalize},
@@ -8,8 +8,8 @@ use super::{
 };
 use crate::deserialize::{ISSUER_FIELDS, SCHOOL_FIELDS};
 
-/// How many words at the end of a path are examined. An ordinary key file has fewer in its name,
-/// and the limit bounds the work on a long path.
+/// How many words at the end of a path are searched for a key file's name. An ordinary key file's
+/// name has fewer words than this. The limit keeps the search fast on a long path.
 const MAX_WORDS: usize = 16;
 
 /// Returns the field that a misspelled variable, such as `SSO_ISSUER_KEY`, was probably meant to
@@ -21,7 +21,8 @@ pub(super) fn intended_by_variable(name: &str, labels: &Labels) -> Option<Target
     }
     let is_intended = match &target.label {
         // `SSO_SCHOOLS_API_KEY` is probably another program's secret, and not the key of a school
-        // `api`. So a `key` counts only with a known label, or with `__` in its name.
+        // `api`. So a variable that ends in `KEY` is a near miss only if its name has a known
+        // school's label, or contains `__`.
         Some(label) => {
             let is_unambiguous = labels.find_similar(label).is_some()
                 || target.field != "key"
@@ -33,10 +34,13 @@ pub(super) fn intended_by_variable(name: &str, labels: &Labels) -> Option<Target
     is_intended.then_some(target)
 }
 
-/// Returns the field that a file was probably meant to set, or `None` if its name is valid or
-/// unrelated. `path` is relative to the key folder.
+/// Returns the field that a misnamed or misplaced key file was probably meant to set. Returns
+/// `None` if `path` already has the form of a key file's name, or does not resemble one. `path` is
+/// relative to the key folder.
 ///
-/// A mount may have added a prefix or a subfolder, so each suffix of the path is tried too.
+/// The tool that mounts the secrets may have added a prefix or a subfolder, as in
+/// `prod/schools.east.key`. So this also tries the path with its leading words removed, one word at
+/// a time.
 pub(super) fn intended_by_file(path: &str, labels: &Labels) -> Option<Target> {
     if Target::of_file(path).is_some() {
         return None;
@@ -49,8 +53,8 @@ pub(super) fn intended_by_file(path: &str, labels: &Labels) -> Option<Target> {
     if let Some(target) = longest_first().find_map(|name| match_with_table(name, labels)) {
         return Some(target);
     }
-    // Without a table's name, `LABEL.key` counts only if it is the whole path. `us-east.key` is
-    // probably another program's file, even if there is a school `east`.
+    // A name such as `east.key`, which lacks `schools`, matches only if it is the whole path.
+    // `us-east.key` is probably another program's file, even if there is a school `east`.
     longest_first().find_map(|name| {
         match_without_table(name, labels).filter(|target| name == path || target.field != "key")
     })
@@ -58,8 +62,9 @@ pub(super) fn intended_by_file(path: &str, labels: &Labels) -> Option<Target> {
 
 /// Matches a name that starts with `schools` or `issuer`, allowing one typo in that word.
 ///
-/// The rest must be spelled exactly, or contain a known label. This is stricter than
-/// [`Labels::intended_target`], so that a file such as `jwt_issuer_key` is ignored.
+/// The rest of the name must be spelled exactly as in a key file's name, or contain a known
+/// school's label. This is stricter than [`Labels::intended_target`], so that a file such as
+/// `jwt_issuer_key` is ignored.
 fn match_with_table(name: &str, labels: &Labels) -> Option<Target> {
     let table = if labels.has_issuer { ISSUER } else { SCHOOLS };
     let first_word_len = name.find(is_separator).unwrap_or(name.len());
@@ -79,8 +84,8 @@ fn match_with_table(name: &str, labels: &Labels) -> Option<Target> {
 }
 
 /// Matches a name that lacks `schools` or `issuer`: a known label and a field, such as `east.key`.
-/// For an issuer, matches only `client_code` and `landing_url`, because `key` and `signed` are
-/// common words.
+/// For an issuer, matches only `client_code` and `landing_url`, because another program's file
+/// could well be named `key` or `signed`.
 fn match_without_table(name: &str, labels: &Labels) -> Option<Target> {
     if labels.has_issuer {
         let field = ISSUER_FIELDS

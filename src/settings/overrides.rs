@@ -1,5 +1,5 @@
-//! Overrides, which each set one field from a key file or a variable, and the names that address
-//! them.
+//! Defines an override, which is the value that a key file or a variable gives to one field. Also
+//! converts between a field and the name of the key file or variable that sets it.
 
 use zeroize::Zeroizing;
 
@@ -22,8 +22,8 @@ pub(super) struct Override {
     /// The key file or the variable, as a message names it.
     pub(super) location: String,
     pub(super) target: Target,
-    /// The text, or why it could not be read. An error here stops only the school that it belongs
-    /// to.
+    /// The text, or why it could not be read. An error here takes only this override's school out
+    /// of service.
     pub(super) value: Result<Secret, ErrorKind>,
 }
 

@@ -1,5 +1,5 @@
-//! Collects the mistakes in settings that could be read and parsed. Any mistake fails a first load.
-//! A reload applies the valid settings, and then reports the mistakes.
+//! Collects the mistakes in settings that could be read and parsed. Any mistake makes a load at
+//! start-up fail. A reload applies the valid settings, and then reports the mistakes.
 
 use std::fmt;
 
@@ -10,8 +10,8 @@ const MAX_REPORTED: usize = 10;
 
 /// The problems of one load.
 ///
-/// Errors are passed in as closures, and only the reported ones are built. Finding a line number
-/// scans the file, so building every error would take quadratic time.
+/// Errors are passed in as closures, and only those that will be shown are built. Finding a line
+/// number scans the file, so building every error would take quadratic time.
 #[derive(Debug, Default)]
 pub(super) struct Problems {
     /// The errors in the order found, each with the school that it takes out of service, if any.
@@ -21,7 +21,8 @@ pub(super) struct Problems {
     /// How many other problems there are, including those that are not in `reported`.
     other_count: usize,
     /// How many of the schools are out of service only because `require_signature` disappeared.
-    /// These would not fail a restart, because a new process does not know the earlier settings.
+    /// These schools would load after a restart, because a new process does not know that they used
+    /// to require signatures.
     pub(super) signature_omitted_count: usize,
 }
 

@@ -2,8 +2,8 @@
 //!
 //! The files may be updated during a load. Reading them once could then pair an old settings file
 //! with new key files, and give one school the key of another. So all files are read repeatedly,
-//! until two snapshots in a row agree. If only some key files keep changing, those are marked as
-//! unreadable, and the rest are used.
+//! until two snapshots (complete readings) in a row agree. If only some key files keep changing,
+//! those files are marked as unreadable, and the rest are used.
 
 use std::{
     collections::{BTreeMap, HashMap},
@@ -23,7 +23,8 @@ use super::{
 };
 use crate::SharedKey;
 
-/// How many snapshots a load takes before it gives up. One key rotation disturbs at most four.
+/// How many snapshots a load takes before it gives up. The file updates of one key rotation can
+/// affect at most four snapshots.
 const MAX_SNAPSHOTS: usize = 10;
 
 /// A file's contents. Any file may hold a key, so every copy is wiped on drop.
@@ -34,8 +35,8 @@ type Bytes = Zeroizing<Vec<u8>>;
 pub(super) struct Snapshot {
     /// The contents of the settings file. Empty if there is none.
     pub(super) settings: Bytes,
-    /// The files whose names address a field. They are sorted, so the first error is always the
-    /// same.
+    /// The files that are named after a field, such as `schools.east.key`. They are sorted, so the
+    /// first error is always the same.
     pub(super) key_files: BTreeMap<OsString, KeyFile>,
     /// The names of the other files in the key folder. They are not compared between snapshots,
     /// because other programs may add and remove files at any time.
@@ -44,7 +45,7 @@ pub(super) struct Snapshot {
 
 impl Snapshot {
     /// Marks as unreadable each key file that differs in `later`, or is in only one of the two
-    /// snapshots. An unreadable key file stops only its own school.
+    /// snapshots. An unreadable key file takes only its own school out of service.
     fn reject_changed_key_files(&mut self, later: &Self) {
         let mut changed = BTreeMap::new();
         for (name, file) in self.key_files.iter().chain(&later.key_files) {
@@ -96,9 +97,9 @@ pub(super) fn read_stable(file: Option<&Path>, folder: Option<&Path>) -> Result<
     Err(ErrorKind::KeepsChanging(MAX_SNAPSHOTS).at(&location))
 }
 
-/// Reads as much of a file as a key's text can fill. Returns `None` if the file is unreadable or is
-/// not a regular file. The file may be another program's pipe, and reading that could block
-/// forever.
+/// Reads the start of a file, up to the longest text that can be parsed as a key. Returns `None` if
+/// the file is unreadable or is not a regular file. The file may be another program's pipe, and
+/// reading that could block forever.
 pub(super) fn read_prefix(path: &Path) -> Option<Bytes> {
     if !path.is_file() {
         return None;
@@ -110,7 +111,8 @@ pub(super) fn read_prefix(path: &Path) -> Option<Bytes> {
 }
 
 /// Resolves the symbolic links to the settings file, the key folder and its Kubernetes data folder.
-/// Comparing these between snapshots detects two updates even if the second restored the contents.
+/// An update may point one of these links to a new target. Comparing the targets between snapshots
+/// detects that, even if a second update has since restored the old contents.
 fn resolve_links(file: Option<&Path>, folder: Option<&Path>) -> [Option<PathBuf>; 3] {
     [
         file.and_then(|file| fs::canonicalize(file).ok()),

@@ -18,7 +18,8 @@ impl Text {
     }
 
     pub(super) fn decode_as(bytes: &[u8], encoding: Encoding) -> Self {
-        // Drop a last odd byte of white space: a shell may append a one-byte newline to UTF-16.
+        // UTF-16 has an even number of bytes, but a shell may append a one-byte newline. Drop such
+        // a leftover byte if it is white space or a control character.
         let bytes = match bytes.as_chunks::<2>() {
             (pairs, [0..=b' ']) if encoding != Encoding::Utf8 => pairs.as_flattened(),
             _ => bytes,

@@ -30,7 +30,7 @@ pub(super) struct Variables {
     /// Other names that start with `SSO`, which may be misspellings. Their values may be another
     /// program's secrets, so they are not kept.
     similar_names: BTreeSet<String>,
-    /// Whether the input had any variable at all, even an unrelated one.
+    /// Whether `from_pairs` was given any variable at all, even an unrelated one.
     pub(super) saw_any_variable: bool,
 }
 
@@ -106,7 +106,7 @@ impl Variables {
 ///
 /// The prefix `SSO__` is not enough, because .NET services use names such as `Sso__Authority` and
 /// `Sso__Issuer`. The name must also continue with `SCHOOLS` or `ISSUER`, or end in a known field.
-/// If the only sign is an ending of `KEY`, the value must be a valid key too.
+/// If the name qualifies only because it ends in `KEY`, the value must also be a valid key.
 fn is_loader_variable(name: &str, value: &OsStr) -> bool {
     let name = name.to_lowercase();
     let Some(rest) = name.strip_prefix(VARIABLE_PREFIX) else {
@@ -127,8 +127,9 @@ fn is_loader_variable(name: &str, value: &OsStr) -> bool {
 /// Returns the field that the variable sets, or what is wrong with its name.
 fn target_of(name: &str, labels: &Labels) -> Result<Target, ErrorKind> {
     let target = Target::of_variable(name).ok_or(ErrorKind::BadVariableName)?;
-    // Refuse a label that almost matches a known one, as `east` does `East`. The variable would
-    // otherwise be taken for a second school, which has no other fields.
+    // Refuse a label that differs from a known label only in case or punctuation, such as `east`
+    // when the school is `East`. The variable would otherwise be taken for a second school, which
+    // has no other fields.
     if let Some(read) = &target.label
         && let Some(meant) = labels.find_similar(read)
         && meant != read
