@@ -70,8 +70,9 @@ pub(super) fn check(key: &SharedKey, input: &str, report: &mut Report) -> Option
         let mut token = token?;
         check_route(&link, report);
         check_signature(key, &link, &token, client_code.as_deref(), report);
-        // A backslash, a control character or a non-ASCII character means that the token is raw
-        // bytes. A `%` among raw bytes is chance, not a second layer of percent-encoding.
+        // A backslash, a control character or a non-ASCII character means that the token holds raw
+        // bytes instead of hex. Raw bytes can contain a `%` by chance, so do not report such a
+        // token as percent-encoded twice.
         let is_raw = token.contains(|c: char| c == '\\' || c.is_control() || !c.is_ascii());
         if !is_raw && unescape(&token) != token {
             report.add(LINK_ENCODED, "The token is percent-encoded twice.");
@@ -105,8 +106,9 @@ fn is_link(text: &str) -> bool {
 
 /// Decodes a link that was escaped as a whole, by percent-encoding or by JSON's `\u0026` for `&`.
 ///
-/// The link may have been escaped several times. This function decodes it only as often as is
-/// needed to reveal the most required parameters, so a correct link is returned unchanged.
+/// The link may have been escaped several times. This function decodes it repeatedly, and returns
+/// the first version that shows the largest number of required parameters (`token` and
+/// `clientcode`). A correct link already shows both, so it is returned unchanged.
 fn undo_encoding(input: &str, report: &mut Report) -> String {
     const MAX_LAYERS: usize = 4;
     let (mut best, mut decoded) = (input.to_owned(), input.to_owned());
@@ -117,8 +119,8 @@ fn undo_encoding(input: &str, report: &mut Report) -> String {
         }
     }
     if best != input {
-        let evidence = "The ?, = or & that separates the link's parameters is escaped, so they \
-                        cannot be read.";
+        let evidence = "The ?, = or & that separates the link's parameters is escaped, so the \
+                        parameters cannot be read.";
         report.add(LINK_ENCODED, evidence);
     }
     best
@@ -194,7 +196,7 @@ fn check_signature(
             }
             is_right.then_some("The signature is right.")
         }
-        (Some(_), None) => Some("The signature was not checked, because it needs the client code."),
+        (Some(_), None) => Some("The signature was not checked, because clientcode is missing."),
         #[cfg(not(feature = "signed"))]
         (Some(_), _) => {
             Some("The signature was not checked, because this build lacks the feature \"signed\".")
@@ -202,7 +204,7 @@ fn check_signature(
     };
 }
 
-/// Counts how many of the two required parameters appear in `link`.
+/// Counts how many of the two required parameters (`token` and `clientcode`) appear in `link`.
 fn count_required(link: &str) -> usize {
     let is_found = |&&wanted: &&Parameter| {
         link::parameters(link, ParseMode::for_link(link)).any(|(name, _)| name == wanted)

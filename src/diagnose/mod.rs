@@ -1,8 +1,9 @@
 //! Explains why a link or token is refused. Needs the feature `diagnose`.
 //!
-//! Nearly every mistake in a school's own code ends in the same configuration error, which does not
-//! tell the school what to fix. Given the key and a failing link, [`diagnose`] names each mistake,
-//! shows the evidence and says what to change. The link may come from a program in any language.
+//! A verifier answers nearly every mistake in a school's own code with the same configuration
+//! error, which does not tell the school what to fix. Given the key and a failing link,
+//! [`diagnose`] names each mistake, shows the evidence and says what to change. The link may come
+//! from a program in any language.
 //!
 //! **Never show a report to a visitor, and never run a diagnosis on a visitor's behalf.** A report
 //! quotes decrypted text, which may hold a student ID, so it would let anyone read tokens. This
@@ -38,13 +39,13 @@
 //! # Reading a report
 //!
 //! - **Some findings are proved, and some are guesses.** A mistake is proved if undoing it reveals
-//!   the payload. Otherwise the report calls it a guess, and does not blame the key. Fix that
-//!   mistake, and run the check again.
+//!   the payload. Otherwise the report calls the mistake a guess. The key may be wrong too, but the
+//!   report has no finding for that. Fix the guessed mistake, and run the diagnosis again.
 //! - **Findings about the time are always inferred, never proved.** They assume the verifier's
 //!   default time limits, and name the fewest mistakes that explain the timestamp. For example, a
 //!   link that is exactly five hours old looks the same as a new link in local time at UTC-05:00.
-//! - **A student ID that looks like a key is withheld**, such as an ID of 16 digits or more. To see
-//!   it, call [`decrypt_token`](crate::decrypt_token).
+//! - **A student ID that looks like a key is left out of the report**, such as an ID of 16 digits
+//!   or more. To see the ID, call [`decrypt_token`](crate::decrypt_token).
 
 // Where to find each step. `diagnose_at`, below, calls the five layers in this order:
 //
@@ -75,7 +76,7 @@ use self::{
 };
 use crate::format::key::SharedKey;
 
-/// Finds the mistakes in a link, or in a token on its own, that was made just now.
+/// Finds the mistakes in a link that was made just now. Also accepts a token on its own.
 ///
 /// Findings about the time assume that the token is new, and that the verifier has the default time
 /// limits. For an older token, use [`diagnose_at`].
@@ -119,12 +120,14 @@ pub fn diagnose_at(key: &SharedKey, link_or_token: &str, now: DateTime<Utc>) -> 
 
 /// Runs the text and cipher layers. Returns their findings, and the payload if it was recovered.
 ///
-/// The token's text may have several interpretations, such as Base64 or hex with separators. The
-/// first interpretation that reveals all or part of the payload, or shows why there is none, wins.
+/// The token's text may have several interpretations, such as Base64 or hex with separators. They
+/// are tried in order. This function uses the first one that either reveals some of the payload, or
+/// shows why the payload cannot be recovered.
 ///
-/// If there is no such interpretation, the findings of the most likely one are returned. If that
-/// one had to repair the text, the repair itself may be why decryption failed. So the repair is
-/// reported as a guess, and the key is not blamed.
+/// If every interpretation fails for an unknown reason, this function returns the findings of the
+/// most likely one. That interpretation may have repaired the text, for example by removing
+/// separators. A wrong repair would make decryption fail even with the right key. So the repair is
+/// then reported as a guess, and no `wrong-key` finding is added.
 fn find_plaintext(
     key: &SharedKey,
     token: &str,

@@ -60,8 +60,9 @@ pub(super) fn check(
             check_fields(&text, link_client_code, report)
         }
         Plaintext::Tail(bytes) => {
-            // The missing first block may have ended in the middle of a UTF-8 character. Count that
-            // character's continuation bytes (`10xxxxxx`), so that they can be skipped.
+            // The payload's first block could not be decrypted, so `bytes` may start in the middle
+            // of a UTF-8 character. Count that character's continuation bytes (`10xxxxxx`), so that
+            // they can be skipped.
             let cut = bytes
                 .iter()
                 .take(3)
@@ -89,7 +90,8 @@ fn decode(bytes: &[u8], report: &mut Report) -> String {
     let encoding = Encoding::detect(bytes);
     let mut bytes = bytes.to_vec();
     if encoding == Encoding::Utf16Le && bytes.len() % 2 == 1 {
-        // The last character ended in a zero byte, which was removed as padding. Restore it.
+        // In UTF-16LE, an ASCII character ends in a zero byte. The cipher layer mistook the
+        // payload's final zero byte for padding and removed it. Restore that byte.
         bytes.push(0);
     }
     let text = encoding.decode(&bytes);
@@ -158,7 +160,7 @@ fn check_fields(text: &str, link_client_code: Option<&str>, report: &mut Report)
         [client_code, student_id, timestamp] => {
             return check_values(client_code, student_id, timestamp, link_client_code, report);
         }
-        _ => &format!("The payload has {} field(s) where it needs 3", fields.len()),
+        _ => &format!("The payload has {} field(s) instead of 3", fields.len()),
     };
     report.add(PAYLOAD_FIELDS, format!("{problem}: {}.", quote(text)));
     timestamp::find_in(text)
@@ -225,8 +227,8 @@ fn explain_mismatch(in_link: &str, in_payload: &str, report: &mut Report) {
     if in_link.contains('%') && unescape(in_link) == in_payload.trim() {
         return report.add(LINK_ENCODED, "The client code is percent-encoded twice.");
     }
-    // If the payload was not UTF-8, some of its characters could not be decoded. The two codes may
-    // then be the same after all, so report no mismatch.
+    // If the payload was not UTF-8, some of its characters could not be decoded. The two client
+    // codes may then differ only because of the failed decoding, so report no mismatch.
     let is_already_explained =
         in_payload.contains(char::REPLACEMENT_CHARACTER) && report.findings.has(PAYLOAD_ENCODING);
     if !is_already_explained {

@@ -23,21 +23,21 @@ pub(super) struct Mistake {
 /// to a terminal or a log.
 ///
 /// The report never shows the key, only its [check value](SharedKey::check_value): six hex digits
-/// that two parties can compare to confirm that they hold the same key. Quoted text that looks like
-/// a key is withheld too, although that filter [can miss an unusual
+/// that two parties can compare to confirm that they hold the same key. The report also hides any
+/// quoted text that looks like a key, although this filter [can miss an unusual
 /// notation](crate::guide::security#what-the-library-does).
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[must_use]
 pub struct Report {
     pub(super) findings: Findings,
     /// A note that the link's signature is right, or that it was not checked. A wrong signature is
-    /// a finding instead.
+    /// reported in `findings` instead.
     pub(super) signature: Option<&'static str>,
     /// A note that the link may simply be old. Set if the timestamp is too far in the past.
     pub(super) age: Option<String>,
     /// A note that quotes the payload's fields, if they could be read.
     pub(super) payload: Option<String>,
-    /// A note that gives the check value of the key that was used.
+    /// A note that identifies the key that was used by its check value (a short fingerprint).
     key_note: String,
 }
 
@@ -130,8 +130,8 @@ impl Findings {
         self.append(Self::of(mistake, evidence));
     }
 
-    /// Adds each finding in `other` to the list. If a finding with its code exists, extends that
-    /// finding's evidence and fix instead.
+    /// Adds each finding in `other` to the list. If the list already has a finding with the same
+    /// code, appends the new evidence and fix to that finding instead.
     pub(super) fn append(&mut self, other: Self) {
         for new in other.0 {
             let Some(found) = self.0.iter_mut().find(|found| found.code == new.code) else {
@@ -203,8 +203,8 @@ pub(super) fn quote(text: &str) -> String {
     // Redact each field separately, so that withholding one field leaves the others readable.
     let fields: Vec<_> = text.split('&').map(redact::unless_secret).collect();
     let mut text = fields.join("&");
-    // A payload has only three fields. More than that could be a key split into groups by `&`, so
-    // check the text as a whole too.
+    // A payload has only three fields. Text with more fields could be a key whose digits are split
+    // into groups by `&`, so also redact the text as a whole.
     if fields.len() > 3 {
         text = redact::unless_secret(&text).to_owned();
     }

@@ -14,7 +14,7 @@ pub(super) struct Attempt<'k> {
     pub(super) scheme: Scheme,
     /// The decrypted bytes, without their padding.
     pub(super) text: Vec<u8>,
-    /// The evidence that `text` is a payload, in bits. See [`heuristics::score`].
+    /// How much `text` looks like a payload. Higher is more likely. See [`heuristics::score`].
     score: i32,
 }
 
@@ -24,7 +24,8 @@ pub(super) fn best<'k>(blocks: &[u8], keys: &'k [CandidateKey]) -> Option<Attemp
     for key in keys {
         for is_cbc in [false, true] {
             let attempt = Attempt::new(blocks, key, is_cbc);
-            // A verifier would decrypt this token too, so there is no need to try other keys.
+            // The correct key, mode and padding give valid text, so the token was encrypted
+            // correctly. There is no need to try other keys.
             if key.is_correct() && !is_cbc && attempt.is_well_padded_utf_8() {
                 return Some(attempt);
             }
@@ -33,8 +34,8 @@ pub(super) fn best<'k>(blocks: &[u8], keys: &'k [CandidateKey]) -> Option<Attemp
             }
         }
     }
-    // Pick the highest score. In a tie, `min_by_key` keeps the first attempt, which is the more
-    // common mistake. (`max_by_key` would keep the last.)
+    // Pick the highest score. In a tie, `min_by_key` keeps the first attempt, and `keys` lists the
+    // more common mistakes first. (`max_by_key` would keep the last.)
     convincing.into_iter().min_by_key(|attempt| -attempt.score)
 }
 
@@ -49,14 +50,15 @@ impl<'k> Attempt<'k> {
             }
         }
         let (scheme, text) = padding::strip(&padded);
-        // Valid padding is also evidence of the right key, so each padding byte adds a cautious
-        // four bits to the score. ISO 10126 padding is random bytes, so it adds nothing.
+        // A wrong key rarely produces valid padding, so each padding byte adds 4 to the score. ISO
+        // 10126 padding adds nothing, because its filler bytes may have any value.
         let fixed_padding = if scheme == Scheme::Iso10126 {
             0
         } else {
             padded.len() - text.len()
         };
-        // The first block decrypts to the same bytes in both modes, so it does not count for CBC.
+        // Leave the first block out of a CBC attempt's score. That block decrypts to the same bytes
+        // in ECB mode, so it cannot show that the school used CBC.
         let evidence = text.get(if is_cbc { BLOCK_LEN } else { 0 }..);
         let score = heuristics::score(evidence.unwrap_or_default())
             + 4 * i32::try_from(fixed_padding).unwrap_or(0);

@@ -3,39 +3,45 @@
 
 use crate::{diagnose::time::timestamp, format::token::BLOCK_LEN, text::encoding::Encoding};
 
-/// The lowest [`score`] that counts as a payload. Noise reaches it about once in 2^32 tries, while
-/// eleven characters of a timestamp are enough to reach it.
+/// The lowest [`score`] that counts as a payload. Random bytes reach this score about once in 2^32
+/// tries. A real payload reaches it with just eleven characters of its timestamp.
 pub(in crate::diagnose) const MIN_SCORE: i32 = 32;
 
-/// Scores how much the end of `bytes` looks like a payload. A score of `n` bits means about 2^n
-/// times more likely to be a payload than noise.
+/// Scores how much the end of `bytes` looks like a payload. A score of `n` means that the bytes are
+/// about 2^n times more likely to be a payload than to be noise (the random bytes that a wrong key
+/// produces).
 ///
-/// Each byte has a weight, and the score is the highest total weight of any suffix. A suffix is
-/// used because the timestamp comes last. The text before it may be in any script, or may be
-/// garbled by an unknown IV.
+/// Each byte has a weight, and the score is the highest total weight of any suffix. Only the end of
+/// a payload, the timestamp, is predictable. The text before the timestamp may be in any alphabet,
+/// or may be garbled because the school used CBC mode with an unknown IV.
 pub(in crate::diagnose) fn score(bytes: &[u8]) -> i32 {
-    // The characters of a timestamp weigh the most. The average of 2^weight over all 256 byte
-    // values must stay below 1. That keeps the chance that noise scores `n` below 2^-n.
+    // Digits and separators, as in a timestamp, raise the score. Other printable ASCII and zero
+    // bytes leave it unchanged, and all other bytes lower it.
+    //
+    // If you change the weights, keep the average of 2^weight over all 256 byte values below 1.
+    // Random bytes then have less than a 1 in 2^n chance of reaching a score of `n`.
     let weight = |byte: u8| match byte {
         b'0'..=b'9' | b'&' | b'/' | b':' | b'-' | b'.' | b' ' => 3,
         0 | b'!'..=b'~' => 0,
         _ => -2,
     };
-    // Score only the last three blocks. In ECB mode, repeated blocks of payload become repeated
-    // blocks of noise, so one lucky block could otherwise be counted many times.
+    // Score only the last three blocks. In ECB mode, identical blocks decrypt to identical bytes,
+    // even with a wrong key. Without this limit, a repeated block that scores well by chance could
+    // be counted many times.
     let ending = bytes.iter().skip(bytes.len().saturating_sub(3 * BLOCK_LEN));
     ending
         .fold(0, |best, &byte| best.max(0) + weight(byte))
         .max(0)
 }
 
-/// Whether `bytes` is all printable ASCII. About one block of noise in eight million passes.
+/// Whether `bytes` is all printable ASCII. A block of random bytes passes this test about once in
+/// eight million tries.
 pub(super) fn is_printable(bytes: &[u8]) -> bool {
     bytes.iter().all(|byte| matches!(byte, b' '..=b'~'))
 }
 
 /// Whether `bytes` has only the characters of a typical payload. This is stricter than
-/// [`is_printable`]: about one block of noise in a billion passes.
+/// [`is_printable`]: a block of random bytes passes this test about once in a billion tries.
 pub(super) fn has_only_typical_chars(bytes: &[u8]) -> bool {
     bytes
         .iter()
@@ -68,11 +74,12 @@ pub(in crate::diagnose) fn has_timestamp(bytes: &[u8]) -> bool {
     timestamp::is_in(&Encoding::detect(bytes).decode(bytes))
 }
 
-/// Whether any block of `text` is noise. Text in a legacy code page is not valid UTF-8 either, so
-/// being invalid is not enough. A block counts as noise in two cases:
+/// Whether any block of `text` is noise (random bytes from a failed decryption). Invalid UTF-8
+/// alone does not prove that, because text in a legacy code page is also invalid UTF-8. A block of
+/// invalid text counts as noise in two cases:
 ///
 /// - It mixes non-ASCII bytes with control characters.
-/// - It has four or more non-ASCII bytes, and `text` lacks a timestamp or three fields.
+/// - It has four or more non-ASCII bytes, and `text` is not three fields that include a timestamp.
 pub(super) fn has_noise(text: &[u8]) -> bool {
     if str::from_utf8(text).is_ok() || Encoding::detect(text) != Encoding::Utf8 {
         return false;

@@ -16,7 +16,7 @@ use crate::{
 
 const KEY_AS_TEXT: Mistake = Mistake {
     code: "key-as-text",
-    fix: "Decode the key's 32 hex digits to 16 bytes, and encrypt with those.",
+    fix: "Decode the key's 32 hex digits to 16 bytes, and use those bytes as the AES key.",
 };
 const KEY_AS_BASE64: Mistake = Mistake {
     code: "key-as-base64",
@@ -30,7 +30,7 @@ const KEY_DERIVED: Mistake = Mistake {
           a random number generator with them.",
 };
 
-/// One way to turn the correct key into a wrong one. To detect another, add a row to
+/// One way to turn the correct key into a wrong one. To detect another such mistake, add a row to
 /// [`TEXT_MISTAKES`] or [`BYTE_MISTAKES`].
 ///
 /// The columns of a row are:
@@ -38,7 +38,8 @@ const KEY_DERIVED: Mistake = Mistake {
 /// 1. The mistake to report.
 /// 2. The words that complete a sentence such as "The token decrypts with the key's bytes …".
 /// 3. The function that transforms the key.
-/// 4. The AES key lengths to try, in bytes. The function's output is truncated to each.
+/// 4. The AES key lengths to try, in bytes. For a length of `n`, the key is the first `n` bytes of
+///    the function's output.
 type KeyMistake = (
     Mistake,
     &'static str,
@@ -123,7 +124,8 @@ type Decrypt = Box<dyn Fn(&mut [Block])>;
 
 /// A key to try on the token: either the correct key, or a wrong key made from it.
 pub(super) struct CandidateKey {
-    /// The mistake that produces this key, and its evidence. `None` for the correct key.
+    /// The mistake that produces this key, and the sentence that describes it in the report. `None`
+    /// for the correct key.
     mistake: Option<(Mistake, String)>,
     decrypt: Decrypt,
 }

@@ -21,8 +21,9 @@ const TOKEN_LENGTH: Mistake = Mistake {
           is ECB, and that nothing adds characters to the token or removes any.",
 };
 
-/// The most lost leading zeros to search for in one block. One byte in 16 has a leading zero in
-/// hex, so only about one block in 450 has more than four.
+/// The maximum number of lost leading zeros (as when the byte `0A` is written as `A`) that the
+/// search restores in one block. One byte in 16 has a leading zero in hex, so only about one block
+/// in 450 has more than four.
 const MAX_LOST_PER_BLOCK: usize = 4;
 
 /// Finds out why `digits` does not fill whole blocks, and returns the repaired ciphertext. Returns
@@ -84,7 +85,8 @@ fn find_lost_zeros(digits: &str, keys: &[CandidateKey]) -> Option<Vec<u8>> {
         .chars()
         .filter_map(|c| c.to_digit(16)?.try_into().ok())
         .collect();
-    // The search is slow, so skip the derived keys, which are the less common mistakes.
+    // The search is slow, so skip the keys for the less common `key-derived` mistakes, such as
+    // hashing the key.
     let mut searched = keys.iter().filter(|key| !key.is_derived());
     searched.find_map(|key| restore_zeros(&nibbles, lost.min(MAX_LOST_PER_BLOCK), key))
 }
@@ -103,7 +105,7 @@ fn restore_zeros(mut nibbles: &[u8], max_lost_zeros: usize, key: &CandidateKey) 
 }
 
 /// Fills `block` from `nibbles` by backtracking, until the block decrypts to text. Returns the
-/// unused nibbles, or `None` if no block with at most `max_lost_zeros` restored zeros does.
+/// unused nibbles. Returns `None` if restoring up to `max_lost_zeros` zeros gives no such block.
 fn complete_block<'n>(
     block: &mut Vec<u8>,
     nibbles: &'n [u8],

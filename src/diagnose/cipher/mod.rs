@@ -2,8 +2,8 @@
 //! the padding and the length.
 //!
 //! The layer works by trial. It decrypts the token with the correct key and with the wrong keys
-//! that a school may have made from it. The result that looks most like a payload shows what the
-//! school did.
+//! that a school may have made from the correct one, for example by hashing it. The result that
+//! looks most like a payload shows what the school did.
 //!
 //! - `keys.rs` lists the keys to try.
 //! - `attempt.rs` tries each key in ECB and CBC mode, and picks the best result.
@@ -47,8 +47,9 @@ pub(super) fn decrypt(
     } else {
         None
     };
-    // Unless the result is clearly a payload, check first for blocks that were never encrypted.
-    // Such blocks decrypt to noise, which can be mistaken for text in a legacy code page.
+    // Decrypting a block that was never encrypted gives random bytes, and `best` may have mistaken
+    // those for text in a legacy code page. So look for unencrypted blocks first, unless `best` is
+    // UTF-8 with correct padding.
     let is_certain = best.as_ref().is_some_and(Attempt::is_well_padded_utf_8);
     if !is_certain && let Some(outcome) = unencrypted::explain(&bytes, keys, client_code, findings)
     {

@@ -31,8 +31,9 @@ const DAMAGED_TOKEN: Mistake = Mistake {
 };
 const WRONG_KEY: Mistake = Mistake {
     code: "wrong-key",
-    fix: "Compare the key's check value at both ends, and check that a test key is not in use in \
-          production. Then check that the key's 16 bytes go unchanged into AES-128 in ECB mode.",
+    fix: "Check that the school's key and the verifier's key have the same check value \
+          (fingerprint), and that a test key is not in use in production. Then check that the \
+          key's 16 bytes go unchanged into AES-128 in ECB mode.",
 };
 const PADDED_TWICE: Mistake = Mistake {
     code: "wrong-padding",
@@ -67,8 +68,9 @@ pub(in crate::diagnose) enum Plaintext {
 pub(in crate::diagnose) enum DecryptError {
     /// The cause is known, and has been added to the findings.
     Explained,
-    /// The cause is unknown. Holds the most likely mistake and its evidence. The caller reports
-    /// that mistake only if the text layer did not have to repair the token.
+    /// The cause is unknown. Holds the most likely mistake and its evidence. The caller does not
+    /// report that mistake if the token's text was repaired first, because a wrong repair could be
+    /// the real cause.
     Unexplained(Mistake, String),
 }
 
@@ -114,7 +116,8 @@ pub(super) fn explain_success(
 fn undo_cbc(text: Vec<u8>, client_code: Option<&str>, findings: &mut Findings) -> Plaintext {
     // If the real IV was not zeros, the first block of `text` is the payload XORed with the IV.
     // That block can look like text, and the key is often used as the IV, so showing the block
-    // could reveal the key. Keep it only if the payload starts with the link's client code.
+    // could reveal the key. Keep the block only if it is clearly correct: the text must have three
+    // fields, and start with the link's client code.
     let is_whole = |bytes: &[u8]| {
         let text = Encoding::detect(bytes).decode(bytes);
         let fields: Vec<_> = text.split('&').collect();
@@ -127,7 +130,7 @@ fn undo_cbc(text: Vec<u8>, client_code: Option<&str>, findings: &mut Findings) -
         ("with an IV of zeros", Plaintext::Whole(text))
     } else if is_whole(&tail) {
         (
-            "from its second block on, so the first is probably the IV",
+            "from its second block on, so the first block is probably the IV",
             Plaintext::Whole(tail),
         )
     } else {
@@ -141,8 +144,9 @@ fn undo_cbc(text: Vec<u8>, client_code: Option<&str>, findings: &mut Findings) -
     plaintext
 }
 
-/// Explains a token that no key decrypts to a whole payload. If some of its blocks decrypt to text
-/// with one key, the token is incomplete or damaged. Otherwise the key is probably wrong.
+/// Explains a token that no key decrypts to a whole payload. If one of `keys` decrypts some of the
+/// blocks to text, the token is incomplete or damaged. Otherwise the school probably encrypted with
+/// a different key.
 pub(super) fn explain_failure(
     blocks: &[u8],
     keys: &[CandidateKey],
@@ -162,7 +166,8 @@ pub(super) fn explain_failure(
             count(padding::is_text_block)
         };
         // Many wrong keys are tried, so one of them could produce a printable block by chance.
-        // Blame a wrong key only if one of its blocks also passes the stricter test.
+        // Report a wrong key only if a block that it decrypts also passes the stricter test,
+        // `has_only_typical_chars`.
         if readable == 0 || !key.is_correct() && count(heuristics::has_only_typical_chars) == 0 {
             continue;
         }

@@ -38,7 +38,7 @@ impl Scheme {
 }
 
 /// Returns the padding scheme that `padded` ends in, and the bytes without that padding. If several
-/// schemes fit, the strictest wins.
+/// schemes fit, returns the one with the strictest rules.
 pub(super) fn strip(padded: &[u8]) -> (Scheme, &[u8]) {
     let Some((start, last)) = padded.split_last_chunk::<BLOCK_LEN>() else {
         return (Scheme::None, padded);
@@ -71,8 +71,8 @@ pub(super) fn strip(padded: &[u8]) -> (Scheme, &[u8]) {
 }
 
 /// Detects PKCS #7 padding that the school's code added before the cipher added its own. Returns
-/// the length of `text` without it, or `None` if there is none. The school may have padded to any
-/// multiple of 8 bytes.
+/// the length of `text` without the school's padding, or `None` if `text` has no such padding. The
+/// school may have padded to any multiple of 8 bytes.
 pub(super) fn len_without_manual_padding(text: &[u8]) -> Option<usize> {
     let &count = text.last().filter(|count| count.is_ascii_control())?;
     let rest = text.strip_suffix(vec![count; count.into()].as_slice())?;

@@ -28,8 +28,8 @@ const ZEROS: Mistake = Mistake {
           ciphertext.",
 };
 
-/// The fewest bytes that count as an unencrypted end of a token. The shortest valid payload has 23
-/// bytes, which leaves 7 after its first block.
+/// The minimum length, in bytes, of an unencrypted part at the end of a token. The shortest valid
+/// payload has 23 bytes. If only its first 16-byte block is encrypted, 7 bytes stay unencrypted.
 const MIN_TAIL_LEN: usize = 7;
 
 /// Reports a token that ends in plain text or in zeros, or is plain text throughout, and recovers
@@ -54,7 +54,8 @@ pub(super) fn explain(
         }
         let decrypts_head = |key: &&CandidateKey| heuristics::is_printable(&key.decrypt(head));
         let key = keys.iter().find(decrypts_head);
-        // If no key decrypts the head, it may be unencrypted too, and merely not ASCII.
+        // If no key decrypts the head, the head may be plain text too, but with non-ASCII
+        // characters. In that case, treat the whole token as unencrypted.
         if key.is_none() && heuristics::is_readable(bytes) && !heuristics::has_noise(head) {
             break;
         }
@@ -68,7 +69,8 @@ pub(super) fn explain(
     None
 }
 
-/// Returns `tail` without its padding if it is printable ASCII, which ciphertext almost never is.
+/// Removes the padding from `tail`, and returns the rest if it is printable ASCII. Ciphertext is
+/// almost never printable ASCII.
 fn as_plain_text(tail: &[u8]) -> Option<&[u8]> {
     let text = match padding::strip(tail) {
         (Scheme::Pkcs7 | Scheme::Zeros, text) => text,

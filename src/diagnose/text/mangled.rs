@@ -23,7 +23,7 @@ const CIPHERTEXT_AS_TEXT: Mistake = Mistake {
 /// Undoes sign extension. In a language with signed bytes, such as Java, a byte above 0x7F is
 /// easily written as a negative 32-bit number: `ffffff9c` instead of `9c`.
 ///
-/// Returns `digits` unchanged if `ffffff` appears too rarely to show that mistake.
+/// Returns `digits` unchanged if `ffffff` appears so rarely that it could be chance.
 pub(super) fn undo_sign_extension(digits: String, findings: &mut Findings) -> String {
     let lower = digits.to_ascii_lowercase();
     let (mut rest, mut kept, mut extended) = (lower.as_str(), String::new(), 0);
@@ -34,8 +34,8 @@ pub(super) fn undo_sign_extension(digits: String, findings: &mut Findings) -> St
         (rest, extended) = (after, extended + 1);
     }
     kept.push_str(rest);
-    // The mistake affects about half of all bytes. Require at least three bytes, and at least one
-    // byte in eight, which is far more than chance would produce.
+    // Sign extension affects about half of all bytes. Report it only if `ffffff` precedes at least
+    // three bytes, and at least one byte in eight. That is far more than chance would produce.
     if extended < 3 || extended * 8 < kept.len() / 2 {
         return digits;
     }
@@ -70,7 +70,8 @@ fn has_decoding_artifacts(text: &str) -> bool {
 /// as Windows-1252.
 ///
 /// Such a code page maps each byte to a character, so it may leave no `?` or U+FFFD. But about half
-/// of the characters will be outside ASCII. This check requires a quarter.
+/// of the characters will be outside ASCII. This function requires at least a quarter of them to be
+/// outside ASCII.
 fn is_code_page_ciphertext(text: &str) -> bool {
     let characters = text.chars().count();
     let outside_ascii = text.chars().filter(|c| !c.is_ascii()).count();
@@ -78,7 +79,8 @@ fn is_code_page_ciphertext(text: &str) -> bool {
 }
 
 /// Reports ciphertext that was decoded as text. Returns the original bytes as hex if they were
-/// decoded as Latin-1. Returns `None` for any other decoding, because that loses bytes.
+/// decoded as Latin-1. Returns `None` for any other decoding, because the original bytes may then
+/// be lost.
 pub(super) fn undo_text_decoding(text: &str, findings: &mut Findings) -> Option<String> {
     let as_latin_1: Result<Vec<u8>, _> = text.chars().map(u8::try_from).collect();
     let encoding = match as_latin_1 {

@@ -53,8 +53,9 @@ pub(super) enum Content {
     Plaintext(Vec<u8>),
 }
 
-/// Returns every way to interpret the token's text, the most likely first. Each interpretation
-/// comes with the mistakes that it assumes, and has no content if one of them cannot be undone.
+/// Returns every way to interpret the token's text, the most likely first. Each interpretation is a
+/// pair: the mistakes that it assumes, and the token's content with those mistakes undone. The
+/// content is `None` if a mistake cannot be undone.
 pub(super) fn interpretations(
     token: &str,
     client_code: Option<&str>,
@@ -95,7 +96,8 @@ fn undo_inner_encodings(
     token_is_hex: bool,
     findings: &mut Findings,
 ) -> Option<String> {
-    // Zero bytes are valid UTF-8, but they are not an encoding. The cipher layer reports them.
+    // A token of only zeros decodes to valid UTF-8, so the loop below would mistake it for encoded
+    // text. Return it unchanged, for the cipher layer to report.
     if digits.bytes().all(|digit| digit == b'0') {
         return Some(digits);
     }
@@ -188,8 +190,8 @@ fn explain_other_text(token: &str, findings: &mut Findings) -> Option<Content> {
 
 /// Whether `text` looks like an unencrypted payload.
 ///
-/// Any text that contains a timestamp counts. So do three fields, if the first is too short to be a
-/// token and the last has enough digits for a date.
+/// This is true if `text` contains a timestamp. It is also true if `text` has three `&`-separated
+/// fields, where the first is too short to be a token and the last has enough digits for a date.
 fn looks_like_payload(text: &str) -> bool {
     if timestamp::is_in(text) {
         return true;

@@ -27,8 +27,9 @@ pub(super) const AS_NUMBERS: Mistake = Mistake {
           or Arrays.toString.",
 };
 
-/// The result of reading a token's text in one notation: the mistake of using that notation, and
-/// the same bytes as plain hex. Plain hex itself has no finding.
+/// The result of reading a token's text in one notation: a finding that names the wrong notation,
+/// and the token's bytes rewritten as plain hex. There is no finding if the text was already plain
+/// hex.
 type Candidate = (Findings, String);
 
 /// Reads `text` in every notation that fits it. The most likely notation comes first.

@@ -1,9 +1,10 @@
 //! Searches for the time zone and formatting mistakes that would turn the current time into the
 //! timestamp that the school wrote.
 //!
-//! The search tries each time that a verifier would accept now, in each time zone. For each of
-//! those local times, it undoes every mistake in [`FIELD_MISTAKES`] that fits. If the result equals
-//! the local time, those mistakes explain the timestamp. The shortest explanation wins.
+//! The search takes every instant that a verifier would accept now, and converts it to local time
+//! in every time zone. For each local time, the search corrects the timestamp by undoing every
+//! mistake in [`FIELD_MISTAKES`] that fits. If the corrected timestamp equals the local time, those
+//! mistakes explain the timestamp. The explanation with the fewest mistakes is chosen.
 
 use chrono::{DateTime, Datelike, SubsecRound, TimeDelta, Timelike, Utc};
 
@@ -49,7 +50,7 @@ const FRACTIONAL_HOUR_OFFSETS: [i64; 13] = [
 ];
 
 /// A mistake in formatting the fields of a timestamp, such as using a 12-hour clock. To detect
-/// another, add a row to [`FIELD_MISTAKES`].
+/// another such mistake, add a row to [`FIELD_MISTAKES`].
 #[derive(Clone, Copy)]
 pub(super) struct FieldMistake {
     pub(super) kind: Mistake,
@@ -63,8 +64,8 @@ pub(super) struct FieldMistake {
 }
 
 impl FieldMistake {
-    /// Returns `written` with this mistake undone. Returns `None` if the mistake does not fit, or
-    /// if undoing it changes nothing.
+    /// Returns `written` with this mistake undone. Returns `None` if the mistake could not have
+    /// produced `written` at the school's time `clock`, or if undoing it changes nothing.
     fn undo_in(self, written: RawTimestamp, clock: DateTime<Utc>) -> Option<RawTimestamp> {
         let mut meant = written;
         (self.undo)(&mut meant, clock);
@@ -74,14 +75,14 @@ impl FieldMistake {
 
 pub(super) const DAY_FIRST: FieldMistake = FieldMistake {
     kind: DAY_MONTH_SWAPPED,
-    inference: "it has the day before the month",
+    inference: "the timestamp has the day before the month",
     fits: |written, clock| (written.month, written.day) == (clock.day(), clock.month()),
     undo: |written, clock| (written.month, written.day) = (clock.month(), clock.day()),
 };
 
 pub(super) const OTHER_YEAR: FieldMistake = FieldMistake {
     kind: WRONG_YEAR,
-    inference: "its year is the week-based year, or comes from another calendar or a wrong clock",
+    inference: "the year is the week-based year, or comes from another calendar or a wrong clock",
     fits: |_, _| true,
     undo: |written, clock| written.year = clock.year(),
 };
@@ -89,50 +90,50 @@ pub(super) const OTHER_YEAR: FieldMistake = FieldMistake {
 const FIELD_MISTAKES: &[FieldMistake] = &[
     FieldMistake {
         kind: TWELVE_HOUR_CLOCK,
-        inference: "its hour is from a 12-hour clock",
+        inference: "the hour is from a 12-hour clock",
         fits: |written, clock| written.hour == clock.hour12().1,
         undo: |written, clock| written.hour = clock.hour(),
     },
     FieldMistake {
         kind: MONTH_AS_MINUTES,
-        inference: "it has the month in place of the minutes",
+        inference: "the timestamp has the month in place of the minutes",
         fits: |written, clock| written.minute == clock.month(),
         undo: |written, clock| written.minute = clock.minute(),
     },
     DAY_FIRST,
     FieldMistake {
         kind: MONTH_AS_MINUTES,
-        inference: "it has the minutes in place of the month",
+        inference: "the timestamp has the minutes in place of the month",
         fits: |written, clock| written.month == clock.minute(),
         undo: |written, clock| written.month = clock.month(),
     },
     FieldMistake {
         kind: WRONG_DATE,
-        inference: "its month is counted from 0",
+        inference: "the month is counted from 0",
         fits: |written, clock| written.month == clock.month0(),
         undo: |written, clock| written.month = clock.month(),
     },
     FieldMistake {
         kind: WRONG_DATE,
-        inference: "it has the day of the week in place of the day of the month",
+        inference: "the timestamp has the day of the week in place of the day of the month",
         fits: |written, clock| weekday_numbers(clock).contains(&written.day),
         undo: |written, clock| written.day = clock.day(),
     },
     FieldMistake {
         kind: WRONG_DATE,
-        inference: "it has the day of the year in place of the day of the month",
+        inference: "the timestamp has the day of the year in place of the day of the month",
         fits: |written, clock| written.day == clock.ordinal(),
         undo: |written, clock| written.day = clock.day(),
     },
     FieldMistake {
         kind: REPEATED_FIELD,
-        inference: "it has the month in place of the day",
+        inference: "the timestamp has the month in place of the day",
         fits: |written, clock| written.day == clock.month(),
         undo: |written, clock| written.day = clock.day(),
     },
     FieldMistake {
         kind: REPEATED_FIELD,
-        inference: "it has the day in place of the month",
+        inference: "the timestamp has the day in place of the month",
         fits: |written, clock| written.month == clock.day(),
         undo: |written, clock| written.month = clock.month(),
     },
@@ -156,7 +157,7 @@ pub(super) struct Explanation {
     /// How far the school's time zone is ahead of UTC. Negative if it is behind.
     pub(super) offset_minutes: i64,
     pub(super) mistakes: Vec<FieldMistake>,
-    /// Other mistakes, each of which would produce the same timestamp on its own.
+    /// Alternatives to `mistakes`. Any one of them alone would produce the same timestamp.
     pub(super) alternatives: Vec<FieldMistake>,
 }
 
@@ -175,8 +176,8 @@ pub(super) fn simplest_explanation(
 ) -> Option<Explanation> {
     let [max_age, clock_skew] =
         [Lifetime::DEFAULT.max_age, Lifetime::DEFAULT.clock_skew].map(saturating_delta);
-    // The times that a verifier would accept now. No mistake changes the seconds, so keep only the
-    // times whose seconds match the timestamp's.
+    // The times that a verifier would accept now. No mistake in `FIELD_MISTAKES` changes the
+    // seconds, so keep only the times whose seconds match the timestamp's.
     let fresh_times: Vec<_> = (-max_age.num_seconds()..=clock_skew.num_seconds())
         .filter_map(|seconds| {
             now.trunc_subsecs(0)
@@ -209,8 +210,9 @@ fn explain(written: RawTimestamp, time: DateTime<Utc>, offset_minutes: i64) -> O
     let clock = time.checked_add_signed(TimeDelta::minutes(offset_minutes))?;
     let mistakes = undo_all(written, clock)?;
 
-    // An old link also has a date that is not today's. So accept a `wrong-date` mistake only if
-    // everything else in the timestamp, including the time of day in UTC, is right.
+    // A correct link from an earlier day can match a `wrong-date` mistake (a wrong day or month) by
+    // coincidence. To make that rare, reject an explanation that combines a `wrong-date` mistake
+    // with any other kind of mistake, or with a time zone other than UTC.
     let is_date_mistake = |mistake: &FieldMistake| mistake.kind.code == WRONG_DATE.code;
     let time_is_right = offset_minutes == 0 && mistakes.iter().all(is_date_mistake);
     if mistakes.iter().any(is_date_mistake) && !time_is_right {
@@ -232,8 +234,9 @@ fn explain(written: RawTimestamp, time: DateTime<Utc>, offset_minutes: i64) -> O
     })
 }
 
-/// Undoes each mistake that fits, in the order of the table. Returns those mistakes if the result
-/// equals `clock`, the time on the school's clock.
+/// Undoes each mistake in [`FIELD_MISTAKES`] that could have produced `written`, in the table's
+/// order. Returns those mistakes if the corrected timestamp equals `clock`, the time on the
+/// school's clock.
 fn undo_all(written: RawTimestamp, clock: DateTime<Utc>) -> Option<Vec<FieldMistake>> {
     let (mut meant, mut mistakes) = (written, Vec::new());
     for &mistake in FIELD_MISTAKES {

@@ -42,8 +42,8 @@ const CLOCK_AHEAD: Mistake = Mistake {
     fix: "Synchronise the server's clock, and write the current time, not an expiry time.",
 };
 
-/// A year that is at least this far from the current year is assumed to be from another calendar,
-/// such as the Buddhist one, whatever the month and day are.
+/// If a timestamp's year differs from the current year by at least this much, the year is assumed
+/// to be from another calendar, such as the Buddhist one. The month and day need not match today's.
 const MIN_CALENDAR_YEAR_GAP: u32 = 50;
 
 /// A likely cause of a wrong timestamp: the mistake, and the words that complete the sentence "it
@@ -66,11 +66,11 @@ pub(super) fn check(timestamp: &str, now: DateTime<Utc>, report: &mut Report) {
     );
     let mut premise = format!("The timestamp reads {written}. {assumption}");
     if let Some(time) = time.filter(|&time| time < now) {
-        // Say first that the link may simply be old. About one old link in six matches some
-        // formatting mistake by coincidence.
+        // Say first that the link may simply be old. The cause reported below could be false,
+        // because about one old link in six matches some formatting mistake by coincidence.
         let age = format_duration(now - time);
         report.age = Some(format!(
-            "Its timestamp is {age} in the past, and the link may simply be that old."
+            "The timestamp is {age} in the past, and the link may simply be that old."
         ));
         premise = format!(
             "The timestamp reads {written}, which is {age} ago. The link may simply be that old. \
@@ -83,8 +83,9 @@ pub(super) fn check(timestamp: &str, now: DateTime<Utc>, report: &mut Report) {
         );
         report.add(NO_TIME_OF_DAY, evidence);
     }
-    // If the timestamp is within an hour of now, do not blame several mistakes that nearly cancel
-    // out. A slightly old link or a slightly wrong clock is more likely.
+    // If the timestamp is within an hour of now, reject an explanation that needs several mistakes,
+    // because their effects would have to nearly cancel out. A slightly old link or a slightly
+    // wrong clock is more likely.
     let is_close = written.is_within(TimeDelta::hours(1), now);
     let causes = match mistakes::simplest_explanation(written, now) {
         Some(found) if found.mistake_count() == 1 || !is_close => explained_causes(&found, written),
@@ -100,8 +101,8 @@ pub(super) fn check(timestamp: &str, now: DateTime<Utc>, report: &mut Report) {
     }
 }
 
-/// Lists the time zone offset and each mistake in `found`, and then the other causes that would
-/// produce the same timestamp.
+/// Converts `found` to a list of causes: first a wrong time zone, then each formatting mistake, and
+/// then any alternative cause that would produce the same timestamp.
 fn explained_causes(found: &Explanation, written: RawTimestamp) -> Vec<Cause> {
     let mut causes = Vec::new();
     let minutes = found.offset_minutes;
@@ -110,8 +111,8 @@ fn explained_causes(found: &Explanation, written: RawTimestamp) -> Vec<Cause> {
         causes.push((LOCAL_TIME, format!("it is local time at UTC-{size}")));
     } else if minutes > 0 {
         let inference = format!(
-            "it is local time at UTC+{size}, or it was converted to UTC twice on a server at \
-             UTC-{size}, or the school's clock is fast by that much"
+            "the timestamp is local time at UTC+{size}. It may instead have been converted to UTC \
+             twice on a server at UTC-{size}, or the school's clock may be {size} (hh:mm) fast"
         );
         causes.push((AHEAD_OF_UTC, inference));
     }
@@ -121,23 +122,23 @@ fn explained_causes(found: &Explanation, written: RawTimestamp) -> Vec<Cause> {
 
     for mistake in &found.alternatives {
         let inference = format!(
-            "{} instead, which gives the same timestamp at this date and time",
+            "{}. This is an alternative to the cause above: here, both give the same timestamp",
             mistake.inference
         );
         causes.push((mistake.kind, inference));
     }
     let is_twelve_hour_clock = causes.iter().any(|&(kind, _)| kind == TWELVE_HOUR_CLOCK);
     if found.mistake_count() == 1 && is_twelve_hour_clock && written.hour == 12 {
-        let inference =
-            "it is instead local time at UTC+12:00, which gives the same timestamp at this hour";
+        let inference = "the timestamp is local time at UTC+12:00. This is an alternative to the \
+                         12-hour clock: both write the hour after midnight UTC as 12";
         causes.push((LOCAL_TIME, inference.into()));
     }
     causes
 }
 
-/// Blames an expired link or a wrong clock for a timestamp that formatting mistakes alone do not
-/// explain. The date may be wrong as well, so this first checks for a swapped day and month, and
-/// for a wrong year.
+/// Returns the causes of a timestamp that formatting mistakes alone do not explain: usually an
+/// expired link or a wrong clock. The date may be wrong as well, so this first checks for a swapped
+/// day and month, and for a wrong year.
 fn date_and_clock_causes(written: RawTimestamp, now: DateTime<Utc>) -> Vec<Cause> {
     let day = TimeDelta::days(1);
     let swapped = RawTimestamp {
@@ -165,7 +166,8 @@ fn date_and_clock_causes(written: RawTimestamp, now: DateTime<Utc>) -> Vec<Cause
         written
     };
 
-    // At midnight, `check` reports that the time of day may be lost, so do not blame the clock.
+    // If the timestamp reads 00:00:00, `check` has already reported that its time of day may have
+    // been lost. Do not also report a wrong clock.
     if let Some(time) = meant.to_datetime()
         && !written.is_midnight()
     {

@@ -83,7 +83,8 @@ pub(in crate::diagnose) fn is_in(text: &str) -> bool {
     find_in(text).is_some()
 }
 
-/// Whether a timestamp could end with `text`, judging by its shape.
+/// Whether `text` could be the end of a timestamp: its digits and separators match the end of
+/// [`SHAPE`].
 pub(in crate::diagnose) fn could_end_with(text: &[u8]) -> bool {
     let fits =
         |(&byte, &shape): (&u8, &u8)| byte == shape || shape == b'0' && byte.is_ascii_digit();
