@@ -8,14 +8,15 @@ use crate::verifier::replay::key::{MAX_REDEEM_DELAY, RETENTION_MARGIN};
 /// How far an instance's clock may be from the server's. check.sql and check_and_add.lua repeat
 /// this number, because passing it as an argument would slow every request.
 pub(super) const MAX_CLOCK_OFFSET: TimeDelta = TimeDelta::minutes(2);
-/// A request that takes longer than this is taken to be stuck.
+/// A request that takes longer than this counts as stuck.
 const SLOW_REQUEST: TimeDelta = TimeDelta::seconds(10);
 /// How far the server's clock may step back, as when NTP corrects it, before that counts as data
 /// loss.
 const MAX_STEP_BACK: TimeDelta = TimeDelta::seconds(10);
 
-// A record must outlast the last request for its link. In the worst case, the instance with the
-// fastest clock sets the record's expiry, and the one with the slowest clock asks for it.
+// A record must not expire while an instance can still ask about its link. In the worst case, the
+// instance with the fastest clock sets the record's expiry, and the instance with the slowest clock
+// asks. Those two clocks can be twice `MAX_CLOCK_OFFSET` apart.
 const _: () = assert!(
     2 * MAX_CLOCK_OFFSET.num_seconds()
         + MAX_REDEEM_DELAY.num_seconds()
@@ -52,30 +53,32 @@ impl Clocks {
         })
     }
 
-    /// The current time, by the later of the two clocks. A marker that is dated too early lets used
-    /// links work again, while one that is dated too late only refuses some new links.
+    /// The current time, by our clock or the server's, whichever is ahead.
+    ///
+    /// After data loss, links dated before this time are refused. Too early a time would let used
+    /// links work again, while too late a time only refuses some new links.
     pub(super) fn now(self) -> DateTime<Utc> {
         self.replied_at.max(self.server)
     }
 
-    /// When the server ran the request, by the later of the two clocks. By our clock, that may have
-    /// been as soon as the request was sent.
+    /// When the server ran the request, by the later of the two clocks. For our clock this uses
+    /// `sent_at`, the earliest time at which the request can have run.
     pub(super) fn ran_at(self) -> DateTime<Utc> {
         self.sent_at.max(self.server)
     }
 
     /// Whether the server's clock has gone back from `latest`, the latest time in any other reply.
     ///
-    /// The other reply may have overtaken this one, so this request's duration is allowed for. So
-    /// is a step of up to [`MAX_STEP_BACK`], which is too small to have made a needed record
-    /// expire.
+    /// A small difference does not count. The other request may have run later but replied sooner,
+    /// so the tolerance includes this request's duration. It also includes [`MAX_STEP_BACK`], a
+    /// step too small to have made a needed record expire.
     pub(super) fn server_went_back_from(self, latest: DateTime<Utc>) -> bool {
         let duration = (self.replied_at - self.sent_at).max(TimeDelta::zero());
         latest - self.server > duration + MAX_STEP_BACK
     }
 
-    /// When the request ran, by the earlier of the two clocks. The marker for any later data loss
-    /// will be dated after this time.
+    /// When the request ran, by the earlier of the two clocks. If data is lost after this request,
+    /// every link dated up to this time will be refused.
     pub(super) fn earliest(self) -> DateTime<Utc> {
         self.sent_at.min(self.server)
     }

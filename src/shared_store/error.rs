@@ -9,15 +9,17 @@ use crate::format::link::PERCENT_ENCODED;
 /// How messages refer to the SQL that creates the tables.
 const MIGRATION: &str = "the migration (docs/migration.md, or bankmobile_sso::guide::migration)";
 
-/// An error that the user's function returned.
+/// An error from the function that the user passed to `SharedReplayStore::postgres` or `redis`.
 pub(super) type Cause = Box<dyn Error + Send + Sync>;
 
 /// Why a [`SharedReplayStore`](crate::SharedReplayStore) could not answer. Needs the feature
 /// `shared-store`.
 ///
-/// `Display` names the cause and what to do, and is safe to log. Your function's own error may
-/// quote a student ID. So `Display` and `Debug` leave that error out, unless you wrap it in
-/// [`safe_to_show`](Self::safe_to_show), and there is no `source()`.
+/// `Display` names the cause and what to do, and is safe to log. An error from the function that
+/// you passed to [`postgres`](crate::SharedReplayStore::postgres) or
+/// [`redis`](crate::SharedReplayStore::redis) may quote a student ID. So `Display` and `Debug`
+/// leave that error out, unless you wrap it in [`safe_to_show`](Self::safe_to_show). For the same
+/// reason, there is no `source()`.
 #[derive(thiserror::Error)]
 #[error("{kind}")]
 pub struct SharedStoreError {
@@ -28,12 +30,16 @@ pub struct SharedStoreError {
 }
 
 impl SharedStoreError {
-    /// An error for your function to return when it knows why a request failed.
+    /// Builds an error whose message is `cause`. Return it from the function that you passed to
+    /// [`postgres`](crate::SharedReplayStore::postgres) or
+    /// [`redis`](crate::SharedReplayStore::redis), when you know why a request failed.
     ///
-    /// Case 7 then shows `cause`, so **it must hold no student ID and no password**. A driver's own
-    /// error may hold both. After any other error, the store sends a second request to check the
-    /// server's configuration. After this one it does not, so a student waits for one timeout and
-    /// not for two.
+    /// The message may be logged, so **`cause` must hold no student ID and no password**. A
+    /// database driver's own error may hold both.
+    ///
+    /// When a request fails, the store normally sends a second one to check the server's
+    /// configuration. This error makes the store skip that request, so a student does not wait for
+    /// a second timeout.
     ///
     /// ```
     /// use bankmobile_sso::SharedStoreError;
@@ -48,7 +54,10 @@ impl SharedStoreError {
         ErrorKind::Explained(one_line).caused_by(cause)
     }
 
-    /// Your function's own error, if it returned one. That error **may quote a student ID**.
+    /// The error from the function that you passed to
+    /// [`postgres`](crate::SharedReplayStore::postgres) or
+    /// [`redis`](crate::SharedReplayStore::redis), if that function failed. That error **may quote
+    /// a student ID**.
     #[must_use]
     pub fn get_ref(&self) -> Option<&(dyn Error + Send + Sync + 'static)> {
         self.failure.as_deref()
@@ -65,8 +74,8 @@ impl SharedStoreError {
             )
     }
 
-    /// Whether the server reported that row-level security hides every row from this role. After a
-    /// failed request, the same `ErrorKind` is only a guess, and does not count.
+    /// Whether the server reported that row-level security hides every row from this role. Returns
+    /// `false` if `RowSecurity` is only a guess at why a request failed.
     pub(super) fn is_row_security_error(&self) -> bool {
         self.failure.is_none() && matches!(self.kind, ErrorKind::RowSecurity)
     }
@@ -94,14 +103,14 @@ pub(super) enum ErrorKind {
     )]
     Unexplained,
     #[error(
-        "the store does not recognise the reply: check that your function returns the server's \
-         text unchanged"
+        "the store does not recognise the reply: check that the function passed to \
+         SharedReplayStore::postgres or redis returns the server's text unchanged"
     )]
     UnknownReply,
     #[error(
-        "the store's data-loss marker vanished as soon as it was written: check that your function \
-         commits each statement and always reaches the same server, and that nothing keeps \
-         emptying the store"
+        "the marker that the store writes to detect data loss vanished at once: check that the \
+         function passed to SharedReplayStore::postgres or redis commits each statement and always \
+         reaches the same server, and that nothing keeps emptying the store"
     )]
     MarkerVanished,
     #[error(
@@ -109,11 +118,11 @@ pub(super) enum ErrorKind {
          for another: check the schools' clocks, and their clock_skew_secs"
     )]
     TooManyFutureDated,
-    #[error("this call's requests did not finish in time: the server may be overloaded")]
+    #[error("the store's requests did not finish in time: the database may be overloaded")]
     TimedOut,
     #[error(
-        "the server's clock is {seconds} s {direction} this instance's, so a used link could work \
-         again: correct the clocks, which must be within {limit} s of each other"
+        "the server's clock is {seconds} s {direction} this instance's clock, so a used link could \
+         work again: correct the clocks, which must be within {limit} s of each other"
     )]
     ClockOffset {
         seconds: i64,
@@ -128,15 +137,15 @@ pub(super) enum ErrorKind {
     NoTables,
     #[error(
         "used_links and used_links_marker are in the schema {0}, which is not on this role's search \
-         path: grant the role USAGE on it, and add {option} to a postgres:// URL. Or, if only the \
-         store uses the role, run ALTER ROLE ... SET search_path = {0} on the role that logs in, as \
-         that setting is not inherited",
+         path: grant the role USAGE on the schema, and add {option} to a postgres:// URL. If only \
+         the store uses the role, you can skip the URL option and run ALTER ROLE ... SET \
+         search_path = {0} on the role that logs in (the setting is not inherited)",
         option = path_option(.0)
     )]
     NotOnSearchPath(String),
     #[error(
-        "used_links or used_links_marker lacks a column of {MIGRATION}: if that table belongs to \
-         another program, give the store a schema of its own"
+        "used_links or used_links_marker lacks a column that {MIGRATION} defines: if that table \
+         belongs to another program, give the store a schema of its own"
     )]
     MissingColumn,
     #[error("used_links has no unique key on replay_key alone: make that its primary key")]
@@ -166,27 +175,27 @@ pub(super) enum ErrorKind {
     )]
     ReadOnly,
     #[error(
-        "a request to PostgreSQL failed, perhaps because this isolation level fails one of two \
-         concurrent uses of a link: use READ COMMITTED"
+        "a request to PostgreSQL failed, perhaps because a link was used twice at once, which is \
+         an error at the connection's isolation level: use READ COMMITTED"
     )]
     Isolation,
     #[error(
         "row-level security is on for used_links or used_links_marker: turn it off, or add a policy \
-         that lets this role use every row. If it has one, the server may only have been slow"
+         that lets this role use every row. If one exists, the server may only have been slow"
     )]
     RowSecurity,
 
     #[error(
-        "Redis does not allow INFO in a script, or its INFO lacks the fields that reveal data loss: \
-         give the user +info, or use another server"
+        "the store needs Redis's INFO command to detect data loss, but INFO is refused in scripts \
+         or lacks the needed fields: add +info to the Redis user's ACL, or use another server"
     )]
     NoInfo,
     #[error(
         "Redis does not tell a script its time, so a wrong clock would go unnoticed: use Redis 6.2.7 \
-         or later, and give the user +time"
+         or later, and add +time to the Redis user's ACL"
     )]
     NoTime,
-    #[error("Redis does not allow GET or SET on bankmobile-sso:*: grant both to the user")]
+    #[error("Redis does not allow GET or SET on bankmobile-sso:*: allow both in the user's ACL")]
     NoKeyAccess,
     #[error("Redis is a replica: connect to the primary")]
     Replica,
@@ -195,8 +204,8 @@ pub(super) enum ErrorKind {
     #[error("Redis is out of memory (OOM): raise its maxmemory, or delete other programs' keys")]
     OutOfMemory,
     #[error(
-        "Redis refuses writes, as too few replicas are in sync (NOREPLICAS): bring one back, or \
-         lower min-replicas-to-write"
+        "Redis refuses writes, as too few replicas are in sync (NOREPLICAS): bring a replica back, \
+         or lower min-replicas-to-write"
     )]
     TooFewReplicas,
     #[error(
@@ -204,7 +213,7 @@ pub(super) enum ErrorKind {
          disk's free space and permissions"
     )]
     CannotSave,
-    #[error("Redis has maxmemory-policy {0}, which can drop used links: set it to noeviction")]
+    #[error("Redis has maxmemory-policy {0}, which can evict used links: set it to noeviction")]
     MayEvict(String),
 }
 

@@ -1,4 +1,5 @@
-//! Calls the user's function, which sends one request, and finds out why a request failed.
+//! Sends requests through the function that the user passed to `SharedReplayStore::postgres` or
+//! `redis`. If a request fails, asks the server why.
 
 use super::{
     error::{Cause, ErrorKind, SharedStoreError},
@@ -28,8 +29,9 @@ impl<Arguments> UserFunction<Arguments> {
 
     /// Sends `request`, and returns the reply.
     ///
-    /// We cannot interpret a driver's error. So after one, this sends `diagnosis`, a request that
-    /// asks the server what is wrong. If that fails too, the error is of the kind `fallback`.
+    /// If `request` fails with a database driver's own error, which we cannot interpret, this sends
+    /// `diagnosis` to ask the server what is wrong. If `diagnosis` fails too, the returned error is
+    /// of the kind `fallback`.
     pub(super) async fn send(
         &self,
         request: Request<Arguments>,
@@ -58,7 +60,7 @@ impl<Arguments> UserFunction<Arguments> {
     }
 }
 
-/// An error from the user's function.
+/// An error from a [`UserFunction`].
 enum Failure {
     /// An error from [`SharedStoreError::safe_to_show`], which already states its cause.
     Explained(SharedStoreError),

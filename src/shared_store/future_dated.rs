@@ -1,8 +1,9 @@
 //! The links that an instance accepted before their date, because the school's clock is fast.
 //!
-//! After data loss, the new marker refuses only the links dated before it, and these links may be
-//! dated after it. So the instance holds each one until its date has passed, and writes its record
-//! again whenever the marker changes.
+//! After data loss, the store refuses links dated before the new marker (the date since which the
+//! server has lost no record). A future-dated link may be dated after that marker, and would then
+//! work again. So the instance holds each such link in memory until its date has passed, and writes
+//! its record again whenever the marker changes.
 
 use std::collections::BTreeMap;
 
@@ -10,25 +11,28 @@ use chrono::{DateTime, Utc};
 
 use crate::ReplayKey;
 
-/// A counter that rises whenever an instance sees a new marker or detects data loss.
+/// A counter that rises whenever an instance detects data loss, or sees a new marker (the date
+/// since which the server has lost no record). A record from an earlier generation may be lost.
 pub(super) type Generation = u64;
 
 /// Bounds the memory in use. The message of `ErrorKind::TooManyFutureDated` states this number.
 const MAX_HELD: usize = 1_000_000;
 
-/// The accepted links that a future marker might not refuse.
+/// The accepted links that could work again after data loss, because their dates may be later than
+/// the loss.
 #[derive(Default)]
 pub(super) struct FutureDatedLinks {
-    /// Sorted by date. Each link has the generation in which its record was last known to exist.
+    /// Sorted by date. Each link has the [`Generation`] in which its record was last known to
+    /// exist.
     held: BTreeMap<(DateTime<Utc>, String), (ReplayKey, Generation)>,
-    /// The last time at which a check trusted the marker, and that marker's generation. The next
-    /// marker will be dated after this time.
+    /// The [`Generation`] and the time of the last check that found no data loss. After the next
+    /// loss, every link dated up to this time will be refused.
     last_trusted: Option<(Generation, DateTime<Utc>)>,
 }
 
 impl FutureDatedLinks {
-    /// Holds an accepted link, unless the next marker is sure to refuse it. Its record exists in
-    /// `generation`.
+    /// Holds an accepted link, unless its date alone would get it refused after the next data loss.
+    /// `generation` is the [`Generation`] in which its record was written.
     pub(super) fn hold(&mut self, key: ReplayKey, generation: Generation) {
         if !self.is_covered(&key, generation) {
             self.held.insert(map_key(&key), (key, generation));
@@ -43,8 +47,9 @@ impl FutureDatedLinks {
         self.held.len() >= MAX_HELD
     }
 
-    /// Notes that the marker of `generation` was trusted at the time `at`. Drops the links that any
-    /// later marker will refuse, and those whose records have expired.
+    /// Notes that a check in `generation` found no data loss at the time `at`. Drops the links
+    /// whose dates would get them refused after any later loss, and those whose records have
+    /// expired.
     pub(super) fn note_trusted(&mut self, generation: Generation, at: DateTime<Utc>) {
         self.last_trusted = Some((generation, at));
         while let Some((key, written_under)) = self.held.values().next()
@@ -54,8 +59,9 @@ impl FutureDatedLinks {
         }
     }
 
-    /// Returns the links whose records were written in an earlier generation, and so may have been
-    /// lost. The latest comes first, because the new marker is least likely to refuse it.
+    /// Returns the links whose records were written in an earlier [`Generation`], and so may have
+    /// been lost. The latest link comes first, because it is the most likely to be dated after the
+    /// loss, and so to work again.
     pub(super) fn written_before(&self, generation: Generation) -> Vec<ReplayKey> {
         let latest_first = self.held.values().rev();
         let earlier = latest_first.filter(|(_, written_under)| *written_under < generation);
@@ -76,8 +82,11 @@ impl FutureDatedLinks {
         self.held.extend((0..count).map(copy));
     }
 
-    /// Whether the next marker is sure to refuse this link: its date had passed when the marker was
-    /// last trusted, and its record was written under that same marker.
+    /// Whether this link is safe to forget, because its date would get it refused after the next
+    /// data loss. Both of these must be true of the last check that found no data loss:
+    ///
+    /// - the link's date had passed by the time of that check;
+    /// - the link's record was written in the same [`Generation`] as that check, so it is not lost.
     fn is_covered(&self, key: &ReplayKey, written_under: Generation) -> bool {
         self.last_trusted.is_some_and(|(generation, time)| {
             written_under == generation && key.issued_at() <= time

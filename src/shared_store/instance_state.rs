@@ -15,19 +15,20 @@ use super::{
 #[derive(Default)]
 pub(super) struct InstanceState {
     marker: MarkerState,
-    /// How often `marker` has been replaced. Replies arrive in any order, and a reply to a check
-    /// from an earlier generation may show an outdated marker.
+    /// How many times `marker` has been replaced. Replies arrive in any order, so if this number
+    /// has changed since a request was prepared, the reply may show an outdated marker.
     generation: Generation,
     /// The latest server time in any reply, since the server's clock last went back.
     pub(super) latest_server_time: DateTime<Utc>,
-    /// These are kept when the marker changes, because a future-dated link may be dated after the
-    /// new marker, and its record then still matters.
+    /// This instance's own records that it looks for to detect data loss. They are kept when the
+    /// marker changes: a link dated after the new marker is refused only if its record exists, so
+    /// the loss of that record must still be detected.
     pub(super) sentinels: SentinelRecords,
     pub(super) future_dated: FutureDatedLinks,
     pub(super) readiness: Readiness,
 }
 
-/// What this instance knows about the server's marker.
+/// What this instance knows about the marker (the date since which the server has lost no record).
 #[derive(Default)]
 enum MarkerState {
     /// No reply has been applied yet.
@@ -66,15 +67,16 @@ struct TrustedMarker {
 }
 
 impl TrustedMarker {
-    /// The date of the oldest link that may be accepted. That is normally the marker's date. But a
-    /// fast clock may have dated the marker in the future, and the data loss certainly happened
-    /// before we first saw the marker.
+    /// The date of the oldest link that may be accepted. That is normally the marker's date.
+    ///
+    /// But a fast clock may have dated the marker in the future. The second after `first_seen` is
+    /// then used instead, which is safe because the data loss happened before we saw the marker.
     fn remembers_from(&self) -> DateTime<Utc> {
         self.date.min(second_after(self.first_seen))
     }
 }
 
-/// A check to send, with the generation in which it was prepared.
+/// A check to send, with the value of `InstanceState::generation` when it was prepared.
 pub(super) struct PendingCheck {
     pub(super) check: Check,
     generation: Generation,
@@ -82,14 +84,16 @@ pub(super) struct PendingCheck {
 
 /// What the reply to a check means for the call that sent it.
 pub(super) enum Verdict {
-    /// The reply can be trusted. Holds the date of the oldest link that may be accepted, and the
-    /// current generation.
+    /// The reply shows no sign of data loss. The first field is the date of the oldest link that
+    /// may be accepted. The second counts how many times this instance has seen a new marker (the
+    /// date since which no record has been lost) or detected data loss.
     Trusted(DateTime<Utc>, Generation),
     /// Records may have been lost. Holds the marker to write, or `None` if another call has found a
     /// new marker in the meantime.
     DataLoss(Option<NewMarker>),
-    /// A sentinel record is missing, so the check added nothing. But no new marker is needed: the
-    /// record has expired, or the marker has already changed.
+    /// A sentinel (one of this instance's own records, checked to detect data loss) is missing, so
+    /// the check added nothing. But there is no new loss to report: the record has expired, or the
+    /// marker has already changed.
     CheckAgain,
 }
 
@@ -103,8 +107,9 @@ impl InstanceState {
         }
     }
 
-    /// Notes the server's time in a reply. Call this even if the clocks are too far apart: a server
-    /// that is far ahead expires records early, which must count as data loss once it is corrected.
+    /// Notes the server's time in a reply. Call this even if the clocks are too far apart. A server
+    /// whose clock is far ahead expires records early. When that clock is set back, the time noted
+    /// here reveals the step, which counts as data loss.
     pub(super) fn note_server_time(&mut self, time: DateTime<Utc>) {
         self.latest_server_time = self.latest_server_time.max(time);
     }
@@ -125,8 +130,8 @@ impl InstanceState {
     /// Replaces our view of the marker, if the reply shows a new marker or data loss.
     fn update_marker(&mut self, pending: &PendingCheck, reply: &CheckReply, clocks: Clocks) {
         if clocks.server_went_back_from(self.latest_server_time) {
-            // Records may have expired while the clock was ahead, and no existing marker accounts
-            // for that.
+            // Records may have expired early while the server's clock was ahead. That is data loss,
+            // so require a marker that is later than any we have seen.
             self.latest_server_time = clocks.server;
             self.marker = MarkerState::lost_after(reply.marker.max(self.marker.date()), clocks);
         } else if pending.generation == self.generation
@@ -137,14 +142,14 @@ impl InstanceState {
             return;
         }
         self.generation += 1;
-        // Forget the sentinels, or the same missing record would raise the marker again and again.
+        // Stop looking for the missing record, or every later check would report the same loss.
         if lost_sentinel(reply, pending, clocks) {
             self.sentinels = SentinelRecords::default();
         }
     }
 
-    /// Decides whether the reply can be trusted, and if so notes that the marker was still in
-    /// place.
+    /// Decides whether the reply shows data loss. If all is well, notes the time at which the
+    /// trusted marker was seen on the server.
     fn judge(&mut self, reply: &CheckReply, clocks: Clocks) -> Verdict {
         let trusted = match &mut self.marker {
             MarkerState::Trusted(trusted) if reply.marker == Some(trusted.date) => trusted,
@@ -201,10 +206,11 @@ impl InstanceState {
         is_new_loss.then(|| MarkerState::lost_after(reply.marker, clocks))
     }
 
-    /// Whether a marker with this date can be trusted in place of the one that we know. A real
-    /// successor is dated after the old marker, and after we last saw the old marker. Any other
-    /// comes from a backup, another server or a slow clock, and the records since its date may be
-    /// gone.
+    /// Whether a marker with this date can be trusted in place of the marker that we know.
+    ///
+    /// A marker claims that no record has been lost since its date. A real successor is dated after
+    /// the old marker, and after we last saw the old marker. A marker with an earlier date comes
+    /// from a backup, another server or a slow clock, so its claim may be false.
     fn is_new_marker(&self, date: DateTime<Utc>) -> bool {
         match &self.marker {
             MarkerState::Unseen => true,
@@ -214,7 +220,8 @@ impl InstanceState {
     }
 }
 
-/// Whether a sentinel record is missing, and expiry cannot be the reason.
+/// Whether a sentinel (one of this instance's own records, checked to detect data loss) is missing
+/// although it has not expired.
 fn lost_sentinel(reply: &CheckReply, pending: &PendingCheck, clocks: Clocks) -> bool {
     let Some(sentinels) = &pending.check.sentinels else {
         return false;

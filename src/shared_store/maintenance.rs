@@ -10,14 +10,14 @@ use super::{
 };
 use crate::ReplayKey;
 
-/// A pass starts no more deletes after this time, so that a long backlog cannot keep the next pass
-/// from detecting data loss.
+/// How long one maintenance pass may keep starting delete requests. Without this limit, a long
+/// backlog would delay the next pass, and with it the detection of data loss.
 const MAX_SWEEP_TIME: TimeDelta = TimeDelta::seconds(1);
 /// The most delete requests in one pass.
 const MAX_SWEEPS: usize = 20;
 
 impl Protocol {
-    /// Runs one pass, and returns the date of the oldest link that may be accepted.
+    /// Runs one maintenance pass, and returns the date of the oldest link that may be accepted.
     pub(super) async fn tend(&self) -> Result<DateTime<Utc>, SharedStoreError> {
         let outcome = self.check_and_rewrite().await;
         self.note_maintenance(outcome.is_ok());
@@ -58,9 +58,9 @@ impl Protocol {
         let outcome = self.check(&records).await?;
         let outcome = outcome.ok_or(ErrorKind::MarkerVanished)?;
         let mut state = self.state();
-        // Data loss can leave this instance with no sentinels. Records that survived then become
-        // the sentinels, because the marker after another data loss may have the same date as this
-        // one, and so would not reveal it.
+        // Sentinels are this instance's own records, checked to detect data loss. If the loss left
+        // none, use even the records that this request did not add. Without sentinels, a second
+        // loss could go unnoticed, as its marker may have the same date as the current marker.
         let has_no_sentinels = state.sentinels.pair(now).is_none();
         for (record, &was_added) in records.into_iter().zip(&outcome.added).rev() {
             state.future_dated.renew(record.key, outcome.generation);
@@ -71,13 +71,13 @@ impl Protocol {
         Ok(outcome)
     }
 
-    /// Deletes expired records in batches. Links work without this, so a failure does not make the
-    /// store unready, unless it shows that row-level security hides every row.
+    /// Deletes expired records in batches. Links work even if deleting fails, so a failure does not
+    /// make `is_ready` false. The exception is a reply that row-level security hides every row.
     async fn sweep(&self) -> Result<(), SharedStoreError> {
         let started = self.now();
-        // Use no time later than one that a reply has shown. If the clocks jump ahead, records are
-        // then deleted only after this instance has seen the jump, so it will detect the correction
-        // as data loss.
+        // Never delete by a time later than the latest server time that we have seen. If the clocks
+        // wrongly jump ahead, records are then deleted early only after we have seen the jump. So
+        // we will notice when the server's clock is set back, and treat that as data loss.
         let cutoff = started.min(self.state().latest_server_time);
         for _ in 0..MAX_SWEEPS {
             if self.now() - started >= MAX_SWEEP_TIME {

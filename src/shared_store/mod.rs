@@ -9,36 +9,42 @@
 //!
 //! # The invariant and the marker
 //!
-//! A link is accepted only if this call added its record, and no earlier record of it can have been
-//! lost. For the second part, the server holds a *marker*: a date since which it has lost no
-//! record. Links dated before the marker are refused. An instance that detects data loss *raises*
-//! the marker to the next second, which also tells the other instances. docs/single-use.md lists
-//! the gaps, which are the cases where data loss goes undetected.
+//! A redeem accepts a link only if that redeem added the link's record, and no earlier record of
+//! the link can have been lost. To ensure the second part, the database server holds a *marker*: a
+//! date since which it has lost no record. Links dated before the marker are refused. An instance
+//! that detects data loss *raises* the marker: it moves the date forward to the next second. The
+//! other instances learn of the loss from that new date. docs/single-use.md lists the gaps, which
+//! are the cases where data loss goes undetected.
 //!
 //! # How data loss is detected
 //!
 //! 1. The marker is missing or invalid, or older than this instance knows it to be. A marker is
-//!    *valid* only on the run of the server that wrote it, so a restart or a failover invalidates
-//!    it, as does a `TRUNCATE` or an eviction (marker.sql, marker.lua and `instance_state`).
-//! 2. The newest unexpired record that this instance wrote is missing, as after a restore
-//!    (`sentinels`).
-//! 3. The oldest such record is missing, as after a `DELETE` (`sentinels`).
-//! 4. The server's clock has gone back, so records may have expired early while it was ahead
-//!    (`clocks`).
+//!    *valid* only in the server process where it was written, so a restart or a failover
+//!    invalidates it. So does a `TRUNCATE` or an eviction (see marker.sql, marker.lua and
+//!    `instance_state`).
+//! 2. The newest unexpired record that this instance wrote is missing, as after a restore from a
+//!    backup (see `sentinels`).
+//! 3. The oldest such record is missing, as after a `DELETE` (see `sentinels`).
+//! 4. The server's clock has gone back. It may have been too fast before, and made records expire
+//!    early (see `clocks`).
 //!
 //! # Future-dated links
 //!
-//! A school with a fast clock dates its links in the future, so a used link may be dated after the
-//! new marker. An instance therefore holds such links in memory until their date (`future_dated`),
-//! and writes their records again after data loss (`maintenance`).
+//! After data loss, only the links dated before the new marker are refused. But a school with a
+//! fast clock dates its links in the future, so a used link may be dated after that marker. An
+//! instance therefore holds such links in memory until their date (see `future_dated`), and writes
+//! their records again after data loss (see `maintenance`).
 //!
 //! # What one redeem sends
 //!
 //! Normally one request, the *check*, which is a single SQL statement or Lua script. It tests the
-//! server's configuration, reads the marker and the clock, and looks for the two *sentinel* records
-//! of points 2 and 3. If it finds nothing wrong, it adds the link's record. If the reply shows data
-//! loss, the call raises the marker, checks again, and refuses its link (`protocol`). If a request
-//! fails with an error that we cannot interpret, one more asks the server why (`function`).
+//! server's configuration, reads the marker and the clock, and looks for the two *sentinels*: the
+//! oldest and the newest unexpired record that this instance wrote. If the check finds nothing
+//! wrong, it adds the link's record.
+//!
+//! If the reply shows data loss, the redeem raises the marker, checks again, and refuses its link
+//! (see `protocol`). If a request fails with an error that we cannot interpret, a second request
+//! asks the server why (see `function`).
 //!
 //! # The other files
 //!
@@ -122,12 +128,13 @@ use crate::{Admitted, MemoryReplayStore, ReplayKey, ReplayStore, SignOn, Validat
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 ///
-/// [The guide](crate::guide::single_use) lists the kinds of data loss that it cannot detect.
+/// [The guide](crate::guide::single_use) lists the kinds of data loss that the store cannot detect.
 ///
 /// Create one store for the whole process, and clone it. Clones share what they know about the
-/// server, which the store needs to detect some kinds of data loss. It reads the system clock,
-/// spawns nothing and never sleeps. Any of its futures may be dropped before it finishes, though
-/// that can use a link up.
+/// database server, and some kinds of data loss can be detected only with that knowledge.
+///
+/// The store reads the system clock, spawns nothing and never sleeps. You may drop any of its
+/// futures early, but the link may then be recorded as used although nobody signed on.
 ///
 /// # A driver of your own
 ///
@@ -138,16 +145,17 @@ use crate::{Admitted, MemoryReplayStore, ReplayKey, ReplayStore, SignOn, Validat
 /// - commit before it replies, or a link can work twice;
 /// - never log its argument, which holds student IDs (some drivers do so at the level `debug`);
 /// - have a time limit, as the store has none by default;
-/// - never reuse a connection that broke or timed out, as it may be to a former primary.
+/// - never reuse a connection that broke or timed out, as it may lead to a server that is no longer
+///   the primary.
 ///
 /// On PostgreSQL, also give the role these settings:
 ///
 /// | setting | why |
 /// | --- | --- |
 /// | `statement_timeout = '2s'` | The server cancels a slow statement before your own time limit ends. |
-/// | `enable_seqscan = off` | A plan that was made while `used_links` was empty would scan it, however large it grew. |
-/// | `jit = off` | With `enable_seqscan` off, a scan of the marker's table looks so costly that JIT compilation would start. |
-/// | `default_transaction_isolation = 'read committed'` | At a stricter level, the slower of two concurrent uses of a link gets case 7 instead of case 4. |
+/// | `enable_seqscan = off` | Otherwise a query plan that was made while `used_links` was empty would keep scanning the whole table as it grew. |
+/// | `jit = off` | With `enable_seqscan` off, a scan of `used_links_marker` looks so costly that JIT compilation would start. |
+/// | `default_transaction_isolation = 'read committed'` | At a stricter level, the slower of two concurrent uses of a link gets case 7 (service unavailable) instead of case 4 (`already-used`). |
 #[derive(Clone)]
 pub struct SharedReplayStore {
     kind: Arc<Kind>,
@@ -178,8 +186,9 @@ impl SharedReplayStore {
     /// it, and return the single text value of the result, which is in the column `reply`. It must
     /// follow [the rules for a driver](Self#a-driver-of-your-own).
     ///
-    /// If `synchronous_commit` is `off`, the store records a link with it set to `local`. The
-    /// record then survives a crash, but the commit does not wait for a standby.
+    /// If `synchronous_commit` is `off`, the store sets it to `local` for the transaction that
+    /// records a link. The record then survives a crash, but the commit does not wait for a
+    /// standby.
     #[must_use]
     pub fn postgres<F, Reply, E>(run: F) -> Self
     where
@@ -208,8 +217,9 @@ impl SharedReplayStore {
     /// Wraps a memory store, so that the same handler works in a test, in one process and on many
     /// instances.
     ///
-    /// `store` decides every answer, so **only this process is protected**. There is no need to
-    /// call [`tend`](Self::tend), which only returns the start time of `store`.
+    /// The records are only in this process's memory, so **another process would accept a used
+    /// link**. There is no need to call [`tend`](Self::tend), which only returns the start time of
+    /// `store`.
     #[must_use]
     pub fn in_memory(store: MemoryReplayStore) -> Self {
         Self::new(Kind::InMemory(store))
@@ -227,8 +237,9 @@ impl SharedReplayStore {
     }
 
     /// Sets a time limit for each call of [`redeem`](Self::redeem) or
-    /// [`first_use`](Self::first_use). The call fails as case 7 when the future that `timer`
-    /// returns completes. Default: no limit.
+    /// [`first_use`](Self::first_use). Each call runs `timer` to get a future, such as a sleep. If
+    /// that future completes first, the call fails as case 7 (service unavailable). Default: no
+    /// limit.
     ///
     /// A call that detects data loss sends several requests, so per-request timeouts do not bound
     /// the whole call. `bankmobile-sso-connect` sets this limit to six seconds.
@@ -242,21 +253,21 @@ impl SharedReplayStore {
         self
     }
 
-    /// Uses the link up, so that it signs on only once, on any instance.
+    /// Records the link as used, so that it signs a student on only once across all instances.
     ///
-    /// Call it last, just before opening the session. While nothing is wrong, it calls your
-    /// function once.
+    /// Call it last, just before opening the session. While nothing is wrong, it sends one request
+    /// to the database server.
     ///
     /// # Errors
     ///
     /// | when | case | [`reason`](ValidationError::reason) |
     /// | --- | --- | --- |
     /// | The link has been used | 4 | `already-used` |
-    /// | The link is dated before a data loss or expired over five minutes ago, or this call detected data loss | 4 | `store-forgot` |
+    /// | The link is dated before a data loss, or it expired over five minutes ago, or this call detected data loss | 4 | `store-forgot` |
     /// | The server failed or is misconfigured, or its clock differs from this instance's by over two minutes | 7 | `replay-store-unavailable` |
     ///
-    /// In case 7, `Display` names the cause, and [`Outage::get_ref`](crate::Outage::get_ref) is the
-    /// [`SharedStoreError`].
+    /// In case 7 (service unavailable), `Display` names the cause, and
+    /// [`Outage::get_ref`](crate::Outage::get_ref) is the [`SharedStoreError`].
     pub async fn redeem(&self, admitted: Admitted) -> Result<SignOn, ValidationError> {
         let protocol = match &*self.kind {
             Kind::Server(protocol) => protocol,
@@ -273,18 +284,19 @@ impl SharedReplayStore {
     /// Records `key`, and returns `true` only if it had never been recorded.
     ///
     /// It follows the rules of [`ReplayStore::first_use`], so you can implement that trait with it.
-    /// Otherwise prefer [`redeem`](Self::redeem), which tells a used link from a forgotten one.
+    /// Otherwise prefer [`redeem`](Self::redeem), whose error says whether the link was used, or
+    /// was refused because its record may have been lost.
     ///
     /// # Errors
     ///
-    /// When the server failed, or is misconfigured.
+    /// When the database server failed, or is misconfigured.
     pub async fn first_use(&self, key: &ReplayKey) -> Result<bool, SharedStoreError> {
         match &*self.kind {
             Kind::Server(protocol) => Ok(self.ask(protocol, key).await? == Answer::FirstUse),
             Kind::InMemory(memory) => {
                 // The memory store needs the time at which the link was verified, and the key does
-                // not hold it. Use the link's date: by the system clock, the records of a test with
-                // a fixed, old date would expire at once.
+                // not hold it. Use the link's date instead. If we passed the current time, a test
+                // with a fixed, old date would see its records expire at once.
                 let answer = memory.first_use(key, key.issued_at().min(Utc::now()));
                 answer.map_err(SharedStoreError::safe_to_show)
             }
@@ -298,21 +310,21 @@ impl SharedReplayStore {
     /// and then about once a second. Otherwise data loss is detected only by the next student's
     /// link, which is refused, and PostgreSQL's table grows without limit.
     ///
-    /// After data loss, the pass also rewrites the records of the future-dated links that this
-    /// instance accepted, the latest first. Until it has done so, those links work again on other
-    /// instances.
+    /// After data loss, the pass also rewrites the records of links that this instance accepted
+    /// before their date (from a school with a fast clock), the latest first. Until it has done so,
+    /// those links work again on other instances.
     ///
     /// A call sends one command to Redis, or two to PostgreSQL, and more for a backlog. One request
     /// writes or deletes up to 5,000 records, and fewer on a slow server. Deleting stops after
     /// about a second, and the next call goes on with it.
     ///
-    /// Returns the time from which the store remembers: links dated before it are refused. Just
-    /// after data loss, or on a new server, that is the next second, by the later of this
-    /// instance's clock and the server's.
+    /// Returns the time since which the store has lost no record. Links dated before that time are
+    /// refused. Just after data loss, or on a new server, the time is the next whole second, by
+    /// this instance's clock or the server's, whichever is ahead.
     ///
     /// # Errors
     ///
-    /// When the server failed, or is misconfigured.
+    /// When the database server failed, or is misconfigured.
     pub async fn tend(&self) -> Result<DateTime<Utc>, SharedStoreError> {
         match &*self.kind {
             Kind::Server(protocol) => protocol.tend().await,
@@ -328,11 +340,11 @@ impl SharedReplayStore {
     ///
     /// - It stays true under overload, because `bankmobile-sso-connect` gives maintenance priority.
     /// - It stays true if only the deleting of expired records is slow, or fails.
-    /// - It cannot detect a problem that affects only new records, such as a full disk.
-    /// - If this instance's clock and the server's differ, it cannot tell which is right. After
-    ///   data loss, it estimates the schools' time from the last link that it accepted. If there
-    ///   was no such link, it is false until both clocks have reached the time that
-    ///   [`tend`](Self::tend) returns.
+    /// - It stays true if a problem affects only the adding of records, as a full disk may.
+    /// - After data loss, it is false until the schools' clocks reach the time that
+    ///   [`tend`](Self::tend) returns. The store estimates the schools' time from the last link
+    ///   that it accepted. If it has accepted none, it waits until both this instance's clock and
+    ///   the database server's have reached that time.
     #[must_use]
     pub fn is_ready(&self) -> bool {
         match &*self.kind {

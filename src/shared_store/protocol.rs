@@ -1,5 +1,6 @@
-//! Decides whether a link may be used: checks the server, raises the marker after data loss, and
-//! refuses a link that is older than the marker. The [parent module](super) explains the terms.
+//! Decides whether a link may be used. A link is refused if it is already recorded, or is dated
+//! before the marker (the date since which the server has lost no record). After data loss, this
+//! module moves the marker forward. The [parent module](super) explains the terms.
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
@@ -15,8 +16,9 @@ use super::{
 };
 use crate::ReplayKey;
 
-/// The most checks in one call: one to detect data loss, one to read the new marker, and two more
-/// for races with other calls.
+/// The most requests that [`Protocol::check`] makes with [`Server::check_and_add`]. One detects
+/// data loss, one confirms the new marker (the date since which no record has been lost), and two
+/// more allow for races with other calls.
 const MAX_CHECKS: usize = 4;
 
 /// The store's decision on one link.
@@ -42,14 +44,15 @@ pub(super) struct Protocol {
     pub(super) sweep_batch: BatchSize,
 }
 
-/// The result of a check that found a marker which can be trusted.
+/// What [`Protocol::check`] learned from the database server: the date since which no record has
+/// been lost, and which records were added.
 pub(super) struct CheckOutcome {
     /// Links dated before this time must be refused.
     pub(super) remembers_from: DateTime<Utc>,
     pub(super) generation: Generation,
-    /// For each record, whether the last check added it.
+    /// For each record, whether the final request added it.
     pub(super) added: Vec<bool>,
-    /// Whether an earlier check in the same call showed data loss.
+    /// Whether an earlier request in the same call of [`Protocol::check`] showed data loss.
     saw_data_loss: bool,
 }
 
@@ -80,15 +83,16 @@ impl Protocol {
         let Some(outcome) = self.check(&[record]).await? else {
             return Ok(Answer::Forgotten);
         };
-        // A call that sees data loss refuses its link whatever the date, because a school with a
-        // fast clock may have dated a used link after the new marker.
+        // If this call saw data loss, refuse the link whatever its date. A school with a fast clock
+        // dates its links in the future, so even a link dated after the loss may have been used
+        // before it.
         if outcome.saw_data_loss || key.issued_at() < outcome.remembers_from {
             return Ok(Answer::Forgotten);
         }
         if outcome.added != [true] {
             return Ok(Answer::Used);
         }
-        // The request may have been so slow that an earlier record has expired meanwhile.
+        // The request may have been so slow that a record of an earlier use expired meanwhile.
         if key.time_to_live_at(self.now()).is_none() {
             return Ok(Answer::Forgotten);
         }
@@ -109,10 +113,11 @@ impl Protocol {
         self.state().is_ready(now)
     }
 
-    /// Sends a check that adds `records`, and repeats it until the marker can be trusted, raising
-    /// the marker after data loss. Returns `None` if [`MAX_CHECKS`] checks were not enough.
+    /// Sends a check: a request that looks for data loss, and adds `records` if it finds none.
     ///
-    /// A marker is trusted only once a check has read it back, even if this call wrote it.
+    /// After data loss, this moves the marker (the date since which the server has lost no record)
+    /// forward. It then sends another check, because a marker is trusted only once it has been read
+    /// back. Returns `None` if no reply could be trusted after [`MAX_CHECKS`] checks.
     pub(super) async fn check(
         &self,
         records: &[Record<'_>],

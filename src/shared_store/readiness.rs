@@ -2,11 +2,11 @@
 
 use chrono::{DateTime, TimeDelta, Utc};
 
-/// How long the store stays ready after maintenance last succeeded. Passes come once a second, so
-/// one pass may take four seconds.
+/// How long the store stays ready after maintenance last succeeded. Maintenance passes are a second
+/// apart, so a pass can take up to four seconds without making the store unready.
 const READINESS_TIMEOUT: TimeDelta = TimeDelta::seconds(5);
 
-/// What `is_ready` needs to know, besides the marker.
+/// What `is_ready` needs to know, besides the date of the oldest link that may be accepted.
 #[derive(Default)]
 pub(super) struct Readiness {
     /// When a maintenance request last succeeded. `None` before the first pass, and after a failed
@@ -27,8 +27,8 @@ impl Readiness {
     }
 
     /// Estimates how far the schools' clocks are ahead of ours. If our clock and the server's
-    /// differ, only a link can show which of the two the schools agree with. Without a link, this
-    /// assumes the earlier clock.
+    /// differ, only a link can show which of the two the schools agree with. If no link has been
+    /// accepted yet, this assumes that they agree with the clock that is behind.
     fn schools_ahead(&self) -> TimeDelta {
         let earlier = self.server_ahead.min(TimeDelta::zero());
         let later = self.server_ahead.max(TimeDelta::zero());

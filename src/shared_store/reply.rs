@@ -1,8 +1,8 @@
 //! Parses the replies of our SQL and Lua. Each reply is a few words, and the first says what kind
 //! it is. A reply that reports a problem starts with an *error word*, such as `no-tables`.
 //!
-//! No error quotes a reply, because a faulty function could return its own argument, which holds
-//! student IDs.
+//! No error quotes a reply, because the user's function that sends the request could, by mistake,
+//! return the request's argument, which holds student IDs.
 
 use chrono::{DateTime, Utc};
 
@@ -16,8 +16,9 @@ fn words(reply: &str) -> Vec<&str> {
 ///
 /// 1. `found`;
 /// 2. the server's Unix time, in microseconds;
-/// 3. the marker's date as a Unix time, or `none`;
-/// 4. `true` or `false`, for whether the sentinel records exist;
+/// 3. the marker (the date since which the server has lost no record) as a Unix time, or `none`;
+/// 4. `true` or `false`, for whether the sentinels (this instance's own records, checked to detect
+///    data loss) exist;
 /// 5. a digit for each record: 1 if it was added, or else 0. With no records, this word has no
 ///    meaning.
 pub(super) fn check(reply: &str, records: usize) -> Result<CheckReply, ErrorKind> {
@@ -45,7 +46,7 @@ fn time(word: &str, convert: fn(i64) -> Option<DateTime<Utc>>) -> Result<DateTim
     number.and_then(convert).ok_or(ErrorKind::UnknownReply)
 }
 
-/// Parses the reply to a request that raises the marker.
+/// Parses the reply to `Server::raise_marker`.
 pub(super) fn raised(reply: &str) -> Result<(), ErrorKind> {
     if reply == "raised" {
         return Ok(());

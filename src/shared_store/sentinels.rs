@@ -1,8 +1,10 @@
-//! Sentinel records, which reveal data loss that leaves the marker valid.
+//! Detects data loss by checking that some of this instance's own records, the *sentinels*, still
+//! exist. This catches a loss that leaves the server's marker valid.
 //!
 //! The sentinels are the oldest and the newest unexpired record that this instance wrote, and every
-//! check looks for both. A restore loses everything after some moment, and so loses the newest. A
-//! `DELETE` under traffic loses everything before some moment, and so loses the oldest.
+//! check looks for both. A restore from a backup loses every record written after the backup,
+//! including the newest. A `DELETE` loses every record written before it ran, including the oldest,
+//! while newer records may keep arriving.
 
 use std::collections::VecDeque;
 
@@ -11,19 +13,22 @@ use chrono::{DateTime, Utc};
 use super::server::SentinelPair;
 use crate::ReplayKey;
 
-/// The records that are the sentinels now, or may become so when others expire.
+/// Tracks the sentinels: the oldest and the newest unexpired record that this instance wrote.
 ///
-/// Records do not expire in the order in which they were written, so two records are not enough.
-/// Both lists are in the order of writing. No two records in a list expire in the same second, so a
-/// list holds at most one record for each second of the longest lifetime.
+/// When a sentinel expires, another record takes its place. Records do not expire in the order in
+/// which they were written, so each sentinel needs a list of candidates. Both lists are in the
+/// order of writing.
+///
+/// The lists stay small. No two records in a list expire in the same second, so a list holds at
+/// most one record for each second of the longest link lifetime.
 #[derive(Default)]
 pub(super) struct SentinelRecords {
     /// Candidates for the oldest sentinel. Each expires later than every record written before it.
     oldest: VecDeque<ReplayKey>,
     /// Candidates for the newest sentinel. Each expires later than every record written after it.
     newest: Vec<ReplayKey>,
-    /// The Unix time as of the last reply, which may be later than our own clock says. A record
-    /// that has expired by then is not added.
+    /// The Unix time of the last reply, by our clock or the server's, whichever was ahead. `add`
+    /// ignores a record that had expired by then.
     second: i64,
 }
 
@@ -49,8 +54,9 @@ impl SentinelRecords {
         self.drop_newest_until(self.second);
     }
 
-    /// Returns the sentinels at the time `now`, or `None` if every record has expired. Expired
-    /// records are skipped but not dropped, because `now` may come from a clock that is far off.
+    /// Returns the oldest and the newest record that is unexpired at `now`, or `None` if every
+    /// record has expired. Expired records are skipped but not dropped, because `now` may come from
+    /// a clock that is badly wrong.
     pub(super) fn pair(&self, now: DateTime<Utc>) -> Option<SentinelPair> {
         let is_live = |key: &&ReplayKey| !has_expired(key, now);
         Some(SentinelPair {

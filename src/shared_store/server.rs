@@ -10,21 +10,26 @@ use crate::ReplayKey;
 pub(super) type BoxFuture<'a, T> = Pin<Box<dyn Future<Output = T> + Send + 'a>>;
 pub(super) type StoreFuture<'a, T> = BoxFuture<'a, Result<T, SharedStoreError>>;
 
-/// A server that holds the records and the marker: PostgreSQL, Redis, or a fake in tests.
+/// PostgreSQL, Redis, or a fake in tests. It holds the records of used links, and the marker (the
+/// date since which it has lost no record).
 pub(super) trait Server: Send + Sync {
     /// In one atomic step: checks the configuration, reads the marker and the clock, and looks for
-    /// the sentinel records. If nothing is wrong, adds each of `records` that does not exist yet.
+    /// the sentinels (two of this instance's own records, whose absence shows data loss). If
+    /// nothing is wrong, adds each of `records` that does not exist yet.
     ///
-    /// If anything is wrong, it must add nothing. Otherwise a replayed link could restore the
-    /// missing sentinel, and if the reply were then lost, the data loss would never be detected.
+    /// If anything is wrong, it must add nothing. Otherwise a replayed link could add a missing
+    /// sentinel again. If the reply to that request never arrived, no later request would detect
+    /// the data loss.
     fn check_and_add<'a>(
         &'a self,
         check: &'a Check,
         records: &'a [Record<'a>],
     ) -> StoreFuture<'a, CheckReply>;
 
-    /// Writes a new marker, unless a valid one is already dated `marker.earliest` or later. So a
-    /// delayed request cannot move the marker back.
+    /// Moves the marker (the date since which no record has been lost) forward, after data loss.
+    ///
+    /// Does nothing if the server already has a valid marker dated `marker.earliest` or later. This
+    /// keeps a request that arrives late from replacing a newer marker.
     fn raise_marker(&self, marker: NewMarker) -> StoreFuture<'_, ()>;
 
     /// Deletes up to `limit` records that have expired, both at `now` and by the server's own
@@ -34,7 +39,8 @@ pub(super) trait Server: Send + Sync {
 
 /// What the server must verify before it adds a record.
 pub(super) struct Check {
-    /// The records that must exist. `None` if this instance has no sentinels.
+    /// Two records that must still exist, or else data may have been lost. `None` if this instance
+    /// knows of no unexpired record of its own.
     pub(super) sentinels: Option<SentinelPair>,
     /// This instance's time. Nothing is added unless the server's clock is within
     /// `MAX_CLOCK_OFFSET` of it.
@@ -57,21 +63,22 @@ pub(super) struct SentinelPair {
 /// The reply to [`Server::check_and_add`].
 pub(super) struct CheckReply {
     pub(super) server_time: DateTime<Utc>,
-    /// The marker's date, or `None` if there is no valid marker.
+    /// The date since which the server has lost no record, or `None` if it has no valid marker.
     pub(super) marker: Option<DateTime<Utc>>,
-    /// Whether both sentinel records exist. Also `true` if the check named none.
+    /// Whether both records in [`Check::sentinels`] exist. Also `true` if that field was `None`.
     pub(super) has_sentinels: bool,
     /// For each record, whether this request added it.
     pub(super) added: Vec<bool>,
 }
 
-/// A marker to write. The server dates it the second after it is written, or `earliest` if that is
-/// later.
+/// A marker (the date since which no record has been lost) to write. The server sets that date to
+/// the next whole second, or to `earliest` if that is later.
 #[derive(Clone, Copy)]
 pub(super) struct NewMarker {
     pub(super) earliest: DateTime<Utc>,
     /// How far the server's clock may be behind this instance's. The server adds this to its own
-    /// time, so that neither one slow clock nor a delayed request can date the marker too early.
+    /// time when it dates the marker. The date is then late enough even if the server's clock is
+    /// slow and the request is delayed.
     pub(super) server_lag: TimeDelta,
 }
 

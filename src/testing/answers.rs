@@ -1,4 +1,4 @@
-//! Checks what a store answers: for similar keys, in a race, and as a link expires.
+//! Checks what a store's `first_use` returns: for similar keys, in a race, and as a link expires.
 
 use std::{
     collections::BTreeMap,
@@ -100,7 +100,8 @@ fn similar_pairs() -> Result<Vec<(&'static str, [ReplayKey; 2])>, StoreFault> {
     Ok(pairs)
 }
 
-/// Two links of one student, with the longest fields. Only the timestamps' last digits differ.
+/// The keys of two links for one student, with the longest fields allowed. Only the timestamps'
+/// last digits differ.
 fn longest_pair() -> Result<[ReplayKey; 2], StoreFault> {
     let student_id = "1".repeat(MAX_FIELD_LEN);
     let mut links = Links::live();
@@ -188,8 +189,8 @@ fn race<'k>(
     })
 }
 
-/// Spins until all racing threads have started. A `Barrier` wakes its threads so far apart that one
-/// could do all the work.
+/// Spins until all racing threads have started. A `Barrier` would wake the threads at such
+/// different times that the first could finish all the work alone.
 fn wait_for_all_racers(ready: &AtomicUsize) {
     let start = Instant::now();
     ready.fetch_add(1, Relaxed);
@@ -204,12 +205,12 @@ fn check_expiring(store: &(impl Probe + ?Sized)) -> Result<(), StoreFault> {
     let expiring = Links::expiring_at(end);
     let expired = Links::expiring_at(end - TimeDelta::minutes(4));
     let stale = Links::expiring_at(end - TimeDelta::days(1));
-    // Each link was verified in time, however late it is redeemed.
+    // Tell the store that each link was verified at its own date, when it was still valid.
     let redeem = |links: &Links, step| store.accepts_as_of(&links.key("1")?, links.dated, step);
 
     sleep_until(end - TimeDelta::milliseconds(500));
     let took_expiring = redeem(&expiring, Step::ExpiringKey)?;
-    // A slow call may rightly have found the link expired.
+    // A refusal is a fault only if the link is still valid: it may have expired during a slow call.
     if !took_expiring && Utc::now() < end {
         return Err(ErrorKind::RefusesInLastSecond.into());
     }

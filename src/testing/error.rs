@@ -6,7 +6,7 @@ use crate::format::payload::MAX_PAYLOAD_LEN;
 
 pub(super) type Source = Box<dyn Error + Send + Sync>;
 
-/// The second possible cause in the messages about a refused new key.
+/// Ends each message about a refused new key, by naming a second possible cause.
 const OR_HAS_NOT_STARTED: &str = "Or the store refuses links dated before a start time that is \
     still in the future, as with MemoryReplayStore::starting_at: run the check after that time";
 
@@ -56,12 +56,13 @@ pub(super) enum ErrorKind {
     )]
     RefusesInLastSecond,
     #[error(
-        "the store forgot a key soon after its link expired, so a clock that is a little off \
-         lets a replay through: keep each record for ReplayKey::time_to_live, which has a margin"
+        "the store forgot a key soon after its link expired, so a slightly wrong clock lets the \
+         link work again: keep each record for ReplayKey::time_to_live, which has a margin"
     )]
     NoMargin,
     #[error(
-        "the store accepted a stale key twice: return false when ReplayKey::time_to_live is None"
+        "the store accepted a stale key (its link expired over five minutes ago) twice: return \
+         false when ReplayKey::time_to_live is None"
     )]
     AcceptsStaleTwice,
     #[error(
@@ -75,8 +76,8 @@ pub(super) enum ErrorKind {
     )]
     WrongUnit,
     #[error(
-        "the store accepted a stale key and will not keep it for ever, so its link can work \
-         again: return false when ReplayKey::time_to_live is None"
+        "the store accepted a stale key (its link expired over five minutes ago) and will not keep \
+         it for ever, so the link can work again: return false when ReplayKey::time_to_live is None"
     )]
     ForgetsStale,
     #[error("time_left failed, so the check cannot tell how long the store keeps a record")]
@@ -92,13 +93,13 @@ pub(super) enum Step {
     #[error("on an ordinary key: check its connection and its table, and that it has room")]
     NewKey,
     #[error(
-        "on a key that it already had: if its error is about that, return false instead, as a \
-         replay is no outage"
+        "on a key that it already had: if the error reports a duplicate key, return false instead, \
+         as a replay is no outage"
     )]
     Replay,
     #[error(
-        "on one of two keys that differ only in {0}: check that it has room, and can hold any \
-         {MAX_PAYLOAD_LEN} bytes of UTF-8"
+        "on one of two keys that differ only in {0}: check that the store has room, and can hold \
+         any {MAX_PAYLOAD_LEN} bytes of UTF-8"
     )]
     SimilarKey(&'static str),
     #[error(
@@ -107,13 +108,13 @@ pub(super) enum Step {
     )]
     Race,
     #[error(
-        "on a link in its last second, or just expired: if its error is about the expiry, take \
-         that from ReplayKey::time_to_live, which is never zero"
+        "on a link in its last second, or just expired: if the error is about the record's \
+         expiry, take the expiry from ReplayKey::time_to_live, which is never zero"
     )]
     ExpiringKey,
     #[error(
-        "on a stale key: if its error is about the expiry, return false when \
-         ReplayKey::time_to_live is None"
+        "on a stale key (its link expired over five minutes ago): if the error is about the \
+         record's expiry, return false when ReplayKey::time_to_live is None"
     )]
     StaleKey,
 }

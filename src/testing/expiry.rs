@@ -35,21 +35,23 @@ pub(super) fn check(
     let usual = Links::live();
     check_new_link(&usual)?;
     let long_lived = Links::dated(usual.dated, LONG_LIFETIME);
-    // Keeping a record too long is safe. But if the wrong unit is in `time_left`, it would hide a
-    // record that expires too early.
+    // Keeping a record too long is safe. But the cause may be that `time_left` reads milliseconds
+    // as seconds, and that mistake would hide a record that expires too early.
     if let Some(left) = check_new_link(&long_lived)?
         && left.as_secs() / LONG_LIFETIME.as_secs() == 1000
     {
         return Err(ErrorKind::WrongUnit.into());
     }
 
-    // A store may refuse a link that has expired. If it accepts one, it must remember it.
+    // A store may refuse a link that has expired. But if it accepts such a link, it must keep the
+    // record.
     for (minutes_ago, step) in [
         (4, Step::ExpiringKey),
         (6, Step::StaleKey),
         (24 * 60, Step::StaleKey),
     ] {
-        // Try the longest lifetime too, because only then is the record itself close to expiring.
+        // A record is kept for at least `MAX_LIFETIME` after its link's date. So only with that
+        // lifetime does a link that has just expired have a record that expires soon.
         for max_age in [Duration::ZERO, MAX_LIFETIME] {
             let dated = Utc::now().trunc_subsecs(0) - TimeDelta::minutes(minutes_ago) - max_age;
             let key = Links::dated(dated, max_age).key("1")?;

@@ -1,12 +1,12 @@
 //! Tests your own [`ReplayStore`]. Needs the feature `testing`.
 //!
-//! **Run both checks.** [`check_replay_store`] tests what the store answers, and
+//! **Run both checks.** [`check_replay_store`] tests which keys the store accepts and refuses, and
 //! [`check_record_expiry`] tests how long it keeps its records. Each catches mistakes that the
 //! other misses.
 //!
 //! Both checks add records whose keys start with `check-`, and touch no others. So you can run them
 //! repeatedly on a database that is in use. Neither tests eviction, a restart, a failover or a
-//! second instance. Nor do they test what a store answers when its database fails: **a store that
+//! second instance. Nor do they test what a store returns when its database fails: **a store that
 //! treats an error as a first use passes both**.
 //!
 //! The checks are blocking functions. To test an async store, wrap it in an adapter, and call them
@@ -56,10 +56,11 @@ use self::error::ErrorKind;
 pub use self::error::StoreFault;
 use crate::{ReplayKey, ReplayStore};
 
-/// Tests what a store answers, and says what is wrong and how to fix it.
+/// Tests that a store's [`first_use`](ReplayStore::first_use) returns `true` for a new key and
+/// `false` for a used one. If the test fails, the error says what is wrong and how to fix it.
 ///
-/// It takes about three seconds, on threads of its own and with no async runtime, and adds about a
-/// thousand records.
+/// The test takes about three seconds, and adds about a thousand records. It starts threads of its
+/// own, and needs no async runtime.
 ///
 /// ```
 /// use bankmobile_sso::{MemoryReplayStore, testing::check_replay_store};
@@ -68,10 +69,10 @@ use crate::{ReplayKey, ReplayStore};
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 ///
-/// **It cannot see a record that expires after the check has ended.** A store that keeps every
-/// record for a fixed 60 seconds passes, and then accepts replays. [`check_record_expiry`] catches
-/// that. It may also miss a race, or a store that keeps only its newest few thousand records, so a
-/// pass is no proof.
+/// **This check cannot detect a record that expires too early, but after the check has ended.** A
+/// store that keeps every record for a fixed 60 seconds passes, and then accepts replays.
+/// [`check_record_expiry`] catches that mistake. This check may also miss a race, or a store that
+/// keeps only its newest few thousand records, so passing does not prove that a store is correct.
 ///
 /// # Errors
 ///
@@ -81,7 +82,7 @@ use crate::{ReplayKey, ReplayStore};
 /// - an unused key is refused, or a used one accepted;
 /// - different keys are treated as equal, because of letter case, accents or a short column;
 /// - checking and inserting are not one atomic step;
-/// - a link is refused in its last second;
+/// - an unused link is refused in the last second before it expires;
 /// - a record is gone within two seconds of its link's expiry;
 /// - a stale key, which is one with no [time to live](ReplayKey::time_to_live), is accepted twice;
 /// - a key from the start of the check is accepted again at its end.
@@ -92,8 +93,9 @@ pub fn check_replay_store(store: &(impl ReplayStore + Sync + ?Sized)) -> Result<
 /// Tests that a store keeps each record for as long as [`ReplayKey::time_to_live`] asks.
 ///
 /// This check does not wait for records to expire. It passes the store a few keys, and then calls
-/// your `time_left` to ask how much longer the store will keep each record. Return zero if there is
-/// no record, and `None` if it is kept for ever. Whole seconds are exact enough.
+/// your `time_left` to ask how much longer the store will keep each record. `time_left` must return
+/// zero if there is no record, and `None` if the record is kept for ever. Whole seconds are exact
+/// enough.
 ///
 /// ```
 /// use bankmobile_sso::{ReplayStore, testing::{StoreFault, check_record_expiry}};
@@ -123,9 +125,11 @@ pub fn check_replay_store(store: &(impl ReplayStore + Sync + ?Sized)) -> Result<
 /// A [`StoreFault`] for the first of these that it finds:
 ///
 /// - the store or `time_left` returns an error, or an unused key is refused;
-/// - a record expires early, because of a fixed expiry, a short margin or a wrong unit;
-/// - a record lasts a thousand times too long, which is also a wrong unit;
-/// - a key with no time to live is accepted, and is not kept for ever.
+/// - a record expires early, because of a fixed expiry, too short a margin after the link's expiry,
+///   or a wrong unit of time;
+/// - a record lasts a thousand times too long, because seconds and milliseconds are confused;
+/// - a key whose [`time_to_live`](ReplayKey::time_to_live) is `None` is accepted, and its record is
+///   not kept for ever.
 pub fn check_record_expiry<E: Into<Box<dyn Error + Send + Sync>>>(
     store: &(impl ReplayStore + Sync + ?Sized),
     time_left: impl Fn(&ReplayKey) -> Result<Option<Duration>, E>,

@@ -25,7 +25,8 @@ pub(super) trait Probe: ReplayStore + Sync {
         verified_at: DateTime<Utc>,
         step: Step,
     ) -> Result<bool, StoreFault> {
-        // A time in the future could make the store drop real records.
+        // Never pass a future time: the store could take it as the current time, and drop real
+        // records as expired.
         self.first_use(key, verified_at.min(Utc::now()))
             .map_err(|error| ErrorKind::Failed(step).caused_by(error))
     }

@@ -1,6 +1,6 @@
--- Follows check.sql, and rewrites the records of future-dated links after data loss. The commit
--- need not wait for the disk: a crash that undoes it is detected as data loss again.
--- Replies: "found" and the four words that reply.rs parses, or an error word.
+-- Appended to check.sql. Rewrites the records of future-dated links after data loss. The commit
+-- need not wait for the disk: a crash that undoes it counts as data loss, and causes a new rewrite.
+-- Replies: "found" and the four words that reply.rs parses, or a problem's name.
 wanted AS MATERIALIZED (
     SELECT wanted.* FROM found,
         unnest(string_to_array(keys, E'\t'), string_to_array(times, E'\t')::float8[])

@@ -1,12 +1,12 @@
--- Follows check.sql, and adds one record or none. It is quicker than add_many.sql.
--- Replies: "found" and the four words that reply.rs parses, or an error word.
+-- Appended to check.sql. Adds one record or none, faster than add_many.sql.
+-- Replies: "found" and the four words that reply.rs parses, or a problem's name.
 added AS (
     INSERT INTO used_links (replay_key, keep_until)
     SELECT keys, to_timestamp(times::float8) FROM may_add
     -- Look for the row first. The insert alone would wait for an uncommitted DELETE of the row, and
     -- then succeed.
     WHERE keys <> '' AND (SELECT true FROM used_links WHERE replay_key = keys) IS NULL
-    -- The unique key decides a race. Naming its column makes this fail if the key is missing.
+    -- The unique key decides a race. Naming its column makes this fail if there is no such key.
     ON CONFLICT (replay_key) DO NOTHING
     RETURNING replay_key, keep_until,
         -- With synchronous_commit off, a crash could undo the commit.

@@ -1,7 +1,8 @@
--- Follows marker.sql, and comes before add_one.sql or add_many.sql.
--- Input, a line each: the oldest and the newest sentinel key, or two empty lines. Then the
---   instance's time in microseconds. Then the keys to add, and their keep_until as Unix times, with
---   tabs between them.
+-- Appended to marker.sql. Decides whether records may be added.
+-- Lines of the input:
+--   1, 2: two keys whose absence shows data loss, or both empty
+--   3: the caller's time in microseconds
+--   4, 5: the keys to add, and their keep_until as Unix times (tab-separated)
 given AS NOT MATERIALIZED (
     SELECT split_part($1::text, E'\n', 1) AS oldest,
            split_part($1, E'\n', 2) AS newest
@@ -18,7 +19,7 @@ found AS MATERIALIZED (
            since,
            split_part($1, E'\n', 4) AS keys,
            split_part($1, E'\n', 5) AS times,
-           -- now() would be from before any wait for a lock, and so perhaps before data loss.
+           -- Not now(): data could be lost after that time, while we wait for a lock.
            (date_part('epoch', clock_timestamp()) * 1e6)::bigint AS server_time,
            oldest = '' OR (EXISTS (SELECT FROM used_links WHERE replay_key = oldest) AND
                            EXISTS (SELECT FROM used_links WHERE replay_key = newest))

@@ -1,7 +1,7 @@
 -- A complete statement, which finds out why another one failed. It reads only the catalog, which
 -- needs no privilege.
 -- Input: the privileges that the role needs on both tables, with spaces between them.
--- Replies: an error word that reply.rs parses, or "set-up-is-right" if nothing is wrong.
+-- Replies: a problem's name, which reply.rs parses, or "set-up-is-right" if nothing is wrong.
 SELECT CASE
     WHEN current_setting('transaction_read_only')::boolean THEN 'read-only'
     WHEN links IS NULL OR marker IS NULL THEN coalesce(

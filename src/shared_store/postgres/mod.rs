@@ -2,6 +2,15 @@
 //!
 //! A statement has one parameter, with a value on each line. A replay key has no control
 //! characters, so it needs no escaping. An empty line means "none".
+//!
+//! The SQL is sent with its comments at every call, so its terms are explained here:
+//!
+//! - **The marker** is a row of `used_links_marker`. It holds the date since which the server has
+//!   lost no record.
+//! - **A run** of the server lasts from its start until it stops. A marker is valid only in the run
+//!   in which it was written, because files may have been restored between runs.
+//! - **The sentinels** are the oldest and the newest unexpired record that this instance wrote. If
+//!   either is missing, data may have been lost.
 
 use chrono::{DateTime, Utc};
 
@@ -13,13 +22,13 @@ use super::{
 };
 use crate::verifier::replay::key::RETENTION_MARGIN;
 
-/// The check of a redeem, and of a maintenance pass, which adds no record.
+/// Checks for data loss, and adds one record (for a redeem) or none (for a maintenance pass).
 const CHECK_AND_ADD_ONE: &str = concat!(
     include_str!("marker.sql"),
     include_str!("check.sql"),
     include_str!("add_one.sql")
 );
-/// The check that rewrites a batch of future-dated links.
+/// Checks for data loss, and rewrites the records of a batch of future-dated links.
 const CHECK_AND_ADD_MANY: &str = concat!(
     include_str!("marker.sql"),
     include_str!("check.sql"),

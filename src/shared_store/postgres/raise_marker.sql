@@ -1,13 +1,14 @@
--- Follows marker.sql. Writes a new marker, unless a valid one is late enough.
--- Input, a line each: the earliest date as a Unix time, and the milliseconds by which this server's
---   clock is behind the instance's.
--- Replies: "raised", even if the marker was late enough already.
+-- Appended to marker.sql. Writes a new marker (the date since which no record has been lost),
+-- unless a valid marker is already dated `earliest` or later.
+-- Input, a line each: `earliest` as a Unix time, and the milliseconds by which this server's clock
+--   is behind the caller's.
+-- Replies: "raised", even if it wrote nothing.
 given AS (
     SELECT to_timestamp(split_part($1::text, E'\n', 1)::float8) AS earliest,
            split_part($1, E'\n', 2)::float8 / 1000 AS lag
 ),
--- Two concurrent writers may each add a row, and neither deletes the other's. The latest row
--- counts, so the marker never moves back.
+-- Two concurrent writers may each add a row, and neither deletes the other's. marker.sql reads
+-- the row with the latest date, so the marker never moves back.
 written AS (
     INSERT INTO used_links_marker (files, written_by, since)
     SELECT files, (run << 32) + txid_current() % 4294967296,

@@ -2,7 +2,7 @@
 -- Input, a line each: the instance's Unix time, RETENTION_MARGIN in seconds, and the batch size.
 -- Replies: "swept", "more-to-sweep" or "row-security".
 WITH given AS NOT MATERIALIZED (
-    -- A row must have expired by both clocks, so that one wrong clock deletes nothing early.
+    -- Use the earlier of the server's time and the caller's: one fast clock must not delete early.
     SELECT least(now(), to_timestamp(split_part($1::text, E'\n', 1)::float8))
                - make_interval(secs => split_part($1, E'\n', 2)::float8) AS expired_before,
            (txid_snapshot_xmin(txid_current_snapshot()) % 4294967296)::text::xid AS oldest_running
@@ -22,8 +22,8 @@ gone AS (
     RETURNING true
 )
 SELECT CASE
-    -- Without a policy for this role, the table looks empty, and nothing fails until a link is
-    -- added. Report that early.
+    -- If row-level security has no policy for this role, the table looks empty, and nothing fails
+    -- until a link is added. Report the problem now.
     WHEN row_security_active('used_links') AND NOT EXISTS (
         SELECT FROM pg_policy, unnest(polroles) AS admitted
         WHERE polrelid = 'used_links'::regclass

@@ -1,9 +1,9 @@
--- Follows marker.lua.
--- Input: the oldest and the newest sentinel key, or two empty strings. Then the instance's time in
---   microseconds. Then each key to add, and the seconds to keep it for.
+-- Appended to marker.lua. Adds records, unless data was lost or the clocks disagree.
+-- ARGV: two record keys that must still exist (or two empty strings), the caller's time in
+--   microseconds, then each key to add and its TTL in seconds.
 -- Replies: "found", and the four words that reply.rs parses.
 local sentinels_ok = ARGV[1] == '' or redis.call('GET', ARGV[1]) and redis.call('GET', ARGV[2])
--- The limit is MAX_CLOCK_OFFSET.
+-- 120e6 is MAX_CLOCK_OFFSET.
 local may_add = since and sentinels_ok and math.abs(now - ARGV[3]) <= 120e6
 local added = ''
 for at = 4, #ARGV - 1, 2 do

@@ -1,9 +1,9 @@
--- Follows server.lua. Checks that the server would let us read and write all our keys.
--- Input: the arguments of the check, or of the script that failed, and then the records' prefix.
--- Replies with an error word or Redis's own error, or else continues.
+-- Appended to server.lua. Checks that the server would let us read and write all our keys.
+-- Input: the arguments of check_and_add.lua or of a failed script, then the record keys' prefix.
+-- Replies with a problem's name (see reply.rs) or Redis's own error, or else continues.
 local prefix = ARGV[#ARGV]
 
--- Maps patterns in Redis's error messages, which differ between versions, to our error words.
+-- Maps patterns in Redis's error messages, which differ between versions, to names in reply.rs.
 local permanent_errors = {
   ['non local key'] = 'sharded',
   ['ACL'] = 'no-right-to-keys',
@@ -29,14 +29,14 @@ local function refusal(...)
   if type(reply) ~= 'table' or not reply.err then
     return nil
   end
-  -- A temporary error is passed on as Redis's own error. Only the diagnosis, which has no KEYS,
-  -- turns it into an error word.
+  -- A temporary error is passed on as Redis's own error. Only the DIAGNOSE script, which has no
+  -- KEYS, replies with the problem's name instead.
   local temporary = not KEYS[1] and error_word(reply.err, temporary_errors)
   return error_word(reply.err, permanent_errors) or temporary or reply
 end
 
--- These writes change nothing, because XX sets only a key that exists, and these do not. On a
--- cluster they are spread over the hash slots, so that any other shard would own some of them.
+-- Try reads and writes on made-up keys. Nothing changes, because XX sets only a key that exists. On
+-- a cluster, try 256 keys: if there is another shard, it will own some, and those will be refused.
 local probes = field(info('cluster'), 'cluster_enabled') == '1' and 256 or 1
 local refused = refusal('GET', marker_key) or refusal('GET', evicted_key)
 for number = 1, probes do

@@ -1,24 +1,28 @@
 //! Builds the requests to Redis. Each script is joined from several Lua files.
 //!
-//! Each request is one script, and so is atomic. A script declares the marker's two keys to `EVAL`.
-//! It cannot declare a record's key, which a cluster keeps in another hash slot, so records are
-//! passed as arguments. A script with no `#!` line may still access any key on its own node. An
-//! empty argument means "none".
+//! Each request is one script, and so is atomic. A script declares two keys to `EVAL`: [`MARKER`]
+//! and [`EVICTED`]. On a cluster, all declared keys must be in one hash slot, and the records' keys
+//! are not. So those keys are passed as plain arguments. Redis allows this: a script with no `#!`
+//! line may access any key on its own node. An empty argument means "none".
 //!
 //! The scripts are sent in full. `EVALSHA` would need another permission, and a fallback after
 //! `NOSCRIPT`, which we cannot recognise in a driver's error. Redis hashes the whole script at
 //! every call, comments included, so the longer explanations are here:
 //!
-//! - **The marker** holds the server's replication ID and a date. A restart or a failover changes
-//!   the ID, which makes the marker invalid. So does a change in the number of evicted keys.
-//! - **On a replica**, server.lua fails with an error, because an error makes the user's function
-//!   reconnect, perhaps to the new primary. The diagnosis that follows replies `replica`. A script
-//!   knows that it is the diagnosis because it has no `KEYS`.
-//! - **Under a policy that may evict keys**, server.lua invalidates the marker, so that correcting
-//!   the policy counts as data loss. A server that is out of memory refuses `SET`, so the script
-//!   then tries `DEL`.
-//! - **The server's time** comes from `TIME` if the user may call it, and otherwise from `INFO`,
-//!   which is slower. The manual does not require the permission for `TIME`.
+//! - **The marker** is a key that holds the server's replication ID, and the date since which the
+//!   server has lost no record. A restart or a failover changes the server's ID, which makes the
+//!   marker invalid. A change in the number of evicted keys also makes it invalid.
+//! - **The sentinels** are the oldest and the newest unexpired record that this instance wrote. If
+//!   either is missing, data may have been lost. They have nothing to do with Redis Sentinel.
+//! - **On a replica**, server.lua fails with an error, because an error makes the client reconnect,
+//!   perhaps to the new primary. The store then sends the diagnosis ([`DIAGNOSE`]), which replies
+//!   `replica`. The diagnosis is the only script with no `KEYS`, which is how server.lua recognises
+//!   it.
+//! - **Under a policy that may evict keys**, server.lua invalidates the marker. Once the policy is
+//!   corrected, the store therefore assumes that records were lost. A server that is out of memory
+//!   refuses `SET`, so the script then tries `DEL`.
+//! - **The server's time** comes from `TIME` if the Redis user's ACL allows that command, and
+//!   otherwise from `INFO`, which is slower. The manual does not require the permission for `TIME`.
 
 use std::future;
 
@@ -35,10 +39,11 @@ use crate::ReplayKey;
 /// The start of each record's key. Never change it: stored keys outlive a release, so with another
 /// prefix every used link would work again.
 const PREFIX: &str = "bankmobile-sso:used:";
-/// The marker's key. Its value is the replication ID and the marker's date. A flush removes it.
+/// The marker's key. Its value is the server's replication ID, and the date since which the server
+/// has lost no record. A flush removes it.
 const MARKER: &str = "bankmobile-sso:remembers-since";
-/// The key that holds how many keys Redis had evicted when the marker was written. The braces put
-/// it in the marker's hash slot.
+/// The key that holds how many keys Redis had evicted when the marker was written. On a cluster,
+/// the braces put it in the same hash slot as [`MARKER`].
 const EVICTED: &str = "bankmobile-sso:evicted:{bankmobile-sso:remembers-since}";
 
 /// How many arguments `EVAL` gets for one redeem. Used only to size a `Vec`.
@@ -49,7 +54,8 @@ const CHECK_AND_ADD: &str = concat!(
     include_str!("marker.lua"),
     include_str!("check_and_add.lua")
 );
-/// The check of a maintenance pass. It adds no record, so keys.lua tests that one could be added.
+/// The check of a maintenance pass. It adds no record, so it includes keys.lua, which tests that
+/// Redis would allow a record to be added.
 const CHECK_ONLY: &str = concat!(
     include_str!("server.lua"),
     include_str!("keys.lua"),
@@ -72,7 +78,7 @@ pub(super) struct Redis(pub(super) UserFunction<Vec<String>>);
 
 impl Redis {
     /// Runs `script`. `arguments` appends the script's arguments to a command, and is called a
-    /// second time if a diagnosis is needed.
+    /// second time if `script` fails and [`DIAGNOSE`] is sent.
     async fn run(
         &self,
         script: &str,

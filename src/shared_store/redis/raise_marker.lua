@@ -1,7 +1,8 @@
--- Follows marker.lua. Writes a new marker, unless a valid one is late enough.
--- Input: the earliest date as a Unix time, and the milliseconds by which this server's clock is
---   behind the instance's.
--- Replies: "raised", even if the marker was late enough already.
+-- Appended to marker.lua. Writes a new marker (the date since which no record has been lost),
+-- unless a valid marker is already dated `earliest` or later.
+-- Input: `earliest` as a Unix time, and the milliseconds by which this server's clock is behind
+--   the caller's.
+-- Replies: "raised", even if it wrote nothing.
 local earliest, lag = tonumber(ARGV[1]), tonumber(ARGV[2])
 
 if since and tonumber(since) >= earliest then

@@ -1,6 +1,6 @@
--- Starts every script, and checks the server's settings. mod.rs explains each step.
--- Input: the keys of the marker and of the eviction count, in KEYS (in ARGV for a diagnosis).
--- Replies with an error word, or else continues with `id`, `evicted` and `now` set.
+-- Starts every script, and checks Redis's settings. See mod.rs.
+-- Input: mod.rs's MARKER and EVICTED, in KEYS (in ARGV for DIAGNOSE).
+-- Replies with a problem's name, or sets `id`, `evicted` and `now`.
 local marker_key, evicted_key = KEYS[1] or ARGV[1], KEYS[2] or ARGV[2]
 
 local function info(section)
@@ -15,13 +15,13 @@ end
 
 local replication = info('replication')
 if field(replication, 'role') == 'slave' then
-  -- An error makes the user's function reconnect. The diagnosis then names the cause.
+  -- An error makes the client reconnect. DIAGNOSE (no KEYS) names the cause.
   return KEYS[1] and redis.error_reply('READONLY this is a replica') or 'replica'
 end
 
 local policy = field(info('memory'), 'maxmemory_policy')
 if policy and policy ~= 'noeviction' then
-  -- Invalidate the marker, as keys may be evicted. If out of memory, SET fails, so use DEL.
+  -- Keys may be evicted, so blank the marker to signal data loss. On OOM, only DEL works.
   if redis.pcall('SET', marker_key, '').err then
     redis.pcall('DEL', marker_key)
   end
