@@ -1,9 +1,9 @@
 //! Both ends of the BankMobile Refund Selection single sign-on. Independent of BankMobile.
 //!
 //! A school's portal encrypts a *payload*, `clientCode&studentid&timestamp`, into a *token*, and
-//! sends the student to BankMobile with that token in a link. The service there, the *verifier*,
-//! decrypts it and signs the student on to choose where their refund goes. **The verifier is
-//! BankMobile's end, so a school needs only the first example below.**
+//! sends the student to BankMobile with that token in a link. BankMobile's service, the *verifier*,
+//! decrypts the token and signs the student on. The student then chooses where their refund goes.
+//! **The verifier is BankMobile's end, so a school needs only the first example below.**
 //!
 //! # For a school
 //!
@@ -24,7 +24,7 @@
 //! }
 //! ```
 //!
-//! [The school's guide](guide::school) has the route that redirects.
+//! [The school's guide](guide::school) shows a web route that redirects the student to the link.
 //!
 //! # For a verifier
 //!
@@ -44,14 +44,15 @@
 //! }
 //! ```
 //!
-//! [`validate`] has a whole program. [The verifier's guide](guide::verifier) goes from a link to a
-//! session, blocking or async, and [the manual](guide) has the other pages.
+//! The example on [`validate`] is a whole program. [The verifier's guide](guide::verifier) covers
+//! each step from a link to a session, in blocking or async code. [The manual](guide) lists all the
+//! guides.
 //!
 //! # Before you ship
 //!
 //! **This crate has never been run against BankMobile's service.** It matches the specification's
-//! Java code. **The token that the specification prints does not decrypt** with that code and its
-//! own key. These are the right values, under its public sample key:
+//! Java code. **The token that the specification prints does not decrypt** with that code and the
+//! specification's public sample key. These are the right values for that key:
 //!
 //! ```text
 //! key      0123456789ABCDEF0123456789ABCDEF
@@ -59,19 +60,20 @@
 //! token    DC5600B3BA919476E1434D7ED658E6285A2EA1F1F28C443863056AB29802742B4671AE54A71DB35340FCAFCFE35E1003
 //! ```
 //!
-//! **ECB has no integrity.** The protocol encrypts each 16 bytes separately. So someone who holds
-//! even one of a school's tokens may be able to rearrange blocks into a token for another student
-//! or time. That needs no key, and no verifier can tell. The feature `signed` stops it, but is this
-//! crate's own extension, so both ends must agree to it. Read [the security page](guide::security).
+//! **ECB has no integrity.** The protocol uses AES in ECB mode, which encrypts each 16-byte block
+//! separately. So someone who holds even one of a school's tokens may be able to rearrange blocks
+//! into a token for another student or time. This forgery needs no key, and no verifier can detect
+//! it. The feature `signed` stops it, but is this crate's own extension, so the school and the
+//! verifier must both agree to use it. Read [the security page](guide::security).
 //!
-//! A link works for whoever opens it first, so keep it out of logs and mail. It lasts five minutes,
-//! which is our default: the specification names no lifetime.
+//! A link works for whoever opens it first, so keep it out of logs and mail. By default, this crate
+//! accepts a link for five minutes. The specification names no lifetime.
 //!
 //! # A portal in another language
 //!
 //! Test your own code against the JSON in the crate's folder `tests/vectors/`. The tool
-//! [`diagnose`](guide::troubleshooting) finds the mistake in a failing link, whatever made it. The
-//! school's guide lists [the traps](guide::school#a-portal-in-another-language).
+//! [`diagnose`](guide::troubleshooting) finds the mistake in a failing link, whichever program made
+//! the link. The school's guide lists [the traps](guide::school#a-portal-in-another-language).
 //!
 //! # The four functions
 //!
@@ -89,12 +91,13 @@
 //!
 //! # The seven cases
 //!
-//! A refusal is a [`ValidationError`]. Log it, and show the student only its [`Prompt`].
+//! A refusal is a [`ValidationError`]. Log it, and show the student only its [`Prompt`], a message
+//! that says what to do next.
 //!
 //! | case | error | when | prompt |
 //! | --- | --- | --- | --- |
 //! | 1 | `InvalidToken` | The link or its token cannot be read | `ConfigurationError` |
-//! | 2 | `UnknownSchool` | The client code is not configured, or is not the payload's | `ConfigurationError` |
+//! | 2 | `UnknownSchool` | The client code is not configured, or differs between the link and the payload | `ConfigurationError` |
 //! | 3 | `UnknownStudent` | The school has no such student | `ConfigurationError` |
 //! | 4 | `Expired` | The token is too old, dated in the future, or already used | `SessionTimeout` |
 //! | 5 | `ImproperState` | The student needs help from customer care | `CallCare` |
@@ -112,7 +115,7 @@
 //! | `shared-store` | [`SharedReplayStore`], which [lets a link work once across instances](guide::single_use). `bankmobile-sso-connect` turns it on. |
 //! | `generate` | [`generate_key`], which makes a school's key. |
 //! | `signed` | [`Issuer::signed`] and [`School::require_signature`], which stop tokens made by rearranging blocks. This is our extension, so both ends must agree to it. |
-//! | `testing` | The module [`testing`], which [checks your replay store](guide::single_use). |
+//! | `testing` | The module [`testing`], which [tests a store of used links that you wrote](guide::single_use). |
 //! | `diagnose` | The module [`diagnose`], which [says why a token fails](guide::troubleshooting). |
 //!
 // If a feature is off, the links to its items lead to the table above.
