@@ -22,13 +22,13 @@ pub(crate) enum Error {
         Self::NoRoots
     )]
     NoRootsOrNoTls,
-    #[error("cannot read the file in {0}: {1}. Check the path that this setting gives")]
+    #[error("cannot read the file named by {0}: {1}")]
     Unreadable(&'static str, io::ErrorKind),
     #[error("the file named by {0} has no certificate in PEM format")]
     NoCertificate(&'static str),
     #[error(
-        "found no private key in {0}'s file: set sslkey to the file that holds the client's key, \
-         in PEM format and with no passphrase"
+        "found no private key in the file named by {0}: set sslkey to the file that holds the \
+         client's key, in PEM format and with no passphrase"
     )]
     NoKey(&'static str),
     #[error(
@@ -39,8 +39,8 @@ pub(crate) enum Error {
     #[error("{0} names a key, but no client certificate is set: name its file in sslcert")]
     KeyWithoutCertificate(&'static str),
     #[error(
-        "the key named by {key} does not match the first certificate in {certificate}'s file: use \
-         a matching pair"
+        "the key named by {key} does not match the first certificate in the file named by \
+         {certificate}: use a matching pair"
     )]
     KeyMismatch {
         key: &'static str,

@@ -219,22 +219,22 @@ fn a_certificate_file_that_cannot_be_used_is_named_by_its_variable() {
         ["client.pem", "client.key", "server.key"].map(|file| certificate.path(file));
     let missing = "/no/such/file";
     for (variables, words) in [
-        (&[("PGSSLROOTCERT", missing)][..], "the file in PGSSLROOTCERT"),
+        (&[("PGSSLROOTCERT", missing)][..], "the file named by PGSSLROOTCERT"),
         (&[("PGSSLROOTCERT", &key)], "PGSSLROOTCERT has no certificate"),
-        (&[("PGSSLCERT", missing)], "the file in PGSSLCERT"),
+        (&[("PGSSLCERT", missing)], "the file named by PGSSLCERT"),
         (&[("PGSSLCERT", &key)], "PGSSLCERT has no certificate"),
-        (&[("PGSSLCERT", &pem)], "no private key in PGSSLCERT"),
+        (&[("PGSSLCERT", &pem)], "no private key in the file named by PGSSLCERT"),
         (&[("PGSSLKEY", &key)], "PGSSLKEY names a key"),
-        (&[("PGSSLCERT", &pem), ("PGSSLKEY", missing)], "the file in PGSSLKEY"),
+        (&[("PGSSLCERT", &pem), ("PGSSLKEY", missing)], "the file named by PGSSLKEY"),
         (
             &[("PGSSLCERT", &pem), ("PGSSLKEY", &other_key)],
-            "PGSSLKEY does not match the first certificate in PGSSLCERT",
+            "PGSSLKEY does not match the first certificate in the file named by PGSSLCERT",
         ),
     ] {
         assert_refused(&url, variables, &[words]);
     }
     let with_a_file = format!("{url}&sslcert={missing}");
-    assert_refused(&with_a_file, &[("PGSSLCERT", &pem)], &["the file in sslcert"]);
+    assert_refused(&with_a_file, &[("PGSSLCERT", &pem)], &["the file named by sslcert"]);
 }
 
 #[tokio::test]
