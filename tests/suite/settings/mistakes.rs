@@ -111,7 +111,7 @@ fn the_same_mistakes_are_named_in_a_value_that_does_not_load() {
 #[test]
 fn a_landing_url_that_was_cut_or_not_filled_in_is_refused() {
     let with = |url| portal().variable("SSO__ISSUER__LANDING_URL", url);
-    with("https://a.example/").assert_refused(&["landing_url", "no #", "logs"]);
+    with("https://a.example/").assert_refused(&["landing_url", "no #", "servers log"]);
     with("https://a.example/?site=2").assert_refused(&["landing_url", "no #"]);
     with("https://a.example/$PATH#b").assert_refused(&["landing_url", "template"]);
     with("https://a.example/?").assert_loads();
