@@ -28,8 +28,8 @@ fn main() -> ExitCode {
     ExitCode::from(status)
 }
 
-/// Checks the settings, and writes their summary to `output`. An error holds the exit status and
-/// the message.
+/// Checks the settings, and writes their summary to `output`. On failure, returns the exit status
+/// and the error message.
 pub(crate) fn run(
     arguments: &[OsString],
     variables: impl IntoIterator<Item = (OsString, OsString)>,

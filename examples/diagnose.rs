@@ -14,8 +14,8 @@
 //! Any `SSO__` environment variables apply too.
 //!
 //! The exit status is 0 if the link passes, 1 if it does not, and 2 if the tool could not check it.
-//! With a key, the link passes if the report finds no mistake. With a verifier's settings, it
-//! passes if they accept it.
+//! If you gave a key, the link passes when the report finds no mistake. If you gave a verifier's
+//! settings, the link passes when a verifier with those settings would accept it.
 
 mod common;
 #[path = "diagnose/verdict.rs"]
@@ -41,8 +41,8 @@ TIME is when the link was made, such as 2017-01-09T17:14:15Z (default: now).
 Set BANKMOBILE_SSO_KEY to the key, or BANKMOBILE_SSO_KEY_FILE to a file that holds it.
 To use a verifier's settings instead of a key, set BANKMOBILE_SSO_SETTINGS,
 BANKMOBILE_SSO_KEY_FOLDER or SSO__ variables.";
-/// The most to read from standard input. This is eight times the longest link that a verifier
-/// accepts.
+/// The maximum size of standard input, in KiB. This is eight times the size of the longest link
+/// that a verifier accepts.
 const MAX_KIB: u64 = 64;
 
 /// The text to print, and whether the link passed the check.

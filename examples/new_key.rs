@@ -1,13 +1,13 @@
-//! Makes a new key, and prints its *check value*: six hex digits that identify the key without
-//! revealing it. The key is written to the file that you name, as 32 hex digits and nothing else,
-//! so a program in any language can read it.
+//! Makes a new key, and prints its *check value*: six hex digits that let two people compare their
+//! keys without revealing them. The key is written to the file that you name. The file holds 32 hex
+//! digits and nothing else, so a program in any language can read it.
 //!
 //! ```text
 //! cargo run --features generate --example new_key -- ~/sso.key
 //! ```
 //!
-//! On Unix, only the file's owner can read it. On other systems it gets the default permissions of
-//! its folder, so create it in a folder that other users cannot read.
+//! On Unix, only the file's owner can read the file. On other systems the file gets its folder's
+//! default permissions, so create it in a folder that other users cannot read.
 
 use std::{
     env,
@@ -22,7 +22,7 @@ use std::{
 use bankmobile_sso::{SharedKey, generate_key};
 
 const USAGE: &str = "usage: new_key [FILE]
-Creates FILE with a new key, and prints its check value (a short code that identifies the key).
+Creates FILE with a new key, and prints its check value (a short code for comparing keys).
 On Unix, only you can read the file. On other systems, choose a folder that only you can read.
 With no FILE, prints the key on standard output, and the check value on standard error.";
 
@@ -56,7 +56,8 @@ pub(crate) fn run(arguments: &[OsString], output: &mut impl Write) -> Result<(),
     Ok(())
 }
 
-/// Creates the file `path` with a new key, and returns the key's check value.
+/// Creates the file `path` with a new key. Returns the key's check value, a short code for
+/// comparing keys.
 ///
 /// Fails if the file exists, because it may hold a key that is in use.
 fn create(path: &Path) -> Result<String, Box<dyn Error>> {
@@ -72,7 +73,7 @@ fn create(path: &Path) -> Result<String, Box<dyn Error>> {
     written
 }
 
-/// Writes a new key to `output`, and returns its check value.
+/// Writes a new key to `output`. Returns the key's check value, a short code for comparing keys.
 fn write_new_key(output: &mut impl Write) -> Result<String, Box<dyn Error>> {
     let text = generate_key()?;
     output.write_all(text.as_str().as_bytes())?;
@@ -80,11 +81,13 @@ fn write_new_key(output: &mut impl Write) -> Result<String, Box<dyn Error>> {
     Ok(SharedKey::from_hex(text.as_str())?.check_value())
 }
 
-/// Returns `path` for an error message, without any part that could be a key pasted by mistake.
+/// Formats `path` for an error message. The user may have pasted a key in place of a file name, so
+/// any part that looks like a key is hidden.
 fn redact(path: &Path) -> String {
     const WITHHELD: &str = "[withheld: could be a key]";
     let path = path.to_string_lossy();
-    // A key in Base64 ends in `==`. It may contain `/`, so withhold the whole path.
+    // A key in Base64 ends in `==`. Such a key may contain `/` and so span several parts of the
+    // path. Therefore hide the whole path.
     if path.contains("==") {
         return WITHHELD.to_owned();
     }

@@ -54,7 +54,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     for (situation, link) in [
         ("the school uses the wrong key", wrong_key.link("12345678")?),
         ("the school is unknown", unknown_school.link("12345678")?),
-        ("the student was never imported", issuer.link("99999999")?),
+        ("the bank has no such student", issuer.link("99999999")?),
         (
             "the link is an hour old",
             issuer.link_at("12345678", an_hour_ago)?,

@@ -13,8 +13,8 @@ use std::{
 use bankmobile_sso::SharedKey;
 use zeroize::Zeroizing;
 
-/// The most bytes to read from a key file. This is one more than `SharedKey::from_hex` accepts, so
-/// a file that is too long is refused instead of being silently truncated.
+/// The maximum number of bytes to read from a key file. It is one more than `SharedKey::from_hex`
+/// accepts, so that `from_hex` refuses an overlong file instead of parsing only its start.
 const READ_LIMIT: usize = 64 * 1024 + 1;
 
 pub(crate) fn read_key() -> Result<SharedKey, Box<dyn Error>> {

@@ -19,7 +19,8 @@ type Verdict = Result<Claims, ValidationError>;
 /// A school and one of its keys.
 type SchoolKey<'s> = (&'s School, &'s SharedKey);
 
-/// Checks `input`, a link or a bare token, as a verifier with these `schools` would at `now`.
+/// Checks `input` as a verifier with these `schools` would at the time `now`. `input` is either a
+/// whole link or just a token.
 pub(crate) fn check(schools: &Schools, input: &str, now: DateTime<Utc>) -> Outcome {
     let request = SsoRequest::parse(input);
     let named = request
@@ -58,9 +59,9 @@ pub(crate) fn check(schools: &Schools, input: &str, now: DateTime<Utc>) -> Outco
     // token's text can be found without the right key.
     let any_key = || named.or(schools.iter().next())?.keys().next();
     if let Some(key) = working_key.map(|(_, key)| key).or_else(any_key) {
-        // `diagnose_at` assumes the default time limits, but this school's may be longer. So if the
-        // school accepts the link, pass the link's own timestamp as the current time. The report
-        // then cannot call the link expired.
+        // `diagnose_at` assumes the default time limits, so it could report a link as expired
+        // although the school's longer limits accept it. To prevent that, if the school accepted
+        // the link, pass the link's own timestamp as the current time.
         let report = diagnose_at(key, input, claims.as_ref().map_or(now, Claims::issued_at));
         if report.findings().is_empty() {
             lines.extend(report.payload().map(str::to_owned));
@@ -84,9 +85,10 @@ fn is_bare_token(input: &str) -> bool {
         .any(|word| input.contains(word))
 }
 
-/// Verifies a bare token as if it had come in a link from `school`. A bare token has no signature,
-/// so this uses a copy of the school that has the same time limits but does not require a
-/// signature.
+/// Verifies a token that was given without its link, as if the link had come from `school`.
+///
+/// The signature is part of the link, so there is none to check. This function therefore uses a
+/// copy of the school with the same time limits, but with no signature requirement.
 fn verify_bare_token(
     (school, key): SchoolKey<'_>,
     token: &str,
@@ -132,6 +134,7 @@ fn find_working_key<'s>(
 
 fn was_decrypted(report: &Report) -> bool {
     let has = |code| report.findings().iter().any(|found| found.code() == code);
-    // An unencrypted payload can be read with any key, so it does not show that this key is right.
+    // If the token was never encrypted, the report shows its payload whichever key is tried. That
+    // does not count as decrypting it.
     !has("not-encrypted") && (report.payload().is_some() || has("payload-fields"))
 }

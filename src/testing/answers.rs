@@ -22,7 +22,8 @@ use crate::{
     format::payload::{MAX_FIELD_LEN, MAX_PAYLOAD_LEN},
 };
 
-/// Pairs of student IDs that a database may treat as equal, each with how the two differ.
+/// Pairs of student IDs that a database may wrongly treat as equal. Each pair comes with a
+/// description of the difference, for the error message.
 const SIMILAR_IDS: [(&str, [&str; 2]); 5] = [
     ("letter case", ["case", "CASE"]),
     ("an accent", ["rene", "ren\u{E9}"]),
@@ -38,7 +39,8 @@ static LAST_BYTE: LazyLock<String> =
 const RACERS: usize = 8;
 const RACED_KEYS: usize = 1000;
 const CALLS_PER_KEY: usize = 4;
-/// The time limit for the race. A slow store is tested with fewer keys.
+/// The time limit for the test of concurrent calls. If the store is slow, the test stops at this
+/// limit without trying all the keys.
 const RACE_TIME: Duration = Duration::from_secs(1);
 
 /// One call's key, and whether the store accepted it.
@@ -47,7 +49,8 @@ type Answer<'k> = (&'k str, bool);
 pub(super) fn check(store: &(impl Probe + ?Sized)) -> Result<(), StoreFault> {
     let mut used = vec![check_one(store)?];
     used.extend(check_similar(store)?);
-    // Check this before the race too, or a store that forgets keys could be reported as not atomic.
+    // Look for forgotten keys before `check_race` as well as at the end. Otherwise a store that
+    // forgets keys could fail `check_race` first, and be wrongly reported as not atomic.
     check_still_refused(store, &used)?;
     check_race(store)?;
     check_expiring(store)?;
@@ -100,8 +103,8 @@ fn similar_pairs() -> Result<Vec<(&'static str, [ReplayKey; 2])>, StoreFault> {
     Ok(pairs)
 }
 
-/// The keys of two links for one student, with the longest fields allowed. Only the timestamps'
-/// last digits differ.
+/// Returns two replay keys of the maximum length that differ only in their last byte. They come
+/// from two links for the same student, dated one second apart.
 fn longest_pair() -> Result<[ReplayKey; 2], StoreFault> {
     let student_id = "1".repeat(MAX_FIELD_LEN);
     let mut links = Links::live();
@@ -115,8 +118,8 @@ fn longest_pair() -> Result<[ReplayKey; 2], StoreFault> {
     Ok([first, links.key(&student_id)?])
 }
 
-/// Checks that the store accepts `new_key` and then refuses it. `if_refused` is the error if the
-/// first call is refused.
+/// Checks that the store accepts `new_key` the first time, and refuses it the second time. Returns
+/// the error `if_refused` if the store refuses it the first time.
 fn check_works_once(
     store: &(impl Probe + ?Sized),
     new_key: &ReplayKey,
@@ -167,8 +170,8 @@ fn race<'k>(
         wait_for_all_racers(&ready);
         let start = Instant::now();
         let mut answers = Vec::new();
-        // Consecutive calls use the same key, so that different threads try it at about the same
-        // time.
+        // The threads share the counter `calls`, which moves to the next key every `CALLS_PER_KEY`
+        // calls. So several threads try the same key at about the same time.
         while let Some(key) = keys.get(calls.fetch_add(1, Relaxed) / CALLS_PER_KEY) {
             answers.push((key.as_str(), store.accepts(key, Step::Race)?));
             if start.elapsed() >= time_limit {
@@ -182,15 +185,15 @@ fn race<'k>(
         let mut answers = Vec::new();
         for racer in racers {
             let racer = racer.map_err(|error| ErrorKind::CannotRun.caused_by(error))?;
-            // The store's own panic is passed on.
+            // If the store panicked in that thread, resume the panic in this one.
             answers.extend(racer.join().unwrap_or_else(|panic| resume_unwind(panic))?);
         }
         Ok(answers)
     })
 }
 
-/// Spins until all racing threads have started. A `Barrier` would wake the threads at such
-/// different times that the first could finish all the work alone.
+/// Busy-waits until all the threads have started. A `Barrier` would wake the threads too far apart:
+/// the first thread could make every call before the others woke, and nothing would race.
 fn wait_for_all_racers(ready: &AtomicUsize) {
     let start = Instant::now();
     ready.fetch_add(1, Relaxed);
@@ -199,26 +202,30 @@ fn wait_for_all_racers(ready: &AtomicUsize) {
     }
 }
 
-/// Checks, by waiting, what a store does with a link as it expires.
+/// Checks how a store treats a link just before and just after the link expires. Sleeps until each
+/// of those times.
 fn check_expiring(store: &(impl Probe + ?Sized)) -> Result<(), StoreFault> {
     let end = (Utc::now() + TimeDelta::milliseconds(1500)).trunc_subsecs(0);
     let expiring = Links::expiring_at(end);
     let expired = Links::expiring_at(end - TimeDelta::minutes(4));
     let stale = Links::expiring_at(end - TimeDelta::days(1));
-    // Tell the store that each link was verified at its own date, when it was still valid.
+    // Pass each link's own timestamp as the time of verification, because the link was valid then.
     let redeem = |links: &Links, step| store.accepts_as_of(&links.key("1")?, links.dated, step);
 
     sleep_until(end - TimeDelta::milliseconds(500));
     let took_expiring = redeem(&expiring, Step::ExpiringKey)?;
-    // A refusal is a fault only if the link is still valid: it may have expired during a slow call.
+    // The link may have expired during a slow call, and then the store was right to refuse it. So
+    // report a refusal only if the link is still valid now.
     if !took_expiring && Utc::now() < end {
         return Err(ErrorKind::RefusesInLastSecond.into());
     }
-    // A store may refuse these two links at first use, but it must not accept either twice.
+    // These two links have already expired, so a store may refuse them even the first time. But it
+    // must not accept either one twice.
     let took_expired = redeem(&expired, Step::ExpiringKey)?;
     let took_stale = redeem(&stale, Step::StaleKey)?;
 
-    // Add a new key, because some stores drop expired records only when a new one arrives.
+    // Wait until the link has expired. Then add a new key, because some stores delete expired
+    // records only when they add a record.
     sleep_until(end + TimeDelta::milliseconds(1500));
     check_one(store)?;
 
@@ -229,8 +236,8 @@ fn check_expiring(store: &(impl Probe + ?Sized)) -> Result<(), StoreFault> {
         if redeem(&links, Step::ExpiringKey)? {
             return Err(ErrorKind::NoMargin.into());
         }
-        // Try the same link with a later expiry, as an instance with a slow clock or a longer
-        // lifetime would see it.
+        // Try the same link again, with a lifetime that makes it still valid. Another verifier
+        // instance could see the link that way, if it has a slow clock or allows a longer lifetime.
         links.max_age = Duration::from_secs(300);
         if store.accepts(&links.key("1")?, Step::Replay)? {
             return Err(ErrorKind::NoMargin.into());

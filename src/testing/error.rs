@@ -6,9 +6,9 @@ use crate::format::payload::MAX_PAYLOAD_LEN;
 
 pub(super) type Source = Box<dyn Error + Send + Sync>;
 
-/// Ends each message about a refused new key, by naming a second possible cause.
-const OR_HAS_NOT_STARTED: &str = "Or the store refuses links dated before a start time that is \
-    still in the future, as with MemoryReplayStore::starting_at: run the check after that time";
+/// A second possible cause, appended to each message that says the store refused an unused key.
+const OR_HAS_NOT_STARTED: &str = "If the store refuses links dated before a start time (see \
+    MemoryReplayStore::starting_at), that time may still be in the future: wait for it, and retry";
 
 /// Why a store did not pass a check. `Display` says what happened, and how to fix it.
 ///
@@ -20,24 +20,25 @@ pub struct StoreFault {
     source: Option<Source>,
 }
 
-/// What went wrong. A *stale* key is one whose `ReplayKey::time_to_live` is `None`.
+/// What went wrong. `Stale` in a variant's name refers to a link that expired over five minutes
+/// ago, for which `ReplayKey::time_to_live` returns `None`.
 #[derive(Clone, Copy, Debug, thiserror::Error)]
 pub(super) enum ErrorKind {
     #[error("the store failed {0}")]
     Failed(Step),
     #[error(
-        "the store refused a key that was never used: return true when the insert adds a record. \
-         {OR_HAS_NOT_STARTED}"
+        "the store refused a key that was never used: first_use must return true when it records a \
+         new key. {OR_HAS_NOT_STARTED}"
     )]
     RefusesNew,
     #[error(
-        "the store accepted the same key twice: record it, and return false when a record is \
-         already there"
+        "the store accepted the same key twice: first_use must record each key, and return false \
+         if the key is already recorded"
     )]
     AcceptsTwice,
     #[error(
-        "the store accepted a used key again after it had recorded other keys: keep every record \
-         for ReplayKey::time_to_live, and not only the newest ones or each student's last"
+        "the store accepted a used key again after recording other keys: keep every record for \
+         ReplayKey::time_to_live, not only the newest records or each student's last one"
     )]
     ForgetsEarlier,
     #[error(
@@ -46,75 +47,75 @@ pub(super) enum ErrorKind {
     )]
     Confuses(&'static str),
     #[error(
-        "the store is not atomic: of racing calls with one key, exactly one must get true and the \
-         others false. Check and insert in one step, such as SET NX or an insert with a unique key"
+        "the store is not atomic: concurrent calls with the same key got true more than once. \
+         Check and insert in one step, with Redis's SET NX or an insert into a unique column"
     )]
     NotAtomic,
     #[error(
-        "the store refused an unused link in its last second: take the record's expiry from \
-         ReplayKey::time_to_live, which is never zero. {OR_HAS_NOT_STARTED}"
+        "the store refused an unused link in the last second before the link expired: set the \
+         record's expiry from ReplayKey::time_to_live, which is never zero. {OR_HAS_NOT_STARTED}"
     )]
     RefusesInLastSecond,
     #[error(
-        "the store forgot a key soon after its link expired, so a slightly wrong clock lets the \
-         link work again: keep each record for ReplayKey::time_to_live, which has a margin"
+        "the store forgot a used link soon after it expired, so a server with a slow clock could \
+         accept it again: keep each record for ReplayKey::time_to_live, which adds a safety margin"
     )]
     NoMargin,
     #[error(
-        "the store accepted a stale key (its link expired over five minutes ago) twice: return \
+        "the store twice accepted a link that expired over five minutes ago: first_use must return \
          false when ReplayKey::time_to_live is None"
     )]
     AcceptsStaleTwice,
     #[error(
-        "a record will last {left} s but must last {needed} s, so its link can work again: take \
-         each record's expiry from ReplayKey::time_to_live, in the unit that the store expects"
+        "a used link's record will last {left} s but must last {needed} s, so the link could work \
+         again: set the expiry from ReplayKey::time_to_live, in the time unit that the store uses"
     )]
     ExpiresEarly { left: u64, needed: u64 },
     #[error(
-        "a record seems to last a thousand times as long as ReplayKey::time_to_live asks: the \
-         store or time_left confuses milliseconds with seconds"
+        "a record seems to last a thousand times longer than ReplayKey::time_to_live: either the \
+         store or your time_left function confuses milliseconds with seconds"
     )]
     WrongUnit,
     #[error(
-        "the store accepted a stale key (its link expired over five minutes ago) and will not keep \
-         it for ever, so the link can work again: return false when ReplayKey::time_to_live is None"
+        "the store accepted a link that expired over five minutes ago, and could do so again as \
+         its record is not kept for ever: return false when ReplayKey::time_to_live is None"
     )]
     ForgetsStale,
     #[error("time_left failed, so the check cannot tell how long the store keeps a record")]
     CannotReadExpiry,
-    #[error("the check could not run, which says nothing about the store")]
+    #[error("the check could not run, for a reason that is unrelated to the store")]
     CannotRun,
 }
 
-/// What the check was doing when the store returned an error. Any error may be just an outage, so
-/// no message claims to know the cause.
+/// What the check was doing when the store returned an error. Each message completes the sentence
+/// "the store failed …". The messages only suggest causes, because any error may be just an outage.
 #[derive(Clone, Copy, Debug, thiserror::Error)]
 pub(super) enum Step {
-    #[error("on an ordinary key: check its connection and its table, and that it has room")]
+    #[error("on an ordinary key: check the store's connection, table and free space")]
     NewKey,
     #[error(
-        "on a key that it already had: if the error reports a duplicate key, return false instead, \
-         as a replay is no outage"
+        "on a key that it had already recorded: if the error is about a duplicate key, first_use \
+         must return false instead, because a reused link is not an outage"
     )]
     Replay,
     #[error(
-        "on one of two keys that differ only in {0}: check that the store has room, and can hold \
-         any {MAX_PAYLOAD_LEN} bytes of UTF-8"
+        "on one of two keys that differ only in {0}: check that the store is not full, and that it \
+         can hold any UTF-8 key of up to {MAX_PAYLOAD_LEN} bytes"
     )]
     SimilarKey(&'static str),
     #[error(
-        "while several threads called it at once: it may be full or short of connections, or may \
-         return an error to the call that loses a race, which should get false"
+        "while several threads called it at once: it may be full, or short of connections. Or, \
+         when two calls insert the same key, it may return an error to one instead of false"
     )]
     Race,
     #[error(
-        "on a link in its last second, or just expired: if the error is about the record's \
-         expiry, take the expiry from ReplayKey::time_to_live, which is never zero"
+        "on a link that was in its last second of validity, or had just expired: if the error is \
+         about the record's expiry, set that from ReplayKey::time_to_live, which is never zero"
     )]
     ExpiringKey,
     #[error(
-        "on a stale key (its link expired over five minutes ago): if the error is about the \
-         record's expiry, return false when ReplayKey::time_to_live is None"
+        "on a link that expired over five minutes ago: if the error is about the record's expiry, \
+         first_use must return false when ReplayKey::time_to_live is None"
     )]
     StaleKey,
 }

@@ -1,4 +1,4 @@
-//! Checks how long a store keeps its records, by reading their expiry back.
+//! Checks how long a store keeps its records, by adding some and reading when each will expire.
 
 use std::time::Duration;
 
@@ -10,10 +10,11 @@ use super::{
 };
 use crate::{ReplayKey, verifier::lifetime::MAX_LIFETIME};
 
-/// A link lifetime that is longer than any fixed expiry that a store is likely to have.
+/// A very long link lifetime, to catch a store that keeps every record for the same fixed time.
+/// Such a fixed time is unlikely to be this long.
 const LONG_LIFETIME: Duration = Duration::from_secs(400 * 24 * 60 * 60);
-/// The tolerance when comparing times: the time to live is rounded up, and the store's answer may
-/// be rounded down.
+/// The tolerance when comparing times. `ReplayKey::time_to_live` rounds up to a whole second, and
+/// the time left that the store reports may be rounded down.
 const ROUNDING: Duration = Duration::from_secs(2);
 
 /// How much longer a store will keep a record. `None` means for ever.
@@ -35,8 +36,9 @@ pub(super) fn check(
     let usual = Links::live();
     check_new_link(&usual)?;
     let long_lived = Links::dated(usual.dated, LONG_LIFETIME);
-    // Keeping a record too long is safe. But the cause may be that `time_left` reads milliseconds
-    // as seconds, and that mistake would hide a record that expires too early.
+    // Report a record that seems to last 1000 times too long. That would be safe in itself, but it
+    // suggests that `time_left` reads milliseconds as seconds. Every record would then look
+    // long-lived, and this check would miss one that expires too early.
     if let Some(left) = check_new_link(&long_lived)?
         && left.as_secs() / LONG_LIFETIME.as_secs() == 1000
     {
@@ -50,8 +52,9 @@ pub(super) fn check(
         (6, Step::StaleKey),
         (24 * 60, Step::StaleKey),
     ] {
-        // A record is kept for at least `MAX_LIFETIME` after its link's date. So only with that
-        // lifetime does a link that has just expired have a record that expires soon.
+        // Try two link lifetimes. A record must be kept for at least `MAX_LIFETIME` after the
+        // link's timestamp. So an expired link with a zero lifetime may need its record for hours
+        // more, while one with the maximum lifetime needs it for minutes at most.
         for max_age in [Duration::ZERO, MAX_LIFETIME] {
             let dated = Utc::now().trunc_subsecs(0) - TimeDelta::minutes(minutes_ago) - max_age;
             let key = Links::dated(dated, max_age).key("1")?;
@@ -63,8 +66,11 @@ pub(super) fn check(
     Ok(())
 }
 
-/// Checks that `left` covers the key's time to live. The caller reads `left` first, and the time to
-/// live is computed afterwards, so that a slow answer cannot count against the store.
+/// Checks that `left`, the time until the store drops the record, is at least the key's time to
+/// live.
+///
+/// Both durations shrink as time passes. The time to live is computed after `left` was read, so a
+/// delay between the two cannot make a correct store fail.
 fn check_lasts_long_enough(key: &ReplayKey, left: TimeLeft) -> Result<(), StoreFault> {
     let Some(left) = left else {
         return Ok(());

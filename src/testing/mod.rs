@@ -4,13 +4,15 @@
 //! [`check_record_expiry`] tests how long it keeps its records. Each catches mistakes that the
 //! other misses.
 //!
-//! Both checks add records whose keys start with `check-`, and touch no others. So you can run them
-//! repeatedly on a database that is in use. Neither tests eviction, a restart, a failover or a
-//! second instance. Nor do they test what a store returns when its database fails: **a store that
-//! treats an error as a first use passes both**.
+//! Both checks add records whose keys start with `check-`, and touch no other records. So you can
+//! run the checks repeatedly on a database that is in use.
 //!
-//! The checks are blocking functions. To test an async store, wrap it in an adapter, and call them
-//! from a plain `#[test]` or from `spawn_blocking`:
+//! Neither check tests eviction, a restart, a failover or a second instance. Nor do they test what
+//! a store returns when its database fails: **a store that wrongly returns `true` after a database
+//! error passes both checks**.
+//!
+//! The checks are blocking functions. To test an async store, wrap it in a blocking adapter, and
+//! call the checks from a plain `#[test]` or from `spawn_blocking`:
 //!
 //! ```rust
 //! use bankmobile_sso::{
@@ -69,10 +71,12 @@ use crate::{ReplayKey, ReplayStore};
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 ///
-/// **This check cannot detect a record that expires too early, but after the check has ended.** A
-/// store that keeps every record for a fixed 60 seconds passes, and then accepts replays.
-/// [`check_record_expiry`] catches that mistake. This check may also miss a race, or a store that
-/// keeps only its newest few thousand records, so passing does not prove that a store is correct.
+/// **This check runs too briefly to detect most records that expire too early.** For example, a
+/// store that keeps every record for only 60 seconds passes, although it accepts a used link again
+/// a minute later. [`check_record_expiry`] catches that mistake.
+///
+/// This check may also miss a race condition, or a store that keeps only its newest few thousand
+/// records. So passing does not prove that a store is correct.
 ///
 /// # Errors
 ///
@@ -84,8 +88,8 @@ use crate::{ReplayKey, ReplayStore};
 /// - checking and inserting are not one atomic step;
 /// - an unused link is refused in the last second before it expires;
 /// - a record is gone within two seconds of its link's expiry;
-/// - a stale key, which is one with no [time to live](ReplayKey::time_to_live), is accepted twice;
-/// - a key from the start of the check is accepted again at its end.
+/// - a link that expired so long ago that [`ReplayKey::time_to_live`] is `None` is accepted twice;
+/// - a key that was used at the start of the check is accepted again at the end.
 pub fn check_replay_store(store: &(impl ReplayStore + Sync + ?Sized)) -> Result<(), StoreFault> {
     answers::check(store)
 }
@@ -93,15 +97,15 @@ pub fn check_replay_store(store: &(impl ReplayStore + Sync + ?Sized)) -> Result<
 /// Tests that a store keeps each record for as long as [`ReplayKey::time_to_live`] asks.
 ///
 /// This check does not wait for records to expire. It passes the store a few keys, and then calls
-/// your `time_left` to ask how much longer the store will keep each record. `time_left` must return
-/// zero if there is no record, and `None` if the record is kept for ever. Whole seconds are exact
-/// enough.
+/// `time_left`, a function that you supply, to ask how much longer the store will keep each record.
+/// `time_left` must return zero if there is no record, and `None` if the record is kept for ever.
+/// It may round to whole seconds.
 ///
 /// ```
 /// use bankmobile_sso::{ReplayStore, testing::{StoreFault, check_record_expiry}};
 /// use std::{io, time::Duration};
 ///
-/// /// `ttl` runs Redis's `TTL` on the record of a key.
+/// /// `ttl` returns the result of Redis's `TTL` command for a key's record.
 /// fn check(
 ///     store: &(impl ReplayStore + Sync),
 ///     ttl: impl Fn(&str) -> io::Result<i64>,
@@ -116,9 +120,11 @@ pub fn check_replay_store(store: &(impl ReplayStore + Sync + ?Sized)) -> Result<
 /// }
 /// ```
 ///
-/// The check trusts `time_left`, so that function must read the expiry from the store itself. One
-/// of the keys is for a link that lasts 400 days, and its record stays that long. A store with a
-/// fixed expiry of more than 400 days is not caught.
+/// The check trusts `time_left`, so that function must read the expiry from the store itself.
+///
+/// To catch a store that gives every record the same fixed expiry, the check uses one link that is
+/// valid for 400 days. That link's record stays in the store for as long. A fixed expiry of more
+/// than 400 days is not caught.
 ///
 /// # Errors
 ///

@@ -25,8 +25,8 @@ pub(super) trait Probe: ReplayStore + Sync {
         verified_at: DateTime<Utc>,
         step: Step,
     ) -> Result<bool, StoreFault> {
-        // Never pass a future time: the store could take it as the current time, and drop real
-        // records as expired.
+        // Never pass a future time. The store could treat that as the current time, and delete the
+        // records of real links before they have expired.
         self.first_use(key, verified_at.min(Utc::now()))
             .map_err(|error| ErrorKind::Failed(step).caused_by(error))
     }
@@ -34,8 +34,8 @@ pub(super) trait Probe: ReplayStore + Sync {
 
 impl<S: ReplayStore + Sync + ?Sized> Probe for S {}
 
-/// Makes replay keys for a made-up school. Its client code is random, so the keys clash with no
-/// real link and no other run of a check.
+/// Makes the replay keys of links from a made-up school. The school's client code is random, so
+/// these keys never match those of real links, or those from another run of a check.
 pub(super) struct Links {
     pub(super) client_code: String,
     /// The timestamp of the links.
@@ -44,8 +44,8 @@ pub(super) struct Links {
 }
 
 impl Links {
-    /// Links that are valid now. They are dated a little ahead, so that a store which has only just
-    /// started accepts them.
+    /// Links that are valid now. A store may refuse links dated before it started, so these are
+    /// dated ten seconds in the future, in case the store has only just started.
     pub(super) fn live() -> Self {
         let now = Utc::now();
         Self::dated(now + TimeDelta::seconds(10), Duration::from_secs(300))

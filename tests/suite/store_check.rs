@@ -165,7 +165,7 @@ fn a_store_with_a_fixed_answer_is_caught() {
         (Some("the same key twice"), |_, _| Ok(true)),
         (Some("never used"), |_, _| Ok(false)),
         (Some("an ordinary key"), |_, _| Err("down")),
-        (Some("a replay is no outage"), |cache, key| {
+        (Some("a reused link is not an outage"), |cache, key| {
             cache
                 .correct(key, key.as_str())?
                 .then_some(true)
@@ -285,14 +285,14 @@ fn a_store_that_gets_expiry_wrong_is_caught() {
             }
             cache.correct(key, key.as_str())
         }),
-        (Some("has a margin"), |cache, key| {
+        (Some("a safety margin"), |cache, key| {
             Ok(cache.insert_until(key.as_str(), key.link_expires_at()))
         }),
-        (Some("has a margin"), |cache, key| {
+        (Some("a safety margin"), |cache, key| {
             let end = key.link_expires_at() + TimeDelta::seconds(1);
             Ok(seconds_left(key) > -2 && cache.insert_until(key.as_str(), end))
         }),
-        (Some("has a margin"), |cache, key| {
+        (Some("a safety margin"), |cache, key| {
             let end = key.link_expires_at() + TimeDelta::minutes(1);
             Ok(key.time_to_live().is_some() && cache.insert_until(key.as_str(), end))
         }),
@@ -302,13 +302,13 @@ fn a_store_that_gets_expiry_wrong_is_caught() {
         (Some("last second"), |cache, key| {
             Ok(seconds_left(key) > 0 && cache.correct(key, key.as_str())?)
         }),
-        (Some("a stale key"), |cache, key| {
+        (Some("over five minutes ago"), |cache, key| {
             Ok(cache.insert_until(key.as_str(), key.link_expires_at() + TimeDelta::minutes(10)))
         }),
-        (Some("a stale key"), |cache, key| {
+        (Some("over five minutes ago"), |cache, key| {
             cache.insert_for(key.as_str(), (seconds_left(key) + 600).max(1))
         }),
-        (Some("a stale key"), |cache, key| {
+        (Some("over five minutes ago"), |cache, key| {
             cache.insert_for(key.as_str(), seconds_left(key) + 600)
         }),
     ]);
@@ -411,7 +411,7 @@ fn records_with_a_wrong_expiry_are_caught() {
             Ok(seconds_left(key) < 3600 && cache.correct(key, key.as_str())?)
         }),
         ("an ordinary key", |_, _| Err("down")),
-        ("a stale key", |cache, key| {
+        ("over five minutes ago", |cache, key| {
             key.time_to_live().ok_or("no expiry")?;
             cache.correct(key, key.as_str())
         }),

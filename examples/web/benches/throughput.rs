@@ -42,8 +42,9 @@ async fn main() {
 }
 
 async fn median_rate(store: Store) -> f64 {
-    // Two links for one student in the same second are identical, and the second would be refused.
-    // So each link is dated a second after the last, and the school allows any clock skew.
+    // Two links for one student with the same timestamp are identical, so one would be refused as
+    // already used. Each link is therefore dated one second later than the previous one. Those
+    // dates run far into the future, so the school must allow unlimited clock skew.
     let key = SharedKey::from_bytes([7; 16]);
     let school = School::new(CLIENT_CODE, key.clone())
         .unwrap()

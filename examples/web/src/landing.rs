@@ -50,8 +50,9 @@ pub fn routes(schools: CurrentSchools, store: Store, origin: &PublicOrigin) -> R
         .route("/bank/signed-out", get(async || render(&SignedOutPage)))
         .route("/bank/log-in", get(async || render(&LogInPage)))
         .merge(prompts::routes())
-        // Refuse posts from other origins. Otherwise another site could sign its visitor on to an
-        // attacker's profile, where the visitor would then enter their bank details.
+        // Refuse POST requests from other origins. Otherwise an attacker's site could make a
+        // visitor's browser post the attacker's own link. The visitor would be signed on to the
+        // attacker's profile, and might enter their bank details there.
         .layer(origin.csrf_layer().with_rejection_response(|_| {
             tracing::warn!("refused a post from another origin");
             refuse(Prompt::SessionTimeout)
@@ -66,8 +67,8 @@ pub fn routes(schools: CurrentSchools, store: Store, origin: &PublicOrigin) -> R
 /// What happens to the browser's session when a link is not refused.
 enum Next {
     NewSession(SignOn),
-    /// The link has been used, but this browser is already signed on as its student. This happens
-    /// after a double click, or when the link is opened in a second tab.
+    /// The link was already used, but this browser is signed on as the student that the link names.
+    /// This happens after a double click, or when the link is opened in a second tab.
     KeepSession,
 }
 
@@ -102,18 +103,18 @@ async fn check(
 
 #[derive(Deserialize)]
 struct SignOnForm {
-    /// The landing page's query and fragment.
+    /// The query and fragment of the URL that the student opened, as posted by landing.js.
     #[serde(default)]
     link: String,
 }
 
-/// Handles a post to `/bank/sign-on`. The table includes the responses of the middleware around
-/// this handler. The cases are the numbered kinds of [`ValidationError`].
+/// Handles a POST to `/bank/sign-on`. The table lists the responses, including those that
+/// middleware sends. The case numbers are those of [`ValidationError::case`].
 ///
 /// | outcome | status | the browser's earlier session |
 /// | --- | --- | --- |
 /// | Signed on | 303 to the profile | Replaced |
-/// | A used link for the student whose session this browser holds | 303 to the profile | Kept |
+/// | A used link, in a browser already signed on as that student | 303 to the profile | Kept |
 /// | Cases 1 to 3 (invalid token, unknown school, unknown student) | 400 | Ended |
 /// | Cases 4 and 5 (link expired or used, student needs customer care) | 403 | Ended |
 /// | Case 6 (profile already active) | 409 | Ended |
@@ -122,7 +123,7 @@ struct SignOnForm {
 /// | A body over 32 KiB | 413 | Ended |
 /// | A body that is not a form | 415 | Ended |
 /// | A form with `link` twice | 422 | Ended |
-/// | Marked by the browser as from another origin | 403, and the link stays unused | Kept |
+/// | A request from a page on another origin | 403, and the link stays unused | Kept |
 async fn sign_on(
     State(landing): State<Arc<Landing>>,
     headers: HeaderMap,
@@ -140,8 +141,8 @@ async fn sign_on(
         Err(error) => Err(error),
     };
 
-    // End the earlier session on success and on refusal alike. On a shared computer, that session
-    // may belong to the previous student.
+    // End the browser's existing session, whether the link was accepted or refused. On a shared
+    // computer, that session may belong to the previous student.
     let cleared = landing.end_session(&headers).await;
     match outcome {
         Ok(sign_on) => match landing.store.open_session(&sign_on).await {
@@ -177,8 +178,8 @@ impl Landing {
         if let FormRejection::BytesRejection(error) = rejection
             && error.status() != StatusCode::PAYLOAD_TOO_LARGE
         {
-            // A slow or truncated body says nothing about the link. Keep the session, and let the
-            // landing page try again.
+            // The body was too slow or was cut short, but the link in it may be valid. Keep the
+            // session, and let the landing page post the link again.
             tracing::warn!("a request body arrived too slowly, or was cut short");
             return (StatusCode::REQUEST_TIMEOUT, refuse(Prompt::TryLater)).into_response();
         }
@@ -228,13 +229,14 @@ struct ProfilePage {
     profile: Profile,
 }
 
-/// Asks the student to confirm signing out. The portal links to this page, because the landing
-/// service refuses posts from other origins.
+/// Asks the student to confirm signing out. The portal cannot post a sign-out request directly,
+/// because the landing service refuses posts from other origins. So it links to this page.
 #[derive(Template)]
 #[template(path = "sign_out.html")]
 struct SignOutPage;
 
-/// Offers to end the portal's session too, because the protocol cannot end both sessions at once.
+/// The page shown after signing out of the landing service. It links to the portal's sign-out page,
+/// because the sign-on protocol has no way to end both sessions at once.
 #[derive(Template)]
 #[template(path = "signed_out.html")]
 struct SignedOutPage;

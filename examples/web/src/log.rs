@@ -33,8 +33,8 @@ pub fn refused(error: &ValidationError, link: &str, schools: &Schools) {
         ValidationError::UnknownSchool(SchoolError::NotConfigured { .. }) => {
             "unknown school".into()
         }
-        // The library's message omits the student lookup's error, which might quote a student ID. A
-        // `StoreError` never quotes one, so it is safe to add to the log line.
+        // The library leaves the cause of a failed student lookup out of its message, in case the
+        // cause contains a student ID. Our `StoreError` never does, so it is safe to log.
         ValidationError::ServiceUnavailable(outage) if outage.get_ref().is::<StoreError>() => {
             format!("{error}: {}", outage.get_ref())
         }

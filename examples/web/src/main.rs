@@ -32,7 +32,7 @@ async fn serve() -> Result<(), Box<dyn Error>> {
         // If the service were served under a path, browsers could not load /landing.js. Without
         // that script, the link and its unused token would stay in the address bar.
         return Err(
-            "PUBLIC_ORIGIN has a path, but the pages are served from the root: remove it".into(),
+            "PUBLIC_ORIGIN has a path, but the pages work only at the root: remove the path".into(),
         );
     }
     let schools = match env_var("SCHOOLS_FILE")? {

@@ -1,4 +1,4 @@
-//! The service's public address, and the check that a post comes from its own pages.
+//! The service's public URL, and the CSRF check that a POST comes from the service's own pages.
 
 use tower_http::csrf::CsrfLayer;
 
@@ -10,8 +10,8 @@ impl PublicOrigin {
         !self.0.to_ascii_lowercase().starts_with("http://")
     }
 
-    /// Whether the URL has a path after the host. The pages use absolute paths for their scripts
-    /// and routes, so they work only at the root.
+    /// Whether the URL has a path after the host, as `https://bank.example/sso` does. The pages use
+    /// absolute paths such as `/landing.js`, so they would not work under such a prefix.
     pub fn has_path(&self) -> bool {
         self.0.trim_end_matches('/').split('/').count() > 3
     }
@@ -20,14 +20,15 @@ impl PublicOrigin {
         format!("{}/bank#!/landing", self.0.trim_end_matches('/'))
     }
 
-    /// Returns a layer that refuses posts from other origins.
+    /// Returns a middleware layer that refuses POST requests from other origins.
     ///
     /// The layer checks the header `Sec-Fetch-Site`, or else `Origin`. It allows a request with
     /// neither header, because such a request does not come from a browser: browsers send at least
     /// one of the two.
     pub fn csrf_layer(&self) -> CsrfLayer {
-        // The layer compares `Origin` with `Host`, which a proxy may have changed. So also trust
-        // the public origin, written as a browser sends it: in lower case, with no default port.
+        // The layer compares the `Origin` header with `Host`. A proxy may rewrite `Host`, and then
+        // our own pages would be refused. So also trust the public origin, in the form that
+        // browsers send: lower case, with no default port.
         let url = self.0.to_ascii_lowercase();
         let origin = url.split('/').take(3).collect::<Vec<_>>().join("/");
         let default_port = if self.is_https() { ":443" } else { ":80" };

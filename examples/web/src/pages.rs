@@ -26,8 +26,8 @@ pub fn render(page: &impl Template) -> Response {
         .into_response()
 }
 
-/// The page for an address that matches no route. The page does not show the address, because it
-/// may hold a token. That happens when a mail program turns a link's `#` into `%23`.
+/// The 404 page. It does not show the requested URL, because the path may contain a token. That
+/// happens when a mail program encodes a link's `#` as `%23`, making the fragment part of the path.
 #[derive(Template)]
 #[template(path = "not_found.html")]
 struct NotFoundPage;
@@ -57,8 +57,9 @@ pub fn finish(app: Router) -> Router {
 async fn add_security_headers(mut response: Response) -> Response {
     for (name, value) in [
         (header::CONTENT_SECURITY_POLICY, CONTENT_SECURITY_POLICY),
-        // Keeps the path and query out of `Referer`. `no-referrer` would too, but then our own
-        // forms would send `Origin: null`, and fail the check for posts from other origins.
+        // `strict-origin` keeps the path and query out of the `Referer` header. `no-referrer` would
+        // do that too, but it makes browsers send `Origin: null` with our own forms. The CSRF check
+        // could then refuse those forms as coming from another origin.
         (header::REFERRER_POLICY, "strict-origin"),
         (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
         (header::CACHE_CONTROL, "no-store"),

@@ -63,8 +63,8 @@ pub fn routes(students: Vec<Student>, https: bool) -> Router {
 /// The link is made only when the student clicks. A link written into the page's HTML could expire
 /// before the student clicked it.
 async fn choose_refund_method(State(portal): State<Arc<Portal>>, headers: HeaderMap) -> Response {
-    // Refuse a browser's prefetch, as a link made now could expire before the student clicks. The
-    // browser discards the error, and sends a new request at the click.
+    // Refuse a browser's prefetch request, because a link made now could expire before the student
+    // clicks. The browser discards the error, and sends a new request when the student does click.
     let purpose = headers.get("sec-purpose");
     if purpose.is_some_and(|purpose| purpose.as_bytes().starts_with(b"prefetch")) {
         return (
@@ -79,7 +79,7 @@ async fn choose_refund_method(State(portal): State<Arc<Portal>>, headers: Header
         return Redirect::to("/portal").into_response();
     };
     // A real portal has one `Issuer` and calls `issuer.link(id)`. Here each sample student has
-    // an issuer and a clock of their own, so that some can show a wrong key or an expired link.
+    // their own issuer and clock offset, to demonstrate a wrong key or an expired link.
     let issued_at = Utc::now() - student.clock_lag;
     match (student.issuer)().and_then(|issuer| Ok(issuer.link_at(student.id, issued_at)?)) {
         Ok(link) => ([(CACHE_CONTROL, "no-store")], Redirect::to(&link)).into_response(),
@@ -135,8 +135,8 @@ async fn demo_sign_in(
 #[template(path = "portal_sign_out.html")]
 struct SignOutPage;
 
-/// Offers to end the landing service's session too, because the protocol cannot end both sessions
-/// at once.
+/// The page shown after signing out of the portal. It links to the landing service's sign-out page,
+/// because the sign-on protocol has no way to end both sessions at once.
 #[derive(Template)]
 #[template(path = "portal_signed_out.html")]
 struct SignedOutPage;

@@ -1,7 +1,8 @@
 //! The page for each `Prompt`: the message that tells a refused student what to do next.
 //!
-//! This module gets only the `Prompt`, never the error. Cases 1 to 3 (invalid token, unknown school
-//! and unknown student) share one prompt, so no response can reveal which of those checks failed.
+//! This module receives only the `Prompt`, never the error behind it. An invalid token, an unknown
+//! school and an unknown student (cases 1 to 3) share one prompt, so a response cannot reveal which
+//! of the three occurred.
 
 use askama::Template;
 use axum::{
@@ -23,7 +24,8 @@ struct PromptPage {
     action: Option<(&'static str, &'static str)>,
 }
 
-/// Serves each prompt at its own address, so that Back, Forward and Reload never post a link again.
+/// Gives each prompt (the message for a refused student) a GET route of its own. The browser goes
+/// there after a refusal, so Back, Forward and Reload never post the sign-on link again.
 pub fn routes<S: Clone + Send + Sync + 'static>() -> Router<S> {
     [ConfigurationError, SessionTimeout, CallCare, LogIn]
         .into_iter()
@@ -58,8 +60,8 @@ pub fn refuse(prompt: Prompt) -> Response {
             Some(("Try again", "/portal/refund")),
         ),
     };
-    // `TryLater` has no `Content-Location`, so the browser stays on the landing page. Only that
-    // page still has the link, and can post it again.
+    // For `TryLater`, omit the `Content-Location` header, so that the browser stays on the landing
+    // page. Only that page still holds the sign-on link, which it needs for a retry.
     let location = (prompt != TryLater).then(|| [(CONTENT_LOCATION, address(prompt))]);
     let page = PromptPage {
         heading,

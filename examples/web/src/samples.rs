@@ -1,4 +1,5 @@
-//! The demonstration's key and made-up students, one for each outcome. Copy nothing from here.
+//! Demonstration data: a sample key, and made-up students who show a sign-on and each kind of
+//! refusal. Do not copy any of this into a real service.
 
 use std::error::Error;
 
@@ -17,13 +18,14 @@ pub struct Student {
     pub id: &'static str,
     /// Describes what happens when this student follows the link.
     pub outcome: &'static str,
-    /// Returns the issuer for one link. Called at each click, so that it sees a reloaded key.
+    /// Returns the `Issuer` that makes this student's link. The portal calls this on every click,
+    /// so that a key changed by a settings reload takes effect.
     pub issuer: Box<dyn Fn() -> Result<Issuer, Box<dyn Error>> + Send + Sync>,
     /// How far in the past this student's links are dated.
     pub clock_lag: TimeDelta,
 }
 
-/// Returns the portal's sample students, one for each outcome.
+/// Returns the portal's sample students. Each demonstrates a sign-on or one kind of refusal.
 pub fn students(
     landing_url: &str,
     schools: &CurrentSchools,

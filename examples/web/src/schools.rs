@@ -9,9 +9,9 @@ use bankmobile_sso::{
 
 const RELOAD_INTERVAL: Duration = Duration::from_secs(2);
 
-/// A function that returns the current schools. Call it for each request, and do not keep the
-/// result. Once a reload has changed a school's settings, an older copy of that school refuses its
-/// links as case 7 (service unavailable).
+/// A function that returns the current schools. Call it for each request, and do not cache the
+/// result. After a reload changes a school's settings, a cached copy would refuse all of that
+/// school's links as case 7 (service unavailable).
 pub type CurrentSchools = Arc<dyn Fn() -> Arc<Schools> + Send + Sync>;
 
 /// Loads the schools from `file`, and starts a thread that reloads them.
@@ -30,7 +30,7 @@ pub fn fixed(schools: Schools) -> CurrentSchools {
     Arc::new(move || schools.clone())
 }
 
-/// Reloads the schools for ever. Logs a change or an error when it first appears, not every time.
+/// Reloads the schools in an endless loop. Logs each change or error once, not on every reload.
 fn keep_reloading(schools: &LiveSchools, mut last_summary: String) -> ! {
     let mut last_error = None;
     loop {

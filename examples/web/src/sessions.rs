@@ -13,8 +13,8 @@ use axum::http::{
 use cookie::{Cookie, SameSite};
 
 pub const LIFETIME: Duration = Duration::from_secs(15 * 60);
-/// The most session IDs that are read from one request, as each costs a lookup in the store.
-/// No browser has this many cookies of one name by accident.
+/// The maximum number of session IDs to read from one request, because each costs a store lookup.
+/// An ordinary browser never sends this many cookies with the same name.
 const MAX_IDS: usize = 8;
 
 pub type SetCookie = [(HeaderName, String); 1];
@@ -32,8 +32,8 @@ pub struct SessionCookie {
 }
 
 impl SessionCookie {
-    /// Returns the session IDs in the request's cookies of this name. There can be several, because
-    /// another page of this host, or of a parent domain, can set a cookie with the same name.
+    /// Returns the session IDs from the request's session cookies. There can be several, because
+    /// another page on this host, or on a parent domain, can set a cookie with the same name.
     ///
     /// This parses the `Cookie` header as bytes, because other cookies may contain non-ASCII bytes.
     /// axum-extra's `CookieJar` would ignore such a header entirely, including the session cookie.
@@ -52,8 +52,9 @@ impl SessionCookie {
         [(SET_COOKIE, self.build(id).to_string())]
     }
 
-    /// Returns the header that removes the cookie, or `None` if the request had no such cookie.
-    /// Sending the header in that case could remove a cookie that another tab has just received.
+    /// Returns the header that removes the session cookie, or `None` if the request had no such
+    /// cookie. Another tab may have signed on since a request without the cookie was sent, and the
+    /// header would then remove that tab's new cookie.
     pub fn clear(&self, headers: &HeaderMap) -> Option<SetCookie> {
         if self.ids(headers).is_empty() {
             return None;
@@ -79,8 +80,8 @@ fn is_session_id(text: &str) -> bool {
 
 /// Takes a browser's unexpired sessions, and returns the session if there is exactly one.
 ///
-/// A browser has two such sessions only if another page has planted a cookie in it. We cannot
-/// tell which session is the student's own, so we use neither.
+/// A browser has two only if another page has planted a second session cookie, perhaps an
+/// attacker's. We cannot tell which session is the student's own, so we use neither.
 pub fn exactly_one<T>(mut live: Vec<T>) -> Option<T> {
     if live.len() > 1 {
         return None;

@@ -1,8 +1,8 @@
-//! Parses `DATABASE_URL` for the service's own connection pool, which serves students and sessions.
+//! Parses `DATABASE_URL` for the connection pool that the service uses for students and sessions.
 //!
-//! tokio-postgres parses the URL, and rejects the options that it does not support. This file adds
-//! verified TLS by default, and rejects environment variables that ask for security settings, such
-//! as `PGSSLMODE=verify-full`, because the pool would ignore them.
+//! tokio-postgres parses the URL, and rejects the options that it does not support. This file makes
+//! verified TLS the default for remote hosts. It also rejects security settings in environment
+//! variables, such as `PGSSLMODE=verify-full`, because the pool would silently ignore them.
 
 use std::{env, error::Error, net::IpAddr, num::NonZeroUsize};
 
@@ -21,11 +21,12 @@ use tokio_postgres::{
 /// them.
 const SAFETY_PREFIXES: [&str; 5] = ["PGSSL", "PGGSSENC", "PGREQUIRE", "PGCHANNEL", "PGMIN"];
 
-/// Replaces the driver's own error, which can quote part of a password.
+/// The message for a bad URL. It is shown instead of the tokio-postgres error, which can contain
+/// part of the password.
 const UNSUPPORTED_URL: &str = "it is not a PostgreSQL URL, or it has an option or a value that the \
                                service's own pool does not support: see the README";
 
-/// The settings for the service's own pool.
+/// The settings of the PostgreSQL connection pool for students and sessions.
 pub struct Address {
     pub config: Config,
     pub tls: ClientConfig,
@@ -38,12 +39,14 @@ impl Address {
         if url.is_empty() {
             return Err("it is empty".into());
         }
-        // Translate or take out the options that tokio-postgres spells differently or lacks.
+        // Rename the URL options that tokio-postgres knows by another name. Remove the ones that it
+        // does not support and that this file handles itself.
         let (base, query) = url.split_once('?').unwrap_or((url, ""));
         let (mut options, mut root_file, mut connection_limit) = (Vec::new(), None, "8");
         for option in query.split_terminator('&') {
             match option.split_once('=') {
-                // This pool verifies the certificate and the host name whenever it uses TLS.
+                // tokio-postgres has no `verify-full`. `require` is equivalent here, because our
+                // TLS configuration always verifies the certificate and the host name.
                 Some(("sslmode", "verify-full")) => options.push("sslmode=require".into()),
                 Some(("keepalives_count", n)) => options.push(format!("keepalives_retries={n}")),
                 Some(("sslrootcert", file)) => {
@@ -60,14 +63,16 @@ impl Address {
         if config.get_target_session_attrs() == TargetSessionAttrs::ReadOnly {
             return Err(UNSUPPORTED_URL.into());
         }
-        // Refuse a URL that has both a host and a `?host=` option. This pool would try both hosts,
-        // while the store of used links would use only the one in `?host=`.
+        // Refuse a URL that has both a host and a `?host=` option, because two connection pools
+        // read this URL. This pool would try both hosts, but the pool for used links would try only
+        // the one in `?host=`. They could end up on different servers.
         if config.get_hosts().len() > 1 && options.iter().any(|option| option.starts_with("host="))
         {
             return Err("the URL names a host twice: keep one".into());
         }
 
-        // `prefer` is the driver's default. It would fall back to plain text, so it is never used.
+        // Treat `sslmode=prefer`, the tokio-postgres default, as not set. That mode can fall back
+        // to an unencrypted connection, so it is replaced below with `require` or `disable`.
         let has_sslmode = config.get_ssl_mode() != SslMode::Prefer;
         refuse_safety_variables(has_sslmode)?;
         if !has_sslmode {
@@ -97,7 +102,8 @@ fn refuse_safety_variables(has_sslmode: bool) -> Result<(), String> {
         let advice = match (&*name, value.trim()) {
             (_, "") | ("PGSSLSNI", "1") => continue,
             ("PGSERVICE" | "PGSSLMODE", _) if has_sslmode => continue,
-            // A service's entry in pg_service.conf can demand any `sslmode`.
+            // `PGSERVICE` names an entry in pg_service.conf, which this pool does not read. That
+            // entry might require TLS, so the URL must state `sslmode` itself.
             ("PGSERVICE", _) => "set sslmode in the URL to verify-full or disable",
             (_, "0" | "allow" | "disable" | "prefer") => continue,
             _ if SAFETY_PREFIXES.iter().any(|p| name.starts_with(p)) => "see the README",
@@ -105,7 +111,7 @@ fn refuse_safety_variables(has_sslmode: bool) -> Result<(), String> {
         };
         let name = name.escape_debug();
         return Err(format!(
-            "the service's own pool does not read {name}: {advice}"
+            "the connection pool for students and sessions does not read {name}: {advice}"
         ));
     }
     Ok(())

@@ -1,7 +1,7 @@
 //! The service's own PostgreSQL connection pool, for students and sessions.
 //!
-//! The store of used links has a separate pool, so your own service can use any database driver for
-//! its students and sessions.
+//! The store of used links has a separate pool and does not depend on this one. So when you write a
+//! real service, you can use any database driver for students and sessions.
 
 use std::time::Duration;
 
@@ -61,8 +61,8 @@ impl Database {
         })
     }
 
-    /// Returns `outcome`. If it is an error, first closes this connection and all the idle ones.
-    /// They may all be dead, or connected to a server that is no longer the primary.
+    /// Returns `outcome`. If it is an error, first closes `client` and all the pool's idle
+    /// connections. They may all be broken, or connected to a server that is no longer the primary.
     fn close_on_failure<T>(
         &self,
         client: Client,

@@ -32,10 +32,11 @@ pub enum StoreError {
 }
 
 impl StoreError {
-    /// Converts an error from connecting, and keeps the server's message.
+    /// Converts an error that occurred while connecting, and keeps PostgreSQL's message.
     ///
     /// No query has been sent yet, so the message contains no student ID. It may quote a role or
-    /// database name. A name with unusual characters is hidden, as it may be a misplaced password.
+    /// database name from the URL. If that name has unusual characters, it is hidden, because a
+    /// mistyped URL can put the password where the name should be.
     pub(super) fn from_connect_error(error: tokio_postgres::Error) -> Self {
         let Some(refusal) = error.as_db_error() else {
             return error.into();
@@ -53,7 +54,7 @@ impl StoreError {
 
 impl From<tokio_postgres::Error> for StoreError {
     fn from(error: tokio_postgres::Error) -> Self {
-        // Keep only the SQLSTATE, because the server's message may quote a row with a student ID.
+        // Keep only the error code (SQLSTATE). PostgreSQL's message may contain a student ID.
         if let Some(state) = error.code() {
             return Self::Refused(state.code().to_owned());
         }
@@ -61,8 +62,8 @@ impl From<tokio_postgres::Error> for StoreError {
     }
 }
 
-/// Returns a function for `map_err`, which attributes a start-up error to the environment variable
-/// `variable`.
+/// Returns a function for `map_err`. The function wraps a start-up error in a message that names
+/// `variable`, the environment variable to check.
 pub fn startup_error<E: Display>(variable: &'static str) -> impl Fn(E) -> StoreError {
     move |error| StoreError::Start {
         variable,

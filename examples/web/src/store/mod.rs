@@ -1,4 +1,4 @@
-//! The landing service's students, used links and sessions.
+//! The landing service's storage for students, used links and sessions.
 
 mod address;
 mod database;
@@ -77,8 +77,8 @@ impl Store {
         };
         let used_links = match (used_links, database_url) {
             (Some(on_redis), _) => on_redis,
-            // Open the store of used links only now, because it needs the tables that
-            // `PostgresTables::open` creates.
+            // This must come after `PostgresTables::open`, which creates the tables that the store
+            // of used links needs.
             (None, Some(url)) => bankmobile_sso_connect::open(url)
                 .await
                 .map_err(startup_error(DATABASE_URL))?,

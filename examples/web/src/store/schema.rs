@@ -12,7 +12,7 @@ const ANY_TABLE_MISSING: &str =
 /// to create the same tables.
 const LOCK_SCHEMA: &str = "SELECT pg_advisory_xact_lock(hashtext('bankmobile-sso-web schema'))";
 
-/// Each table's name, and the columns that it must have, as a PostgreSQL array.
+/// Each table's name and its required columns. The columns are written as a PostgreSQL array.
 const COLUMNS: [(&str, &str); 4] = [
     ("students", "{client_code, student_id, status}"),
     ("sessions", "{id_hash, client_code, student_id, expires_at}"),
@@ -20,15 +20,15 @@ const COLUMNS: [(&str, &str); 4] = [
     ("used_links_marker", "{files, written_by, since}"),
 ];
 
-/// Returns a row if the table `$1` exists but does not fit this service: it lacks one of the
-/// columns `$2`, or it has another column that an `INSERT` would have to fill.
+/// Returns a row if the table `$1` exists but this service cannot use it. Either the table lacks a
+/// column listed in `$2`, or it has an extra `NOT NULL` column with no default.
 const HAS_WRONG_COLUMNS: &str =
     "SELECT '' FROM pg_attribute WHERE attrelid = to_regclass($1) AND attnum > 0
     HAVING NOT array_agg(attname::text) @> $2::text[] OR bool_or(
         attnotnull AND NOT atthasdef AND attidentity = '' AND attname <> ALL ($2::text[]))";
 
-/// Checks and creates the tables. The tables for used links are created only if `has_used_links` is
-/// true.
+/// Checks the columns of the existing tables, and creates the missing tables. The tables for used
+/// links are created only if `has_used_links` is true.
 pub async fn check_and_create(database: &Database, has_used_links: bool) -> Result<(), StoreError> {
     for (table, columns) in COLUMNS {
         if database
@@ -49,8 +49,8 @@ pub async fn check_and_create(database: &Database, has_used_links: bool) -> Resu
 
 /// Runs `statements` if any of `tables` is missing.
 async fn create(database: &Database, tables: &str, statements: &str) -> Result<(), StoreError> {
-    // Check first, because even `CREATE … IF NOT EXISTS` needs privileges that the service does not
-    // otherwise need. It can also lock a table that other instances are using.
+    // Skip the statements if the tables exist. Even `CREATE … IF NOT EXISTS` needs privileges that
+    // the service's role may not have, and it can lock a table that other instances are using.
     if database
         .query(ANY_TABLE_MISSING, &[tables])
         .await?

@@ -1,4 +1,4 @@
-//! Students and sessions in PostgreSQL, which any number of instances can share.
+//! Stores students and sessions in PostgreSQL, where all instances of the service can share them.
 
 use std::time::Duration;
 
@@ -13,8 +13,9 @@ const CLEANUP_INTERVAL: Duration = Duration::from_secs(60);
 /// Deletes one batch of expired sessions, and returns a row if it deleted any. The batch is small
 /// enough to finish within the query timeout.
 ///
-/// `$1` is the current time on this machine. A session is deleted only if it has expired by both
-/// that time and the database's clock. So a valid session survives if one clock runs ahead.
+/// `$1` is the current time on this machine. A session is deleted only if this machine's clock and
+/// the database's clock both say that it has expired. So one fast clock cannot delete a valid
+/// session.
 const DELETE_EXPIRED: &str = "WITH gone AS (DELETE FROM sessions WHERE id_hash = ANY (ARRAY(
     SELECT id_hash FROM sessions WHERE expires_at < least(now(), $1::timestamptz)
     LIMIT 5000 FOR UPDATE SKIP LOCKED
