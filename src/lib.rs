@@ -50,9 +50,10 @@
 //!
 //! # Before you ship
 //!
-//! **This crate has never been run against BankMobile's service.** It matches the specification's
-//! Java code. **The token that the specification prints does not decrypt** with that code and the
-//! specification's public sample key. These are the right values for that key:
+//! **This crate has never been run against BankMobile's service.** It matches the Java code in
+//! BankMobile's specification. **The specification's example token is wrong**: that Java code
+//! cannot decrypt it with the specification's public sample key. These are the right values for
+//! that key:
 //!
 //! ```text
 //! key      0123456789ABCDEF0123456789ABCDEF
@@ -60,20 +61,21 @@
 //! token    DC5600B3BA919476E1434D7ED658E6285A2EA1F1F28C443863056AB29802742B4671AE54A71DB35340FCAFCFE35E1003
 //! ```
 //!
-//! **ECB has no integrity.** The protocol uses AES in ECB mode, which encrypts each 16-byte block
+//! **Tokens can be forged.** The protocol uses AES in ECB mode, which encrypts each 16-byte block
 //! separately. So someone who holds even one of a school's tokens may be able to rearrange blocks
 //! into a token for another student or time. This forgery needs no key, and no verifier can detect
-//! it. The feature `signed` stops it, but is this crate's own extension, so the school and the
-//! verifier must both agree to use it. Read [the security page](guide::security).
+//! it. The feature `signed` prevents the forgery. Signing is this crate's own extension, so the
+//! school and the verifier must both agree to use it. Read [the security page](guide::security).
 //!
 //! A link works for whoever opens it first, so keep it out of logs and mail. By default, this crate
-//! accepts a link for five minutes. The specification names no lifetime.
+//! accepts a link for five minutes. The specification sets no time limit.
 //!
 //! # A portal in another language
 //!
 //! Test your own code against the JSON in the crate's folder `tests/vectors/`. The tool
 //! [`diagnose`](guide::troubleshooting) finds the mistake in a failing link, whichever program made
-//! the link. The school's guide lists [the traps](guide::school#a-portal-in-another-language).
+//! the link. The school's guide lists [common
+//! mistakes](guide::school#a-portal-in-another-language).
 //!
 //! # The four functions
 //!
@@ -84,10 +86,11 @@
 //! | [`decrypt_token`] | Turns a token back into its payload, and **validates nothing** |
 //! | [`validate`] | Checks the token, the school, the time and the student |
 //!
-//! [`Issuer`] calls the first two, and also writes the link, with the client code escaped.
+//! [`Issuer`] calls the first two functions, and then builds the link, percent-encoding the client
+//! code.
 //!
-//! To audit the crate, start with the source of those functions. Then read [`ValidationError`], and
-//! the known-answer tests in `tests/suite/known_answers.rs`.
+//! To audit the crate, start with the source of the four functions. Then read [`ValidationError`],
+//! and the known-answer tests in `tests/suite/known_answers.rs`.
 //!
 //! # The seven cases
 //!
