@@ -31,8 +31,9 @@ impl<'a> Fields<'a> {
 
     /// Converts the field `name`, or returns `None` if it is absent.
     ///
-    /// Refuses a repeated field. Also refuses text that has quotes around it, a comment or an
-    /// unfilled template, which a shell, a `.env` parser or a deployment tool should have removed.
+    /// Refuses a repeated field. Also refuses text that has quotes around it, contains a comment,
+    /// or is an unfilled template such as `${CODE}`. Such text means that a shell, a `.env` parser
+    /// or a deployment tool did not process the value as the operator expected.
     pub(super) fn optional<T>(
         &self,
         name: &'static str,
@@ -44,7 +45,8 @@ impl<'a> Fields<'a> {
         };
         let converted = match value.as_text() {
             _ if values.next().is_some() => Err(ValueError::RepeatedField),
-            // The key parser accepts quotes and comments, and has its own errors for other text.
+            // Skip the three checks below for keys. The key parser allows quotes and comments, and
+            // reports other mistakes itself.
             _ if KEY_FIELDS.contains(&name) => convert(value),
             Ok(text) if has_quotes(text) => Err(ValueError::Quotes),
             Ok(text) if has_comment(text) => Err(ValueError::Comment),
@@ -65,8 +67,8 @@ impl<'a> Fields<'a> {
     }
 }
 
-/// Whether `text` seems to have a comment: a word that starts with `#`, `;` or `//`. `#2` does not
-/// count because it is a number, and `#{` does not because it starts a template.
+/// Whether `text` seems to contain a comment: a word that starts with `#`, `;` or `//`. There are
+/// two exceptions: a number such as `#2`, and `#{`, which starts a template.
 fn has_comment(text: &str) -> bool {
     text.split_whitespace()
         .any(|word| match word.strip_prefix('#') {
@@ -108,15 +110,18 @@ pub(crate) enum ValueError {
     #[error("this needs bankmobile-sso to be built with the feature \"signed\"")]
     NeedsSigned,
     #[error(
-        "it is the specification's public sample key or another placeholder, so anyone can make its \
-         links: use the school's real key, or make one with new_key"
+        "it is the specification's public sample key or another placeholder, so anyone can make \
+         its links: use the school's real key, or generate one with the program new_key"
     )]
     PlaceholderKey,
-    #[error("it may be {0} at most, and the unit is seconds: lower it, or set it in Rust code")]
+    #[error(
+        "the maximum is {0}, and the unit is seconds: lower the value. Only Rust code can set a \
+         higher one"
+    )]
     TooManySeconds(u64),
     #[error(
-        "it must be 1 or more. 0 would not block every link, because a link dated in the future \
-         would still work. To block all of a school's links, replace its key or remove the school"
+        "it must be 1 or more. To block all of a school's links, replace its key or remove the \
+         school. With 0, a link dated in the future would still work"
     )]
     ZeroMaxAge,
     #[error("it has quotes around it, which are read as part of the value: remove them")]
@@ -143,8 +148,8 @@ impl ValueError {
         Self::At(context.into(), Box::new(self))
     }
 
-    /// Puts the `name` of a school or issuer in front of the message. If its table of fields,
-    /// `entry`, has a client code, adds that too, as in `school "east" ("some_university")`.
+    /// Prefixes the message with `name`, the name of a school or issuer. Also adds the client code,
+    /// if the table `entry` has one. An example prefix is `school "east" ("some_university")`.
     pub(crate) fn in_entry(self, name: &str, entry: &Value) -> Self {
         let fields = Fields(entry.as_table().unwrap_or_default());
         let mut client_codes = fields.all("client_code");

@@ -1,5 +1,5 @@
-//! Deserializes schools, issuers and keys. The field names are a stored format, and must not
-//! change.
+//! Deserializes schools, issuers and keys. The field names must not change, because users'
+//! configuration files contain them.
 //!
 //! Everything is built through the public constructors, so a file can do nothing that code cannot.
 //! Some values that the constructors accept, such as a guessable placeholder key, are refused here,
@@ -28,11 +28,13 @@ pub(crate) const SCHOOL_FIELDS: &[&str] = &[
 ];
 pub(crate) const ISSUER_FIELDS: &[&str] = &["client_code", "key", "landing_url", "signed"];
 
-/// The largest `clock_skew_secs` that a file may set. A larger number is probably in milliseconds.
+/// The largest `clock_skew_secs` that a file may set. A larger number was probably written in
+/// milliseconds by mistake.
 const MAX_CLOCK_SKEW_SECS: u64 = 15 * 60;
 
-/// Reads a string with [`SharedKey::from_hex`], and refuses a
-/// [placeholder key](crate::guide::configuration#what-stops-a-load). Needs the feature `serde`.
+/// Parses a key from a string, as [`SharedKey::from_hex`] does. Refuses a [placeholder
+/// key](crate::guide::configuration#what-stops-a-load), such as all zeros. Needs the feature
+/// `serde`.
 ///
 /// `Serialize` is not implemented, so that a key cannot end up in a response by accident:
 ///
@@ -58,8 +60,8 @@ impl<'de> Deserialize<'de> for School {
 /// Reads [a table or a list of schools](crate::guide::configuration), and checks them as
 /// [`Schools::try_from_iter`] does. Needs the feature `serde`.
 ///
-/// This crate's errors never quote a key, here or in the module `settings`. Other crates' errors
-/// can:
+/// This crate's errors never quote a key, including the errors of the module `settings`. But errors
+/// from other crates can reveal a key:
 ///
 /// - The error of `toml::from_str` holds the whole file. After a mistake on any line, its `Debug`
 ///   output shows every key, and `unwrap` or a `main` that returns the error prints that output.

@@ -1,6 +1,6 @@
-//! Builds the schools or the issuer from their entries. An entry is all that the sources say about
-//! one school or the issuer. Each school is built separately, so that a mistake in one does not
-//! affect the others.
+//! Builds the schools or the issuer. The input is one [`Entry`] for each, which holds its settings
+//! from all sources. Each school is built separately, so that a mistake in one does not affect the
+//! others.
 
 use std::{
     cell::LazyCell,
@@ -27,12 +27,14 @@ pub(super) struct Settings {
     pub(super) issuer: Option<Issuer>,
 }
 
-/// Converts entries into [`Settings`], and records each invalid entry in `problems`.
+/// Converts each [`Entry`] (the settings of one school or issuer) into part of [`Settings`].
+/// Records invalid entries in `problems`.
 pub(super) struct Builder<'a> {
     pub(super) locator: &'a Locator<'a>,
     pub(super) labels: &'a Labels,
-    /// The client codes of the schools that required signatures when they were last served. These
-    /// schools must set `require_signature` explicitly. Empty on a first load.
+    /// The client codes of the schools that required signatures before this reload. Such a school
+    /// is refused if `require_signature` is now missing, so that a half-written file cannot turn
+    /// signatures off. Empty on a first load.
     pub(super) signed_codes: &'a HashSet<String>,
     pub(super) problems: &'a mut Problems,
 }
@@ -53,9 +55,9 @@ impl Builder<'_> {
         let mut valid = Vec::new();
         let labels_by_code = LazyCell::new(|| labels_by_client_code(entries));
         for entry in entries.values() {
-            // An entry with no client code may be a setting with a wrong label, and not a school.
-            // If so, report it as unused: "out of service" would suggest that a real school's links
-            // were being refused.
+            // A mistyped label, as in the key file `schools.esat.key`, creates an entry that has no
+            // client code. Report such an entry as an unused setting. Reporting it as a school that
+            // is "out of service" would wrongly suggest that links are being refused.
             if let Some(written) = entry.name.label()
                 && entry.effective("client_code").is_none()
                 && let Some(kind) = self.unused_label(entry, written, &labels_by_code)
@@ -85,9 +87,11 @@ impl Builder<'_> {
         Schools::from_iter_unchecked(valid.into_iter().map(|(_, school)| school))
     }
 
-    /// Explains why an entry with no client code is unused: its label (`written`) is really the
-    /// client code of another school, or the settings file has no table for it. Otherwise returns
-    /// `None`: the entry is a real school that lacks its `client_code`.
+    /// Checks whether an entry with no client code comes from a wrong label, and if so returns the
+    /// error. `written` is the entry's label. It is wrong if it is really another school's client
+    /// code, or if the settings file has no table with that label.
+    ///
+    /// `None` means that the entry is a real school whose `client_code` is missing.
     fn unused_label(
         &self,
         entry: &Entry<'_>,

@@ -11,24 +11,26 @@ use super::{
 };
 use crate::deserialize::{KEY_FIELDS, Value, key_fingerprints};
 
-/// Everything that the sources say about one school, or about the issuer.
+/// The settings of one school or of the issuer, collected from the settings file, the key files and
+/// the variables.
 pub(super) struct Entry<'a> {
     pub(super) name: Name<'a>,
-    /// The entry's table in the settings file, or `None` if only overrides mention the entry.
+    /// The table of this school or issuer in the settings file. `None` if its settings come only
+    /// from key files and variables.
     pub(super) table: Option<&'a Item<'a>>,
     /// The overrides from key files, followed by those from variables. If two set the same field,
     /// the later one wins.
     pub(super) overrides: Vec<&'a Override>,
 }
 
-/// Identifies an entry.
+/// Says which school, or the issuer, an [`Entry`] describes.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Name<'a> {
     Issuer,
     /// A school with a label, such as `east` in `[schools.east]`.
     Label(&'a str),
-    /// A school in a `[[schools]]` list, counting from 1. No key file or variable can set its
-    /// fields, because it has no label to put in their names.
+    /// A school's position in a `[[schools]]` list, counting from 1. Key files and variables refer
+    /// to a school by its label, so they cannot set this school's fields.
     Position(usize),
 }
 
@@ -157,9 +159,12 @@ impl Setting<'_> {
     }
 }
 
-/// Whether `effective` may replace `overridden`. For `key` and `extra_keys`, both settings must
-/// hold the same keys. And `require_signature` may not be changed to false. Otherwise a forgotten
-/// source could bring back a revoked key, or turn signatures off.
+/// Whether the setting `effective` may override the setting `overridden`.
+///
+/// - For `key` and `extra_keys`, both must hold the same keys. Otherwise a forgotten key file or
+///   variable could bring back a revoked key.
+/// - `require_signature` may not be changed to false. Otherwise a forgotten key file or variable
+///   could turn signatures off.
 fn may_override(field: &str, overridden: Setting<'_>, effective: Setting<'_>) -> bool {
     if KEY_FIELDS.contains(&field) {
         return key_fingerprints(&overridden.value()) == key_fingerprints(&effective.value());

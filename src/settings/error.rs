@@ -23,8 +23,9 @@ impl fmt::Debug for Error {
     }
 }
 
-/// One kind of mistake. [`at`](Self::at) puts the file or variable in front of the message, and
-/// "it" in a message refers to that location. Any name that a variant holds is already quoted.
+/// A mistake in the settings. [`at`](Self::at) prefixes the message with the file or variable that
+/// has the mistake, and "it" in a message means that file or variable. The names that the variants
+/// hold are already quoted.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub(super) enum ErrorKind {
     #[error("cannot read it: {0}")]
@@ -45,8 +46,8 @@ pub(super) enum ErrorKind {
     #[error("it is neither UTF-8 nor UTF-16: save it as UTF-8")]
     NotText,
     #[error(
-        "it has a zero byte, which usually means that the file mixes UTF-8 and UTF-16, as \
-         PowerShell's >> can cause: retype the line, and save the whole file as UTF-8"
+        "it has a zero byte, so the file probably mixes UTF-8 and UTF-16. Appending with >> in \
+         PowerShell can cause this. Retype the line, and save the whole file as UTF-8"
     )]
     MixedEncodings,
     #[error("it is not valid TOML: {0}")]
@@ -54,13 +55,13 @@ pub(super) enum ErrorKind {
     #[error("unknown name {0}: every setting belongs in the table [schools] or [issuer]")]
     UnknownTable(String),
     #[error(
-        "its name must be exactly schools.LABEL.FIELD or issuer.FIELD. Names that start this way \
-         are reserved, so if the file is another program's, move it out of the folder"
+        "its name must be exactly schools.LABEL.FIELD or issuer.FIELD, because these prefixes are \
+         reserved for key files. If another program owns the file, move it out of the folder"
     )]
     BadFileName,
     #[error(
-        "its name resembles the reserved name {0}, which does not apply to these settings. The \
-         file is not used, so any key in it is not in force: move it out of the folder"
+        "its name resembles the reserved name {0}, but these settings cannot use such a key file. \
+         Any key in this file is not in force: move the file out of the folder"
     )]
     InapplicableFile(String),
     #[error(
@@ -71,15 +72,15 @@ pub(super) enum ErrorKind {
     #[error("it is not read, because {0} is the one in use: move this file out of the folder")]
     DuplicateFile(String),
     #[error(
-        "it changed during the load, which read the files {0} times without getting the same \
-         result twice in a row: load again once the files are fully written"
+        "it changed during the load. The files were read {0} times, and no two readings in a row \
+         matched: load again once the files are fully written"
     )]
     KeepsChanging(usize),
     #[error("its name must have the form SSO__SCHOOLS__LABEL__FIELD or SSO__ISSUER__FIELD")]
     BadVariableName,
     #[error(
-        "it does not apply to the school {meant}, because its name gives the label {read}: a \
-         variable's name is read in lower case, with punctuation unchanged. Change the school's \
+        "it does not apply to the school {meant}. Variable names are read in lower case, with \
+         punctuation unchanged, so this variable refers to a school {read}. Change the school's \
          label to {read}"
     )]
     LabelMismatch { read: String, meant: String },
@@ -88,8 +89,9 @@ pub(super) enum ErrorKind {
     #[error("there are settings for both schools and an issuer: a service has one or the other")]
     BothTables,
     #[error(
-        "it is not used, so any key in it is not in force. Overrides need a table such as \
-         [schools.east], but the settings file has a [[schools]] list or another value instead"
+        "it is not used, so any key in it is not in force. Key files and variables refer to a \
+         school by its label: in the settings file, write each school as a table such as \
+         [schools.east], not in a [[schools]] list"
     )]
     SchoolsNotTable,
     #[error("there is no {0}")]
@@ -100,23 +102,23 @@ pub(super) enum ErrorKind {
     )]
     Empty,
     #[error(
-        "it is not read: only {0}, in the key folder itself, would be read. If this file should be \
-         in use, move it there. Otherwise move it out of the folder"
+        "it is not read: only {0}, in the key folder itself, would be read. To use this file, give \
+         it that name and location. Otherwise move it out of the folder"
     )]
     UnreadFile(String),
     #[error(
-        "this spelling is not read: write {0} instead, or unset any variable that is not meant for \
-         this loader"
+        "this spelling is not read: use {0} instead. If a variable is not meant for \
+         bankmobile-sso, unset it"
     )]
     UnreadVariables(String),
     #[error(
-        "it disagrees with {other} about {field}. That field cannot be overridden, because either \
-         value may be out of date: delete one of the two settings"
+        "it disagrees with {other} about {field}. The loader cannot tell which value is out of \
+         date, so neither overrides the other: delete one of the two settings"
     )]
     KeyConflict { field: &'static str, other: String },
     #[error(
-        "{0} would override it with false, but an override may only turn require_signature on: \
-         delete one of the two settings"
+        "{0} would override this setting with false, but an override may never turn \
+         require_signature off: delete one of the two settings"
     )]
     SignatureConflict(String),
     #[error(
@@ -153,7 +155,8 @@ impl ErrorKind {
     }
 }
 
-/// Names the settings file for a message, without its folder. Without a file, says "the settings".
+/// Returns the words that a message uses for the settings file, such as
+/// `the settings file "sso.toml"`. Returns `the settings` if there is no file.
 pub(super) fn describe_file(path: Option<&Path>) -> String {
     let Some(path) = path else {
         return "the settings".to_owned();
@@ -195,8 +198,9 @@ pub(super) fn quote_path(path: &Path) -> String {
     quote(&components.join(MAIN_SEPARATOR_STR))
 }
 
-/// Quotes the name of a variable or a key file. A name that could be a key is withheld. That test
-/// treats `__` as a separator, or else an ordinary long name could be mistaken for a key in Base64.
+/// Quotes the name of a variable or a key file, or withholds the name if it could be a key. For
+/// that test, each `__` is replaced with a dot. Otherwise a long variable name could be mistaken
+/// for a key in Base64.
 pub(super) fn quote_name(name: &str) -> String {
     match redact::notice_for(&name.replace("__", ".")) {
         None => format!("{name:?}"),

@@ -35,7 +35,8 @@ impl SettingsFile {
     /// Decodes `bytes` as UTF-8 or UTF-16. If there is no settings file, `path` is `None` and
     /// `bytes` is empty.
     pub(super) fn new(path: Option<&Path>, bytes: &[u8]) -> Result<Self, Error> {
-        // TOML starts with an ASCII character or a byte-order mark, so two bytes show its encoding.
+        // TOML starts with an ASCII character or a byte-order mark, so the first two bytes are
+        // enough to tell UTF-8 from UTF-16.
         let encoding = Encoding::detect(bytes.get(..2).unwrap_or(bytes));
         let Text { text, malformed_at } = Text::decode_as(bytes, encoding);
         let location = describe_file(path);

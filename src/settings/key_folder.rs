@@ -79,11 +79,12 @@ fn check_name(name: &str, files: &Snapshot, labels: &Labels) -> Option<ErrorKind
     is_reserved.then_some(ErrorKind::BadFileName)
 }
 
-/// Reports files in the folder and its subfolders whose names resemble a key file's.
+/// Reports files that look like key files but are not read, such as `prod/schools.east.key`.
+/// Searches `folder` and its subfolders.
 ///
-/// Such a file may belong to another program, or be the target of a key file's symbolic link.
-/// Neither is a mistake, so a file is reported only if its contents would change the field that its
-/// name suggests.
+/// Such a file is not always a mistake. It may belong to another program, or a real key file may be
+/// a symbolic link to it. So the file is reported only if using it as a key file would change a
+/// setting.
 pub(super) fn find_near_misses(
     folder: &Path,
     labels: &Labels,

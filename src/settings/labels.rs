@@ -13,10 +13,13 @@ use super::{
 };
 use crate::deserialize::{ISSUER_FIELDS, SCHOOL_FIELDS};
 
-/// The labels that the settings define, and whether the settings are a verifier's or a portal's.
+/// The labels of all schools in the settings. A label is the `east` in `[schools.east]`.
+///
+/// Also records whether the settings describe an issuer instead of schools.
 #[derive(Default)]
 pub(super) struct Labels {
-    /// The labels, grouped by normalized form. A group of more than one label is a mistake.
+    /// The labels, grouped by their [normalized](normalize) form. Two labels in one group, such as
+    /// `East` and `east`, are a mistake in the settings.
     by_normalized: BTreeMap<String, BTreeSet<String>>,
     /// Whether the settings file has a `schools` that is not a table, such as a list.
     schools_are_unlabelled: bool,
@@ -27,8 +30,8 @@ pub(super) struct Labels {
 }
 
 impl Labels {
-    /// Collects the labels from the settings file's tables, and from the `targets` of the
-    /// overrides.
+    /// Collects the labels from the settings file and from `targets`, which are the fields that key
+    /// files and variables set.
     pub(super) fn of<'a>(
         file: &DeTable<'_>,
         targets: impl IntoIterator<Item = &'a Target>,
@@ -40,8 +43,8 @@ impl Labels {
         match file.get(SCHOOLS).map(toml::Spanned::get_ref) {
             Some(DeValue::Table(schools)) => {
                 for (label, school) in schools {
-                    // Add a label only if its value is a table. limits.rs limits the number of
-                    // tables, so it then also limits the memory that the labels use.
+                    // Skip values that are not tables. limits.rs caps the number of tables, so this
+                    // keeps a huge file from filling memory with labels.
                     if school.get_ref().is_table() {
                         labels.add(label.get_ref());
                     }
@@ -52,14 +55,16 @@ impl Labels {
         let mut has_issuer_fields = false;
         for target in targets {
             match &target.label {
-                // An override of `client_code` defines a school, even without a table.
+                // A key file or variable that sets `client_code` defines a school, even if the
+                // settings file has no table for that school.
                 Some(label) if target.field == "client_code" => labels.add(label),
                 Some(_) => {}
                 None => has_issuer_fields = true,
             }
         }
-        // If there are settings for both schools and an issuer, use the kind that the settings file
-        // has. If the file has both kinds or neither, use the schools.
+        // The sources may wrongly describe both schools and an issuer. The settings file then
+        // decides which of the two is loaded. If the file has both or neither, the schools are
+        // loaded.
         labels.has_issuer = !labels.has_schools_table
             && (file.contains_key(ISSUER) || has_issuer_fields && labels.by_normalized.is_empty());
         labels
@@ -70,23 +75,27 @@ impl Labels {
         alike.insert(label.to_owned());
     }
 
-    /// Returns the known label with the same normalized form as `label`, preferring an exact match.
+    /// Returns the known label that equals `label`, ignoring letter case and punctuation. Prefers
+    /// an exact match.
     pub(super) fn find_similar(&self, label: &str) -> Option<&String> {
         let alike = self.by_normalized.get(&normalize(label))?;
         alike.get(label).or(alike.first())
     }
 
-    /// Returns two known labels with the same normalized form as `label`, if there are two. Such
-    /// labels, like `East` and `east`, are refused, because an override that was meant for one
-    /// school could be applied to the other.
+    /// Returns two known labels that both equal `label` when letter case and punctuation are
+    /// ignored, such as `East` and `east`. The loader refuses such a pair, because a key file or
+    /// variable that was meant for one school could be applied to the other.
     pub(super) fn similar_pair(&self, label: &str) -> Option<(&str, &str)> {
         let mut alike = self.by_normalized.get(&normalize(label))?.iter();
         Some((alike.next()?, alike.next()?))
     }
 
-    /// Checks that an override can set `target`. Fails if the field does not exist, or if `target`
-    /// is a school in a portal's settings or the issuer in a verifier's. Also fails if the schools
-    /// are in a `[[schools]]` list, where they have no labels.
+    /// Checks that a key file or a variable can set `target`. Fails if:
+    ///
+    /// - The field does not exist.
+    /// - `target` belongs to a school but the settings describe an issuer, or the reverse.
+    /// - `target` belongs to a school, but the schools are in a `[[schools]]` list, which has no
+    ///   labels.
     pub(super) fn check(&self, target: &Target) -> Result<(), ErrorKind> {
         target.check_field()?;
         match target.label {
@@ -121,13 +130,14 @@ impl Labels {
         Some(Target::new(Some(&label), field))
     }
 
-    /// Chooses the label for [`intended_target`](Self::intended_target). `normalized_label` is the
-    /// part of the normalized `name` between "schools" and `field`.
+    /// Returns the label of the school that the file or variable `name` probably refers to.
+    /// `normalized_label` is the label part of `name`, after [`normalize`]: for
+    /// `Schools--East--Key`, it is `east`.
     fn intended_label(&self, name: &str, normalized_label: &str, field: &str) -> Option<String> {
         if let Some(written) = Target::of_file(name).and_then(|target| target.label) {
-            // The normalized form of `schools.east.old_key` reads as the `key` of a school
-            // "eastold". Return no match, because the name really has the label `east` and an
-            // unknown field, `old_key`.
+            // Without its punctuation, `schools.east.old_key` looks like the `key` of a school
+            // `eastold`. That is a false match: the name really has the label `east` and an unknown
+            // field, `old_key`.
             if normalize(&written) != normalized_label {
                 return None;
             }
@@ -142,9 +152,9 @@ impl Labels {
         Some(normalized_label.to_owned())
     }
 
-    /// Whether a name with no known label is probably another program's secret. `schools_api_key`
-    /// is a common name for a secret, while `schools--api--key` looks like the key of a school
-    /// `api`.
+    /// Whether `name`, which matches no school's label, is probably another program's secret. For
+    /// example, `schools_api_key` probably is. But `schools--api--key` has doubled separators, so
+    /// it was probably meant as the key of a school `api`.
     fn is_unrelated_secret(&self, name: &str, field: &str) -> bool {
         let looks_like_variable =
             normalize(name).starts_with("sso") || name.contains("__") || name.contains("--");

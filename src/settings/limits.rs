@@ -2,14 +2,14 @@
 
 use toml_parser::{Source, lexer::TokenKind};
 
-/// The size limit for the settings file, and separately for all key files together. Ten thousand
-/// schools take about 2 MiB.
+/// The maximum size of the settings file. The key files have a separate limit of the same size, for
+/// all of them together. Ten thousand schools take about 2 MiB.
 pub(super) const MAX_MIB: usize = 32;
 pub(super) const MAX_BYTES: usize = MAX_MIB << 20;
 /// The most files that the key folder may have.
 pub(super) const MAX_FILES: usize = 250_000;
-/// The limit on nested brackets, and on the dots in one TOML key. Valid settings need a depth of
-/// only three.
+/// The maximum depth of nested brackets, and the maximum number of dots in a TOML name such as
+/// `schools.east.key`. Valid settings need a depth of only three.
 const MAX_DEPTH: usize = 8;
 /// The limit on TOML tokens. A school with every field takes about 45 tokens, and the parser needs
 /// about 50 bytes for each token.
@@ -17,12 +17,12 @@ const MAX_TOKENS: usize = 5_000_000;
 /// The limit on tables, lists and list items. The parser can need a kilobyte or two for each.
 const MAX_NODES: usize = 600_000;
 
-/// The limit that the settings file exceeds.
+/// Says which limit the settings file exceeds.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub(super) enum LimitError {
     #[error("it is nested more than {MAX_DEPTH} deep: look for a bracket that is not closed")]
     TooDeep,
-    #[error("the file becomes too long here: the limit has room for 40,000 schools or more")]
+    #[error("the file is too long from this line on. The limit allows at least 40,000 schools")]
     TooLong,
 }
 
@@ -62,7 +62,7 @@ pub(super) fn first_exceeded(toml: &str) -> Option<(usize, LimitError)> {
     None
 }
 
-/// These limits are tested here, because parsing so much text in the whole loader would be slow.
+/// These tests call `first_exceeded` directly, because a full load of so much text would be slow.
 #[cfg(test)]
 mod tests {
     use super::*;

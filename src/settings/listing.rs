@@ -20,9 +20,9 @@ const MAX_LEVELS: usize = 3;
 
 /// Maps each name in `folder` to the path to read it from.
 ///
-/// In a Kubernetes volume, the files are listed from [`DATA_LINK`], because the visible links can
-/// be out of date. If `folder` also has a file that is not one of those links, it takes precedence
-/// over a file of the same name in [`DATA_LINK`].
+/// In a Kubernetes volume, the files are listed from the subfolder [`DATA_LINK`], because the links
+/// to them in `folder` can be out of date during an update. Any other file in `folder` is listed
+/// too, and takes precedence over a file of the same name in the subfolder.
 pub(super) fn paths(folder: &Path) -> Result<BTreeMap<OsString, PathBuf>, ErrorKind> {
     let mut own_names = names(folder)?;
     let mut paths = BTreeMap::new();
@@ -42,8 +42,8 @@ pub(super) fn paths(folder: &Path) -> Result<BTreeMap<OsString, PathBuf>, ErrorK
     Ok(paths)
 }
 
-/// Removes the settings file from `paths`, in case it is inside the key folder. If `file` is a
-/// symbolic link, both its own name and the name of its target are checked.
+/// Removes the settings file (`file`) from `paths`, in case it is inside the key folder. If `file`
+/// is a symbolic link, looks for it under both the link's name and the target's name.
 pub(super) fn exclude(file: &Path, paths: &mut BTreeMap<OsString, PathBuf>) {
     let Ok(real) = fs::canonicalize(file) else {
         return;

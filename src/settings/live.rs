@@ -9,8 +9,8 @@ use std::{
 use super::{Error, Sources, Summary};
 use crate::{School, Schools, verifier::retirement::RetiredFlag};
 
-const RELOAD_FAILED: &str =
-    "the reload could not read the settings, so every link is case 7 until a reload reads them";
+const RELOAD_FAILED: &str = "the reload could not read the settings, so every link is case 7 \
+                             (service unavailable) until a later reload can read them";
 
 /// A running verifier's schools, which it can reload from their settings.
 ///
@@ -24,8 +24,8 @@ const RELOAD_FAILED: &str =
 /// // At start-up.
 /// let schools = LiveSchools::load(Sources::new("sso.toml").with_key_folder("/run/secrets/sso"))?;
 ///
-/// // Call this for each request. An old set refuses the links of any school that a reload has
-/// // since changed, as case 7 (service unavailable).
+/// // Call this for each request, and do not keep the result. After a reload changes a school,
+/// // an older result refuses that school's links as case 7 (service unavailable).
 /// let current = schools.current();
 ///
 /// // On a timer or a signal. Keep serving after an error.
@@ -44,7 +44,7 @@ pub struct LiveSchools(Arc<Shared>);
 struct Shared {
     sources: Sources,
     current: RwLock<Arc<Schools>>,
-    /// The client codes of the schools that required signatures when they were last served.
+    /// The client codes of the schools that required signatures when they last loaded successfully.
     ///
     /// This lock also serializes reloads. A reload takes it before reading any file, so older
     /// settings never replace newer ones.
@@ -137,14 +137,16 @@ impl LiveSchools {
     /// of a retired school refuses links as case 7 (service unavailable).
     fn replace(&self, mut schools: Schools) {
         let old = self.current();
-        // An unchanged school keeps its old `retired` flag. A later reload can then set that one
-        // flag to retire every copy of the school, including copies from before this reload.
+        // An unchanged school shares the `retired` flag of its old copy, which a caller may still
+        // hold. With a new flag, a later reload that revoked the key would not retire that old
+        // copy, and the revoked key would still work there.
         for school in schools.iter_mut() {
             let unchanged = unchanged_in(&old, school);
             school.retired = unchanged.map_or_else(RetiredFlag::new, |old| old.retired.clone());
         }
         let new = Arc::new(schools);
-        // Swap before retiring, so that `current` never returns a school that is already retired.
+        // Install the new schools before marking the old ones as retired. In the other order,
+        // `current` could briefly return a retired school, which refuses every link.
         let current = self.0.current.write();
         *current.unwrap_or_else(PoisonError::into_inner) = Arc::clone(&new);
         for school in old.iter() {
@@ -161,8 +163,11 @@ fn unchanged_in<'a>(schools: &'a Schools, school: &School) -> Option<&'a School>
     same_name.filter(|other| other.has_same_settings(school))
 }
 
-/// Updates `signed_codes` from `schools`. A client code stays in the set if its school is missing
-/// from `schools`, because a half-written settings file may lack the school for a moment.
+/// Records in `signed_codes` the client codes of the schools that require signatures.
+///
+/// A school that is missing from `schools` stays in the set, because a half-written settings file
+/// may lack the school for a moment. If the school were forgotten, it could come back without
+/// `require_signature`, and its unsigned links would be accepted.
 fn record_signed_schools(schools: &Schools, signed_codes: &mut HashSet<String>) {
     for school in schools {
         if school.requires_signature {

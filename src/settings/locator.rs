@@ -8,7 +8,8 @@ use super::{
 };
 use crate::deserialize::ValueError;
 
-/// Knows which sources a load used, so that an error names only those sources.
+/// Adds a location (a line, a key file or a variable) to each error. It records which sources the
+/// load used, so that a message never mentions an unused source.
 pub(super) struct Locator<'a> {
     pub(super) file: &'a SettingsFile,
     /// Whether there is a settings file. If not, `file` is empty.
@@ -89,9 +90,9 @@ impl Locator<'_> {
         Some(self.file.line_at(entry.table?.span().start))
     }
 
-    /// Lists the sources that could have supplied this entry's key. A key file or a variable is
-    /// left out if the school's label cannot be written in its name. For example, no variable can
-    /// set the key of a school `East`, because variable names are read in lower case.
+    /// Lists the places where the loader looked for this school's or issuer's key. Omits the key
+    /// file or the variable if no such name can refer to the school. For example, no variable can
+    /// refer to a school with the label `East`, because variable names are read in lower case.
     fn searched_key_locations(&self, entry: &Entry<'_>) -> String {
         let mut locations = Vec::new();
         if self.has_file {

@@ -110,9 +110,11 @@ use crate::{Issuer, Schools};
 /// The sources to load settings from: a settings file, a key folder and environment variables. Key
 /// files override the settings file, and variables override both.
 ///
-/// Overriding has two exceptions, so that an out-of-date source cannot undo a change. If several
-/// sources set `key` or `extra_keys`, they must hold the same keys. And an override may turn
-/// `require_signature` on, but never off.
+/// Overriding has two exceptions, so that a forgotten key file or variable cannot bring back a
+/// revoked key or turn signatures off:
+///
+/// - If several sources set `key` or `extra_keys`, they must hold the same keys.
+/// - An override may turn `require_signature` on, but never off.
 ///
 /// Each load reads the files and the process's variables again. Loading blocks the thread.
 #[derive(Clone)]
@@ -133,7 +135,8 @@ impl Sources {
         }
     }
 
-    /// Uses no settings file, for settings that are all in variables or key files.
+    /// Creates sources with no settings file. Use this if all settings are in variables or key
+    /// files.
     ///
     /// ```no_run
     /// use bankmobile_sso::settings::Sources;
@@ -155,7 +158,8 @@ impl Sources {
 
     /// Sets the folder of key files, such as `schools.east.key`. Default: none.
     ///
-    /// A file there can set any field, so protect the folder as you do the settings file.
+    /// A key file can set any field, not only a key. So protect the folder as carefully as the
+    /// settings file.
     #[must_use]
     pub fn with_key_folder(mut self, folder: impl Into<PathBuf>) -> Self {
         self.key_folder = Some(folder.into());
@@ -257,7 +261,8 @@ impl Sources {
         Ok((settings, problems))
     }
 
-    /// Makes both paths absolute, without resolving symbolic links.
+    /// Makes the paths of the settings file and the key folder absolute, without resolving symbolic
+    /// links.
     fn with_absolute_paths(mut self) -> Result<Self, Error> {
         for path in self.file.iter_mut().chain(&mut self.key_folder) {
             *path = std::path::absolute(&path)
@@ -266,7 +271,7 @@ impl Sources {
         Ok(self)
     }
 
-    /// Returns the error for settings that have no `what`, which is "school" or "issuer".
+    /// Returns the error "there is no school" or "there is no issuer". `what` is the last word.
     fn missing_error(&self, what: &'static str) -> Error {
         ErrorKind::Missing(what).at(&describe_file(self.file.as_deref()))
     }

@@ -1,6 +1,8 @@
-//! Recognizes near misses: names that the loader does not read, but that were probably meant to set
-//! a field. Such a name could also belong to another program, so it is a near miss only if it could
-//! refer to a school or the issuer in these settings.
+//! Recognizes near misses: names of files and variables that the loader does not read, but that
+//! were probably meant to set a field. An example is `SSO_ISSUER_KEY` for `SSO__ISSUER__KEY`.
+//!
+//! Other programs may use similar names. So a name counts as a near miss only if it could refer to
+//! a school or the issuer in these settings.
 
 use super::{
     labels::{Labels, normalize},
@@ -8,8 +10,8 @@ use super::{
 };
 use crate::deserialize::{ISSUER_FIELDS, SCHOOL_FIELDS};
 
-/// How many words at the end of a path are searched for a key file's name. An ordinary key file's
-/// name has fewer words than this. The limit keeps the search fast on a long path.
+/// The search for a key file's name looks only at this many words at the end of a path, which keeps
+/// it fast on a long path. An ordinary name has far fewer words: `schools.east.key` has three.
 const MAX_WORDS: usize = 16;
 
 /// Returns the field that a misspelled variable, such as `SSO_ISSUER_KEY`, was probably meant to
@@ -53,18 +55,20 @@ pub(super) fn intended_by_file(path: &str, labels: &Labels) -> Option<Target> {
     if let Some(target) = longest_first().find_map(|name| match_with_table(name, labels)) {
         return Some(target);
     }
-    // A name such as `east.key`, which lacks `schools`, matches only if it is the whole path.
-    // `us-east.key` is probably another program's file, even if there is a school `east`.
+    // Now try names that lack `schools`, such as `east.key`. For the field `key`, the whole path
+    // must match, not only its ending. Otherwise another program's `us-east.key` would be mistaken
+    // for the key of the school `east`.
     longest_first().find_map(|name| {
         match_without_table(name, labels).filter(|target| name == path || target.field != "key")
     })
 }
 
-/// Matches a name that starts with `schools` or `issuer`, allowing one typo in that word.
+/// Returns the field that a file name suggests, if the name starts with `schools` or `issuer`. That
+/// word may have one typo.
 ///
 /// The rest of the name must be spelled exactly as in a key file's name, or contain a known
-/// school's label. This is stricter than [`Labels::intended_target`], so that a file such as
-/// `jwt_issuer_key` is ignored.
+/// school's label. Otherwise another program's `jwt_issuer_key`, which ends in `issuer_key`, would
+/// be mistaken for `issuer.key`.
 fn match_with_table(name: &str, labels: &Labels) -> Option<Target> {
     let table = if labels.has_issuer { ISSUER } else { SCHOOLS };
     let first_word_len = name.find(is_separator).unwrap_or(name.len());
@@ -83,9 +87,11 @@ fn match_with_table(name: &str, labels: &Labels) -> Option<Target> {
     is_intended.then_some(target)
 }
 
-/// Matches a name that lacks `schools` or `issuer`: a known label and a field, such as `east.key`.
-/// For an issuer, matches only `client_code` and `landing_url`, because another program's file
-/// could well be named `key` or `signed`.
+/// Returns the field that a file name suggests, if the name lacks the prefix `schools` or `issuer`.
+///
+/// For a school, the name must be a known label and a field, such as `east.key`. For an issuer, it
+/// must be `client_code` or `landing_url`. The issuer's other fields, `key` and `signed`, are such
+/// common words that the file could belong to another program.
 fn match_without_table(name: &str, labels: &Labels) -> Option<Target> {
     if labels.has_issuer {
         let field = ISSUER_FIELDS

@@ -19,11 +19,12 @@ pub(super) type Secret = Zeroizing<String>;
 
 /// The value that a key file or a variable gives to one field.
 pub(super) struct Override {
-    /// The key file or the variable, as a message names it.
+    /// The words that messages use for this key file or variable, such as
+    /// `the key file "issuer.key"`.
     pub(super) location: String,
     pub(super) target: Target,
-    /// The text, or why it could not be read. An error here takes only this override's school out
-    /// of service.
+    /// The text, or why it could not be read. An error here affects only the school or issuer in
+    /// `target`: other schools still load.
     pub(super) value: Result<Secret, ErrorKind>,
 }
 

@@ -1,5 +1,6 @@
-//! Collects the mistakes in settings that could be read and parsed. Any mistake makes a load at
-//! start-up fail. A reload applies the valid settings, and then reports the mistakes.
+//! Collects the mistakes that are found after the settings have been read and parsed. At start-up,
+//! any mistake makes the load fail. A reload instead applies the valid settings, and then reports
+//! the mistakes.
 
 use std::fmt;
 
@@ -14,9 +15,11 @@ const MAX_REPORTED: usize = 10;
 /// number scans the file, so building every error would take quadratic time.
 #[derive(Debug, Default)]
 pub(super) struct Problems {
-    /// The errors in the order found, each with the school that it takes out of service, if any.
+    /// The errors, in the order found. If an error stops a school from loading, the `Option` holds
+    /// the name of that school.
     reported: Vec<(Option<String>, Error)>,
-    /// How many schools are out of service, including those that are not in `reported`.
+    /// How many schools are out of service (failed to load), including any that are not in
+    /// `reported`.
     school_count: usize,
     /// How many other problems there are, including those that are not in `reported`.
     other_count: usize,
@@ -27,7 +30,7 @@ pub(super) struct Problems {
 }
 
 impl Problems {
-    /// Records a problem that takes no school out of service, such as a misnamed file.
+    /// Records a problem that does not stop any school from loading, such as a misnamed file.
     pub(super) fn add(&mut self, error: impl FnOnce() -> Error) {
         self.other_count += 1;
         if self.other_count <= MAX_REPORTED {
@@ -35,7 +38,7 @@ impl Problems {
         }
     }
 
-    /// Records that a school is out of service. The closure returns its name and the reason.
+    /// Records that a school failed to load. The closure returns the school's name and the error.
     pub(super) fn add_school(&mut self, name_and_error: impl FnOnce() -> (String, Error)) {
         self.school_count += 1;
         if self.school_count <= MAX_REPORTED {
@@ -58,7 +61,7 @@ impl fmt::Display for Problems {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("the reload took effect, but the settings have problems")?;
         if self.school_count + self.other_count > self.signature_omitted_count {
-            f.write_str(", and the next start will fail until they are fixed")?;
+            f.write_str(", and the next start will fail unless you fix them")?;
         }
         for (number, (school, error)) in (1..).zip(&self.reported) {
             write!(f, ". ({number}) ")?;

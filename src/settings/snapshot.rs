@@ -23,8 +23,8 @@ use super::{
 };
 use crate::SharedKey;
 
-/// How many snapshots a load takes before it gives up. The file updates of one key rotation can
-/// affect at most four snapshots.
+/// How many snapshots (complete readings of the files) a load takes before it gives up waiting for
+/// two in a row to agree. This leaves a margin: one key rotation disturbs at most four snapshots.
 const MAX_SNAPSHOTS: usize = 10;
 
 /// A file's contents. Any file may hold a key, so every copy is wiped on drop.
@@ -44,8 +44,8 @@ pub(super) struct Snapshot {
 }
 
 impl Snapshot {
-    /// Marks as unreadable each key file that differs in `later`, or is in only one of the two
-    /// snapshots. An unreadable key file takes only its own school out of service.
+    /// Marks each key file as unreadable if it was changed, added or removed between this snapshot
+    /// and `later`. The school that such a file belongs to will not load, but other schools will.
     fn reject_changed_key_files(&mut self, later: &Self) {
         let mut changed = BTreeMap::new();
         for (name, file) in self.key_files.iter().chain(&later.key_files) {
@@ -66,14 +66,16 @@ pub(super) struct KeyFile {
     pub(super) bytes: Result<Bytes, ErrorKind>,
 }
 
-/// Takes snapshots until two in a row agree, or fail with the same error.
+/// Reads all the files repeatedly, until two readings in a row give the same contents or the same
+/// error.
 pub(super) fn read_stable(file: Option<&Path>, folder: Option<&Path>) -> Result<Snapshot, Error> {
     let mut reader = Reader::default();
     let mut take_snapshot = || (resolve_links(file, folder), reader.read_all(file, folder));
     let (mut earlier_links, mut earlier) = take_snapshot();
     for count in 2..=MAX_SNAPSHOTS {
         let (later_links, later) = take_snapshot();
-        // Return the earlier snapshot: the later one shows that no update happened during it.
+        // If the two snapshots agree, return the earlier one. The later one confirms that no file
+        // changed while the earlier one was being read.
         match (earlier, &later) {
             _ if earlier_links != later_links => {}
             (Ok(mut snapshot), Ok(later)) if snapshot.settings == later.settings => {
@@ -97,9 +99,9 @@ pub(super) fn read_stable(file: Option<&Path>, folder: Option<&Path>) -> Result<
     Err(ErrorKind::KeepsChanging(MAX_SNAPSHOTS).at(&location))
 }
 
-/// Reads the start of a file, up to the longest text that can be parsed as a key. Returns `None` if
-/// the file is unreadable or is not a regular file. The file may be another program's pipe, and
-/// reading that could block forever.
+/// Reads the start of a file, up to the maximum length of a key's text. Returns `None` if the file
+/// is unreadable or is not a regular file. Only regular files are read, because reading another
+/// program's pipe could block forever.
 pub(super) fn read_prefix(path: &Path) -> Option<Bytes> {
     if !path.is_file() {
         return None;
@@ -110,9 +112,11 @@ pub(super) fn read_prefix(path: &Path) -> Option<Bytes> {
     Some(bytes)
 }
 
-/// Resolves the symbolic links to the settings file, the key folder and its Kubernetes data folder.
-/// An update may point one of these links to a new target. Comparing the targets between snapshots
-/// detects that, even if a second update has since restored the old contents.
+/// Returns the real locations of the settings file, the key folder and the folder's Kubernetes
+/// `..data` link, by resolving symbolic links.
+///
+/// An update may point one of these links to a new target. The caller compares the targets between
+/// snapshots, and so notices the update even if a second update has restored the old contents.
 fn resolve_links(file: Option<&Path>, folder: Option<&Path>) -> [Option<PathBuf>; 3] {
     [
         file.and_then(|file| fs::canonicalize(file).ok()),
@@ -124,7 +128,8 @@ fn resolve_links(file: Option<&Path>, folder: Option<&Path>) -> [Option<PathBuf>
 /// Reads the files for all the snapshots of one load.
 #[derive(Default)]
 struct Reader {
-    /// The contents of each pipe. A pipe can be read only once, so later snapshots reuse them.
+    /// The contents of each file that is a pipe. A pipe can be read only once, so later snapshots
+    /// use these saved contents.
     pipes: HashMap<PathBuf, Bytes>,
 }
 

@@ -9,8 +9,8 @@ use crate::{Issuer, School, Schools, SharedKey};
 /// [`LiveSchools`](super::LiveSchools) is using.
 ///
 /// `Display` prints one line for each school, or for the issuer. The output is safe to log, because
-/// each key appears only as its [check value](SharedKey::check_value), a short code that identifies
-/// the key.
+/// each key appears only as its [check value](SharedKey::check_value): six hex digits that let you
+/// compare keys without revealing them.
 #[derive(Clone, Debug)]
 pub struct Summary {
     lines: Vec<String>,

@@ -20,8 +20,8 @@ use crate::{
 /// How many misspelled variables one error lists.
 const MAX_REPORTED_NAMES: usize = 8;
 
-/// The environment variables that concern the loader. They are sorted by name, so that the first
-/// error is always the same.
+/// The environment variables that are, or may be, meant for the settings loader. They are sorted by
+/// name, so that the same variables always give the same first error.
 #[derive(Clone, Default)]
 pub(super) struct Variables {
     /// The names and values of the variables that are meant for the loader. A value that is not
@@ -53,13 +53,14 @@ impl Variables {
         kept
     }
 
-    /// Returns the fields that the variables with well-formed names set.
+    /// Returns the field that each variable sets. Skips variables whose names cannot be parsed.
     pub(super) fn targets(&self) -> Vec<Target> {
         let names = self.recognized.iter().map(|(name, _)| name);
         names.filter_map(|name| Target::of_variable(name)).collect()
     }
 
-    /// Returns an override for each variable with a valid name, and reports the other names.
+    /// Returns an [`Override`] for each variable with a valid name. Adds the invalid and misspelled
+    /// names to `problems`.
     pub(super) fn overrides(&self, labels: &Labels, problems: &mut Problems) -> Vec<Override> {
         self.find_near_misses(labels, problems);
         let mut overrides = Vec::new();
@@ -83,8 +84,8 @@ impl Variables {
         overrides
     }
 
-    /// Reports misspelled variables. One error lists several, because the same mistake is often in
-    /// all of the names.
+    /// Reports misspelled variables together in one error, because an operator often makes the same
+    /// mistake in every name.
     fn find_near_misses(&self, labels: &Labels, problems: &mut Problems) {
         let (mut locations, mut correct_names) = (Vec::new(), Vec::new());
         for name in &self.similar_names {
@@ -104,9 +105,13 @@ impl Variables {
 
 /// Whether a variable is meant for this loader.
 ///
-/// The prefix `SSO__` is not enough, because .NET services use names such as `Sso__Authority` and
-/// `Sso__Issuer`. The name must also continue with `SCHOOLS` or `ISSUER`, or end in a known field.
-/// If the name qualifies only because it ends in `KEY`, the value must also be a valid key.
+/// The name must start with `SSO__`, in any letter case. But .NET services also use that prefix, as
+/// in `Sso__Authority`. So one of these must be true as well:
+///
+/// - The part after the prefix is `SCHOOLS` or `ISSUER`, with at most one typo. The exception is
+///   the exact name `SSO__ISSUER`, which .NET services use.
+/// - The last part is `KEY`, and the value is a valid key.
+/// - The last part is the name of any other field, such as `CLIENT_CODE`.
 fn is_loader_variable(name: &str, value: &OsStr) -> bool {
     let name = name.to_lowercase();
     let Some(rest) = name.strip_prefix(VARIABLE_PREFIX) else {
@@ -127,9 +132,9 @@ fn is_loader_variable(name: &str, value: &OsStr) -> bool {
 /// Returns the field that the variable sets, or what is wrong with its name.
 fn target_of(name: &str, labels: &Labels) -> Result<Target, ErrorKind> {
     let target = Target::of_variable(name).ok_or(ErrorKind::BadVariableName)?;
-    // Refuse a label that differs from a known label only in case or punctuation, such as `east`
-    // when the school is `East`. The variable would otherwise be taken for a second school, which
-    // has no other fields.
+    // Suppose that the settings file has `[schools.East]`. The label in a variable's name is read
+    // in lower case, as `east`, so the variable would create a second school instead of changing
+    // `East`. Refuse any label that differs from a known one only in case or punctuation.
     if let Some(read) = &target.label
         && let Some(meant) = labels.find_similar(read)
         && meant != read

@@ -473,12 +473,12 @@ fn the_rules_for_values_hold_under_serde_too() {
         (
             "max_age_secs",
             json!(300_000),
-            "14400 at most, and the unit is seconds",
+            "maximum is 14400, and the unit is seconds",
         ),
         (
             "clock_skew_secs",
             json!("60000"),
-            "900 at most, and the unit is seconds",
+            "maximum is 900, and the unit is seconds",
         ),
         ("client_code", json!("${CODE}"), "template"),
         ("client_code", json!("'lake'"), "quotes"),
