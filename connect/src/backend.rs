@@ -50,8 +50,8 @@ impl Backend {
         }
     }
 
-    /// Opens the first connection. This waits until the handshake ends or times out. A request, in
-    /// contrast, waits for a connection for at most `timeouts::ACQUIRE`.
+    /// Opens the first connection, and waits until that attempt succeeds, fails or times out. The
+    /// `timeouts::ACQUIRE` limit does not apply here, because it is only for requests.
     pub(crate) async fn connect(&self) -> Result<(), SharedStoreError> {
         match *self {
             #[cfg(feature = "postgres")]
@@ -94,7 +94,8 @@ fn record_outcome(
     outcome: Result<String, impl RequestError>,
     log: &OutageLog,
 ) -> Result<String, Box<dyn StdError + Send + Sync>> {
-    // The maintenance task logs its own failures, because not all of them are outages.
+    // Only requests from the user's program are reported to the outage log here. The maintenance
+    // task reports its own results, because some of its failures are not outages.
     let is_from_caller = Purpose::current() == Purpose::Caller;
     let failure = match outcome {
         Ok(reply) => {
@@ -106,9 +107,10 @@ fn record_outcome(
         Err(failure) => failure,
     };
     if failure.may_be_misconfiguration() {
-        // Do not wrap this error in `SharedStoreError`. The library then checks the database
-        // server's configuration, and returns advice. Do not log it either: the maintenance task
-        // will meet the same problem, and log that advice.
+        // Return the error without wrapping it in `SharedStoreError`. An unwrapped error makes the
+        // library inspect the database server's configuration, and return advice on fixing it. Do
+        // not log the error here: the maintenance task will hit the same problem, and log that
+        // advice.
         return Err(failure.into());
     }
     let error = to_store_error(failure);

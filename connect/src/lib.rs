@@ -65,18 +65,18 @@ use self::error::ErrorKind;
 /// forks, as it does to become a daemon, open the store after the fork. A child process does not
 /// inherit that thread, so [`redeem`](SharedReplayStore::redeem) on an inherited store would hang.
 ///
-/// About once a second, the thread runs a maintenance pass: one call of
-/// [`tend`](SharedReplayStore::tend). A pass sends one request to Redis, or two to PostgreSQL.
-/// These requests raise the cost of a hosted database that charges for each request, or that would
-/// otherwise sleep when idle.
+/// About once a second, the thread calls [`tend`](SharedReplayStore::tend) to detect data loss and
+/// delete expired records. Each call sends one request to Redis, or two to PostgreSQL. This can
+/// raise the bill for a hosted database that charges per request, or that would otherwise sleep
+/// when idle.
 ///
 /// PostgreSQL lists the store's connections under your program's name, unless the URL has an
 /// `application_name`.
 ///
 /// On a new database server, or after data loss, the store cannot tell which earlier links were
-/// used. It therefore refuses links dated before the next whole second, and `open` waits until that
-/// second begins. If this machine's clock and the server's differ, the later clock sets that
-/// second.
+/// used. It therefore sets a cut-off time, and refuses links dated before it. The cut-off is the
+/// next whole second, by this machine's clock or the database server's, whichever is ahead. `open`
+/// waits until the cut-off has passed.
 ///
 /// # Errors
 ///

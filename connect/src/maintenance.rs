@@ -4,8 +4,8 @@
 //! configuration, detects data loss, and deletes expired records.
 //!
 //! After data loss, the store refuses every link dated before the moment when the loss was
-//! detected. Without this task, the next student's request would be the first to detect the loss,
-//! and that student's link would be refused.
+//! detected, so early detection matters. Without this task, the loss would be detected only when
+//! the next student's link arrived. That link is dated before its arrival, so it would be refused.
 
 use std::time::Duration;
 
@@ -20,8 +20,9 @@ use crate::log::{Logger, outage::OutageLog};
 const PASS_INTERVAL: Duration = Duration::from_secs(1);
 
 tokio::task_local! {
-    /// Set during a maintenance pass. The library sends every request through the same closure in
-    /// `backend.rs`. Code in that closure reads this value to learn the request's `Purpose`.
+    /// Set to `Purpose::Maintenance` while a maintenance pass runs. The library sends all requests
+    /// through one closure in `backend.rs`, and does not say what each is for. That closure reads
+    /// this value to tell maintenance requests from the others.
     static PURPOSE: Purpose;
 }
 
@@ -99,8 +100,9 @@ impl<'a> MaintenanceTask<'a> {
         }
     }
 
-    /// Runs one maintenance pass, and returns the time before which links are refused. If that time
-    /// has moved forward, the store has detected data loss, and this logs a warning.
+    /// Runs one maintenance pass, and returns the store's cut-off time: links dated before it are
+    /// refused. Logs a warning if the cut-off is later than in the previous pass, because that
+    /// means that the store has detected data loss.
     async fn run_pass(&mut self) -> Result<DateTime<Utc>, SharedStoreError> {
         let pass = PURPOSE.scope(Purpose::Maintenance, self.store.tend());
         let time = pass.await?;
@@ -112,7 +114,7 @@ impl<'a> MaintenanceTask<'a> {
             }),
             Some(earlier) if time > earlier => self.log.write(move || {
                 tracing::warn!(
-                    "the replay store may have lost records: it remembers from {time}, and \
+                    "the replay store may have lost records: it remembers from {time} onwards, and \
                      refuses links dated before then"
                 );
             }),

@@ -1,7 +1,7 @@
 //! Starts the store's own thread and tokio runtime.
 //!
-//! All I/O and timers run there. So the timeouts work whichever executor the caller uses, and a
-//! request ends cleanly even if the caller drops its future.
+//! All of the store's I/O and timers run on this runtime. Timeouts therefore work even if the
+//! caller does not use tokio. A request also ends cleanly if the caller drops its future.
 
 use std::{
     sync::{Arc, mpsc},
@@ -22,16 +22,16 @@ use crate::{
 
 const CLONE_POLL_INTERVAL: Duration = Duration::from_millis(250);
 
-/// Passes the new store to `start`, or the reason why the store could not be built.
+/// The channel on which the background thread sends `start` the new store, or an error.
 type StoreSender = mpsc::Sender<Result<SharedReplayStore, ErrorKind>>;
 /// Tells `open` that the store is ready, or why it could not be opened.
 type OpenSender = oneshot::Sender<Result<(), ErrorKind>>;
 
 /// Starts the thread, and waits for it to build the store.
 ///
-/// If `opened` is `Some`, as it is for `open`, the thread sends it the result of the first attempt
-/// to connect, and exits if that attempt failed. If it is `None`, as for `open_lazy`, the thread
-/// keeps trying to connect.
+/// - `open` passes `Some` as `opened`. The thread reports the result of its first attempt to
+///   connect on that channel, and exits if the attempt failed.
+/// - `open_lazy` passes `None`. The thread keeps trying to connect.
 pub(crate) fn start(url: &str, opened: Option<OpenSender>) -> Result<SharedReplayStore, ErrorKind> {
     let url = url.to_owned();
     let (built, receiver) = mpsc::channel();

@@ -10,10 +10,12 @@ pub(crate) const ACQUIRE: Duration = Duration::from_secs(3);
 pub(crate) const REPLY: Duration = Duration::from_secs(3);
 /// How long opening a connection may take.
 ///
-/// A handshake continues after the request that started it has timed out. Otherwise, when many
-/// requests are queued, every handshake would be cancelled before it finished. The handshake
-/// therefore needs this limit of its own. Without it, a handshake with a silent server would occupy
-/// a slot in the pool for ever.
+/// This limit is separate from `ACQUIRE`, because an attempt to connect continues after the request
+/// that started it has timed out. Without this limit, an attempt on a server that never answers
+/// would occupy a slot in the pool for ever.
+///
+/// Attempts outlive their requests on purpose. In a long queue, requests have little time left, so
+/// every attempt would otherwise be cancelled before it finished.
 pub(crate) const HANDSHAKE: Duration = Duration::from_secs(6);
 /// The handshake limit for each host, when the URL lists several. It is shorter than `ACQUIRE`, so
 /// that if one host does not answer, the request still has time to try the next host.

@@ -1,13 +1,13 @@
-//! The URL handling that PostgreSQL and Redis share: telling which of the two a URL is for, and the
-//! errors for an invalid URL.
+//! Decides whether a URL is for PostgreSQL or Redis, and defines the errors for an invalid URL.
 //!
 //! Every option in a URL is either honoured, or refused before anything is sent. No error quotes
 //! the URL, because in a malformed URL any part may belong to the password.
 
 const MAX_URL_KIB: usize = 8;
 
-/// The option names that an error may show: those of libpq, of Redis clients, and of hosting
-/// providers and frameworks. Many of them are not supported here.
+/// The option names that are safe to show in an error. Any other name may be part of a password.
+/// The list covers libpq, Redis clients, hosting providers and frameworks, so it includes many
+/// options that this crate does not support.
 const KNOWN_OPTION_NAMES: &str = "application_name channel_binding client_encoding connect_timeout \
     connection_limit currentSchema db dbname fallback_application_name family gssdelegation \
     gssencmode gsslib health_check_interval host hostaddr keepalives keepalives_count \
@@ -103,14 +103,14 @@ fn advice_for(name: &str) -> &'static str {
         }
         "ssl" | "tls" | "requiressl" => "for TLS, use rediss:// or sslmode=verify-full instead",
         "service" => {
-            "service files are not read, and a service may demand TLS. Remove this setting, and \
-             write the service's options in the URL. PGSERVICE may stay set if the URL has its \
-             own sslmode"
+            "PostgreSQL service files are not read, so a demand for TLS in one would be missed. \
+             Remove this setting, and write the service's options in the URL. PGSERVICE may stay \
+             set if the URL has its own sslmode"
         }
         "pgbouncer" => "remove it, as PgBouncer needs no option here",
         "schema" | "currentSchema" | "search_path" => {
-            "remove it. To use the schema sso, write options=-c%20search_path%3Dsso in the URL, or \
-             run ALTER ROLE ... SET search_path on a role that only the store uses"
+            "remove it. To use a schema named sso, write options=-c%20search_path%3Dsso in the \
+             URL, or run ALTER ROLE ... SET search_path on a role that only the store uses"
         }
         "keepalives_idle" | "keepalives_interval" => "use at most 32767 seconds",
         "keepalives_count" => "use a number up to 127",
@@ -119,7 +119,7 @@ fn advice_for(name: &str) -> &'static str {
             "use a number of seconds from 1 to 65535. This option is only for PostgreSQL"
         }
         "tcp_user_timeout" => {
-            "the unit is milliseconds, so use 0, or a number from 1000 to 2147483647"
+            "use a number of milliseconds from 1000 to 2147483647, or 0 for the system's default"
         }
         "host" => {
             "give a host name or the folder of a Unix socket. A list of hosts must have no empty \
@@ -146,7 +146,7 @@ impl ServerKind {
             return Err(Error::Empty);
         }
         let start = url.trim_start().split(':').next().unwrap_or_default();
-        // PostgreSQL also has the form `host=db user=sso`.
+        // A `=` indicates PostgreSQL's other connection string format, as in `host=db user=sso`.
         if start.starts_with("postgres") || start.contains('=') {
             return Ok(Self::Postgres);
         }

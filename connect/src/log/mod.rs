@@ -45,12 +45,14 @@ impl Logger {
     }
 }
 
-/// Hides this thread's `tracing` events from the user's subscriber until the guard is dropped. The
-/// database drivers log from this thread, where a subscriber that blocks or panics would stop the
-/// store.
+/// Discards this thread's `tracing` events until the returned guard is dropped.
+///
+/// The database drivers log on the store's own thread. If the user's `tracing` subscriber blocked
+/// or panicked on that thread, the store would stop working.
 pub(crate) fn mute_current_thread() -> Option<DefaultGuard> {
-    // If the program has no subscriber, do not set one for this thread. Once any subscriber has
-    // been set, `tracing` stops forwarding this crate's events to the `log` crate.
+    // Muting works by setting a subscriber that discards everything. Skip it if the program has no
+    // subscriber, because the program may use the `log` crate instead. Once any subscriber has been
+    // set, `tracing` stops forwarding events to `log`, and this crate's log lines would be lost.
     let has_no_subscriber = dispatcher::get_default(Dispatch::is::<NoSubscriber>);
     (!has_no_subscriber).then(|| dispatcher::set_default(&Dispatch::none()))
 }

@@ -1,5 +1,5 @@
-//! Logs when an outage starts, changes its cause, and ends. An outage that fails thousands of
-//! requests therefore takes only a few lines.
+//! Logs an outage only when it starts, when its cause changes, and when it ends. Thousands of
+//! failed requests therefore produce only a few log lines.
 
 use std::{
     sync::Mutex,
@@ -30,7 +30,8 @@ impl OutageLog {
         Self { log, outage }
     }
 
-    /// Starts or extends an outage, and logs the cause if it is new.
+    /// Records a failed request as part of the current outage, or as the start of a new one. Logs
+    /// the cause, unless that would repeat the last line or a recent one.
     pub(crate) fn record_failure(&self, error: &SharedStoreError) {
         let (cause, now) = (error.to_string(), Instant::now());
         let should_log = lock(&self.outage)
@@ -39,7 +40,8 @@ impl OutageLog {
         if !should_log {
             return;
         }
-        // The inner error comes from this crate, so it holds no password or student ID.
+        // The wrapped error is safe to log. This crate created it, and this crate's errors never
+        // contain a password or a student ID.
         let detail = error.get_ref().map(ToString::to_string);
         let detail = detail.filter(|detail| *detail != cause);
         self.log
@@ -75,7 +77,7 @@ impl OutageLog {
 struct Outage {
     first_failure: Instant,
     last_failure: Instant,
-    /// Whether a caller's request has succeeded since `last_failure`.
+    /// Whether a request from the user's program has succeeded since `last_failure`.
     caller_succeeded_since_failure: bool,
     /// Whether any maintenance pass has failed during this outage.
     maintenance_failed: bool,
@@ -112,10 +114,10 @@ impl Outage {
 
     /// Whether the outage has ended. Call this after a successful maintenance pass.
     ///
-    /// A successful pass proves a recovery only if a pass failed earlier in this outage. A pass
-    /// normally writes no record, so it can succeed while writes fail, as they do with a full disk
-    /// or a missing standby. If no pass has failed, the proof must be a successful request from the
-    /// user's program.
+    /// A pass normally writes no record, so it can succeed while every write fails, for example on
+    /// a full disk or with a missing standby. A successful pass therefore shows a recovery only if
+    /// an earlier pass failed during this outage. Otherwise a request from the user's program must
+    /// have succeeded since the last failure.
     fn is_over(&self, now: Instant) -> bool {
         let has_recovered = self.maintenance_failed || self.caller_succeeded_since_failure;
         has_recovered && now - self.last_failure >= QUIET_PERIOD

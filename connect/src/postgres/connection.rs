@@ -31,19 +31,20 @@ const BEGIN: &str = concat!(
     // At a stricter isolation level, if two requests recorded the same link at once, the slower one
     // would get a serialization error instead of the answer "already used".
     "BEGIN ISOLATION LEVEL READ COMMITTED;",
-    // Make the server cancel a slow statement before our own timeout does. Also make it end the
-    // transaction if this client goes silent while it holds a row lock.
+    // Make PostgreSQL cancel a slow statement before `timeouts::REPLY` expires. Also make it end
+    // the transaction if this client stops responding, so that no row stays locked.
     "SET LOCAL statement_timeout = '2s';",
     "SET LOCAL idle_in_transaction_session_timeout = '5s';",
     // Discourage sequential scans. Otherwise a query plan that was cached while `used_links` was
     // empty would keep scanning the whole table, however large the table grew.
     "SET LOCAL enable_seqscan = off;",
-    // `used_links_marker`, the small table by which the library detects data loss, still needs a
-    // sequential scan. `enable_seqscan = off` inflates that scan's estimated cost so much that
-    // PostgreSQL would waste time on JIT compilation.
+    // Turn off JIT compilation, which PostgreSQL uses for queries with a high estimated cost. The
+    // small table `used_links_marker` still needs a sequential scan, and the setting above gives
+    // such a scan a huge estimated cost. PostgreSQL would waste time compiling a fast query.
     "SET LOCAL jit = off;",
 );
-/// Returns a name for the current transaction: its backend's process ID and its start time.
+/// Returns a name that identifies the current transaction. The name consists of the server
+/// process's ID and the transaction's start time.
 const SELECT_TRANSACTION_NAME: &str =
     "SELECT concat(pg_backend_pid(), ' ', extract(epoch FROM transaction_timestamp()))";
 /// Cancels the transaction whose name (from `SELECT_TRANSACTION_NAME`) is `$1`, if it still runs.
@@ -62,19 +63,21 @@ pub(super) struct Connection {
 
 /// Whether the connection goes straight to PostgreSQL, or through a pooler.
 enum Route {
-    /// Each statement is prepared once, on its first use.
+    /// There is no pooler. Each statement is prepared once, on its first use.
     Direct {
         prepared: HashMap<&'static str, Statement>,
     },
-    /// A pooler may run each transaction in a different backend process, so statements are not
-    /// prepared. `transaction` identifies the current transaction by its process ID and start time,
-    /// which `cancel_commit` needs.
+    /// The connection goes through a pooler such as PgBouncer. A pooler may run each transaction in
+    /// a different server process, so statements are not prepared. `transaction` identifies the
+    /// current transaction, so that `cancel_commit` can find it.
     Pooled { transaction: Option<String> },
 }
 
 impl Connection {
-    /// Connects, and detects whether a pooler is in between. Fails if the server is read-only, so
-    /// that the caller can try the next host: after a failover, the first host may be a standby.
+    /// Connects, and detects whether the connection goes through a pooler such as PgBouncer.
+    ///
+    /// Fails if the server is read-only, so that the caller can try the next host. After a
+    /// failover, for example, the URL's first host may have become a standby.
     pub(super) async fn open(
         config: &Config,
         tls: Option<&MakeRustlsConnect>,
@@ -119,8 +122,8 @@ impl Connection {
 
     /// Cancels a `COMMIT` that has not finished, and closes this connection.
     ///
-    /// A commit that waits for a synchronous standby is not ended by any server timeout, or by
-    /// closing the connection. It must be cancelled explicitly:
+    /// A commit can wait for ever for a synchronous standby to confirm it. Neither a server timeout
+    /// nor closing the connection ends that wait, so the commit must be cancelled explicitly:
     ///
     /// - On a direct connection, this awaits `tls` and sends the protocol's cancel request.
     /// - Behind a pooler, this awaits `new_connection` and calls `pg_cancel_backend` on it.
@@ -130,14 +133,16 @@ impl Connection {
         new_connection: impl Future<Output = Result<Self, Error>>,
     ) -> Result<(), Error> {
         let Route::Pooled { transaction } = &self.route else {
-            // A protocol-level cancel works even if the role has reached its connection limit.
+            // This is a direct connection, so send the PostgreSQL protocol's cancel request. It
+            // needs no login, so it works even if the role has reached its connection limit.
             let token = self.client.cancel_token();
             return Ok(match timeout(timeouts::REPLY, tls).await?? {
                 Some(tls) => timeout(timeouts::REPLY, token.cancel_query(tls)).await,
                 None => timeout(timeouts::REPLY, token.cancel_query(NoTls)).await,
             }??);
         };
-        // A protocol-level cancel can crash PgBouncer 1.18, so call `pg_cancel_backend` instead.
+        // The PostgreSQL protocol's cancel request can crash PgBouncer 1.18. So behind a pooler,
+        // call the SQL function `pg_cancel_backend` on a new connection instead.
         let name = RedactedText(transaction.clone().unwrap_or_default());
         drop(self);
         let (new_connection, values) = (new_connection.await?, [(&name as _, Type::TEXT)]);

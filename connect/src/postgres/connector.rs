@@ -1,4 +1,4 @@
-//! Opens a connection to one of the URL's hosts that accepts writes.
+//! Opens a connection to PostgreSQL. Tries the URL's hosts until it finds one that accepts writes.
 
 use std::{collections::BTreeMap, sync::Mutex, time::Duration};
 
@@ -48,8 +48,9 @@ impl Connector {
                     *lock(&self.last_working_host) = Some(index);
                     return Ok(connection);
                 }
-                // Suggest `sslmode=disable` only if no connection has ever succeeded. A server that
-                // stops offering TLS later is no reason to send data unencrypted.
+                // `TlsUnavailableAtStart` suggests `sslmode=disable`, so use it only if no
+                // connection has ever succeeded. If TLS worked earlier, the server needs fixing,
+                // and the user should not be advised to send data unencrypted.
                 Err(Error::TlsUnavailable) if first.is_none() => Error::TlsUnavailableAtStart,
                 Err(Error::LoginRejected) if host.tls != TlsMode::Off => {
                     Error::LoginRejectedWithTls
@@ -94,8 +95,8 @@ impl Connector {
     }
 }
 
-/// Returns one configuration for each IP address of `host`. A Unix socket, or a host with a
-/// `hostaddr`, needs no lookup and is returned unchanged.
+/// Looks up `host` in DNS, and returns one configuration for each IP address. Returns `host`
+/// unchanged if it is a Unix socket, or if the `hostaddr` option already gives its IP address.
 async fn resolve_addresses(host: &Config) -> Result<Vec<Config>, Error> {
     let ([config::Host::Tcp(name)], []) = (host.get_hosts(), host.get_hostaddrs()) else {
         return Ok(vec![host.clone()]);

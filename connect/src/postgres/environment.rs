@@ -1,5 +1,7 @@
-//! Fills in options from libpq's environment variables, and lists the option values that are
-//! accepted because they ask only for what this crate does anyway.
+//! Reads connection options from PostgreSQL's standard environment variables, such as `PGSSLMODE`.
+//!
+//! This module also lists the option values that need no handling. For example, `sslcompression=0`
+//! turns off TLS compression, which this crate never uses.
 
 use std::{collections::BTreeMap, ffi::OsString};
 
@@ -35,7 +37,8 @@ const VARIABLES: &[(&str, &str)] = &[
 /// Maps each option that came from the environment to the name of its variable.
 pub(super) type Sources = BTreeMap<&'static str, &'static str>;
 
-/// Adds the values of environment variables to `options`, and returns which options it set.
+/// Reads the environment variables with `variable`, and adds those that apply to `options`. Returns
+/// the name of each added option and of its variable.
 pub(super) fn apply(options: &mut Options, variable: impl Fn(&str) -> Option<OsString>) -> Sources {
     let (url_options, mut sources) = (options.clone(), Sources::new());
     for &(name, variable_name) in VARIABLES {
@@ -59,13 +62,13 @@ fn variable_applies(name: &str, value: &str, url_options: &Options) -> bool {
             .filter(|value| !value.is_empty())
     };
     match (name, url_value("sslmode")) {
-        // `PGSSLMODE` can turn TLS on if the URL neither demands nor disables TLS. Only the URL can
-        // turn TLS off.
+        // `PGSSLMODE` can turn TLS on, but never off. It is used only if the URL's `sslmode` is
+        // missing, `allow` or `prefer`.
         ("sslmode", None) => !is_always_satisfied(name, value),
         ("sslmode", Some("allow" | "prefer")) => value == "require" || value.starts_with("verify-"),
-        // `PGREQUIRESSL`, and the service that `PGSERVICE` names, can both demand TLS. As in libpq,
-        // the URL's own `sslmode` overrides both. If the URL has no `sslmode`, the two variables
-        // become options, which `refuse_unsupported` checks later.
+        // `PGREQUIRESSL` can demand TLS, and so can the service that `PGSERVICE` names. If the URL
+        // has an `sslmode`, it overrides that demand, as in libpq, so ignore both variables.
+        // Otherwise they are added to the options, and `refuse_unsupported` checks them later.
         ("requiressl" | "service", Some(_)) => false,
         // As in libpq, an empty option such as `sslcert=` overrides the matching variable. An empty
         // `sslcert=` also overrides `PGSSLKEY`, because a key is of no use without a certificate.
@@ -77,7 +80,9 @@ fn variable_applies(name: &str, value: &str, url_options: &Options) -> bool {
     }
 }
 
-/// Whether `name=value` asks only for what this crate does anyway, as `sslcompression=0` does.
+/// Whether the option `name=value` can be accepted with no further handling, because this crate
+/// already behaves that way. For example, `sslcompression=0` turns off TLS compression, which this
+/// crate never uses.
 pub(super) fn is_always_satisfied(name: &str, value: &str) -> bool {
     let accepted: &[&str] = match name {
         "client_encoding" => &["UTF8", "UTF-8", "unicode"],

@@ -19,8 +19,8 @@ pub(crate) enum Error {
         "{}, or write sslmode=disable in the URL to send student IDs unencrypted",
         Self::TlsUnavailable
     )]
-    /// Replaces `TlsUnavailable` until a connection has succeeded. Until then, the mistake may be
-    /// in the URL and not on the server.
+    /// Used instead of `TlsUnavailable` if no connection has ever succeeded. The server may be
+    /// meant to run without TLS, so this message also suggests changing the URL.
     TlsUnavailableAtStart,
     #[error("{LOGIN_REJECTED}. If the server demands TLS, add sslmode=require")]
     LoginRejected,
@@ -79,9 +79,13 @@ impl Error {
 
     /// Whether only the statement failed, so that the connection can be used again.
     pub(super) fn is_statement_error(&self) -> bool {
-        // SQLSTATE prefixes for: connection errors (08), transaction state (25), prepared
-        // statements (26, 42P05), lack of resources (53), shutdown (57P), and system or internal
-        // errors (58, XX).
+        // These SQLSTATE prefixes mean that the connection or the server has a problem:
+        // - 08: a connection error
+        // - 25: an invalid transaction state
+        // - 26, 42P05: a missing or duplicate prepared statement
+        // - 53: a lack of resources
+        // - 57P: a shutdown
+        // - 58, XX: a system or internal error
         const CONNECTION_OR_SERVER_CLASSES: [&str; 8] =
             ["08", "25", "26", "42P05", "53", "57P", "58", "XX"];
         self.sqlstate().is_some_and(|state| {
@@ -91,8 +95,8 @@ impl Error {
         })
     }
 
-    /// Whether the connection was closed. The server may first send the reason, as an SQLSTATE in
-    /// class 08 or from 57P01 to 57P05.
+    /// Whether this error means that the connection was closed. That includes the errors that the
+    /// server sends just before it closes a connection: SQLSTATE class 08, and 57P01 to 57P05.
     pub(super) fn is_connection_closed(&self) -> bool {
         let state = self.sqlstate().unwrap_or_default();
         matches!(self, Self::Network(network::Error::Closed))
@@ -102,8 +106,9 @@ impl Error {
 }
 
 impl RequestError for Error {
-    /// SQLSTATE class 42 includes a missing table, column, unique key or privilege. 0A000 and 55000
-    /// can mean that a table is of the wrong kind, such as a view.
+    /// True for the SQLSTATE codes that a wrongly set-up table can cause. Codes that start with 42
+    /// report, for example, a missing table, column, unique key or privilege. 0A000 and 55000 can
+    /// mean that something else, such as a view, exists in place of the table.
     fn may_be_misconfiguration(&self) -> bool {
         let state = self.sqlstate().unwrap_or_default();
         state.starts_with("42") || state == "0A000" || state == "55000"
@@ -146,7 +151,7 @@ const POOLER_MESSAGES: &[(&[&str], &str)] = &[
     ),
     (
         &["certificate required"],
-        ": the pooler demands a client certificate, so name its files in sslcert and sslkey",
+        ": the pooler demands a client certificate, so set sslcert and sslkey in the URL",
     ),
     (
         &["unsupported startup parameter"],
@@ -155,7 +160,8 @@ const POOLER_MESSAGES: &[(&[&str], &str)] = &[
     ),
 ];
 
-/// Returns the text to show after the SQLSTATE, starting with `: `, or `""` if there is none.
+/// Returns our explanation of `refusal`, to be appended to its SQLSTATE code. The text starts with
+/// a colon. It is empty if we have no explanation.
 fn explanation(refusal: &DbError) -> &'static str {
     let says = |words: &&str| refusal.message().contains(words);
     match *refusal.code() {
@@ -164,7 +170,7 @@ fn explanation(refusal: &DbError) -> &'static str {
                 .iter()
                 .find(|(words, _)| words.iter().any(says));
             known.map_or(
-                ": if you connect through a pooler, its log says why",
+                ": if you connect through a pooler, see the pooler's log for the cause",
                 |(_, explanation)| explanation,
             )
         }
@@ -193,8 +199,9 @@ impl<E: Into<network::Error>> From<E> for Error {
     }
 }
 
-/// Keeps only the SQLSTATE of a server's error, with our own explanation. The server's message may
-/// quote a student ID, or a password that a malformed URL put in the role or database name.
+/// For an error from the server, keeps the SQLSTATE code and adds our own explanation. The server's
+/// message is dropped, because it may quote a student ID. It may also quote the role or database
+/// name, which can contain part of the password if the URL is malformed.
 impl From<tokio_postgres::Error> for Error {
     fn from(error: tokio_postgres::Error) -> Self {
         if error.code() == Some(&SqlState::INVALID_AUTHORIZATION_SPECIFICATION) {

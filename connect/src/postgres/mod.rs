@@ -48,8 +48,9 @@ impl Postgres {
     /// Runs one statement and commits it.
     pub(crate) async fn query(&self, sql: &'static str, argument: String) -> Result<String, Error> {
         let (pool, argument) = (self.pool.clone(), RedactedText(argument));
-        // This future holds the only strong reference to `waiting`. The spawned task gets a weak
-        // one, which tells it whether the caller has dropped this future.
+        // Let the spawned task detect that the caller has stopped waiting. If the caller drops this
+        // future, `waiting` is dropped too, and the task sees that through the weak reference
+        // `caller`.
         let waiting = Arc::new(());
         let caller = Arc::downgrade(&waiting);
         let transaction = transact(pool, sql, argument, Purpose::current(), caller);
@@ -93,8 +94,8 @@ async fn transact(
         return Err(error);
     };
 
-    // If the caller has given up, no one will be signed on. Roll back, so that the student can
-    // still use the link.
+    // If the caller has stopped waiting, the student will not be signed on. A commit would still
+    // record the link as used, so roll back instead. The student can then try the same link again.
     let has_given_up = caller.strong_count() == 0;
     let ended = if has_given_up {
         with_deadline(deadline, lease.connection.roll_back()).await

@@ -3,10 +3,11 @@
 -- Returns whether the server is read-only, and whether the connection is direct, with no pooler.
 -- The third column exists only for its side effect.
 SELECT current_setting('transaction_read_only')::boolean, pg_backend_pid() = $1, (
-    -- Shorten the server's TCP keepalives. By default, the server takes two hours to notice that
-    -- the network cut a connection off, and counts it against the role's connection limit until
-    -- then. Skip this behind a pooler, where the settings would stay on for other clients. Also
-    -- skip any setting that the URL's `options` gave.
+    -- Shorten the server's TCP keepalive times. By default, the server takes two hours to notice a
+    -- connection that a network failure has broken. Until then, the dead connection counts against
+    -- the role's connection limit.
+    -- Change nothing behind a pooler, because the settings would also affect its other clients.
+    -- Also keep any value that was set by the URL's `options` parameter.
     SELECT count(set_config(name, ours.setting, false))
     FROM (VALUES ('tcp_keepalives_idle', '10s'), ('tcp_keepalives_interval', '2s'),
                  ('tcp_keepalives_count', '5'), ('tcp_user_timeout', '20s')) AS ours (name, setting)

@@ -29,8 +29,9 @@ fn parse_uri(text: &str) -> Result<Options, Error> {
     let (credentials, rest) = text.split_once('@').unwrap_or(("", text));
     let (user, password) = credentials.split_once(':').unwrap_or((credentials, ""));
     let (location, query) = rest.split_once('?').unwrap_or((rest, ""));
-    // Refuse an ambiguous `@` or `/`. libpq would read part of the password as the host, or read
-    // the query's options as a password.
+    // Refuse a URL in which it is unclear where the password ends. In `user:p@ss@host`, libpq would
+    // read `ss@host` as the host. In `host:5432?user=a@b`, it would read `5432?user=a` as the
+    // password.
     if credentials.contains('/') || contains_known_option(credentials) || location.contains('@') {
         return Err(Error::UnescapedAt);
     }
@@ -90,7 +91,7 @@ fn decode(text: &str) -> Result<String, Error> {
     Ok(decoded.map_err(|_| Error::InvalidPostgresUrl)?.into_owned())
 }
 
-/// Parses the form `name=value name = 'a value'`.
+/// Parses a connection string of space-separated pairs, such as `host=db password = 'a b'`.
 fn parse_pairs(text: &str) -> Result<Options, Error> {
     let (mut options, mut rest) = (Options::new(), text.trim_start_matches(is_space));
     while !rest.is_empty() {
@@ -106,8 +107,8 @@ fn parse_pairs(text: &str) -> Result<Options, Error> {
     Ok(options)
 }
 
-/// Returns the value at the start of `text`, without its quotes and escapes, and the rest of
-/// `text`.
+/// Parses one value from the start of `text`, and removes its quotes and backslash escapes. Returns
+/// the value and the remaining text.
 fn parse_value(text: &str) -> Result<(String, &str), Error> {
     let quoted = text.strip_prefix('\'');
     let (mut value, mut characters) = (String::new(), quoted.unwrap_or(text).chars());

@@ -19,15 +19,17 @@ use tokio::{
 use super::{connection::Connection, connector::Connector, error::Error, url::ConnectOptions};
 use crate::{log::Logger, maintenance::Purpose, mutex::lock, network, tls};
 
-/// How long to wait after closing a connection before opening another. The server counts a closed
-/// connection against the role's limit until its backend process has exited.
+/// How long to wait after closing a connection before opening another. PostgreSQL counts a closed
+/// connection against the role's connection limit until the server process for it has exited. A new
+/// connection opened at once could therefore be refused.
 const CLOSE_DELAY: Duration = Duration::from_millis(200);
 /// How long to wait after a failed handshake before starting another. This applies only if other
 /// connections can serve the waiting requests meanwhile.
 const RETRY_DELAY: Duration = Duration::from_secs(1);
-/// A connection older than this is closed after a failed statement. Reconnecting may fix the error,
-/// because the role's settings may have changed, or the address may now lead to another server.
-/// Only a new connection sees such a change.
+/// After a failed statement, the connection is closed if it is older than this.
+///
+/// An old connection does not see later changes, such as corrected role settings, or a host name
+/// that now points to another server. A new connection does, so reconnecting may fix the error.
 const MAX_AGE_AFTER_ERROR: Duration = Duration::from_secs(10);
 
 type Waiter = oneshot::Sender<Result<Connection, Error>>;
@@ -40,8 +42,9 @@ pub(super) struct Pool {
 }
 
 struct State {
-    /// Idle connections, which are used in rotation. The maintenance task's regular requests
-    /// therefore keep every connection active, so that no firewall drops one for inactivity.
+    /// The idle connections. A request takes the one that has been idle longest. The maintenance
+    /// task sends requests every second, so every connection is used regularly, and no firewall
+    /// drops one for inactivity.
     idle: VecDeque<Connection>,
     queue: VecDeque<Waiter>,
     /// The number of connections that requests are using.
@@ -60,7 +63,7 @@ pub(super) struct Lease {
     permit: PoolPermit,
 }
 
-/// Counts as one connection against the pool's limit. Dropping it frees that slot for the queue.
+/// Reserves one slot in the pool. Dropping the permit frees the slot for a waiting request.
 struct PoolPermit(Arc<Pool>);
 
 impl Drop for PoolPermit {
@@ -89,12 +92,12 @@ impl Pool {
         })
     }
 
-    /// Waits for a connection until `deadline`. On a timeout, returns the first of these that
-    /// applies:
+    /// Waits for a connection until `deadline`. On a timeout, returns the most specific error:
     ///
-    /// - the error of a handshake that failed during the wait;
-    /// - `Error::Busy`, if every connection is in use, but one was released during the wait;
-    /// - a plain timeout error.
+    /// - If an attempt to connect failed during the wait, that attempt's error.
+    /// - Otherwise `Error::Busy`, if every connection is in use and at least one was released
+    ///   during the wait. The release shows that the server is still answering.
+    /// - Otherwise a plain timeout error.
     pub(super) async fn acquire_before(
         self: &Arc<Self>,
         deadline: Instant,
@@ -120,8 +123,9 @@ impl Pool {
         {
             let mut state = lock(&self.state);
             match purpose {
-                // Maintenance goes first. Otherwise a long queue would delay the detection of data
-                // loss, just when the most students are affected.
+                // Maintenance requests go to the front, because they detect data loss. Otherwise a
+                // long queue would delay that detection, just when the most students are signing
+                // on.
                 Purpose::Maintenance => state.queue.push_front(waiter),
                 Purpose::Caller => state.queue.push_back(waiter),
             }
@@ -140,8 +144,8 @@ impl Pool {
         drop(state);
     }
 
-    /// Releases a connection whose statement failed, or closes it if it is older than
-    /// `MAX_AGE_AFTER_ERROR`. Its transaction must have ended.
+    /// Returns a connection to the pool after its statement failed. A connection older than
+    /// `MAX_AGE_AFTER_ERROR` is closed instead. The caller must already have ended the transaction.
     pub(super) fn release_after_error(&self, lease: Lease) {
         if lease.connection.opened_at.elapsed() < MAX_AGE_AFTER_ERROR {
             return self.release(lease);
@@ -149,8 +153,8 @@ impl Pool {
         lock(&self.state).next_connect_at = Instant::now() + CLOSE_DELAY;
     }
 
-    /// Closes a connection that may be dead, or may lead to a former primary. Also closes the idle
-    /// connections, which probably have the same problem.
+    /// Closes a connection that may be broken, or whose server may no longer be the primary. Also
+    /// closes the idle connections, which probably have the same problem.
     pub(super) fn discard(&self, lease: Lease) {
         self.close_idle();
         drop(lease);
@@ -179,7 +183,8 @@ impl Pool {
         state.next_connect_at = Instant::now() + CLOSE_DELAY;
     }
 
-    /// Hands idle connections to waiters, and starts handshakes for the waiters that remain.
+    /// Gives idle connections to the waiting requests. If some requests are still waiting, starts
+    /// opening new connections.
     fn serve_queue(self: &Arc<Self>, state: &mut State) {
         state.idle.retain(|connection| !connection.is_closed());
         while state.has_waiter()
@@ -212,7 +217,8 @@ impl Pool {
 }
 
 impl State {
-    /// Drops the waiters at the front that have given up, and returns whether any waiter is left.
+    /// Removes cancelled requests from the front of the queue, and returns whether any request is
+    /// still waiting.
     fn has_waiter(&mut self) -> bool {
         while self.queue.front().is_some_and(Waiter::is_closed) {
             self.queue.pop_front();
@@ -220,10 +226,11 @@ impl State {
         !self.queue.is_empty()
     }
 
-    /// Sends a connection or an error to the first waiter.
+    /// Sends a connection or an error to the first request in the queue.
     ///
-    /// The pool and its waiters run on one thread, so a waiter cannot give up in the middle of this
-    /// call. After a successful send, the waiter takes the connection and creates its permit.
+    /// A connection counts as leased as soon as it is sent. The request then creates a
+    /// `PoolPermit`, whose `Drop` decrements `leased` again. The request cannot be cancelled during
+    /// this call, because it runs on the same thread as the pool.
     fn answer_first_waiter(&mut self, outcome: Result<Connection, Error>) {
         let is_connection = outcome.is_ok();
         let was_sent = self
@@ -233,8 +240,9 @@ impl State {
         self.leased += usize::from(is_connection && was_sent);
     }
 
-    /// Fails the first waiter with `error`, unless another connection may soon serve that waiter.
-    /// In that case, only delays the next handshake.
+    /// Handles a failed attempt to connect. If another connection may soon be available, the
+    /// waiting requests keep waiting, and the next attempt is delayed. Otherwise the first request
+    /// in the queue fails with `error`.
     fn record_failed_handshake(&mut self, error: Error) {
         self.last_failed_handshake = Some((Instant::now(), error.clone()));
         let other_connection_expected =

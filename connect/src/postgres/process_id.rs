@@ -25,8 +25,8 @@ pub(super) async fn read(client: &Client) -> Option<i32> {
     let stream = CaptureStream(&mut request);
     let token = client.cancel_token();
     token.cancel_query_raw(stream, FakeTls).await.ok()?;
-    // A cancel request starts with its length, its request code and the process ID, of 4 bytes
-    // each.
+    // A cancel request starts with three 4-byte fields: the length, the request code and the
+    // process ID.
     Some(i32::from_be_bytes(request.get(8..12)?.try_into().ok()?))
 }
 
@@ -40,7 +40,7 @@ impl AsyncRead for CaptureStream<'_> {
         _: &mut Context<'_>,
         reply: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
-        // `S` is how a server agrees to use TLS.
+        // Answer the driver's request for TLS with `S`, which means yes in PostgreSQL's protocol.
         reply.put_slice(b"S");
         Poll::Ready(Ok(()))
     }
@@ -71,7 +71,7 @@ impl TlsStream for CaptureStream<'_> {
     }
 }
 
-/// A TLS connector that returns the same `CaptureStream`, with no handshake.
+/// A fake TLS connector. It does no handshake, and returns the `CaptureStream` that it was given.
 struct FakeTls;
 
 impl<'a> TlsConnect<CaptureStream<'a>> for FakeTls {

@@ -142,8 +142,8 @@ impl RemainingOptions {
         Ok(config)
     }
 
-    /// Applies the TCP keepalive and timeout options. The upper limits are the largest values that
-    /// Linux accepts.
+    /// Applies the TCP keepalive and timeout options. Each range below ends at the largest value
+    /// that Linux accepts.
     fn take_tcp_options(&mut self, config: &mut Config) -> Result<(), Error> {
         config.keepalives(self.take_parsed::<u32>("keepalives")? != Some(0));
         if let Some(seconds) = self.take_tcp_number("keepalives_idle", 1..=32_767)? {
@@ -165,8 +165,11 @@ impl RemainingOptions {
         Ok(())
     }
 
-    /// Takes the TLS options. Returns whether they turn TLS on or off (`None` if neither), and the
-    /// certificate files.
+    /// Removes and parses the TLS options. Returns a pair:
+    ///
+    /// - `Some(true)` if the options turn TLS on, `Some(false)` if they turn it off, or else
+    ///   `None`;
+    /// - the certificate and key files.
     fn take_tls_options(
         &mut self,
         config: &mut Config,
@@ -194,8 +197,9 @@ impl RemainingOptions {
         if certificate_mode.is_some_and(|mode| mode.eq_ignore_ascii_case("disable")) {
             (files.sslcert, files.sslkey) = (None, None);
         }
-        // These options turn TLS on even without an `sslmode`. The variables `PGSSLCERT` and
-        // `PGSSLKEY` do not: their files are used only for hosts that have TLS for another reason.
+        // `channel_binding=require`, or any certificate or key file, turns TLS on even without an
+        // `sslmode`. The exception is a file named by `PGSSLCERT` or `PGSSLKEY`. Such a file is
+        // used only if something else turns TLS on.
         let needs_tls = binding == ChannelBinding::Require
             || files.sslrootcert.is_some()
             || files.sslcert.is_some() && !sources.contains_key("sslcert")
@@ -209,7 +213,8 @@ impl RemainingOptions {
         }
     }
 
-    /// Refuses any remaining option, unless its value asks only for what this crate does anyway.
+    /// Returns an error if an unhandled option remains. An option is allowed to remain if this
+    /// crate already behaves as it asks, as with `sslcompression=0`.
     fn refuse_unsupported(self) -> Result<(), Error> {
         for (name, value) in &self.0 {
             if !is_always_satisfied(name, value) {

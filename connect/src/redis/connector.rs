@@ -1,7 +1,7 @@
 //! Opens one connection to Redis: the socket, TLS, the login, and `SELECT`.
 //!
-//! The `redis` crate could do all this, but only with its TLS feature on. Cargo unifies features,
-//! so turning that on would also change any Redis client in the user's own program.
+//! The `redis` crate could do all this, but only with its TLS feature enabled. Cargo would then
+//! enable that feature for the whole program, which would affect the user's own Redis clients.
 
 use std::{
     mem,
@@ -56,7 +56,8 @@ impl Connector {
                 self.has_connected.get_or_init(|| ());
                 Ok(connection)
             }
-            // Suggest a change to the URL only if no connection has ever succeeded with it.
+            // Suggest changing the URL's TLS settings only if no connection has ever succeeded.
+            // After one success, those settings are known to be right.
             Err(Error::Network(cause)) if self.has_connected.get().is_none() => {
                 Err(self.add_tls_hint(cause, awaiting_tls))
             }
@@ -64,9 +65,9 @@ impl Connector {
         }
     }
 
-    /// Adds a hint if the failure suggests that the URL and the port disagree about TLS. Redis
-    /// sends no error in that case: a port without TLS ignores a TLS handshake, and a TLS port
-    /// closes an unencrypted connection.
+    /// Adds a hint to the error if the URL seems to use TLS on a port without TLS, or the reverse.
+    /// Redis reports neither mistake, so this guesses from the symptom. A port without TLS ignores
+    /// a TLS handshake, and a TLS port closes an unencrypted connection.
     fn add_tls_hint(&self, cause: network::Error, awaiting_tls: bool) -> Error {
         use network::Error::{Closed, TimedOut, Tls};
         let is_tcp = matches!(self.options.address, ConnectionAddr::Tcp(..));
@@ -112,10 +113,11 @@ impl Connector {
         mut stream: impl AsyncRead + AsyncWrite + Send + Unpin + 'static,
     ) -> Result<Connection, Error> {
         check_not_rejected(&mut stream).await?;
-        // Turn off the driver's response timeout, which is shorter than `timeouts::REPLY`.
+        // Turn off the driver's own response timeout. It would expire before ours,
+        // `timeouts::REPLY`.
         let config = AsyncConnectionConfig::new().set_response_timeout(None);
-        // Give the driver database 0, and send `SELECT` ourselves below. If the driver sent
-        // `SELECT` and Redis refused it, the driver would not report Redis's error code.
+        // Tell the driver to use database 0, so that it sends no `SELECT`. We send `SELECT` below
+        // instead, because the driver would hide Redis's error code if the command failed.
         let login = self.options.login.clone().set_db(0);
         let (mut requests, driver) =
             MultiplexedConnection::new_with_config(&login, stream, config).await?;
@@ -151,9 +153,9 @@ impl Connector {
 
 /// Sends `PING` and reads one line, to see whether the server rejects this client.
 ///
-/// A server that has too many clients, or is in protected mode, writes an error as soon as a client
-/// connects, and then closes the connection. The driver would report only that the connection was
-/// closed.
+/// A server that has too many clients, or is in protected mode, sends an error as soon as a client
+/// connects, and then closes the connection. We read that error ourselves, because the driver would
+/// report only that the connection was closed.
 async fn check_not_rejected(
     stream: &mut (impl AsyncRead + AsyncWrite + Unpin),
 ) -> Result<(), Error> {

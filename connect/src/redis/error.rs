@@ -36,7 +36,7 @@ pub(crate) enum Error {
         "Redis denied SELECT, which is needed for any database but 0: add +select to the user's ACL"
     )]
     SelectDenied,
-    #[error("Redis is a replica, and the store needs the primary (READONLY)")]
+    #[error("Redis is a replica, and the store needs the primary (Redis replied READONLY)")]
     Replica,
     #[error(
         "Redis is a cluster of several shards, or a replica in a cluster: the store needs one \
@@ -51,11 +51,11 @@ pub(crate) enum Error {
     Driver(String),
 }
 
-/// Explains the error codes that mean that Redis cannot serve commands at the moment, and returns
+/// Returns an explanation if `code` means that Redis is temporarily unable to run commands. Returns
 /// `""` for any other code.
 ///
-/// `may_be_misconfiguration` returns `false` for these codes, because a request to inspect the
-/// server's configuration would fail in the same way.
+/// `may_be_misconfiguration` returns `false` for the codes listed here. Otherwise the library would
+/// send more commands to inspect Redis's configuration, and those would fail too.
 fn explanation(code: &str) -> &'static str {
     match code {
         "LOADING" => ": it is still loading its data",
@@ -82,8 +82,8 @@ impl<E: Into<network::Error>> From<E> for Error {
     }
 }
 
-/// Keeps only the error code of a server's reply. The message may quote the command, which can
-/// contain a student ID or the password.
+/// For an error reply from Redis, keeps only the error code. The reply's text is dropped, because
+/// it may quote the command, which can contain a student ID or the password.
 impl From<RedisError> for Error {
     fn from(error: RedisError) -> Self {
         if error.is_connection_dropped() {

@@ -60,9 +60,9 @@ impl Redis {
     async fn send(self: Arc<Self>, command: Cmd) -> Result<String, Error> {
         let deadline = Instant::now() + timeouts::ACQUIRE;
         match self.try_once(&command, deadline).await {
-            // Retry once, because Redis closes idle connections. If the first try did reach the
-            // server, the retry reports the link as already used. That refuses a valid link, but
-            // never accepts a link twice.
+            // Retry once, because Redis may have closed the connection while it was idle. Retrying
+            // is safe even if the first try did record the link. The retry then reports the link as
+            // already used, so a valid link is refused, but no link is accepted twice.
             Err(Error::Network(network::Error::Closed)) if Instant::now() < deadline => {
                 self.try_once(&command, deadline).await
             }

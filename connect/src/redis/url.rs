@@ -35,12 +35,12 @@ impl ConnectOptions {
             .clone()
             .into_connection_info()
             .map_err(|_| Error::InvalidRedisUrl)?;
-        // Stop the driver from sending `CLIENT SETINFO`. A Redis user whose ACL allows only the
-        // store's commands is denied that command, so every connection would add a denial to
-        // `ACL LOG`.
+        // Stop the driver from sending `CLIENT SETINFO`. If the Redis user may run only the
+        // commands that the store needs, Redis denies this one. Every new connection would then add
+        // an entry to Redis's `ACL LOG`.
         let mut login = info.redis_settings().clone().set_skip_set_lib_name();
-        // Without a password the driver skips `AUTH`, and the connection would run as the user
-        // `default`. An empty password makes it log in as the named user.
+        // If the URL has a user name but no password, set an empty password. Otherwise the driver
+        // would skip `AUTH`, and the connection would run as the Redis user `default`.
         if login.username().is_some() && login.password().is_none() {
             login = login.set_password("");
         }

@@ -36,7 +36,7 @@ pub(crate) enum Error {
          to 4096 bits, ECDSA with P-256 or P-384, or Ed25519"
     )]
     UnsupportedKey(&'static str),
-    #[error("{0} names a key, but no client certificate is set: name its file in sslcert")]
+    #[error("{0} names a key, but no client certificate is set: add sslcert as well")]
     KeyWithoutCertificate(&'static str),
     #[error(
         "the key named by {key} does not match the first certificate in the file named by \
@@ -54,8 +54,8 @@ pub(crate) enum Error {
     #[error("the server's certificate is for another name, not for the host in the URL")]
     WrongName,
     #[error(
-        "the server's certificate has no subject alternative name, and its common name is not \
-         checked: issue a certificate that lists the host, or use sslmode=verify-ca"
+        "the server's certificate has no subject alternative name, and this client ignores the \
+         common name: issue a certificate that lists the host, or use sslmode=verify-ca"
     )]
     NoAlternativeName,
     #[error(
@@ -71,7 +71,7 @@ pub(crate) enum Error {
     Version1,
     #[error("the server's certificate has expired: renew it, or check this machine's clock")]
     Expired,
-    #[error("the server demands a client certificate: name its files in sslcert and sslkey")]
+    #[error("the server demands a client certificate: set sslcert and sslkey in the URL")]
     ClientCertificateRequired,
     #[error(
         "the server aborted the TLS handshake. It may require a client certificate (set sslcert \
@@ -95,8 +95,8 @@ impl Error {
     /// Searches a driver's error and its sources for a common TLS failure that we have advice for.
     /// Returns `None` for any other error, which is then shown in its original wording.
     pub(crate) fn find_in(error: &(dyn StdError + 'static)) -> Option<Self> {
-        // On `Arc` and `io::Error`, `source()` skips the wrapped error, so look inside those two
-        // directly.
+        // Unwrap `Arc` and `io::Error` by hand. Their `source()` returns the wrapped error's
+        // source, so following it would skip the wrapped error itself.
         if let Some(wrapper) = error.downcast_ref::<Arc<dyn StdError + Send + Sync>>() {
             return Self::find_in(&**wrapper);
         }
@@ -114,7 +114,8 @@ impl Error {
     fn from_alert(alert: AlertDescription) -> Option<Self> {
         match alert {
             AlertDescription::CertificateRequired => Some(Self::ClientCertificateRequired),
-            // TLS 1.2 has no `CertificateRequired` alert, and sends this general alert instead.
+            // TLS 1.2 has no `CertificateRequired` alert. A TLS 1.2 server that needs a client
+            // certificate sends the general `HandshakeFailure` alert instead.
             AlertDescription::HandshakeFailure => Some(Self::HandshakeAborted),
             AlertDescription::CertificateExpired => Some(Self::ClientCertificateExpired),
             AlertDescription::BadCertificate

@@ -35,7 +35,7 @@ impl PemFile {
     fn read(&self) -> Result<Vec<u8>, Error> {
         let pem =
             fs::read(&self.path).map_err(|error| Error::Unreadable(self.setting, error.kind()))?;
-        // Editors on Windows add a byte-order mark.
+        // Remove the byte-order mark that some Windows editors put at the start of a file.
         Ok(pem
             .strip_prefix("\u{FEFF}".as_bytes())
             .unwrap_or(&pem)
@@ -63,9 +63,9 @@ impl TlsFiles {
         self.sslrootcert.take_if(|file| file.path == "system");
         match sslmode {
             None | Some("require" | "verify-full") => {}
-            // `verify-ca` needs an `sslrootcert` file. Anyone can get a certificate from one of the
-            // system's authorities, so such a certificate proves nothing unless its host name is
-            // checked.
+            // `verify-ca` skips the host name check, so allow it only with an `sslrootcert` file.
+            // Without that file, the system's public authorities are trusted. Anyone can get a
+            // certificate from them for some other host, and could then pose as the server.
             Some("verify-ca") if self.sslrootcert.is_some() => self.skip_name_check = true,
             Some(_) => return Err(url::Error::unsupported("sslmode")),
         }
@@ -128,8 +128,9 @@ impl TlsFiles {
             .load_private_key(key)
             .map_err(|_| Error::UnsupportedKey(sslkey.setting))?;
         let identity = CertifiedKey::new(chain, key);
-        // Refuse only a definite mismatch, and let the server judge anything else. For example,
-        // rustls cannot parse an X.509 version 1 certificate, but the server may accept it.
+        // Fail only if the key definitely does not match the certificate. If rustls cannot tell,
+        // let the server decide. For example, rustls cannot parse an X.509 version 1 certificate,
+        // but the server may accept it.
         if identity.keys_match() == Err(InconsistentKeys::KeyMismatch.into()) {
             return Err(Error::KeyMismatch {
                 key: sslkey.setting,

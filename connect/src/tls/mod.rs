@@ -26,8 +26,8 @@ pub(crate) enum TlsMode {
 }
 
 impl TlsMode {
-    /// Chooses the mode for `host`. `requested` is `None` if the options turn TLS neither on nor
-    /// off.
+    /// Chooses the mode for `host`. `requested` is `Some(true)` if the connection options turn TLS
+    /// on, `Some(false)` if they turn it off, and `None` if they do not say.
     pub(crate) fn for_host(host: &str, requested: Option<bool>) -> Self {
         let is_loopback = host.eq_ignore_ascii_case("localhost")
             || host
@@ -59,8 +59,8 @@ impl Client {
         }
     }
 
-    /// Reads the certificate files on tokio's blocking pool, because a slow read on the store's
-    /// thread would delay every request.
+    /// Builds the TLS configuration from the certificate files. This runs on tokio's blocking pool,
+    /// because a slow file read on the store's own thread would delay every request.
     pub(crate) fn config(&self) -> JoinHandle<Result<ClientConfig, Error>> {
         let files = self.0.clone();
         spawn_blocking(move || files.read())
