@@ -21,8 +21,8 @@ pub(super) const LINK_ENCODED: Mistake = Mistake {
 const KEY_IN_LINK: Mistake = Mistake {
     code: "key-in-link",
     fix: "The key must be replaced, because anyone who saw such a link can sign on as any \
-          student. Ask BankMobile for a new key, and put only the assigned client code in \
-          clientcode.",
+          student. Ask BankMobile for a new key. Put only the school's client code in the \
+          clientcode parameter.",
 };
 const MISSING_PARAMETER: Mistake = Mistake {
     code: "missing-parameter",
@@ -40,8 +40,9 @@ const TOO_LONG: Mistake = Mistake {
 #[cfg(feature = "signed")]
 const BAD_SIGNATURE: Mistake = Mistake {
     code: "bad-signature",
-    fix: "Compute the HMAC-SHA-256 of clientCode&TOKEN, with the token in upper case. Use the \
-          derived signing key, not the shared key itself. Write the result as hex.",
+    fix: "Compute the HMAC-SHA-256 of the client code, an & and the upper-case token. Use the \
+          signing key derived from the shared key, not the shared key itself. Write the result \
+          as hex.",
 };
 
 const REQUIRED: [Parameter; 2] = [Parameter::Token, Parameter::ClientCode];
@@ -59,7 +60,7 @@ pub(super) fn check(key: &SharedKey, input: &str, report: &mut Report) -> Option
     let len = input.len();
     if len > MAX_LINK_LEN {
         let evidence =
-            format!("The input has {len} bytes. No link may have more than {MAX_LINK_LEN}.");
+            format!("The input has {len} bytes. The maximum for a link is {MAX_LINK_LEN}.");
         report.add(TOO_LONG, evidence);
         return None;
     }
@@ -104,11 +105,12 @@ fn is_link(text: &str) -> bool {
         || has_parameter && !timestamp::is_in(text)
 }
 
-/// Decodes a link that was escaped as a whole, by percent-encoding or by JSON's `\u0026` for `&`.
+/// Decodes a link in which the separators were escaped too, either by percent-encoding the whole
+/// link or by JSON, which can write `&` as `\u0026`.
 ///
-/// The link may have been escaped several times. This function decodes it repeatedly, and returns
-/// the first version that shows the largest number of required parameters (`token` and
-/// `clientcode`). A correct link already shows both, so it is returned unchanged.
+/// The link may have been escaped several times, so this function decodes it repeatedly. It keeps a
+/// decoded version only if that reveals more of the required parameters (`token` and `clientcode`).
+/// A correct link already has both, so it is returned unchanged.
 fn undo_encoding(input: &str, report: &mut Report) -> String {
     const MAX_LAYERS: usize = 4;
     let (mut best, mut decoded) = (input.to_owned(), input.to_owned());
@@ -136,8 +138,8 @@ fn check_key_leak(key: &SharedKey, link: &str, report: &mut Report) {
     }
 }
 
-/// Reports an escaped `#` or `?` before the parameters. A verifier could read such a link, but a
-/// browser would request the wrong page and never reach the landing page.
+/// Reports a percent-encoded `#` or `?` before the link's parameters. A verifier could read such a
+/// link, but a browser would treat the escape as part of the path and request the wrong page.
 fn check_route(link: &str, report: &mut Report) {
     let link = link.to_ascii_lowercase();
     // `head` is the part of the link before the first required parameter.
@@ -184,7 +186,7 @@ fn check_signature(
                 .is_ok();
             if !is_right {
                 let problem = if digits.len() == 64 && hex::decode(digits).is_ok() {
-                    "was not made for this token and client code with this key"
+                    "does not match this token, client code and key"
                 } else {
                     "is not 64 hex digits"
                 };

@@ -1,9 +1,9 @@
 //! Explains why a link or token is refused. Needs the feature `diagnose`.
 //!
-//! A verifier answers nearly every mistake in a school's own code with the same configuration
-//! error, which does not tell the school what to fix. Given the key and a failing link,
-//! [`diagnose`] names each mistake, shows the evidence and says what to change. The link may come
-//! from a program in any language.
+//! When a school's code builds a link wrongly, the verifier nearly always returns the same
+//! configuration error, which does not tell the school what to fix. Given the key and a failing
+//! link, [`diagnose`] names each mistake, shows the evidence and says what to change. The link may
+//! come from a program in any language.
 //!
 //! **Never show a report to a visitor, and never run a diagnosis on a visitor's behalf.** A report
 //! quotes decrypted text, which may hold a student ID, so it would let anyone read tokens. This
@@ -55,8 +55,8 @@
 //   payload.rs  the payload        -> the timestamp's text
 //   time/       the timestamp      -> findings about its format and its value
 //
-// report.rs holds the result types, and digits.rs two helpers for hex. Each kind of mistake is a
-// `Mistake` constant, usually at the top of the file that detects it.
+// report.rs holds the result types, and digits.rs holds two helpers for hex. Each kind of mistake
+// is a `Mistake` constant, usually at the top of the file that detects it.
 
 mod cipher;
 mod digits;
@@ -96,7 +96,7 @@ use crate::format::key::SharedKey;
 pub fn diagnose(key: &SharedKey, link_or_token: &str) -> Report {
     let mut report = diagnose_at(key, link_or_token, Utc::now());
     if let Some(age) = &mut report.age {
-        age.push_str(" To find out, run the check again with the time when the link was made.");
+        age.push_str(" If it is, run the check again with the time when the link was made.");
     }
     report
 }
@@ -125,9 +125,12 @@ pub fn diagnose_at(key: &SharedKey, link_or_token: &str, now: DateTime<Utc>) -> 
 /// shows why the payload cannot be recovered.
 ///
 /// If every interpretation fails for an unknown reason, this function returns the findings of the
-/// most likely one. That interpretation may have repaired the text, for example by removing
-/// separators. A wrong repair would make decryption fail even with the right key. So the repair is
-/// then reported as a guess, and no `wrong-key` finding is added.
+/// most likely one:
+///
+/// - If that interpretation left the text unchanged, the cipher layer's suspected mistake, such as
+///   `wrong-key`, is reported.
+/// - If it repaired the text, for example by removing separators, only the repair is reported, as a
+///   guess. The key is not blamed, because a wrong repair fails even with the right key.
 fn find_plaintext(
     key: &SharedKey,
     token: &str,

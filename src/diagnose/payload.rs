@@ -25,8 +25,8 @@ const PAYLOAD_ENCODING: Mistake = Mistake {
 };
 const EXTRA_ENCODING: Mistake = Mistake {
     code: "payload-encoding",
-    fix: "Do not encode the payload before you encrypt it. Its &, /, : and space characters must \
-          stay as they are.",
+    fix: "Do not percent-encode or Base64-encode the payload before you encrypt it. Its &, /, : \
+          and space characters must stay as they are.",
 };
 const STRAY_CHARACTERS: Mistake = Mistake {
     code: "stray-characters",
@@ -45,7 +45,7 @@ const PAYLOAD_FIELDS: Mistake = Mistake {
 const CLIENT_CODE_MISMATCH: Mistake = Mistake {
     code: "client-code-mismatch",
     fix: "Put the client code that BankMobile assigned in both the link and the payload, in the \
-          same letter case. Percent-encode it in the link.",
+          same letter case. Percent-encode the code in the link.",
 };
 
 /// Checks the payload. Returns the timestamp's text for the time layer, if the payload has one.
@@ -70,8 +70,8 @@ pub(super) fn check(
                 .count();
             let is_utf8 = Encoding::detect(bytes) == Encoding::Utf8;
             let text = decode(bytes.get(if is_utf8 { cut } else { 0 }..)?, report);
-            // Put a placeholder where the missing text was, so that the remaining fields can be
-            // checked.
+            // The start of the payload is missing, because its first block could not be decrypted.
+            // Put a placeholder there, so that the remaining fields can be checked.
             let placeholder = match text.matches('&').count() {
                 0 => {
                     report.payload = Some(format!("The payload ends in {}.", quote(&text)));
@@ -90,8 +90,8 @@ fn decode(bytes: &[u8], report: &mut Report) -> String {
     let encoding = Encoding::detect(bytes);
     let mut bytes = bytes.to_vec();
     if encoding == Encoding::Utf16Le && bytes.len() % 2 == 1 {
-        // In UTF-16LE, an ASCII character ends in a zero byte. The cipher layer mistook the
-        // payload's final zero byte for padding and removed it. Restore that byte.
+        // In UTF-16LE, the second byte of an ASCII character is zero. An odd length means that the
+        // payload's final zero byte was mistaken for padding and removed. Restore it.
         bytes.push(0);
     }
     let text = encoding.decode(&bytes);
@@ -147,12 +147,13 @@ fn from_base64(text: &str) -> Option<String> {
 }
 
 /// Checks that `text` is three valid fields in the right order, and that its client code matches
-/// the link's. Returns the timestamp's text, if there is one.
+/// the one in the link. Returns the timestamp's text, if there is one.
 fn check_fields(text: &str, link_client_code: Option<&str>, report: &mut Report) -> Option<String> {
     let fields: Vec<_> = text.split('&').collect();
     let problem = match *fields.as_slice() {
-        // Detect fields joined by HTML's `&amp;`. Look only at the last field, because a student ID
-        // may really start with `amp;` but a timestamp cannot.
+        // Detect fields joined by HTML's `&amp;`: splitting at `&` leaves `amp;` at the start of
+        // the next field. Check only the last field, because a student ID may really start with
+        // `amp;` but a timestamp cannot.
         [_, .., last] if last.starts_with("amp;") => "The fields are joined by \"&amp;\"",
         [_, _, last] if timestamp::is_in(text) && !timestamp::is_in(last) => {
             "The timestamp is not the last field"
@@ -166,8 +167,8 @@ fn check_fields(text: &str, link_client_code: Option<&str>, report: &mut Report)
     timestamp::find_in(text)
 }
 
-/// Quotes the three fields in the report, checks each of them, and compares the client code with
-/// the link's. Returns the timestamp's text, if that is a valid field.
+/// Adds the payload's three fields to the report, checks each of them, and compares the client code
+/// with the one in the link. Returns the timestamp's text, or `None` if it is not a valid field.
 fn check_values(
     client_code: &str,
     student_id: &str,
@@ -193,7 +194,7 @@ fn check_values(
 }
 
 /// Reports and removes a field's stray characters: white space or quotes around it, and control or
-/// invisible characters anywhere. Returns the rest, or `None` if the rest is not a valid field.
+/// invisible characters anywhere. Returns the cleaned field, or `None` if it is still invalid.
 fn clean(name: &str, field: &str, report: &mut Report) -> Option<String> {
     let is_stray_anywhere = |c: char| c.is_control() || is_invisible(c);
     let is_stray_at_edge = |c: char| c.is_whitespace() || is_stray_anywhere(c);

@@ -37,13 +37,15 @@ pub struct Report {
     pub(super) age: Option<String>,
     /// A note that quotes the payload's fields, if they could be read.
     pub(super) payload: Option<String>,
-    /// A note that identifies the key that was used by its check value (a short fingerprint).
+    /// A note that gives the check value (a short fingerprint) of the key that the diagnosis used.
+    /// The reader can compare it with the check value of the verifier's key.
     key_note: String,
 }
 
 impl Report {
-    /// Returns the findings in the order of the layers: link, text, cipher, payload, time. No code
-    /// appears twice. The list is empty for a correct token.
+    /// Returns the findings in the order of the checks: the link, the token's text, the encryption,
+    /// the payload and the time. No [code](Finding::code) appears twice. The list is empty for a
+    /// correct token.
     #[must_use]
     pub fn findings(&self) -> &[Finding] {
         &self.findings.0
@@ -58,8 +60,8 @@ impl Report {
 
     pub(super) fn new(key: &SharedKey) -> Self {
         let mut key_note = format!(
-            "This check cannot tell whether the verifier holds the same key. The key that was \
-             used here has the check value {}.",
+            "This check cannot tell whether the verifier holds the same key that was used here. \
+             This key's check value (fingerprint) is {}.",
             key.check_value()
         );
         if key.is_public_sample() {
@@ -103,7 +105,8 @@ impl fmt::Display for Report {
     }
 }
 
-/// A list of findings in the order in which they were found, with at most one for each code.
+/// A list of findings in the order in which they were found. No two have the same
+/// [`Finding::code`].
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(super) struct Findings(Vec<Finding>);
 
@@ -149,9 +152,9 @@ impl Findings {
     pub(super) fn mark_as_guesses(&mut self) {
         for finding in &mut self.0 {
             finding.evidence.push_str(
-                " This is only a guess, because undoing the mistake did not reveal a payload. The \
-                 token's text or the key may have another mistake, so fix this one and run the \
-                 check again.",
+                " This is only a guess, because undoing the mistake did not reveal a payload. \
+                 There may be a second mistake, in the token's text or in the key. Fix this \
+                 mistake and run the check again.",
             );
         }
     }
@@ -203,8 +206,8 @@ pub(super) fn quote(text: &str) -> String {
     // Redact each field separately, so that withholding one field leaves the others readable.
     let fields: Vec<_> = text.split('&').map(redact::unless_secret).collect();
     let mut text = fields.join("&");
-    // A payload has only three fields. Text with more fields could be a key whose digits are split
-    // into groups by `&`, so also redact the text as a whole.
+    // A key could be written as groups of digits joined by `&`, and no single group would look like
+    // a key. So if there are more fields than a payload's three, also redact the text as a whole.
     if fields.len() > 3 {
         text = redact::unless_secret(&text).to_owned();
     }

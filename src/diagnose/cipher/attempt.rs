@@ -18,14 +18,15 @@ pub(super) struct Attempt<'k> {
     score: i32,
 }
 
-/// Returns the attempt that looks most like a whole payload, or `None` if no attempt does.
+/// Decrypts `blocks` with each of `keys`, in ECB and CBC mode. Returns the result that looks most
+/// like a complete payload, or `None` if no result looks like a payload.
 pub(super) fn best<'k>(blocks: &[u8], keys: &'k [CandidateKey]) -> Option<Attempt<'k>> {
     let mut convincing = Vec::new();
     for key in keys {
         for is_cbc in [false, true] {
             let attempt = Attempt::new(blocks, key, is_cbc);
-            // The correct key, mode and padding give valid text, so the token was encrypted
-            // correctly. There is no need to try other keys.
+            // If the correct key in ECB mode gives UTF-8 text with valid padding, the token was
+            // encrypted correctly. There is no need to try other keys.
             if key.is_correct() && !is_cbc && attempt.is_well_padded_utf_8() {
                 return Some(attempt);
             }
@@ -34,8 +35,8 @@ pub(super) fn best<'k>(blocks: &[u8], keys: &'k [CandidateKey]) -> Option<Attemp
             }
         }
     }
-    // Pick the highest score. In a tie, `min_by_key` keeps the first attempt, and `keys` lists the
-    // more common mistakes first. (`max_by_key` would keep the last.)
+    // Pick the highest score. A tie should go to the first attempt, because `keys` lists the more
+    // common mistakes first. `max_by_key` would pick the last, so use `min_by_key`.
     convincing.into_iter().min_by_key(|attempt| -attempt.score)
 }
 
@@ -57,8 +58,8 @@ impl<'k> Attempt<'k> {
         } else {
             padded.len() - text.len()
         };
-        // Leave the first block out of a CBC attempt's score. That block decrypts to the same bytes
-        // in ECB mode, so it cannot show that the school used CBC.
+        // Leave the first block out of a CBC attempt's score. With an IV of zeros, CBC and ECB
+        // decrypt that block to the same bytes, so it is no evidence that the school used CBC.
         let evidence = text.get(if is_cbc { BLOCK_LEN } else { 0 }..);
         let score = heuristics::score(evidence.unwrap_or_default())
             + 4 * i32::try_from(fixed_padding).unwrap_or(0);

@@ -1,5 +1,5 @@
-//! Heuristics that tell a payload from *noise*: the random-looking bytes that come from decrypting
-//! with a wrong key.
+//! Heuristics that distinguish a payload from *noise*: the random-looking bytes that come from
+//! decrypting with a wrong key.
 
 use crate::{diagnose::time::timestamp, format::token::BLOCK_LEN, text::encoding::Encoding};
 
@@ -11,15 +11,16 @@ pub(in crate::diagnose) const MIN_SCORE: i32 = 32;
 /// about 2^n times more likely to be a payload than to be noise (the random bytes that a wrong key
 /// produces).
 ///
-/// Each byte has a weight, and the score is the highest total weight of any suffix. Only the end of
-/// a payload, the timestamp, is predictable. The text before the timestamp may be in any alphabet,
-/// or may be garbled because the school used CBC mode with an unknown IV.
+/// Each byte has a weight, and the score is the highest total weight of any suffix of `bytes`.
+/// Suffixes are scored because only the timestamp at the end of a payload is predictable. The text
+/// before it may be in any alphabet, or may be garbled by CBC mode with an unknown IV.
 pub(in crate::diagnose) fn score(bytes: &[u8]) -> i32 {
     // Digits and separators, as in a timestamp, raise the score. Other printable ASCII and zero
     // bytes leave it unchanged, and all other bytes lower it.
     //
-    // If you change the weights, keep the average of 2^weight over all 256 byte values below 1.
-    // Random bytes then have less than a 1 in 2^n chance of reaching a score of `n`.
+    // If you change the weights, compute 2^weight for each of the 256 byte values, and check that
+    // the average is below 1. That limit ensures that random bytes reach a score of `n` less than
+    // once in 2^n tries.
     let weight = |byte: u8| match byte {
         b'0'..=b'9' | b'&' | b'/' | b':' | b'-' | b'.' | b' ' => 3,
         0 | b'!'..=b'~' => 0,
@@ -75,11 +76,12 @@ pub(in crate::diagnose) fn has_timestamp(bytes: &[u8]) -> bool {
 }
 
 /// Whether any block of `text` is noise (random bytes from a failed decryption). Invalid UTF-8
-/// alone does not prove that, because text in a legacy code page is also invalid UTF-8. A block of
-/// invalid text counts as noise in two cases:
+/// alone does not prove that, because text in a legacy code page is also invalid UTF-8. If `text`
+/// is not valid UTF-8, a block counts as noise in two cases:
 ///
 /// - It mixes non-ASCII bytes with control characters.
-/// - It has four or more non-ASCII bytes, and `text` is not three fields that include a timestamp.
+/// - It has four or more non-ASCII bytes, and `text` lacks the structure of a payload (three
+///   fields and a timestamp).
 pub(super) fn has_noise(text: &[u8]) -> bool {
     if str::from_utf8(text).is_ok() || Encoding::detect(text) != Encoding::Utf8 {
         return false;

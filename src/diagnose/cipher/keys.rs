@@ -25,9 +25,9 @@ const KEY_AS_BASE64: Mistake = Mistake {
 };
 const KEY_DERIVED: Mistake = Mistake {
     code: "key-derived",
-    fix: "The school has the right key. Decode its 32 hex digits to 16 bytes, and pass exactly \
-          those bytes to AES-128 as a raw key. Do not hash them, use them as a password, or seed \
-          a random number generator with them.",
+    fix: "The school has the right key, but its code transforms the key. Decode the 32 hex digits \
+          to 16 bytes, and pass exactly those bytes to AES-128 as a raw key. Do not hash them, \
+          use them as a password, or seed a random number generator with them.",
 };
 
 /// One way to turn the correct key into a wrong one. To detect another such mistake, add a row to
@@ -36,7 +36,7 @@ const KEY_DERIVED: Mistake = Mistake {
 /// The columns of a row are:
 ///
 /// 1. The mistake to report.
-/// 2. The words that complete a sentence such as "The token decrypts with the key's bytes …".
+/// 2. The words that complete a sentence such as "The token decrypts with the key's bytes, …".
 /// 3. The function that transforms the key.
 /// 4. The AES key lengths to try, in bytes. For a length of `n`, the key is the first `n` bytes of
 ///    the function's output.
@@ -47,29 +47,29 @@ type KeyMistake = (
     &'static [usize],
 );
 
-/// Mistakes that start from the key's text, its 32 hex digits. Each is tried on the upper-case and
-/// the lower-case text.
+/// Mistakes in which the school makes its AES key from the shared key's text (32 hex digits). Each
+/// mistake is tried with the digits in upper case and in lower case.
 #[rustfmt::skip]
 const TEXT_MISTAKES: &[KeyMistake] = &[
-    (KEY_AS_TEXT, "used as it is", <[u8]>::to_vec, &[16, 32, 24]),
-    (KEY_AS_BASE64, "read as Base64", from_base64, &[24]),
-    (KEY_DERIVED, "folded by XOR, as MySQL's AES_ENCRYPT does without UNHEX", xor_halves, &[16]),
-    (KEY_DERIVED, "as the seed of Java's SHA1PRNG", sha1_prng, &[16]),
-    (KEY_DERIVED, "hashed with MD5, as a password with no salt is", hash::<Md5>, &[16]),
+    (KEY_AS_TEXT, "not decoded from hex", <[u8]>::to_vec, &[16, 32, 24]),
+    (KEY_AS_BASE64, "decoded as Base64 instead of hex", from_base64, &[24]),
+    (KEY_DERIVED, "halved by XOR, as in MySQL's AES_ENCRYPT without UNHEX", xor_halves, &[16]),
+    (KEY_DERIVED, "used to seed Java's SHA1PRNG random generator", sha1_prng, &[16]),
+    (KEY_DERIVED, "hashed with MD5 like an unsalted password", hash::<Md5>, &[16]),
     (KEY_DERIVED, "hashed with MD5 and written as hex, as PHP's md5 does", md5_as_hex, &[16, 32]),
     (KEY_DERIVED, "hashed with SHA-1", hash::<Sha1>, &[16]),
     (KEY_DERIVED, "hashed with SHA-256", hash::<Sha256>, &[16, 32]),
     (KEY_DERIVED, "written as Base64", to_base64, &[16, 32]),
 ];
 
-/// Mistakes that start from the key's 16 bytes.
+/// Mistakes in which the school decodes the shared key to 16 bytes, but then transforms them.
 #[rustfmt::skip]
 const BYTE_MISTAKES: &[KeyMistake] = &[
     (KEY_DERIVED, "written as Base64", to_base64, &[16, 24]),
-    (KEY_DERIVED, "with zeros added", |key| [key, &[0; 16]].concat(), &[24, 32]),
-    (KEY_DERIVED, "as the seed of Java's SHA1PRNG", sha1_prng, &[16]),
-    (KEY_DERIVED, "taken as Latin-1 text and written as UTF-8", latin1_to_utf8, &[16]),
-    (KEY_DERIVED, "in the order of .NET's Guid.ToByteArray", to_guid_byte_order, &[16]),
+    (KEY_DERIVED, "with zero bytes appended", |key| [key, &[0; 16]].concat(), &[24, 32]),
+    (KEY_DERIVED, "used to seed Java's SHA1PRNG random generator", sha1_prng, &[16]),
+    (KEY_DERIVED, "converted from Latin-1 to UTF-8", latin1_to_utf8, &[16]),
+    (KEY_DERIVED, "reordered by .NET's Guid.ToByteArray", to_guid_byte_order, &[16]),
 ];
 
 fn hash<H: Digest>(key: &[u8]) -> Vec<u8> {
@@ -139,7 +139,8 @@ impl CandidateKey {
         matches!(self.mistake, Some((KEY_DERIVED, _)))
     }
 
-    /// Decrypts each whole block separately, as ECB mode does. The padding is not removed.
+    /// Decrypts each complete 16-byte block separately, as ECB mode does. The padding is not
+    /// removed.
     pub(super) fn decrypt(&self, blocks: &[u8]) -> Vec<u8> {
         let mut bytes = blocks.to_vec();
         (self.decrypt)(Block::slice_as_chunks_mut(&mut bytes).0);
@@ -174,8 +175,8 @@ pub(super) fn candidates(key: &SharedKey) -> Vec<CandidateKey> {
             for bytes in lengths.iter().filter_map(|&len| transformed.get(..len)) {
                 let len = bytes.len();
                 let evidence = format!(
-                    "The token decrypts with the key's {source_name} {description}, using {len} \
-                     bytes of the result as an AES-{} key.",
+                    "The token decrypts with the key's {source_name}, {description}. The first \
+                     {len} bytes of the result were used as an AES-{} key.",
                     8 * len
                 );
                 add(bytes, Some((mistake, evidence)));

@@ -1,5 +1,5 @@
-//! Repairs a token whose hex digits do not fill whole AES blocks. The token may have extra digits
-//! at the end, may have lost leading zeros, or may be truncated.
+//! Repairs a token whose length is not a multiple of 32 hex digits (one AES block). The token may
+//! have extra digits at the end, may have lost leading zeros, or may be truncated.
 
 use super::{
     heuristics,
@@ -21,13 +21,14 @@ const TOKEN_LENGTH: Mistake = Mistake {
           is ECB, and that nothing adds characters to the token or removes any.",
 };
 
-/// The maximum number of lost leading zeros (as when the byte `0A` is written as `A`) that the
-/// search restores in one block. One byte in 16 has a leading zero in hex, so only about one block
-/// in 450 has more than four.
+/// The maximum number of zeros that [`find_lost_zeros`] inserts in one 16-byte block. A zero is
+/// lost when a byte such as `0A` is written as `A`. One byte in 16 starts with a zero, so only
+/// about one block in 450 loses more than four.
 const MAX_LOST_PER_BLOCK: usize = 4;
 
-/// Finds out why `digits` does not fill whole blocks, and returns the repaired ciphertext. Returns
-/// an error if the token is truncated, or if no repair makes it decrypt.
+/// Finds out why the number of `digits` is not a multiple of 32 (one AES block), and returns the
+/// repaired ciphertext. Returns an error if the token is truncated, or if no repair makes it
+/// decrypt.
 pub(super) fn repair(
     digits: &str,
     keys: &[CandidateKey],
@@ -41,20 +42,20 @@ pub(super) fn repair(
     let whole_blocks = digits.get(..count - extra).unwrap_or_default();
     let whole_blocks = hex::decode(whole_blocks).unwrap_or_default();
     if decrypts_to_padded_text(&whole_blocks, keys) {
-        found(&format!("It decrypts without the last {extra} digit(s)."));
+        found(&format!("It decrypts without its last {extra} digit(s)."));
         return Ok(whole_blocks);
     }
     if let Some(blocks) = find_lost_zeros(digits, keys) {
         let lost = 2 * blocks.len() - count;
         found(&format!(
-            "It decrypts once {lost} lost leading zero(s) are put back."
+            "It decrypts after {lost} missing leading zero(s) are restored."
         ));
         return Ok(blocks);
     }
     let is_text =
         |key: &CandidateKey| heuristics::has_only_typical_chars(&key.decrypt(&whole_blocks));
     if !whole_blocks.is_empty() && keys.iter().any(is_text) {
-        found("Its whole blocks decrypt, so it was probably cut short.");
+        found("The start of the token decrypts to text, so the token was probably cut short.");
         return Err(DecryptError::Explained);
     }
     Err(DecryptError::Unexplained(TOKEN_LENGTH, evidence))
@@ -69,8 +70,10 @@ fn decrypts_to_padded_text(blocks: &[u8], keys: &[CandidateKey]) -> bool {
     })
 }
 
-/// Restores the leading zeros that are lost when the whole token, or each byte, is formatted as a
-/// number. Returns the ciphertext, or `None` if no placement of zeros makes it decrypt.
+/// Restores missing leading zeros. Code that formats the ciphertext as one big number drops the
+/// zeros at the start of the token. Code that formats each byte as a number writes `0A` as `A`.
+///
+/// Returns the ciphertext, or `None` if it does not decrypt wherever the zeros are inserted.
 fn find_lost_zeros(digits: &str, keys: &[CandidateKey]) -> Option<Vec<u8>> {
     let zeros_in_front = number_as_blocks(digits)?;
     if decrypts_to_padded_text(&zeros_in_front, keys) {
@@ -85,8 +88,8 @@ fn find_lost_zeros(digits: &str, keys: &[CandidateKey]) -> Option<Vec<u8>> {
         .chars()
         .filter_map(|c| c.to_digit(16)?.try_into().ok())
         .collect();
-    // The search is slow, so skip the keys for the less common `key-derived` mistakes, such as
-    // hashing the key.
+    // Searching for the positions of the missing zeros is slow. To save time, skip the less likely
+    // keys: those that are derived from the correct key, for example by hashing it.
     let mut searched = keys.iter().filter(|key| !key.is_derived());
     searched.find_map(|key| restore_zeros(&nibbles, lost.min(MAX_LOST_PER_BLOCK), key))
 }
@@ -104,8 +107,9 @@ fn restore_zeros(mut nibbles: &[u8], max_lost_zeros: usize, key: &CandidateKey) 
     (!blocks.is_empty()).then_some(blocks)
 }
 
-/// Fills `block` from `nibbles` by backtracking, until the block decrypts to text. Returns the
-/// unused nibbles. Returns `None` if restoring up to `max_lost_zeros` zeros gives no such block.
+/// Rebuilds one block of ciphertext in `block`, from the hex digits at the start of `nibbles`.
+/// Tries each way to insert up to `max_lost_zeros` zeros, until the block decrypts to text. Returns
+/// the digits that follow the block, or `None` if no way works.
 fn complete_block<'n>(
     block: &mut Vec<u8>,
     nibbles: &'n [u8],

@@ -1,9 +1,9 @@
 //! The cipher layer: decrypts the token's hex digits, and reports mistakes in the key, the mode,
 //! the padding and the length.
 //!
-//! The layer works by trial. It decrypts the token with the correct key and with the wrong keys
-//! that a school may have made from the correct one, for example by hashing it. The result that
-//! looks most like a payload shows what the school did.
+//! The layer works by trial and error. It decrypts the token with the correct key, and with wrong
+//! keys that a school may have made from the correct key, for example by hashing it. The result
+//! that looks most like a payload shows what the school did.
 //!
 //! - `keys.rs` lists the keys to try.
 //! - `attempt.rs` tries each key in ECB and CBC mode, and picks the best result.
@@ -47,9 +47,9 @@ pub(super) fn decrypt(
     } else {
         None
     };
-    // Decrypting a block that was never encrypted gives random bytes, and `best` may have mistaken
-    // those for text in a legacy code page. So look for unencrypted blocks first, unless `best` is
-    // UTF-8 with correct padding.
+    // Look for unencrypted blocks before trusting `best`. Decrypting such a block gives random
+    // bytes, which can pass for text in a legacy code page, so the report would wrongly blame the
+    // payload's encoding. Skip this step if `best` is UTF-8 with correct padding.
     let is_certain = best.as_ref().is_some_and(Attempt::is_well_padded_utf_8);
     if !is_certain && let Some(outcome) = unencrypted::explain(&bytes, keys, client_code, findings)
     {

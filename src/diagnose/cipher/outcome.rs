@@ -41,9 +41,9 @@ const PADDED_TWICE: Mistake = Mistake {
 };
 const NOT_FINISHED: Mistake = Mistake {
     code: "token-length",
-    fix: "Finish the cipher, and append its last output to the token. Call final() in Node and \
-          Ruby, doFinal in Java, or FlushFinalBlock in C#. Then check that no database column or \
-          form field truncates the token.",
+    fix: "Finalize the cipher, and append the last block that it outputs. Call final() in Node \
+          and Ruby, doFinal in Java, or FlushFinalBlock in C#. Then check that no database column \
+          or form field truncates the token.",
 };
 const ONLY_FINAL: Mistake = Mistake {
     code: "token-length",
@@ -51,9 +51,9 @@ const ONLY_FINAL: Mistake = Mistake {
 };
 const NOT_FLUSHED: Mistake = Mistake {
     code: "token-length",
-    fix: "Flush or close the writer before finishing the cipher. If there is no writer, \
-          concatenate the outputs of update() and final(), and check that the payload is not \
-          empty.",
+    fix: "Flush or close the stream writer that feeds the cipher, before you finalize the cipher. \
+          If your code uses no stream, concatenate the outputs of update() and final(), and check \
+          that the payload is not empty.",
 };
 
 /// The bytes of the payload, as far as they could be recovered.
@@ -68,14 +68,15 @@ pub(in crate::diagnose) enum Plaintext {
 pub(in crate::diagnose) enum DecryptError {
     /// The cause is known, and has been added to the findings.
     Explained,
-    /// The cause is unknown. Holds the most likely mistake and its evidence. The caller does not
-    /// report that mistake if the token's text was repaired first, because a wrong repair could be
-    /// the real cause.
+    /// The cause is unknown. Holds the most likely mistake and its evidence.
+    ///
+    /// The caller reports that mistake only if the token's text needed no repair, such as removing
+    /// separators. A wrong repair would itself make decryption fail.
     Unexplained(Mistake, String),
 }
 
-/// Reports how the successful attempt differs from correct encryption, and returns its payload.
-/// Returns an error if the token turns out to be only the last block of a payload.
+/// Reports each mistake in the key, mode or padding with which `best` decrypted the token, and
+/// returns the payload. Returns an error if the token is only the last block of the ciphertext.
 pub(super) fn explain_success(
     best: Attempt<'_>,
     client_code: Option<&str>,
@@ -89,7 +90,7 @@ pub(super) fn explain_success(
             findings.add(NOT_FLUSHED, evidence);
         } else {
             let evidence =
-                "The token seems to be only the last block: it holds just the end of a timestamp.";
+                "The token seems to be only the last block. It decrypts to the end of a timestamp.";
             findings.add(ONLY_FINAL, evidence);
         }
         return Err(DecryptError::Explained);
@@ -114,9 +115,9 @@ pub(super) fn explain_success(
 /// Reports the use of CBC mode, and returns as much of the payload as is safe to show. `text` is
 /// the token decrypted with an IV of zeros.
 fn undo_cbc(text: Vec<u8>, client_code: Option<&str>, findings: &mut Findings) -> Plaintext {
-    // If the real IV was not zeros, the first block of `text` is the payload XORed with the IV.
-    // That block can look like text, and the key is often used as the IV, so showing the block
-    // could reveal the key. Keep the block only if it is clearly correct: the text must have three
+    // Showing the first block of `text` could reveal the key. That block is the start of the
+    // payload XORed with the school's IV, and the key is often used as the IV. The result can even
+    // look like text. So keep the block only if it is clearly correct: `text` must have three
     // fields, and start with the link's client code.
     let is_whole = |bytes: &[u8]| {
         let text = Encoding::detect(bytes).decode(bytes);
@@ -135,7 +136,7 @@ fn undo_cbc(text: Vec<u8>, client_code: Option<&str>, findings: &mut Findings) -
         )
     } else {
         (
-            "except for the first block, which either is the IV or cannot be read without the IV",
+            "except for the first block. That block is the IV, or needs the IV to be decrypted",
             Plaintext::Tail(tail),
         )
     };
@@ -144,9 +145,9 @@ fn undo_cbc(text: Vec<u8>, client_code: Option<&str>, findings: &mut Findings) -
     plaintext
 }
 
-/// Explains a token that no key decrypts to a whole payload. If one of `keys` decrypts some of the
-/// blocks to text, the token is incomplete or damaged. Otherwise the school probably encrypted with
-/// a different key.
+/// Explains why none of `keys` decrypts the token to a complete payload. If one of them decrypts
+/// some of the blocks to text, the token is incomplete or damaged. Otherwise the school probably
+/// encrypted with a different key.
 pub(super) fn explain_failure(
     blocks: &[u8],
     keys: &[CandidateKey],
@@ -165,16 +166,16 @@ pub(super) fn explain_failure(
         } else {
             count(padding::is_text_block)
         };
-        // Many wrong keys are tried, so one of them could produce a printable block by chance.
-        // Report a wrong key only if a block that it decrypts also passes the stricter test,
-        // `has_only_typical_chars`.
+        // So many variants of the key (hashed, reordered and so on) are tried that one could give a
+        // printable block by chance. Conclude that the school used a variant only if one of its
+        // decrypted blocks also passes the stricter test `has_only_typical_chars`.
         if readable == 0 || !key.is_correct() && count(heuristics::has_only_typical_chars) == 0 {
             continue;
         }
         key.report(findings);
         if readable == total {
-            let evidence = "The token decrypts to only part of a payload: the cipher was never \
-                            finished, or the end was lost.";
+            let evidence = "The token decrypts to only part of a payload. Either the cipher was \
+                            never finalized, or the end of the token was lost.";
             findings.add(NOT_FINISHED, evidence);
         } else {
             let evidence =
@@ -184,9 +185,9 @@ pub(super) fn explain_failure(
         return DecryptError::Explained;
     }
     let evidence = format!(
-        "The token does not decrypt to a payload in ECB or CBC mode, either with this key or with \
-         {} wrong keys that a mistake could produce from it. Other key derivations, such as \
-         salted ones, and other ciphers were not tried.",
+        "The token does not decrypt to a payload with this key, in ECB or CBC mode. Decryption \
+         also failed with {} variants of the key, such as its hash. Other ciphers were not tried, \
+         nor were other ways to derive a key, such as with a salt.",
         keys.len() - 1,
     );
     DecryptError::Unexplained(WRONG_KEY, evidence)

@@ -23,15 +23,15 @@ impl Scheme {
     pub(super) fn name(self) -> &'static str {
         match self {
             Self::Pkcs7 => "PKCS #7 padding",
-            Self::Pkcs7For32 => "padding for blocks of 32 bytes, but AES has blocks of 16",
+            Self::Pkcs7For32 => "padding for 32-byte blocks, but AES uses 16-byte blocks",
             Self::AnsiX923 => "ANSI X9.23 padding",
             Self::Iso7816 => "ISO 7816-4 padding",
             Self::Iso10126 => "ISO 10126 padding",
             Self::Zeros => "zero bytes as padding",
             Self::Spaces => "spaces as padding",
             Self::None => {
-                "no padding, so either padding is turned off or the cipher was never finished \
-                 with final() or a flush"
+                "no padding. Either padding is turned off, or the school's code never called \
+                 final() or flushed the cipher"
             }
         }
     }
@@ -43,8 +43,8 @@ pub(super) fn strip(padded: &[u8]) -> (Scheme, &[u8]) {
     let Some((start, last)) = padded.split_last_chunk::<BLOCK_LEN>() else {
         return (Scheme::None, padded);
     };
-    // Padding for 32-byte blocks can be recognized only if it is longer than 16 bytes. Shorter
-    // padding is also valid for 16-byte blocks.
+    // Check for PKCS #7 padding that was computed for 32-byte blocks. It can be detected only if it
+    // is 17 to 32 bytes long, because shorter padding is also correct for AES's 16-byte blocks.
     if let [.., count @ 17..=32] = *last
         && padded.len().is_multiple_of(32)
         && let Some(text) = padded.strip_suffix(vec![count; count.into()].as_slice())
@@ -70,9 +70,11 @@ pub(super) fn strip(padded: &[u8]) -> (Scheme, &[u8]) {
     (Scheme::None, padded)
 }
 
-/// Detects PKCS #7 padding that the school's code added before the cipher added its own. Returns
-/// the length of `text` without the school's padding, or `None` if `text` has no such padding. The
-/// school may have padded to any multiple of 8 bytes.
+/// Detects double padding: the school's code added PKCS #7 padding, and then the cipher added its
+/// own. The school's padding may be for any block size that is a multiple of 8 bytes.
+///
+/// `text` is the decrypted bytes without the cipher's padding. Returns the length of `text` without
+/// the school's padding too, or `None` if the school added none.
 pub(super) fn len_without_manual_padding(text: &[u8]) -> Option<usize> {
     let &count = text.last().filter(|count| count.is_ascii_control())?;
     let rest = text.strip_suffix(vec![count; count.into()].as_slice())?;

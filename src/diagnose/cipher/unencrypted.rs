@@ -24,12 +24,12 @@ const PARTLY_ENCRYPTED: Mistake = Mistake {
 const ZEROS: Mistake = Mistake {
     code: "damaged-token",
     fix: "Encrypt every block, and keep only the bytes that the cipher wrote. In Go, each call to \
-          Encrypt encrypts only one block. An output buffer can also be longer than the \
-          ciphertext.",
+          Encrypt encrypts only one block. If the output buffer is longer than the ciphertext, \
+          leave out the unused end.",
 };
 
-/// The minimum length, in bytes, of an unencrypted part at the end of a token. The shortest valid
-/// payload has 23 bytes. If only its first 16-byte block is encrypted, 7 bytes stay unencrypted.
+/// The fewest bytes that count as an unencrypted tail at the end of a token. The shortest valid
+/// payload has 23 bytes, so encrypting only its first 16-byte block leaves 7 bytes unencrypted.
 const MIN_TAIL_LEN: usize = 7;
 
 /// Reports a token that ends in plain text or in zeros, or is plain text throughout, and recovers
@@ -54,15 +54,16 @@ pub(super) fn explain(
         }
         let decrypts_head = |key: &&CandidateKey| heuristics::is_printable(&key.decrypt(head));
         let key = keys.iter().find(decrypts_head);
-        // If no key decrypts the head, the head may be plain text too, but with non-ASCII
-        // characters. In that case, treat the whole token as unencrypted.
+        // If no key decrypts `head`, then `head` may be unencrypted too: text with non-ASCII
+        // characters, which `as_plain_text` rejects. If it looks like such text, leave the loop and
+        // report the whole token as unencrypted.
         if key.is_none() && heuristics::is_readable(bytes) && !heuristics::has_noise(head) {
             break;
         }
         return Some(explain_plain_tail(head, tail, key, findings));
     }
     if bytes.len() > BLOCK_LEN && heuristics::is_readable(bytes) {
-        let evidence = "The token decodes to readable text without any key.";
+        let evidence = "The token's bytes are readable text without being decrypted.";
         findings.add(NOT_ENCRYPTED, evidence);
         return Some(Ok(Plaintext::Whole(bytes.to_vec())));
     }
@@ -79,8 +80,8 @@ fn as_plain_text(tail: &[u8]) -> Option<&[u8]> {
     (text.len() >= MIN_TAIL_LEN && heuristics::is_printable(text)).then_some(text)
 }
 
-/// Reports a token in which only `head` is encrypted. Returns the whole payload if there is a `key`
-/// that decrypts `head`.
+/// Reports a token that consists of an encrypted `head` and an unencrypted `tail`. `key` is the key
+/// that decrypts `head`. Returns the whole payload, or an error if `key` is `None`.
 fn explain_plain_tail(
     head: &[u8],
     tail: &[u8],

@@ -1,5 +1,5 @@
-//! Detects encrypted bytes that were changed before they were written as hex: either sign-extended
-//! to 32 bits, or decoded as if they were text.
+//! Detects encrypted bytes that were changed before they were written as hex. They were either
+//! sign-extended to 32 bits (`9c` became `ffffff9c`), or decoded as if they were text.
 
 use crate::{
     diagnose::{
@@ -34,8 +34,10 @@ pub(super) fn undo_sign_extension(digits: String, findings: &mut Findings) -> St
         (rest, extended) = (after, extended + 1);
     }
     kept.push_str(rest);
-    // Sign extension affects about half of all bytes. Report it only if `ffffff` precedes at least
-    // three bytes, and at least one byte in eight. That is far more than chance would produce.
+    // In a sign-extended token, about half of the bytes have the prefix `ffffff`. To rule out
+    // chance, report the mistake only if both conditions hold:
+    // - At least 3 bytes have the prefix.
+    // - At least 1/8 of all the bytes have the prefix.
     if extended < 3 || extended * 8 < kept.len() / 2 {
         return digits;
     }
@@ -66,8 +68,8 @@ fn has_decoding_artifacts(text: &str) -> bool {
     text.chars().filter(is_artifact).count() >= 3
 }
 
-/// Whether `text` looks like whole AES blocks that were decoded with a single-byte code page, such
-/// as Windows-1252.
+/// Whether `text` looks like ciphertext that was decoded with a single-byte code page, such as
+/// Windows-1252. The number of characters must be a multiple of 16, the AES block size.
 ///
 /// Such a code page maps each byte to a character, so it may leave no `?` or U+FFFD. But about half
 /// of the characters will be outside ASCII. This function requires at least a quarter of them to be
@@ -84,9 +86,9 @@ fn is_code_page_ciphertext(text: &str) -> bool {
 pub(super) fn undo_text_decoding(text: &str, findings: &mut Findings) -> Option<String> {
     let as_latin_1: Result<Vec<u8>, _> = text.chars().map(u8::try_from).collect();
     let encoding = match as_latin_1 {
-        Ok(_) if text.is_ascii() => "ASCII, which lost every byte above 0x7F",
-        Ok(_) => "Latin-1, and written out as UTF-8",
-        Err(_) => "UTF-8 or a code page, which replaced some of the bytes",
+        Ok(_) if text.is_ascii() => "ASCII text, which destroyed every byte above 0x7F",
+        Ok(_) => "Latin-1 text and then converted to UTF-8",
+        Err(_) => "text in UTF-8 or a legacy code page, which changed some of the bytes",
     };
     let evidence = format!("The token looks like encrypted bytes that were read as {encoding}.");
     findings.add(CIPHERTEXT_AS_TEXT, evidence);

@@ -47,7 +47,7 @@ const PYTHON_BYTES: Mistake = Mistake {
 
 /// What a token contains after the mistakes in its text are undone.
 pub(super) enum Content {
-    /// Hex digits for the cipher layer. They may not fill whole AES blocks.
+    /// Hex digits to decrypt. Their number might not be a multiple of 32 (one AES block).
     Hex(String),
     /// A payload that was never encrypted.
     Plaintext(Vec<u8>),
@@ -96,16 +96,17 @@ fn undo_inner_encodings(
     token_is_hex: bool,
     findings: &mut Findings,
 ) -> Option<String> {
-    // A token of only zeros decodes to valid UTF-8, so the loop below would mistake it for encoded
-    // text. Return it unchanged, for the cipher layer to report.
+    // A token of only zeros decodes to NUL characters, which are valid UTF-8. The loop below would
+    // mistake those for encoded text. Return the token unchanged, so that `cipher::decrypt` reports
+    // the zeros.
     if digits.bytes().all(|digit| digit == b'0') {
         return Some(digits);
     }
     // Each pass removes one encoding. That shortens the text, so the loop ends.
     while let Ok(bytes) = hex::decode(&digits) {
         if bytes.starts_with(b"Salted__") {
-            let evidence = "The token starts with \"Salted__\": the key was used as a passphrase, \
-                            from which a different key was derived.";
+            let evidence = "The token starts with \"Salted__\". This means that the cipher treated \
+                            the key as a passphrase, and derived a different key from it.";
             findings.add(SALTED_PASSPHRASE, evidence);
             return None;
         }
@@ -123,18 +124,18 @@ fn undo_inner_encodings(
             if mangled::is_ciphertext_as_text(text) || !heuristics::is_readable(&bytes) {
                 return mangled::undo_text_decoding(text, findings);
             }
-            // The text is a payload that was never encrypted. The cipher layer reports that.
+            // The text is a payload that was never encrypted. `cipher::decrypt` will report that.
             return Some(digits);
         };
         if token_is_hex && is_hex(text) {
-            let evidence = "The token is twice as long as it should be: it was hex-encoded again.";
+            let evidence = "The token is twice as long as it should be: it was hex-encoded twice.";
             findings.add(HEX_TWICE, evidence);
         }
         findings.append(inner_findings);
         digits = inner_digits;
     }
-    // A token with only the digits 0 to 9 is probably decimal. The chance that two blocks of real
-    // hex have none of A to F is about one in ten trillion.
+    // A token with only the digits 0 to 9 is probably decimal. The chance that 64 random hex digits
+    // (two AES blocks) include none of A to F is about one in ten trillion.
     if digits.len() >= 2 * BLOCK_DIGITS && digits.bytes().all(|digit| digit.is_ascii_digit()) {
         let evidence = "The token has none of the digits A to F, so it is probably in decimal.";
         findings.add(notation::AS_NUMBERS, evidence);
@@ -157,7 +158,8 @@ fn without_python_quotes<'t>(token: &'t str, findings: &mut Findings) -> Option<
     (!inner.contains('\\')).then_some(inner)
 }
 
-/// Reports what a token holds if it is not in any known notation for bytes.
+/// Explains a token that is not in hex, Base64 or any other known notation for bytes. It may be
+/// `null`, an object's name, raw ciphertext or the unencrypted payload.
 fn explain_other_text(token: &str, findings: &mut Findings) -> Option<Content> {
     if ["null", "nil", "None", "undefined"].contains(&token) {
         let evidence = format!(

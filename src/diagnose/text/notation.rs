@@ -14,7 +14,8 @@ use crate::{
 
 const BASE64_TOKEN: Mistake = Mistake {
     code: "base64-token",
-    fix: "Write the raw encrypted bytes as hex. In PHP, pass OPENSSL_RAW_DATA and use bin2hex.",
+    fix: "Write the raw encrypted bytes as hex. In PHP, pass OPENSSL_RAW_DATA to \
+          openssl_encrypt, and call bin2hex on the result.",
 };
 const HEX_SEPARATORS: Mistake = Mistake {
     code: "hex-separators",
@@ -32,7 +33,8 @@ pub(super) const AS_NUMBERS: Mistake = Mistake {
 /// hex.
 type Candidate = (Findings, String);
 
-/// Reads `text` in every notation that fits it. The most likely notation comes first.
+/// Tries to parse `text` as bytes in each notation, such as hex, decimal or Base64. Returns every
+/// successful result, the most likely first.
 pub(super) fn candidates(text: &str) -> Vec<Candidate> {
     if is_hex(text) {
         return vec![(Findings::default(), text.trim().to_owned())];
@@ -66,7 +68,8 @@ fn negative_number(text: &str) -> Option<Candidate> {
     if bytes.len() <= BLOCK_LEN {
         return None;
     }
-    // Two's complement: invert every bit, then add one.
+    // Recover the original bytes by negating the magnitude: invert every bit, then add one (two's
+    // complement).
     let mut carry = true;
     for byte in bytes.iter_mut().rev() {
         (*byte, carry) = (!*byte).overflowing_add(u8::from(carry));
@@ -114,8 +117,9 @@ pub(in crate::diagnose) fn decode_base64(text: &str) -> Option<Vec<u8>> {
         .replace(['\r', '\n', '\t'], "")
         .replace('-', "+")
         .replace('_', "/");
-    // URL decoding turns `+` into a space. So a space, even at either end, may be a `+` or just
-    // white space. Try each possibility, and prefer a result that fills whole AES blocks.
+    // URL decoding turns Base64's `+` into a space. So a space in `text` may stand for a `+`, or
+    // may be stray white space. Try several ways of removing spaces, and read the remaining spaces
+    // as `+`. Prefer a result whose length is a multiple of the AES block size.
     let variants = [
         text.trim(),
         text.trim_end(),

@@ -13,7 +13,8 @@ const OBJECT_NAME: Mistake = Mistake {
           toString(\"hex\") in Node.js.",
 };
 
-/// The prefix and suffix of the names that .NET, JavaScript, Perl and PHP print.
+/// What .NET, JavaScript, Perl and PHP print when an array or object is converted to a string, such
+/// as `System.Byte[]`. Each pattern is a prefix and a suffix.
 const NAME_PATTERNS: [(&str, &str); 5] = [
     ("System.", "]"),
     ("[object ", "]"),
@@ -30,7 +31,7 @@ pub(super) fn detect(text: &str, findings: &mut Findings) -> bool {
         return false;
     }
     let evidence = format!(
-        "The token holds {}, which is the name of an array or object, and not its bytes.",
+        "Instead of encrypted bytes, the token holds {}, the name of an array or object.",
         quote(text)
     );
     findings.add(OBJECT_NAME, evidence);

@@ -1,10 +1,14 @@
 //! Searches for the time zone and formatting mistakes that would turn the current time into the
 //! timestamp that the school wrote.
 //!
-//! The search takes every instant that a verifier would accept now, and converts it to local time
-//! in every time zone. For each local time, the search corrects the timestamp by undoing every
-//! mistake in [`FIELD_MISTAKES`] that fits. If the corrected timestamp equals the local time, those
-//! mistakes explain the timestamp. The explanation with the fewest mistakes is chosen.
+//! The search tries every time that a verifier would accept now, in every time zone:
+//!
+//! 1. Convert the time to local time in that zone.
+//! 2. Correct the timestamp, by undoing each mistake in [`FIELD_MISTAKES`] that could have produced
+//!    it from that local time.
+//! 3. If the corrected timestamp equals the local time, the zone and those mistakes explain it.
+//!
+//! The explanation with the fewest mistakes is chosen.
 
 use chrono::{DateTime, Datelike, SubsecRound, TimeDelta, Timelike, Utc};
 
@@ -34,9 +38,9 @@ const WRONG_YEAR: Mistake = Mistake {
 };
 const WRONG_DATE: Mistake = Mistake {
     code: "wrong-date",
-    fix: "Write the calendar's month and day. Add 1 to JavaScript's getUTCMonth and Java's \
-          Calendar.MONTH. For the day, use getUTCDate instead of getUTCDay in JavaScript. In \
-          Java, use Calendar.DAY_OF_MONTH, or the pattern dd instead of DD.",
+    fix: "Write the month (1 to 12) and the day of the month. In JavaScript, add 1 to \
+          getUTCMonth, and use getUTCDate instead of getUTCDay. In Java, add 1 to Calendar.MONTH, \
+          and use Calendar.DAY_OF_MONTH, or the pattern dd instead of DD.",
 };
 const REPEATED_FIELD: Mistake = Mistake {
     code: WRONG_DATE.code,
@@ -54,12 +58,13 @@ const FRACTIONAL_HOUR_OFFSETS: [i64; 13] = [
 #[derive(Clone, Copy)]
 pub(super) struct FieldMistake {
     pub(super) kind: Mistake,
-    /// Completes the sentence "it is likely that …" in the evidence.
+    /// Describes the mistake for the report. The words complete the sentence "It is likely that …".
     pub(super) inference: &'static str,
     /// Whether this mistake could have produced the timestamp as written, given the time on the
     /// school's clock.
     fits: fn(RawTimestamp, DateTime<Utc>) -> bool,
-    /// Sets the fields that this mistake affects to their values on the school's clock.
+    /// Corrects the timestamp: replaces each field that this mistake affects with the value from
+    /// the school's clock.
     undo: fn(&mut RawTimestamp, DateTime<Utc>),
 }
 
@@ -82,7 +87,7 @@ pub(super) const DAY_FIRST: FieldMistake = FieldMistake {
 
 pub(super) const OTHER_YEAR: FieldMistake = FieldMistake {
     kind: WRONG_YEAR,
-    inference: "the year is the week-based year, or comes from another calendar or a wrong clock",
+    inference: "the year is from week numbering (Java's YYYY), another calendar or a wrong clock",
     fits: |_, _| true,
     undo: |written, clock| written.year = clock.year(),
 };
@@ -109,7 +114,7 @@ const FIELD_MISTAKES: &[FieldMistake] = &[
     },
     FieldMistake {
         kind: WRONG_DATE,
-        inference: "the month is counted from 0",
+        inference: "the month is counted from 0, so January is 00",
         fits: |written, clock| written.month == clock.month0(),
         undo: |written, clock| written.month = clock.month(),
     },
@@ -140,8 +145,8 @@ const FIELD_MISTAKES: &[FieldMistake] = &[
     OTHER_YEAR,
 ];
 
-/// Returns the number of `clock`'s weekday as JavaScript, Java, ISO 8601 and Python count it, in
-/// that order.
+/// Returns `clock`'s day of the week in four numbering systems: JavaScript's (Sunday is 0), Java's
+/// (Sunday is 1), ISO 8601's (Monday is 1) and Python's (Monday is 0).
 fn weekday_numbers(clock: DateTime<Utc>) -> [u32; 4] {
     let day = clock.weekday();
     [
@@ -157,7 +162,8 @@ pub(super) struct Explanation {
     /// How far the school's time zone is ahead of UTC. Negative if it is behind.
     pub(super) offset_minutes: i64,
     pub(super) mistakes: Vec<FieldMistake>,
-    /// Alternatives to `mistakes`. Any one of them alone would produce the same timestamp.
+    /// Other possible explanations. Each is a single mistake that would produce the same timestamp
+    /// as `mistakes` does.
     pub(super) alternatives: Vec<FieldMistake>,
 }
 
@@ -168,8 +174,9 @@ impl Explanation {
     }
 }
 
-/// Returns the explanation of `written` that has the fewest mistakes, if there is any. Assumes that
-/// the token was really made at a time that a verifier would accept at `now`.
+/// Finds the fewest mistakes that would produce the timestamp `written`, or returns `None` if no
+/// mistakes would. Assumes that the token is new: it was made so close to `now` that a verifier
+/// would accept a correct timestamp.
 pub(super) fn simplest_explanation(
     written: RawTimestamp,
     now: DateTime<Utc>,
@@ -187,7 +194,8 @@ pub(super) fn simplest_explanation(
             time.second() == written.second && Lifetime::DEFAULT.check(*time, now).is_ok()
         })
         .collect();
-    // In a tie the first explanation wins, so list the more common offsets first.
+    // If two explanations have the same number of mistakes, the first is chosen. So list the more
+    // common UTC offsets first.
     let whole_hours = (1..=12)
         .flat_map(|hours| [-60 * hours, 60 * hours])
         .chain([13 * 60, 14 * 60]);
@@ -204,15 +212,15 @@ pub(super) fn simplest_explanation(
         .min_by_key(Explanation::mistake_count)
 }
 
-/// Returns the mistakes that would turn `time` into `written` in a time zone that is
-/// `offset_minutes` ahead of UTC. Returns `None` if no mistakes would.
+/// Returns the mistakes that would make a school write the timestamp `written` at `time`, if the
+/// school's time zone is `offset_minutes` ahead of UTC. Returns `None` if no known mistakes would.
 fn explain(written: RawTimestamp, time: DateTime<Utc>, offset_minutes: i64) -> Option<Explanation> {
     let clock = time.checked_add_signed(TimeDelta::minutes(offset_minutes))?;
     let mistakes = undo_all(written, clock)?;
 
-    // A correct link from an earlier day can match a `wrong-date` mistake (a wrong day or month) by
-    // coincidence. To make that rare, reject an explanation that combines a `wrong-date` mistake
-    // with any other kind of mistake, or with a time zone other than UTC.
+    // A link that is merely some days old can look like a `wrong-date` mistake (a wrong day or
+    // month) by coincidence. To make such false findings rare, accept `wrong-date` mistakes only if
+    // the rest of the timestamp is right: it is in UTC, and has no other kind of mistake.
     let is_date_mistake = |mistake: &FieldMistake| mistake.kind.code == WRONG_DATE.code;
     let time_is_right = offset_minutes == 0 && mistakes.iter().all(is_date_mistake);
     if mistakes.iter().any(is_date_mistake) && !time_is_right {

@@ -29,8 +29,8 @@ const AHEAD_OF_UTC: Mistake = Mistake {
 };
 const NO_TIME_OF_DAY: Mistake = Mistake {
     code: "timestamp-format",
-    fix: "Keep the time of day. It is lost in any type that holds only a date. An Oracle DATE can \
-          lose it when converted to text or to java.sql.Date.",
+    fix: "Include the time of day, and do not store the time in a date-only type. An Oracle DATE \
+          can lose its time of day when it is converted to text or to java.sql.Date.",
 };
 const EXPIRED: Mistake = Mistake {
     code: "expired",
@@ -42,12 +42,13 @@ const CLOCK_AHEAD: Mistake = Mistake {
     fix: "Synchronise the server's clock, and write the current time, not an expiry time.",
 };
 
-/// If a timestamp's year differs from the current year by at least this much, the year is assumed
-/// to be from another calendar, such as the Buddhist one. The month and day need not match today's.
+/// If a timestamp's year differs from the current year by at least this much, the report blames the
+/// year, even if the month and day are not today's. Such a year is probably from another calendar,
+/// such as the Buddhist one.
 const MIN_CALENDAR_YEAR_GAP: u32 = 50;
 
-/// A likely cause of a wrong timestamp: the mistake, and the words that complete the sentence "it
-/// is likely that …" in the evidence.
+/// A likely cause of a wrong timestamp: the mistake, and a description for the report. The
+/// description completes the sentence "It is likely that …".
 type Cause = (Mistake, String);
 
 /// Checks the timestamp's format. If a verifier with the default time limits would refuse that time
@@ -74,18 +75,18 @@ pub(super) fn check(timestamp: &str, now: DateTime<Utc>, report: &mut Report) {
         ));
         premise = format!(
             "The timestamp reads {written}, which is {age} ago. The link may simply be that old. \
-             {assumption} instead"
+             If the link is new, there is another cause. {assumption}"
         );
     }
     if written.is_midnight() {
         let evidence = format!(
-            "The timestamp reads {written}, exactly midnight, so its time of day may have been lost."
+            "The timestamp reads {written}, exactly midnight. Its time of day may have been lost."
         );
         report.add(NO_TIME_OF_DAY, evidence);
     }
-    // If the timestamp is within an hour of now, reject an explanation that needs several mistakes,
-    // because their effects would have to nearly cancel out. A slightly old link or a slightly
-    // wrong clock is more likely.
+    // Several mistakes together would rarely leave the timestamp within an hour of `now`, because
+    // their effects would have to nearly cancel out. So if the timestamp is that close, accept only
+    // an explanation with one mistake. Otherwise blame a slightly old link or a wrong clock.
     let is_close = written.is_within(TimeDelta::hours(1), now);
     let causes = match mistakes::simplest_explanation(written, now) {
         Some(found) if found.mistake_count() == 1 || !is_close => explained_causes(&found, written),
@@ -111,8 +112,8 @@ fn explained_causes(found: &Explanation, written: RawTimestamp) -> Vec<Cause> {
         causes.push((LOCAL_TIME, format!("it is local time at UTC-{size}")));
     } else if minutes > 0 {
         let inference = format!(
-            "the timestamp is local time at UTC+{size}. It may instead have been converted to UTC \
-             twice on a server at UTC-{size}, or the school's clock may be {size} (hh:mm) fast"
+            "the timestamp is local time at UTC+{size}. Or the time was converted to UTC twice on \
+             a server at UTC-{size}. Or the school's clock is fast by {size} (hours:minutes)"
         );
         causes.push((AHEAD_OF_UTC, inference));
     }
@@ -122,23 +123,23 @@ fn explained_causes(found: &Explanation, written: RawTimestamp) -> Vec<Cause> {
 
     for mistake in &found.alternatives {
         let inference = format!(
-            "{}. This is an alternative to the cause above: here, both give the same timestamp",
+            "{}. Either this mistake or the one above would produce this timestamp",
             mistake.inference
         );
         causes.push((mistake.kind, inference));
     }
     let is_twelve_hour_clock = causes.iter().any(|&(kind, _)| kind == TWELVE_HOUR_CLOCK);
     if found.mistake_count() == 1 && is_twelve_hour_clock && written.hour == 12 {
-        let inference = "the timestamp is local time at UTC+12:00. This is an alternative to the \
-                         12-hour clock: both write the hour after midnight UTC as 12";
+        let inference = "the timestamp is local time at UTC+12:00. From 00:00 to 00:59 UTC, that \
+                         time zone and a 12-hour clock both give hour 12, so it could be either";
         causes.push((LOCAL_TIME, inference.into()));
     }
     causes
 }
 
-/// Returns the causes of a timestamp that formatting mistakes alone do not explain: usually an
-/// expired link or a wrong clock. The date may be wrong as well, so this first checks for a swapped
-/// day and month, and for a wrong year.
+/// Returns the likely causes of a wrong timestamp when no time zone or formatting mistake fully
+/// explains it. The cause is usually an expired link or a wrong clock. The date may be wrong as
+/// well, so this function first checks for a swapped day and month, and for a wrong year.
 fn date_and_clock_causes(written: RawTimestamp, now: DateTime<Utc>) -> Vec<Cause> {
     let day = TimeDelta::days(1);
     let swapped = RawTimestamp {
@@ -179,7 +180,7 @@ fn date_and_clock_causes(written: RawTimestamp, now: DateTime<Utc>) -> Vec<Cause
         let gap = format_duration((now - time).abs());
         let limit = format_duration(saturating_delta(limit));
         let inference =
-            format!("the school's clock is {gap} {direction}. The default limit is {limit}");
+            format!("the school's clock is {gap} {direction}. Verifiers allow {limit} by default");
         causes.push((mistake, inference));
     }
     causes

@@ -8,8 +8,8 @@ use crate::diagnose::report::{Mistake, Report, quote};
 
 pub(super) const TIMESTAMP_FORMAT: Mistake = Mistake {
     code: "timestamp-format",
-    fix: "Format the time as MM/dd/yyyy HH:mm:ss, with leading zeros, in a fixed culture or \
-          locale.",
+    fix: "Format the time as MM/dd/yyyy HH:mm:ss, with leading zeros. Use a fixed locale (culture \
+          in .NET), not the server's default.",
 };
 const HOUR_24: Mistake = Mistake {
     code: "timestamp-format",
@@ -36,7 +36,7 @@ impl RawTimestamp {
         (self.hour, self.minute, self.second) == (0, 0, 0)
     }
 
-    /// Whether this is a real time that is less than `limit` before or after `now`.
+    /// Whether the numbers form a valid date and time that differs from `now` by less than `limit`.
     pub(super) fn is_within(self, limit: TimeDelta, now: DateTime<Utc>) -> bool {
         self.to_datetime()
             .is_some_and(|time| (now - time).abs() < limit)
@@ -65,7 +65,7 @@ pub(super) fn check_format(text: &str, report: &mut Report) -> Option<RawTimesta
     }
     let mut written = parse_lenient(text)?;
     if written.hour == 24 {
-        report.add(HOUR_24, "The hour after midnight is written as 24.");
+        report.add(HOUR_24, "The midnight hour is written as 24, not 00.");
         written.hour = 0;
     }
     Some(written)
@@ -95,9 +95,11 @@ fn has_timestamp_shape(text: &[u8]) -> bool {
     text.len() == SHAPE.len() && could_end_with(text)
 }
 
-/// Reads a numeric timestamp with any separators, with the year first or third, and with an
-/// optional AM, PM or UTC suffix. Returns `None` for other formats, such as those with month names,
-/// because guessing at them would produce misleading findings.
+/// Parses a timestamp that is written in numbers, with any separators. The year may be the first or
+/// the third number, and AM, PM or UTC may follow the time.
+///
+/// Returns `None` for other formats, such as those with month names, because guessing their meaning
+/// would produce misleading findings.
 fn parse_lenient(text: &str) -> Option<RawTimestamp> {
     let text = text.to_ascii_uppercase();
     let words = || text.split(|c: char| !c.is_alphabetic());
@@ -109,8 +111,9 @@ fn parse_lenient(text: &str) -> Option<RawTimestamp> {
         .filter(|group| !group.is_empty())
         .collect();
     let &[first, second_group, third, hour, minute, second] = groups.first_chunk()?;
-    // The separators between hour, minute and second must be the same. If they differ, the text has
-    // too many or too few numbers, and those three are not really the time of day.
+    // The fourth to sixth numbers should be the hour, minute and second, so the two separators
+    // between them should be the same, as in `17:14:15`. If the separators differ, the text has too
+    // many or too few numbers, and those three are not the time of day.
     let mut separators = text
         .split(|c: char| c.is_ascii_digit())
         .skip(1)
