@@ -1,22 +1,23 @@
-//! The two clocks that an instance can read: its own, and the server's.
+//! Compares the two clocks that an instance can read: its own, and the database server's.
 
 use chrono::{DateTime, SubsecRound, TimeDelta, Utc};
 
 use super::error::ErrorKind;
 use crate::verifier::replay::key::{MAX_REDEEM_DELAY, RETENTION_MARGIN};
 
-/// How far an instance's clock may be from the server's. check.sql and check_and_add.lua repeat
-/// this number, because passing it as an argument would slow every request.
+/// The maximum difference between an instance's clock and the database server's. check.sql and
+/// check_and_add.lua repeat this number, because passing it as an argument would slow every
+/// request.
 pub(super) const MAX_CLOCK_OFFSET: TimeDelta = TimeDelta::minutes(2);
 /// A request that takes longer than this counts as stuck.
 const SLOW_REQUEST: TimeDelta = TimeDelta::seconds(10);
-/// How far the server's clock may step back, as when NTP corrects it, before that counts as data
-/// loss.
+/// The server's clock may go back by this much, as when NTP corrects it. A larger step counts as
+/// data loss, because the clock may have been fast enough to expire records early.
 const MAX_STEP_BACK: TimeDelta = TimeDelta::seconds(10);
 
-// A record must not expire while an instance can still ask about its link. In the worst case, the
-// instance with the fastest clock sets the record's expiry, and the instance with the slowest clock
-// asks. Those two clocks can be twice `MAX_CLOCK_OFFSET` apart.
+// A link's record must outlive the last moment at which any instance could accept the link. In the
+// worst case, the instance with the fastest clock sets the record's expiry, and the link is used
+// again on the instance with the slowest clock. Those clocks can be twice `MAX_CLOCK_OFFSET` apart.
 const _: () = assert!(
     2 * MAX_CLOCK_OFFSET.num_seconds()
         + MAX_REDEEM_DELAY.num_seconds()
@@ -34,14 +35,16 @@ pub(super) struct Clocks {
 }
 
 impl Clocks {
-    /// Fails if the server's time is over [`MAX_CLOCK_OFFSET`] from either of our readings.
+    /// Fails if the server's time differs from `sent_at` or `replied_at` by more than
+    /// [`MAX_CLOCK_OFFSET`].
     pub(super) fn check(self) -> Result<(), ErrorKind> {
         let agrees = |own: DateTime<Utc>| (self.server - own).abs() <= MAX_CLOCK_OFFSET;
         if agrees(self.sent_at) && agrees(self.replied_at) {
             return Ok(());
         }
         let ahead = self.server_ahead();
-        // The clocks themselves are close enough, so the request must have been stuck.
+        // If the clocks differ by clearly less than the limit, the test above failed only because
+        // the request took very long. Report a timeout rather than a wrong clock.
         if ahead.abs() < MAX_CLOCK_OFFSET - SLOW_REQUEST {
             return Err(ErrorKind::TimedOut);
         }
@@ -55,23 +58,27 @@ impl Clocks {
 
     /// The current time, by our clock or the server's, whichever is ahead.
     ///
-    /// After data loss, links dated before this time are refused. Too early a time would let used
-    /// links work again, while too late a time only refuses some new links.
+    /// After data loss, links dated before this time are refused. The later clock is the safe
+    /// choice: a time that is too early lets used links work again, while a time that is too late
+    /// only refuses some new links.
     pub(super) fn now(self) -> DateTime<Utc> {
         self.replied_at.max(self.server)
     }
 
-    /// When the server ran the request, by the later of the two clocks. For our clock this uses
-    /// `sent_at`, the earliest time at which the request can have run.
+    /// When the server ran the request: the later of the server's own reading and `sent_at`. The
+    /// request cannot have run before it was sent.
     pub(super) fn ran_at(self) -> DateTime<Utc> {
         self.sent_at.max(self.server)
     }
 
-    /// Whether the server's clock has gone back from `latest`, the latest time in any other reply.
+    /// Whether the server's time in this reply is earlier than `latest`, the highest time that it
+    /// has reported so far.
     ///
-    /// A small difference does not count. The other request may have run later but replied sooner,
-    /// so the tolerance includes this request's duration. It also includes [`MAX_STEP_BACK`], a
-    /// step too small to have made a needed record expire.
+    /// A small difference does not count. The tolerance is the sum of:
+    ///
+    /// - this request's duration, because a request that ran after this one may have replied first;
+    /// - [`MAX_STEP_BACK`], because a clock that was only that much too fast cannot have expired a
+    ///   record that was still needed.
     pub(super) fn server_went_back_from(self, latest: DateTime<Utc>) -> bool {
         let duration = (self.replied_at - self.sent_at).max(TimeDelta::zero());
         latest - self.server > duration + MAX_STEP_BACK
@@ -83,13 +90,14 @@ impl Clocks {
         self.sent_at.min(self.server)
     }
 
-    /// The most by which the server's clock may be behind ours.
+    /// An upper bound on how far the server's clock is behind ours. Never negative.
     pub(super) fn server_lag(self) -> TimeDelta {
         self.now() - self.server
     }
 
-    /// How far the server's clock is certainly ahead of ours. Negative if behind, and zero if its
-    /// time lies between our two readings.
+    /// How far the server's clock is ahead of ours, or a negative value if it is behind. The
+    /// request's travel time is not counted: a server time between `sent_at` and `replied_at` gives
+    /// zero.
     pub(super) fn server_ahead(self) -> TimeDelta {
         self.server - self.server.max(self.sent_at).min(self.replied_at)
     }

@@ -63,8 +63,8 @@ impl SharedStoreError {
         self.failure.as_deref()
     }
 
-    /// Whether a request failed, and no misconfiguration is known to be the cause. The server may
-    /// then only have been slow.
+    /// Whether this error could be a timeout: a request failed, and no misconfiguration is known to
+    /// be the cause.
     pub(super) fn may_be_timeout(&self) -> bool {
         use ErrorKind::{Explained, Isolation, PostgresUnreachable, RowSecurity, Unexplained};
         self.failure.is_some()
@@ -108,9 +108,9 @@ pub(super) enum ErrorKind {
     )]
     UnknownReply,
     #[error(
-        "the marker that the store writes to detect data loss vanished at once: check that the \
-         function passed to SharedReplayStore::postgres or redis commits each statement and always \
-         reaches the same server, and that nothing keeps emptying the store"
+        "the store wrote its marker for detecting data loss, but could not read it back: check \
+         that the function passed to SharedReplayStore::postgres or redis commits each statement \
+         and always reaches the same server, and that nothing keeps emptying the store"
     )]
     MarkerVanished,
     #[error(
@@ -148,11 +148,11 @@ pub(super) enum ErrorKind {
          belongs to another program, give the store a schema of its own"
     )]
     MissingColumn,
-    #[error("used_links has no unique key on replay_key alone: make that its primary key")]
+    #[error("used_links has no unique key on replay_key alone: make replay_key the primary key")]
     NoUniqueKey,
     #[error(
         "used_links is not a table, so a loss of its rows would go unnoticed: replace it with the \
-         one in {MIGRATION}"
+         table that {MIGRATION} creates"
     )]
     NotATable,
     #[error(
@@ -175,13 +175,13 @@ pub(super) enum ErrorKind {
     )]
     ReadOnly,
     #[error(
-        "a request to PostgreSQL failed, perhaps because a link was used twice at once, which is \
-         an error at the connection's isolation level: use READ COMMITTED"
+        "a request to PostgreSQL failed, perhaps because two requests recorded the same link at \
+         once, which is an error at this connection's isolation level: use READ COMMITTED"
     )]
     Isolation,
     #[error(
         "row-level security is on for used_links or used_links_marker: turn it off, or add a policy \
-         that lets this role use every row. If one exists, the server may only have been slow"
+         that lets this role use every row. If it has such a policy, the request may have timed out"
     )]
     RowSecurity,
 
@@ -191,8 +191,9 @@ pub(super) enum ErrorKind {
     )]
     NoInfo,
     #[error(
-        "Redis does not tell a script its time, so a wrong clock would go unnoticed: use Redis 6.2.7 \
-         or later, and add +time to the Redis user's ACL"
+        "the store cannot read the Redis server's clock, so a wrong clock would go unnoticed (this \
+         Redis does not tell a script its time): use Redis 6.2.7 or later, and add +time to the \
+         Redis user's ACL"
     )]
     NoTime,
     #[error("Redis does not allow GET or SET on bankmobile-sso:*: allow both in the user's ACL")]
@@ -219,7 +220,7 @@ pub(super) enum ErrorKind {
 
 /// Returns the URL option that sets `search_path` to `schema`.
 fn path_option(schema: &str) -> String {
-    // PostgreSQL splits `options` at spaces.
+    // PostgreSQL splits the URL's `options` value at spaces, so escape spaces and backslashes.
     let schema = schema.replace('\\', "\\\\").replace(' ', "\\ ");
     let schema = utf8_percent_encode(&schema, PERCENT_ENCODED);
     format!("options=-c%20search_path%3D{schema}")

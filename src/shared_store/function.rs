@@ -11,7 +11,8 @@ use super::{
 type Request<Arguments> = (&'static str, Arguments);
 type Erased<A> = dyn Fn(&'static str, A) -> BoxFuture<'static, Result<String, Cause>> + Send + Sync;
 
-/// The function that sends a request, with its types erased.
+/// The function that the user passed to `SharedReplayStore::postgres` or `redis`. It is boxed, so
+/// that the store needs no type parameters.
 pub(super) struct UserFunction<Arguments>(Box<Erased<Arguments>>);
 
 impl<Arguments> UserFunction<Arguments> {

@@ -1,9 +1,12 @@
-//! The links that an instance accepted before their date, because the school's clock is fast.
+//! *Future-dated links*: links whose timestamps were still in the future when this instance
+//! accepted them, because the school's clock is fast.
 //!
 //! After data loss, the store refuses links dated before the new marker (the date since which the
-//! server has lost no record). A future-dated link may be dated after that marker, and would then
-//! work again. So the instance holds each such link in memory until its date has passed, and writes
-//! its record again whenever the marker changes.
+//! server has lost no record). Suppose that a link dated 12:01 is used at 12:00:00, and its record
+//! is lost at 12:00:30. The link is dated after the new marker, so it would work again.
+//!
+//! To prevent that, the instance holds each such link in memory until its date has passed. It
+//! inserts the link's record again whenever the marker changes.
 
 use std::collections::BTreeMap;
 
@@ -15,24 +18,31 @@ use crate::ReplayKey;
 /// since which the server has lost no record). A record from an earlier generation may be lost.
 pub(super) type Generation = u64;
 
-/// Bounds the memory in use. The message of `ErrorKind::TooManyFutureDated` states this number.
+/// The maximum number of links to hold, which limits memory use. If you change it, also change the
+/// message of `ErrorKind::TooManyFutureDated`.
 const MAX_HELD: usize = 1_000_000;
 
-/// The accepted links that could work again after data loss, because their dates may be later than
-/// the loss.
+/// An in-memory list of used links that were dated in the future when they were accepted.
+///
+/// After data loss, the store refuses every link dated before the loss. A link in this list may be
+/// dated after the loss, so that rule would not stop a second use. The list lets this instance
+/// refuse such a link, and insert its record again.
 #[derive(Default)]
 pub(super) struct FutureDatedLinks {
-    /// Sorted by date. Each link has the [`Generation`] in which its record was last known to
-    /// exist.
+    /// The links, sorted by date. Each is stored with the [`Generation`] in which its record was
+    /// last known to exist. If the generation has risen since then, the record may have been lost.
     held: BTreeMap<(DateTime<Utc>, String), (ReplayKey, Generation)>,
-    /// The [`Generation`] and the time of the last check that found no data loss. After the next
-    /// loss, every link dated up to this time will be refused.
+    /// The [`Generation`] and the time of the last request that found no data loss. Any future loss
+    /// comes after this time, so links dated up to this time will then be refused by date alone.
     last_trusted: Option<(Generation, DateTime<Utc>)>,
 }
 
 impl FutureDatedLinks {
-    /// Holds an accepted link, unless its date alone would get it refused after the next data loss.
-    /// `generation` is the [`Generation`] in which its record was written.
+    /// Adds an accepted link to the list. `generation` is the [`Generation`] in which its record
+    /// was written.
+    ///
+    /// A link whose date has already passed is normally left out. If its record is lost later, the
+    /// link will be refused anyway, because it is dated before the loss.
     pub(super) fn hold(&mut self, key: ReplayKey, generation: Generation) {
         if !self.is_covered(&key, generation) {
             self.held.insert(map_key(&key), (key, generation));
@@ -47,9 +57,10 @@ impl FutureDatedLinks {
         self.held.len() >= MAX_HELD
     }
 
-    /// Notes that a check in `generation` found no data loss at the time `at`. Drops the links
-    /// whose dates would get them refused after any later loss, and those whose records have
-    /// expired.
+    /// Notes that a request in `generation` found no data loss at the time `at`.
+    ///
+    /// Then drops the links that no longer need to be held: those whose records have expired, and
+    /// those whose dates have passed (see [`Self::is_covered`]).
     pub(super) fn note_trusted(&mut self, generation: Generation, at: DateTime<Utc>) {
         self.last_trusted = Some((generation, at));
         while let Some((key, written_under)) = self.held.values().next()
@@ -59,9 +70,11 @@ impl FutureDatedLinks {
         }
     }
 
-    /// Returns the links whose records were written in an earlier [`Generation`], and so may have
-    /// been lost. The latest link comes first, because it is the most likely to be dated after the
-    /// loss, and so to work again.
+    /// Returns the links whose records were written before `generation`. Data loss has been
+    /// detected since then, so those records may be gone.
+    ///
+    /// The link with the latest date comes first. It is the most likely to be dated after the loss,
+    /// and therefore the most likely to work a second time.
     pub(super) fn written_before(&self, generation: Generation) -> Vec<ReplayKey> {
         let latest_first = self.held.values().rev();
         let earlier = latest_first.filter(|(_, written_under)| *written_under < generation);
@@ -82,11 +95,14 @@ impl FutureDatedLinks {
         self.held.extend((0..count).map(copy));
     }
 
-    /// Whether this link is safe to forget, because its date would get it refused after the next
-    /// data loss. Both of these must be true of the last check that found no data loss:
+    /// Whether this link need not be held in memory. That is so when its record exists now, and any
+    /// future data loss would come after its date, so that the link would be refused by date alone.
     ///
-    /// - the link's date had passed by the time of that check;
-    /// - the link's record was written in the same [`Generation`] as that check, so it is not lost.
+    /// Both conditions are tested against the last request that found no data loss:
+    ///
+    /// - the link's date had passed by the time of that request;
+    /// - the link's record was written in the same [`Generation`] as that request, which means that
+    ///   no loss was detected in between.
     fn is_covered(&self, key: &ReplayKey, written_under: Generation) -> bool {
         self.last_trusted.is_some_and(|(generation, time)| {
             written_under == generation && key.issued_at() <= time

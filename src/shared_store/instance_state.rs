@@ -1,5 +1,5 @@
-//! What one instance knows about the server, and how it detects data loss from the reply to a
-//! check.
+//! What one instance of the service remembers about the database server. The instance compares each
+//! reply with this state to detect data loss.
 
 use chrono::{DateTime, Utc};
 
@@ -18,11 +18,13 @@ pub(super) struct InstanceState {
     /// How many times `marker` has been replaced. Replies arrive in any order, so if this number
     /// has changed since a request was prepared, the reply may show an outdated marker.
     generation: Generation,
-    /// The latest server time in any reply, since the server's clock last went back.
+    /// The highest time that the server has reported. Reset when the server's clock goes back.
     pub(super) latest_server_time: DateTime<Utc>,
-    /// This instance's own records that it looks for to detect data loss. They are kept when the
-    /// marker changes: a link dated after the new marker is refused only if its record exists, so
-    /// the loss of that record must still be detected.
+    /// Records of used links that this instance wrote. If one goes missing, data has been lost.
+    ///
+    /// They are not cleared when the marker (the date since which no record has been lost) changes.
+    /// A used link may be dated after the new marker, and then only its record stops a second use.
+    /// So we must still notice if that record is lost.
     pub(super) sentinels: SentinelRecords,
     pub(super) future_dated: FutureDatedLinks,
     pub(super) readiness: Readiness,
@@ -31,7 +33,7 @@ pub(super) struct InstanceState {
 /// What this instance knows about the marker (the date since which the server has lost no record).
 #[derive(Default)]
 enum MarkerState {
-    /// No reply has been applied yet.
+    /// This instance has not yet processed a reply from the server.
     #[default]
     Unseen,
     /// This marker was read from the server, and no data loss has been detected since.
@@ -41,8 +43,12 @@ enum MarkerState {
 }
 
 impl MarkerState {
-    /// The state for data loss that was detected just now. Instances tell markers apart by their
-    /// dates, so the new marker must also be later than `old_date`.
+    /// Returns the `Lost` state for data loss that was detected just now. That state holds the
+    /// earliest date allowed for the next marker.
+    ///
+    /// The date is later than both the current time and `old_date`, the previous marker's date. If
+    /// the two markers had the same date, other instances would see no change, and would not learn
+    /// of the loss.
     fn lost_after(old_date: Option<DateTime<Utc>>, clocks: Clocks) -> Self {
         let now = clocks.now();
         Self::Lost(second_after(old_date.map_or(now, |date| date.max(now))))
@@ -57,10 +63,11 @@ impl MarkerState {
     }
 }
 
-/// A marker that this instance trusts, and when it saw that marker.
+/// A marker (the date since which the server has lost no record) that this instance trusts, and the
+/// times at which the instance read it from the server.
 struct TrustedMarker {
     date: DateTime<Utc>,
-    /// When this instance first saw the marker, which was therefore written before this time.
+    /// When this instance first read the marker. The marker must have been written before then.
     first_seen: DateTime<Utc>,
     /// The latest time at which the marker was known to be on the server.
     last_seen: DateTime<Utc>,
@@ -69,36 +76,39 @@ struct TrustedMarker {
 impl TrustedMarker {
     /// The date of the oldest link that may be accepted. That is normally the marker's date.
     ///
-    /// But a fast clock may have dated the marker in the future. The second after `first_seen` is
-    /// then used instead, which is safe because the data loss happened before we saw the marker.
+    /// But a machine with a fast clock may have dated the marker in the future, and every new link
+    /// would be refused until then. So the result is capped at the first whole second after
+    /// `first_seen`. This is safe: the data loss came before the marker was written, and therefore
+    /// before we first read the marker.
     fn remembers_from(&self) -> DateTime<Utc> {
         self.date.min(second_after(self.first_seen))
     }
 }
 
-/// A check to send, with the value of `InstanceState::generation` when it was prepared.
+/// A request that will look for data loss, and the value of `InstanceState::generation` when the
+/// request was prepared. If that value has changed when the reply arrives, the reply may be stale.
 pub(super) struct PendingCheck {
     pub(super) check: Check,
     generation: Generation,
 }
 
-/// What the reply to a check means for the call that sent it.
+/// Whether the server's reply shows data loss, and so what `Protocol::check` must do next.
 pub(super) enum Verdict {
     /// The reply shows no sign of data loss. The first field is the date of the oldest link that
     /// may be accepted. The second counts how many times this instance has seen a new marker (the
     /// date since which no record has been lost) or detected data loss.
     Trusted(DateTime<Utc>, Generation),
-    /// Records may have been lost. Holds the marker to write, or `None` if another call has found a
-    /// new marker in the meantime.
+    /// Records may have been lost. Holds the new marker that the caller must write. Holds `None` if
+    /// a concurrent call has already found a new marker on the server, so none needs writing.
     DataLoss(Option<NewMarker>),
-    /// A sentinel (one of this instance's own records, checked to detect data loss) is missing, so
-    /// the check added nothing. But there is no new loss to report: the record has expired, or the
-    /// marker has already changed.
+    /// The caller must send the request again. The request added nothing, because a record that
+    /// this instance wrote earlier (a sentinel) was missing. But that is not a new data loss:
+    /// either the record had just expired, or the loss is already being handled.
     CheckAgain,
 }
 
 impl InstanceState {
-    /// Prepares a check that will be sent at `sent_at`.
+    /// Prepares a request that looks for data loss, to be sent at `sent_at`.
     pub(super) fn prepare_check(&self, sent_at: DateTime<Utc>) -> PendingCheck {
         let sentinels = self.sentinels.pair(sent_at);
         PendingCheck {
@@ -107,9 +117,11 @@ impl InstanceState {
         }
     }
 
-    /// Notes the server's time in a reply. Call this even if the clocks are too far apart. A server
-    /// whose clock is far ahead expires records early. When that clock is set back, the time noted
-    /// here reveals the step, which counts as data loss.
+    /// Remembers the highest time that the server has reported.
+    ///
+    /// Call this even if the reply is rejected because the clocks are too far apart. A server whose
+    /// clock is far ahead expires records early, which is data loss. Once that clock is corrected,
+    /// the only sign of the loss is that the server's time is lower than the time remembered here.
     pub(super) fn note_server_time(&mut self, time: DateTime<Utc>) {
         self.latest_server_time = self.latest_server_time.max(time);
     }
@@ -127,11 +139,14 @@ impl InstanceState {
         self.judge(reply, clocks)
     }
 
-    /// Replaces our view of the marker, if the reply shows a new marker or data loss.
+    /// Updates `self.marker`, our copy of the date since which the server has lost no record.
+    ///
+    /// It changes if the reply shows data loss, or shows that the server has a newer marker. Each
+    /// change increments `self.generation`.
     fn update_marker(&mut self, pending: &PendingCheck, reply: &CheckReply, clocks: Clocks) {
         if clocks.server_went_back_from(self.latest_server_time) {
-            // Records may have expired early while the server's clock was ahead. That is data loss,
-            // so require a marker that is later than any we have seen.
+            // The server's clock went back, so it may have been too fast and expired records early.
+            // Treat that as data loss: trust only a marker later than any we have seen.
             self.latest_server_time = clocks.server;
             self.marker = MarkerState::lost_after(reply.marker.max(self.marker.date()), clocks);
         } else if pending.generation == self.generation
@@ -142,14 +157,15 @@ impl InstanceState {
             return;
         }
         self.generation += 1;
-        // Stop looking for the missing record, or every later check would report the same loss.
+        // If a sentinel (a record that this instance wrote earlier) is missing, forget all the
+        // sentinels. Otherwise every later request would miss it too, and report the same loss.
         if lost_sentinel(reply, pending, clocks) {
             self.sentinels = SentinelRecords::default();
         }
     }
 
-    /// Decides whether the reply shows data loss. If all is well, notes the time at which the
-    /// trusted marker was seen on the server.
+    /// Decides whether the reply shows data loss. If it shows none, updates the times at which we
+    /// read the marker (the date since which no record has been lost) from the server.
     fn judge(&mut self, reply: &CheckReply, clocks: Clocks) -> Verdict {
         let trusted = match &mut self.marker {
             MarkerState::Trusted(trusted) if reply.marker == Some(trusted.date) => trusted,
@@ -165,7 +181,8 @@ impl InstanceState {
             return Verdict::CheckAgain;
         }
         trusted.last_seen = trusted.last_seen.max(clocks.ran_at());
-        // `first_seen` changes only if a fast clock has been set back.
+        // If a fast clock has since been corrected, `first_seen` may lie in the future. Move it
+        // back to the present, or new links could be refused until that future time.
         trusted.first_seen = trusted.first_seen.min(clocks.now());
         self.future_dated
             .note_trusted(self.generation, clocks.earliest());
@@ -179,8 +196,8 @@ impl InstanceState {
         self.readiness.is_ready(trusted.remembers_from(), now)
     }
 
-    /// Returns the new state of the marker if the reply shows a new marker or new data loss.
-    /// Returns `None` if nothing has changed.
+    /// Returns the next value for `self.marker`, or `None` if it should not change. It changes if
+    /// the reply shows new data loss, or a newer marker (the date since which no record was lost).
     fn next_marker_state(
         &self,
         reply: &CheckReply,
@@ -208,9 +225,10 @@ impl InstanceState {
 
     /// Whether a marker with this date can be trusted in place of the marker that we know.
     ///
-    /// A marker claims that no record has been lost since its date. A real successor is dated after
-    /// the old marker, and after we last saw the old marker. A marker with an earlier date comes
-    /// from a backup, another server or a slow clock, so its claim may be false.
+    /// A marker claims that no record has been lost since its date. A marker that really replaced
+    /// the old one is dated after the old one, and after we last read the old one from the server.
+    /// A marker with an earlier date comes from a backup, another server or a slow clock, so its
+    /// claim may be false.
     fn is_new_marker(&self, date: DateTime<Utc>) -> bool {
         match &self.marker {
             MarkerState::Unseen => true,

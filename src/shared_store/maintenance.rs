@@ -1,5 +1,9 @@
-//! The maintenance pass, which an instance runs about once a second. It checks for data loss,
-//! rewrites the records of future-dated links if they may be lost, and deletes expired records.
+//! The maintenance pass, which each instance runs about once a second. It has three steps:
+//!
+//! 1. Check whether the database server has lost records.
+//! 2. After such a loss, insert again the records of *future-dated links*. These are used links
+//!    from a school whose clock is fast, which would otherwise work again (see `future_dated`).
+//! 3. Delete expired records.
 
 use chrono::{DateTime, TimeDelta, Utc};
 
@@ -10,10 +14,10 @@ use super::{
 };
 use crate::ReplayKey;
 
-/// How long one maintenance pass may keep starting delete requests. Without this limit, a long
-/// backlog would delay the next pass, and with it the detection of data loss.
+/// A maintenance pass starts no more delete requests once it has been deleting for this long.
+/// Otherwise a large backlog would delay the next pass, which is needed to detect data loss.
 const MAX_SWEEP_TIME: TimeDelta = TimeDelta::seconds(1);
-/// The most delete requests in one pass.
+/// The maximum number of delete requests in one maintenance pass.
 const MAX_SWEEPS: usize = 20;
 
 impl Protocol {
@@ -26,8 +30,11 @@ impl Protocol {
         Ok(remembers_from)
     }
 
-    /// Checks the server, and then rewrites in batches the future-dated links whose records may
-    /// have been lost. Returns the date of the oldest link that may be accepted.
+    /// Checks the server for data loss, and returns the date of the oldest link that may be
+    /// accepted.
+    ///
+    /// After a loss, this also inserts again the records of future-dated links, in batches. Those
+    /// are used links that may be dated after the loss, so only a record stops a second use.
     async fn check_and_rewrite(&self) -> Result<DateTime<Utc>, SharedStoreError> {
         let mut outcome = self.check(&[]).await?.ok_or(ErrorKind::MarkerVanished)?;
         let perhaps_lost = self.state().future_dated.written_before(outcome.generation);
@@ -47,7 +54,8 @@ impl Protocol {
         Ok(outcome.remembers_from)
     }
 
-    /// Rewrites the records of one batch of future-dated links. `keys` has the latest link first.
+    /// Inserts the records of one batch of used links again, in case the server has lost them.
+    /// `keys` is sorted by the links' dates, latest first.
     async fn rewrite(&self, keys: &[ReplayKey]) -> Result<CheckOutcome, SharedStoreError> {
         let now = self.now();
         let record_of = |key| {
@@ -58,9 +66,10 @@ impl Protocol {
         let outcome = self.check(&records).await?;
         let outcome = outcome.ok_or(ErrorKind::MarkerVanished)?;
         let mut state = self.state();
-        // Sentinels are this instance's own records, checked to detect data loss. If the loss left
-        // none, use even the records that this request did not add. Without sentinels, a second
-        // loss could go unnoticed, as its marker may have the same date as the current marker.
+        // Sentinels are records that this instance looks for in each request, to detect data loss.
+        // Normally only a record that we added becomes one. But if we have no sentinels left, we
+        // also use records that already existed. Otherwise we could miss a second loss: the marker
+        // written after that loss may have the same date as the current one, and so look unchanged.
         let has_no_sentinels = state.sentinels.pair(now).is_none();
         for (record, &was_added) in records.into_iter().zip(&outcome.added).rev() {
             state.future_dated.renew(record.key, outcome.generation);
@@ -71,13 +80,17 @@ impl Protocol {
         Ok(outcome)
     }
 
-    /// Deletes expired records in batches. Links work even if deleting fails, so a failure does not
-    /// make `is_ready` false. The exception is a reply that row-level security hides every row.
+    /// Deletes expired records in batches.
+    ///
+    /// Students can sign on even if deleting fails, so a failure does not make `is_ready` false.
+    /// There is one exception: if PostgreSQL reports that row-level security hides every row, then
+    /// no link can be recorded either.
     async fn sweep(&self) -> Result<(), SharedStoreError> {
         let started = self.now();
-        // Never delete by a time later than the latest server time that we have seen. If the clocks
-        // wrongly jump ahead, records are then deleted early only after we have seen the jump. So
-        // we will notice when the server's clock is set back, and treat that as data loss.
+        // Cap the cutoff at the highest time that the server has reported to us. Suppose that both
+        // clocks wrongly jump ahead, and are then corrected. Without the cap, we could delete
+        // records early without ever seeing the server's wrong time, and used links would work
+        // again. With the cap, we see that time first, and so detect the correction as data loss.
         let cutoff = started.min(self.state().latest_server_time);
         for _ in 0..MAX_SWEEPS {
             if self.now() - started >= MAX_SWEEP_TIME {
@@ -86,7 +99,7 @@ impl Protocol {
             match self.server.sweep(cutoff, self.sweep_batch.get()).await {
                 Ok(true) => self.sweep_batch.grow(),
                 Ok(false) => break,
-                // The next pass tries a smaller batch.
+                // The batch may have been too large. Stop, and try a smaller one in the next pass.
                 Err(error) if error.may_be_timeout() && self.sweep_batch.shrink() => break,
                 Err(error) => {
                     if error.is_row_security_error() {

@@ -1,4 +1,5 @@
-//! Single use across instances, on the user's own connection to PostgreSQL or Redis.
+//! Makes each link work only once across all instances of a service, using PostgreSQL or Redis. The
+//! library's user supplies the connection.
 //!
 //! # The problem
 //!
@@ -162,7 +163,8 @@ pub struct SharedReplayStore {
     timer: Option<Arc<Timer>>,
 }
 
-/// Starts the timer for one call. The future completes when the time limit is reached.
+/// Starts the timer for one call of `redeem` or `first_use`. The future that it returns completes
+/// when the time limit is reached.
 type Timer = dyn Fn() -> BoxFuture<'static, ()> + Send + Sync;
 
 /// Where the records are kept.
@@ -180,7 +182,7 @@ impl SharedReplayStore {
     /// semicolons, if only one process runs them at a time.
     pub const POSTGRES_SCHEMA: &str = include_str!("postgres/schema.sql");
 
-    /// A store in PostgreSQL 12 or later. Nothing is sent yet.
+    /// Creates a store in PostgreSQL 12 or later, without contacting the server.
     ///
     /// `run` receives one statement and its one text parameter. It must run the statement, commit
     /// it, and return the single text value of the result, which is in the column `reply`. It must
@@ -199,7 +201,7 @@ impl SharedReplayStore {
         Self::on_server(Postgres(UserFunction::new(run)))
     }
 
-    /// A store in Redis. Nothing is sent yet.
+    /// Creates a store in Redis, without contacting the server.
     ///
     /// `run` receives the name of one command and its arguments. It must send the command, and
     /// return the reply, which is always a string. It must follow [the rules for a
@@ -284,8 +286,8 @@ impl SharedReplayStore {
     /// Records `key`, and returns `true` only if it had never been recorded.
     ///
     /// It follows the rules of [`ReplayStore::first_use`], so you can implement that trait with it.
-    /// Otherwise prefer [`redeem`](Self::redeem), whose error says whether the link was used, or
-    /// was refused because its record may have been lost.
+    /// For any other purpose, prefer [`redeem`](Self::redeem). Its error distinguishes a used link
+    /// from a link that was refused because its record may have been lost.
     ///
     /// # Errors
     ///
@@ -294,9 +296,9 @@ impl SharedReplayStore {
         match &*self.kind {
             Kind::Server(protocol) => Ok(self.ask(protocol, key).await? == Answer::FirstUse),
             Kind::InMemory(memory) => {
-                // The memory store needs the time at which the link was verified, and the key does
-                // not hold it. Use the link's date instead. If we passed the current time, a test
-                // with a fixed, old date would see its records expire at once.
+                // The memory store needs the time at which the link was verified, but `key` does
+                // not hold that time. Use the link's date instead. With the current time, a test
+                // whose links have a fixed, old date would see their records expire at once.
                 let answer = memory.first_use(key, key.issued_at().min(Utc::now()));
                 answer.map_err(SharedStoreError::safe_to_show)
             }
@@ -310,13 +312,14 @@ impl SharedReplayStore {
     /// and then about once a second. Otherwise data loss is detected only by the next student's
     /// link, which is refused, and PostgreSQL's table grows without limit.
     ///
-    /// After data loss, the pass also rewrites the records of links that this instance accepted
-    /// before their date (from a school with a fast clock), the latest first. Until it has done so,
-    /// those links work again on other instances.
+    /// After data loss, the pass also inserts some records again, the latest link first. They are
+    /// the records of used links that were dated in the future, because a school's clock is fast.
+    /// Until those records are back, the links work again on other instances.
     ///
-    /// A call sends one command to Redis, or two to PostgreSQL, and more for a backlog. One request
-    /// writes or deletes up to 5,000 records, and fewer on a slow server. Deleting stops after
-    /// about a second, and the next call goes on with it.
+    /// A call sends one command to Redis, or two statements to PostgreSQL. It sends more if many
+    /// records must be inserted or deleted. One request writes or deletes up to 5,000 records, and
+    /// fewer on a slow server. Deleting stops after about a second, and the next call goes on with
+    /// it.
     ///
     /// Returns the time since which the store has lost no record. Links dated before that time are
     /// refused. Just after data loss, or on a new server, the time is the next whole second, by

@@ -16,9 +16,9 @@ use super::{
 };
 use crate::ReplayKey;
 
-/// The most requests that [`Protocol::check`] makes with [`Server::check_and_add`]. One detects
-/// data loss, one confirms the new marker (the date since which no record has been lost), and two
-/// more allow for races with other calls.
+/// The maximum number of [`Server::check_and_add`] requests in one [`Protocol::check`]. The first
+/// may detect data loss. The second then reads back the new marker (the date since which no record
+/// has been lost). Two more are allowed, in case a concurrent call changes the marker.
 const MAX_CHECKS: usize = 4;
 
 /// The store's decision on one link.
@@ -32,13 +32,13 @@ pub(super) enum Answer {
     Forgotten,
 }
 
-/// One instance's side of the algorithm. It does no I/O of its own, so tests can supply both the
-/// server and the clock.
+/// The logic that one instance of the service runs to accept each link only once. It does no I/O of
+/// its own, so tests can supply both the database server and the clock.
 pub(super) struct Protocol {
     pub(super) server: Box<dyn Server>,
     clock: Box<dyn Fn() -> DateTime<Utc> + Send + Sync>,
     state: Mutex<InstanceState>,
-    /// The batch size for rewriting the records of future-dated links.
+    /// The batch size for inserting records again after data loss (see `future_dated`).
     pub(super) write_batch: BatchSize,
     /// The batch size for deleting expired records.
     pub(super) sweep_batch: BatchSize,
@@ -50,7 +50,7 @@ pub(super) struct CheckOutcome {
     /// Links dated before this time must be refused.
     pub(super) remembers_from: DateTime<Utc>,
     pub(super) generation: Generation,
-    /// For each record, whether the final request added it.
+    /// For each record, whether it was added by the last request that [`Protocol::check`] sent.
     pub(super) added: Vec<bool>,
     /// Whether an earlier request in the same call of [`Protocol::check`] showed data loss.
     saw_data_loss: bool,
@@ -92,13 +92,15 @@ impl Protocol {
         if outcome.added != [true] {
             return Ok(Answer::Used);
         }
-        // The request may have been so slow that a record of an earlier use expired meanwhile.
+        // We added the record, which normally proves a first use. But if the request was very slow,
+        // the record of an earlier use may have expired while the request was on its way. So test
+        // again that the link is recent enough, or a used link could work again.
         if key.time_to_live_at(self.now()).is_none() {
             return Ok(Answer::Forgotten);
         }
         let mut state = self.state();
-        // This instance has accepted the link before. Its record was lost, and no maintenance pass
-        // has written it again yet.
+        // If the link is in this in-memory list, this instance has accepted it before. We could add
+        // its record just now only because the server had lost the first record.
         if state.future_dated.holds(key) {
             return Ok(Answer::Used);
         }

@@ -1,4 +1,4 @@
-//! Whether a link that is made now would be accepted.
+//! Decides whether the store is ready, that is, whether it would accept a link that is made now.
 
 use chrono::{DateTime, TimeDelta, Utc};
 
@@ -6,7 +6,7 @@ use chrono::{DateTime, TimeDelta, Utc};
 /// apart, so a pass can take up to four seconds without making the store unready.
 const READINESS_TIMEOUT: TimeDelta = TimeDelta::seconds(5);
 
-/// What `is_ready` needs to know, besides the date of the oldest link that may be accepted.
+/// The state behind `is_ready`: when maintenance last succeeded, and how far the clocks differ.
 #[derive(Default)]
 pub(super) struct Readiness {
     /// When a maintenance request last succeeded. `None` before the first pass, and after a failed
@@ -19,16 +19,18 @@ pub(super) struct Readiness {
 }
 
 impl Readiness {
-    /// Whether maintenance has succeeded recently, and a link that a school makes now would be
-    /// dated `remembers_from` or later.
+    /// Whether maintenance has succeeded recently, and a link that a school makes now would be new
+    /// enough to accept. The store refuses links dated before `remembers_from`.
     pub(super) fn is_ready(&self, remembers_from: DateTime<Utc>, now: DateTime<Utc>) -> bool {
         let is_recent = |time: DateTime<Utc>| (now - time).abs() < READINESS_TIMEOUT;
         self.maintained_at.is_some_and(is_recent) && remembers_from - now <= self.schools_ahead()
     }
 
-    /// Estimates how far the schools' clocks are ahead of ours. If our clock and the server's
-    /// differ, only a link can show which of the two the schools agree with. If no link has been
-    /// accepted yet, this assumes that they agree with the clock that is behind.
+    /// Estimates how far the schools' clocks are ahead of ours.
+    ///
+    /// The estimate comes from the date of the last accepted link, but is kept between our clock
+    /// and the database server's. If no link has been accepted yet, this assumes that the schools
+    /// agree with whichever of those two clocks is behind.
     fn schools_ahead(&self) -> TimeDelta {
         let earlier = self.server_ahead.min(TimeDelta::zero());
         let later = self.server_ahead.max(TimeDelta::zero());

@@ -1,8 +1,8 @@
 //! Parses the replies of our SQL and Lua. Each reply is a few words, and the first says what kind
 //! it is. A reply that reports a problem starts with an *error word*, such as `no-tables`.
 //!
-//! No error quotes a reply, because the user's function that sends the request could, by mistake,
-//! return the request's argument, which holds student IDs.
+//! Error messages never quote an unknown reply. Replies come through a function that the library's
+//! user wrote, and a faulty one could return the request's argument, which holds student IDs.
 
 use chrono::{DateTime, Utc};
 

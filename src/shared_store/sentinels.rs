@@ -1,10 +1,13 @@
-//! Detects data loss by checking that some of this instance's own records, the *sentinels*, still
-//! exist. This catches a loss that leaves the server's marker valid.
+//! Detects data loss by checking that two records of used links, the *sentinels*, still exist. This
+//! catches losses that the server's marker (the date since which it has lost no record) does not
+//! reveal.
 //!
-//! The sentinels are the oldest and the newest unexpired record that this instance wrote, and every
-//! check looks for both. A restore from a backup loses every record written after the backup,
-//! including the newest. A `DELETE` loses every record written before it ran, including the oldest,
-//! while newer records may keep arriving.
+//! The sentinels are the oldest and the newest unexpired record that this instance wrote. Each
+//! detects a different kind of loss:
+//!
+//! - A restore from a backup loses every record written after the backup, including the newest.
+//! - A `DELETE` loses every record written before it ran, including the oldest. The newest may have
+//!   been written after the `DELETE`, and so may still exist.
 
 use std::collections::VecDeque;
 
@@ -23,9 +26,11 @@ use crate::ReplayKey;
 /// most one record for each second of the longest link lifetime.
 #[derive(Default)]
 pub(super) struct SentinelRecords {
-    /// Candidates for the oldest sentinel. Each expires later than every record written before it.
+    /// The records that will in turn be the oldest unexpired one. A record is listed only if it
+    /// expires later than every record written before it.
     oldest: VecDeque<ReplayKey>,
-    /// Candidates for the newest sentinel. Each expires later than every record written after it.
+    /// The records that may in turn be the newest unexpired one. A record stays listed only if it
+    /// expires later than every record written after it.
     newest: Vec<ReplayKey>,
     /// The Unix time of the last reply, by our clock or the server's, whichever was ahead. `add`
     /// ignores a record that had expired by then.
@@ -80,13 +85,14 @@ impl SentinelPair {
     }
 }
 
-/// Whether the record has reached its `keep_until`. A user's own clean-up job may then delete the
-/// row, so a missing row no longer shows data loss.
+/// Whether the record has reached its `keep_until`, the time until which it must be kept. After
+/// that, an operator's own clean-up job may delete the row, so its absence does not show data loss.
 fn has_expired(key: &ReplayKey, now: DateTime<Utc>) -> bool {
     expiry(key) <= now.timestamp()
 }
 
-/// The record's `keep_until` as a Unix time, in whole seconds as its row stores it.
+/// The record's `keep_until` as a Unix time. It is in whole seconds, to match what PostgreSQL
+/// holds.
 fn expiry(key: &ReplayKey) -> i64 {
     key.keep_until().timestamp()
 }

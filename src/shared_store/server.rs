@@ -1,4 +1,4 @@
-//! The three requests that the algorithm sends to a server, and their arguments and replies.
+//! The three requests that the store sends to a database server, with their arguments and replies.
 
 use std::{pin::Pin, time::Duration};
 
@@ -10,16 +10,23 @@ use crate::ReplayKey;
 pub(super) type BoxFuture<'a, T> = Pin<Box<dyn Future<Output = T> + Send + 'a>>;
 pub(super) type StoreFuture<'a, T> = BoxFuture<'a, Result<T, SharedStoreError>>;
 
-/// PostgreSQL, Redis, or a fake in tests. It holds the records of used links, and the marker (the
-/// date since which it has lost no record).
+/// A database server: PostgreSQL, Redis, or a fake in tests. It holds one record for each used
+/// link. It also holds the marker, which is the date since which it has lost no record.
 pub(super) trait Server: Send + Sync {
-    /// In one atomic step: checks the configuration, reads the marker and the clock, and looks for
-    /// the sentinels (two of this instance's own records, whose absence shows data loss). If
-    /// nothing is wrong, adds each of `records` that does not exist yet.
+    /// Looks for data loss and, if nothing is wrong, adds each of `records` that does not exist
+    /// yet. All of this is one atomic step.
     ///
-    /// If anything is wrong, it must add nothing. Otherwise a replayed link could add a missing
-    /// sentinel again. If the reply to that request never arrived, no later request would detect
-    /// the data loss.
+    /// The request checks the server's configuration, reads the marker and the clock, and looks for
+    /// two *sentinels*. A sentinel is the ordinary record of a used link, which this instance wrote
+    /// earlier. If that record is gone, the server may have lost other records too.
+    ///
+    /// If anything is wrong, the request must add nothing. Suppose that it did add records:
+    ///
+    /// 1. The server loses some records, including a sentinel.
+    /// 2. Someone uses the sentinel's link again, and that request puts the sentinel back.
+    /// 3. The reply reports that the sentinel was missing, but the reply is lost in a timeout.
+    /// 4. Every later request finds the sentinel, so the data loss is never detected. The other
+    ///    links whose records were lost would work again.
     fn check_and_add<'a>(
         &'a self,
         check: &'a Check,
@@ -37,13 +44,13 @@ pub(super) trait Server: Send + Sync {
     fn sweep(&self, now: DateTime<Utc>, limit: usize) -> StoreFuture<'_, bool>;
 }
 
-/// What the server must verify before it adds a record.
+/// The conditions that the database server must verify before it adds a used link's record.
 pub(super) struct Check {
-    /// Two records that must still exist, or else data may have been lost. `None` if this instance
-    /// knows of no unexpired record of its own.
+    /// The records of two links that this instance recorded earlier. If either is gone, data may
+    /// have been lost. `None` if this instance knows of no unexpired record that it wrote.
     pub(super) sentinels: Option<SentinelPair>,
-    /// This instance's time. Nothing is added unless the server's clock is within
-    /// `MAX_CLOCK_OFFSET` of it.
+    /// When the request is sent, by this instance's clock. The server adds nothing if its own clock
+    /// differs from this time by more than `MAX_CLOCK_OFFSET`.
     pub(super) sent_at: DateTime<Utc>,
 }
 
@@ -53,8 +60,8 @@ pub(super) struct Record<'a> {
     pub(super) time_to_live: Duration,
 }
 
-/// The oldest and the newest unexpired record that this instance wrote. They may be the same
-/// record.
+/// The oldest and the newest unexpired record that this instance wrote. The server looks for both,
+/// to detect data loss. They may be the same record.
 pub(super) struct SentinelPair {
     pub(super) oldest: ReplayKey,
     pub(super) newest: ReplayKey,
@@ -67,18 +74,18 @@ pub(super) struct CheckReply {
     pub(super) marker: Option<DateTime<Utc>>,
     /// Whether both records in [`Check::sentinels`] exist. Also `true` if that field was `None`.
     pub(super) has_sentinels: bool,
-    /// For each record, whether this request added it.
+    /// For each record in the request, in order: `true` if the request added that record.
     pub(super) added: Vec<bool>,
 }
 
-/// A marker (the date since which no record has been lost) to write. The server sets that date to
-/// the next whole second, or to `earliest` if that is later.
+/// The arguments for writing a new marker, which is the date since which no record has been lost.
+/// The server dates the marker at the next whole second, or at `earliest` if that is later.
 #[derive(Clone, Copy)]
 pub(super) struct NewMarker {
     pub(super) earliest: DateTime<Utc>,
     /// How far the server's clock may be behind this instance's. The server adds this to its own
-    /// time when it dates the marker. The date is then late enough even if the server's clock is
-    /// slow and the request is delayed.
+    /// time when it dates the marker. Otherwise, if the request is delayed, a slow server clock
+    /// could date the marker too early, and some used links would work again.
     pub(super) server_lag: TimeDelta,
 }
 

@@ -1,6 +1,7 @@
--- Appended to check.sql. Rewrites the records of future-dated links after data loss. The commit
--- need not wait for the disk: a crash that undoes it counts as data loss, and causes a new rewrite.
--- Replies: "found" and the four words that reply.rs parses, or a problem's name.
+-- Appended to check.sql. Inserts a batch of records again after data loss (see future_dated.rs).
+-- Unlike add_one.sql, it does not force the commit to disk. If a crash undoes the commit, the store
+-- detects that crash as data loss, and inserts the records once more.
+-- Returns "found" and four more words (see reply.rs), or a problem's name.
 wanted AS MATERIALIZED (
     SELECT wanted.* FROM found,
         unnest(string_to_array(keys, E'\t'), string_to_array(times, E'\t')::float8[])

@@ -1,15 +1,14 @@
 -- Appended to check.sql. Adds one record or none, faster than add_many.sql.
--- Replies: "found" and the four words that reply.rs parses, or a problem's name.
+-- Returns "found" and four more words (see reply.rs), or a problem's name.
 added AS (
     INSERT INTO used_links (replay_key, keep_until)
     SELECT keys, to_timestamp(times::float8) FROM may_add
-    -- Look for the row first. The insert alone would wait for an uncommitted DELETE of the row, and
-    -- then succeed.
+    -- Look for the row first, or a concurrent DELETE could let a used link work again (see mod.rs).
     WHERE keys <> '' AND (SELECT true FROM used_links WHERE replay_key = keys) IS NULL
-    -- The unique key decides a race. Naming its column makes this fail if there is no such key.
+    -- Of two concurrent inserts, only one succeeds. If replay_key has no unique key, this fails.
     ON CONFLICT (replay_key) DO NOTHING
     RETURNING replay_key, keep_until,
-        -- With synchronous_commit off, a crash could undo the commit.
+        -- Make the commit wait for the disk, or a crash could lose the record.
         CASE current_setting('synchronous_commit')
             WHEN 'off' THEN set_config('synchronous_commit', 'local', true) END
 )

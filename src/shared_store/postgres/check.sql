@@ -19,7 +19,7 @@ found AS MATERIALIZED (
            since,
            split_part($1, E'\n', 4) AS keys,
            split_part($1, E'\n', 5) AS times,
-           -- Not now(): data could be lost after that time, while we wait for a lock.
+           -- The real time: now() would omit any wait for a lock (see mod.rs).
            (date_part('epoch', clock_timestamp()) * 1e6)::bigint AS server_time,
            oldest = '' OR (EXISTS (SELECT FROM used_links WHERE replay_key = oldest) AND
                            EXISTS (SELECT FROM used_links WHERE replay_key = newest))

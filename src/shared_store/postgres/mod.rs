@@ -1,9 +1,11 @@
 //! Builds the requests to PostgreSQL. Most statements are joined from several SQL files.
 //!
-//! A statement has one parameter, with a value on each line. A replay key has no control
+//! A statement has one text parameter, with one value on each line. A replay key has no control
 //! characters, so it needs no escaping. An empty line means "none".
 //!
-//! The SQL is sent with its comments at every call, so its terms are explained here:
+//! The SQL is sent with its comments at every call, so the longer explanations are here.
+//!
+//! # Terms
 //!
 //! - **The marker** is a row of `used_links_marker`. It holds the date since which the server has
 //!   lost no record.
@@ -11,6 +13,25 @@
 //!   in which it was written, because files may have been restored between runs.
 //! - **The sentinels** are the oldest and the newest unexpired record that this instance wrote. If
 //!   either is missing, data may have been lost.
+//!
+//! # The column `written_by` (marker.sql)
+//!
+//! - **The low 32 bits** are the ID of the transaction that wrote the marker. PostgreSQL keeps the
+//!   same ID in the row's `xmin`. Restoring a dump inserts the row in another transaction, so the
+//!   two IDs then differ, and the marker is ignored.
+//! - **The high 32 bits** identify the run. They are the low 30 bits of the server's start time in
+//!   microseconds, with bit 30 (1073741824) set.
+//! - **Before release 0.2.0**, the high bits held the transaction's epoch, a small number in which
+//!   bit 30 is clear. Such a marker is valid if its date is after the server's start time.
+//!
+//! # Waiting for locks
+//!
+//! - **check.sql reads `clock_timestamp()`**, because `now()` is the time at which the transaction
+//!   began. The statement may wait for a lock after that, such as the lock of a `TRUNCATE`. `now()`
+//!   would then be earlier than the data loss that the statement reports.
+//! - **add_one.sql looks for the row before it inserts.** Suppose that another transaction has
+//!   deleted a used link's row, but has not committed yet. The `INSERT` alone would wait for that
+//!   commit and then succeed, and the used link would work again. The `SELECT` still sees the row.
 
 use chrono::{DateTime, Utc};
 
@@ -22,13 +43,15 @@ use super::{
 };
 use crate::verifier::replay::key::RETENTION_MARGIN;
 
-/// Checks for data loss, and adds one record (for a redeem) or none (for a maintenance pass).
+/// Checks for data loss, and adds at most one record. A sign-on adds one, and the regular check in
+/// a maintenance pass adds none.
 const CHECK_AND_ADD_ONE: &str = concat!(
     include_str!("marker.sql"),
     include_str!("check.sql"),
     include_str!("add_one.sql")
 );
-/// Checks for data loss, and rewrites the records of a batch of future-dated links.
+/// Checks for data loss, and adds a batch of records. Maintenance uses it to insert records again
+/// after a loss (see `future_dated`).
 const CHECK_AND_ADD_MANY: &str = concat!(
     include_str!("marker.sql"),
     include_str!("check.sql"),

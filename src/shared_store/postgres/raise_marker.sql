@@ -1,8 +1,8 @@
 -- Appended to marker.sql. Writes a new marker (the date since which no record has been lost),
 -- unless a valid marker is already dated `earliest` or later.
--- Input, a line each: `earliest` as a Unix time, and the milliseconds by which this server's clock
---   is behind the caller's.
--- Replies: "raised", even if it wrote nothing.
+-- $1 has two lines: `earliest` as a Unix time, and how many milliseconds this server's clock may be
+-- behind the caller's.
+-- Returns "raised", even if it wrote nothing.
 given AS (
     SELECT to_timestamp(split_part($1::text, E'\n', 1)::float8) AS earliest,
            split_part($1, E'\n', 2)::float8 / 1000 AS lag
@@ -15,7 +15,8 @@ written AS (
            greatest(earliest, to_timestamp(floor(date_part('epoch', clock_timestamp()) + lag) + 1))
     FROM marker, given
     WHERE since IS NULL OR since < earliest
-    -- RETURNING makes the insert fail if row-level security would hide the row.
+    -- With RETURNING, the insert fails if row-level security would hide the new row from us.
+    -- Without it, we would write a marker that we could never read, and get no error.
     RETURNING since
 ),
 replaced AS (DELETE FROM used_links_marker WHERE EXISTS (SELECT FROM written))

@@ -1,9 +1,12 @@
--- Appended to server.lua. Checks that the server would let us read and write all our keys.
--- Input: the arguments of check_and_add.lua or of a failed script, then the record keys' prefix.
--- Replies with a problem's name (see reply.rs) or Redis's own error, or else continues.
+-- Appended to server.lua. Checks that Redis would let us read and write all our keys.
+-- ARGV: the arguments of check_and_add.lua, or of the script whose failure is being diagnosed. One
+-- more argument comes last: the prefix of the records' keys.
+-- If Redis refuses a key, returns a problem's name (see reply.rs) or Redis's own error. Otherwise
+-- the script continues with the next file.
 local prefix = ARGV[#ARGV]
 
--- Maps patterns in Redis's error messages, which differ between versions, to names in reply.rs.
+-- These two tables map a pattern in a Redis error message to a problem's name in reply.rs. One
+-- problem may have several patterns, because the messages differ between Redis versions.
 local permanent_errors = {
   ['non local key'] = 'sharded',
   ['ACL'] = 'no-right-to-keys',
@@ -29,14 +32,15 @@ local function refusal(...)
   if type(reply) ~= 'table' or not reply.err then
     return nil
   end
-  -- A temporary error is passed on as Redis's own error. Only the DIAGNOSE script, which has no
-  -- KEYS, replies with the problem's name instead.
+  -- For a temporary problem, an ordinary script fails with Redis's own error. The store then sends
+  -- the DIAGNOSE script (the only one with no KEYS), which returns the problem's name.
   local temporary = not KEYS[1] and error_word(reply.err, temporary_errors)
   return error_word(reply.err, permanent_errors) or temporary or reply
 end
 
--- Try reads and writes on made-up keys. Nothing changes, because XX sets only a key that exists. On
--- a cluster, try 256 keys: if there is another shard, it will own some, and those will be refused.
+-- Try reads and writes on made-up keys. This changes nothing, because SET with XX writes only a key
+-- that already exists. On a cluster, try 256 keys to detect a second shard: that shard would own
+-- some of the keys, and this node would refuse them.
 local probes = field(info('cluster'), 'cluster_enabled') == '1' and 256 or 1
 local refused = refusal('GET', marker_key) or refusal('GET', evicted_key)
 for number = 1, probes do

@@ -1,13 +1,15 @@
 //! Builds the requests to Redis. Each script is joined from several Lua files.
 //!
 //! Each request is one script, and so is atomic. A script declares two keys to `EVAL`: [`MARKER`]
-//! and [`EVICTED`]. On a cluster, all declared keys must be in one hash slot, and the records' keys
-//! are not. So those keys are passed as plain arguments. Redis allows this: a script with no `#!`
-//! line may access any key on its own node. An empty argument means "none".
+//! and [`EVICTED`]. On a cluster, all declared keys must be in one hash slot, but the records' keys
+//! are spread over many slots. So the records' keys are passed as plain arguments. Redis allows
+//! this: a script with no `#!` line may access any key on its own node. An empty argument means
+//! "none".
 //!
-//! The scripts are sent in full. `EVALSHA` would need another permission, and a fallback after
-//! `NOSCRIPT`, which we cannot recognise in a driver's error. Redis hashes the whole script at
-//! every call, comments included, so the longer explanations are here:
+//! The scripts are sent in full. `EVALSHA` would need another permission. It would also need a
+//! retry after a `NOSCRIPT` error, and we cannot recognise that error when it comes from an unknown
+//! driver. Redis hashes the whole script at every call, comments included, so the longer
+//! explanations are here:
 //!
 //! - **The marker** is a key that holds the server's replication ID, and the date since which the
 //!   server has lost no record. A restart or a failover changes the server's ID, which makes the
@@ -17,7 +19,7 @@
 //! - **On a replica**, server.lua fails with an error, because an error makes the client reconnect,
 //!   perhaps to the new primary. The store then sends the diagnosis ([`DIAGNOSE`]), which replies
 //!   `replica`. The diagnosis is the only script with no `KEYS`, which is how server.lua recognises
-//!   it.
+//!   it. It gets [`MARKER`] and [`EVICTED`] as its first two `ARGV` values instead.
 //! - **Under a policy that may evict keys**, server.lua invalidates the marker. Once the policy is
 //!   corrected, the store therefore assumes that records were lost. A server that is out of memory
 //!   refuses `SET`, so the script then tries `DEL`.
@@ -36,17 +38,17 @@ use super::{
 };
 use crate::ReplayKey;
 
-/// The start of each record's key. Never change it: stored keys outlive a release, so with another
-/// prefix every used link would work again.
+/// The prefix of each record's key. Never change it: a release with another prefix would not find
+/// the records that earlier releases stored, so every used link would work again.
 const PREFIX: &str = "bankmobile-sso:used:";
-/// The marker's key. Its value is the server's replication ID, and the date since which the server
-/// has lost no record. A flush removes it.
+/// The key of the marker, which holds the server's replication ID and the date since which the
+/// server has lost no record. `FLUSHDB` or `FLUSHALL` removes this key too, which reveals the loss.
 const MARKER: &str = "bankmobile-sso:remembers-since";
 /// The key that holds how many keys Redis had evicted when the marker was written. On a cluster,
 /// the braces put it in the same hash slot as [`MARKER`].
 const EVICTED: &str = "bankmobile-sso:evicted:{bankmobile-sso:remembers-since}";
 
-/// How many arguments `EVAL` gets for one redeem. Used only to size a `Vec`.
+/// How many arguments `EVAL` gets when it records one link. Used only as the capacity of a `Vec`.
 const ARGUMENTS_PER_REDEEM: usize = 9;
 
 const CHECK_AND_ADD: &str = concat!(
@@ -54,8 +56,8 @@ const CHECK_AND_ADD: &str = concat!(
     include_str!("marker.lua"),
     include_str!("check_and_add.lua")
 );
-/// The check of a maintenance pass. It adds no record, so it includes keys.lua, which tests that
-/// Redis would allow a record to be added.
+/// The script with which maintenance checks for data loss. It adds no record, so by itself it would
+/// not notice that Redis refuses writes. It includes keys.lua to test for that.
 const CHECK_ONLY: &str = concat!(
     include_str!("server.lua"),
     include_str!("keys.lua"),
@@ -90,8 +92,8 @@ impl Redis {
             arguments(&mut words);
             words
         };
-        // The diagnosis declares no keys, so that it runs even where access to the marker's keys is
-        // refused.
+        // Redis rejects a whole script if the user may not access a key that it declares. The
+        // diagnosis declares no keys, so that it can still run and report that problem.
         let diagnosis = || {
             let mut words = eval(DIAGNOSE, "0");
             words.push(PREFIX.to_owned());

@@ -1,8 +1,8 @@
 -- Appended to marker.lua. Writes a new marker (the date since which no record has been lost),
 -- unless a valid marker is already dated `earliest` or later.
--- Input: `earliest` as a Unix time, and the milliseconds by which this server's clock is behind
---   the caller's.
--- Replies: "raised", even if it wrote nothing.
+-- ARGV: `earliest` as a Unix time, and how many milliseconds this server's clock may be behind the
+-- caller's.
+-- Returns "raised", even if it wrote nothing.
 local earliest, lag = tonumber(ARGV[1]), tonumber(ARGV[2])
 
 if since and tonumber(since) >= earliest then

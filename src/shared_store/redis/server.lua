@@ -1,6 +1,6 @@
--- Starts every script, and checks Redis's settings. See mod.rs.
--- Input: mod.rs's MARKER and EVICTED, in KEYS (in ARGV for DIAGNOSE).
--- Replies with a problem's name, or sets `id`, `evicted` and `now`.
+-- The first part of every script. Checks Redis's settings (see mod.rs).
+-- Its first two inputs name the marker's key and the eviction count's key.
+-- Returns a problem's name, or else sets `id`, `evicted` and `now`.
 local marker_key, evicted_key = KEYS[1] or ARGV[1], KEYS[2] or ARGV[2]
 
 local function info(section)
@@ -15,20 +15,20 @@ end
 
 local replication = info('replication')
 if field(replication, 'role') == 'slave' then
-  -- An error makes the client reconnect. DIAGNOSE (no KEYS) names the cause.
+  -- Fail, so that the client reconnects. Only DIAGNOSE (no KEYS) returns 'replica'.
   return KEYS[1] and redis.error_reply('READONLY this is a replica') or 'replica'
 end
 
 local policy = field(info('memory'), 'maxmemory_policy')
 if policy and policy ~= 'noeviction' then
-  -- Keys may be evicted, so blank the marker to signal data loss. On OOM, only DEL works.
+  -- Records may be evicted, so invalidate the marker. If memory is full, SET fails: use DEL.
   if redis.pcall('SET', marker_key, '').err then
     redis.pcall('DEL', marker_key)
   end
   return 'may-evict ' .. policy
 end
 
--- A restart or a failover changes `id`. Detecting eviction needs `policy` or `evicted`.
+-- `id` changes at a restart or a failover. To detect eviction, we need `policy` or `evicted`.
 local id, evicted = field(replication, 'master_replid'), field(info('stats'), 'evicted_keys')
 if not id or not (policy or evicted) then
   return 'no-info'
