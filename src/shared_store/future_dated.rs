@@ -70,8 +70,8 @@ impl FutureDatedLinks {
         }
     }
 
-    /// Returns the links whose records were written before `generation`. Data loss has been
-    /// detected since then, so those records may be gone.
+    /// Returns the links whose records were written in a [`Generation`] before `generation`. The
+    /// server may have lost those records since they were written.
     ///
     /// The link with the latest date comes first. It is the most likely to be dated after the loss,
     /// and therefore the most likely to work a second time.
