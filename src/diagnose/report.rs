@@ -61,7 +61,7 @@ impl Report {
     pub(super) fn new(key: &SharedKey) -> Self {
         let mut key_note = format!(
             "This check cannot tell whether the verifier holds the same key that was used here. \
-             This key's check value (fingerprint) is {}.",
+             This key's check value is {}.",
             key.check_value()
         );
         if key.is_public_sample() {

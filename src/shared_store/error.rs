@@ -191,9 +191,8 @@ pub(super) enum ErrorKind {
     )]
     NoInfo,
     #[error(
-        "the store cannot read the Redis server's clock, so a wrong clock would go unnoticed (this \
-         Redis does not tell a script its time): use Redis 6.2.7 or later, and add +time to the \
-         Redis user's ACL"
+        "the store cannot read the Redis server's clock, so a wrong clock would go unnoticed: use \
+         Redis 6.2.7 or later, and add +time to the Redis user's ACL"
     )]
     NoTime,
     #[error("Redis does not allow GET or SET on bankmobile-sso:*: allow both in the user's ACL")]

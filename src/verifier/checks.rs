@@ -162,8 +162,9 @@ fn expired(payload: &Payload<'_>, error: &LifetimeError, now: DateTime<Utc>) -> 
     })
 }
 
-/// Ranks `error` by how many checks the token passed before it failed. The key that passed the most
-/// checks is probably the right key, so `verify_at` reports that key's error.
+/// Ranks `error` by how many checks were passed before it. When a school has several keys and the
+/// token fails with each, the key that got furthest is probably the right one, so its error is
+/// reported.
 fn progress(error: &ValidationError) -> u8 {
     match error {
         ValidationError::Expired(_) => 4,

@@ -84,7 +84,8 @@ impl Schools {
         Self::try_from_named(schools.into_iter().collect(), name)
     }
 
-    /// Like `try_from_iter`, but an error message calls the school at index `i` by `name(i)`.
+    /// Like `try_from_iter`, but error messages use `name(i)` as the name of the school at index
+    /// `i`.
     pub(crate) fn try_from_named(
         schools: Vec<School>,
         name: impl Fn(usize) -> String,

@@ -146,6 +146,6 @@ async fn a_redis_that_does_not_tell_its_time_is_refused() {
     });
     let refusal = store.redeem(sign_on("1", 5)).await.unwrap_err().to_string();
     for error in [refusal, store.tend().await.unwrap_err().to_string()] {
-        assert!(error.contains("does not tell a script its time"), "{error}");
+        assert!(error.contains("cannot read the Redis server's clock"), "{error}");
     }
 }
