@@ -32,7 +32,7 @@ const DAMAGED_TOKEN: Mistake = Mistake {
 const WRONG_KEY: Mistake = Mistake {
     code: "wrong-key",
     fix: "Check that the school's key and the verifier's key have the same check value, \
-          (fingerprint), and that a test key is not in use in production. Then check that the \
+          and that a test key is not in use in production. Then check that the \
           key's 16 bytes go unchanged into AES-128 in ECB mode.",
 };
 const PADDED_TWICE: Mistake = Mistake {

@@ -1,9 +1,5 @@
--- Appended to marker.lua. Adds records, unless data was lost or the clocks disagree.
--- ARGV: two record keys that must still exist (or two empty strings), the caller's time in
--- microseconds, then each key to add and its TTL in seconds.
--- Returns "found" and four more words (see reply.rs).
+-- Adds the records (see mod.rs).
 local sentinels_ok = ARGV[1] == '' or redis.call('GET', ARGV[1]) and redis.call('GET', ARGV[2])
--- 120e6 microseconds is MAX_CLOCK_OFFSET in clocks.rs.
 local may_add = since and sentinels_ok and math.abs(now - ARGV[3]) <= 120e6
 local added = ''
 for at = 4, #ARGV - 1, 2 do

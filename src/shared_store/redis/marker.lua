@@ -1,5 +1,4 @@
--- Appended to server.lua or keys.lua.
--- Sets `since`: the date since which no record was lost, or nil if unknown.
+-- Reads the marker (see mod.rs).
 local has_evicted = evicted ~= (redis.call('GET', evicted_key) or '0')
 local since = (redis.call('GET', marker_key) or ''):match('^' .. id .. ' (%d+)$')
 if has_evicted then

@@ -8,8 +8,23 @@
 //!
 //! The scripts are sent in full. `EVALSHA` would need another permission. It would also need a
 //! retry after a `NOSCRIPT` error, and we cannot recognise that error when it comes from an unknown
-//! driver. Redis hashes the whole script at every call, comments included, so the longer
-//! explanations are here:
+//! driver. Redis hashes the whole script at every call, comments included. So the three files that
+//! are sent for each link have almost no comments, and are explained here. They are joined in this
+//! order:
+//!
+//! 1. server.lua checks the server's settings, and returns the name of any problem. Otherwise it
+//!    sets `id` (the replication ID), `evicted` (the number of evicted keys) and `now` (the Unix
+//!    time in microseconds). `INFO` must show the eviction policy or that number, or eviction would
+//!    go unseen.
+//! 2. marker.lua sets `since` to the marker's date, or to `nil` if the marker is missing or
+//!    invalid.
+//! 3. check_and_add.lua adds the records, unless data was lost or the clocks are over `120e6`
+//!    microseconds apart, which is `MAX_CLOCK_OFFSET`. Its `ARGV` holds the keys of the two
+//!    sentinels (or two empty strings), the instance's time in microseconds, and then each key to
+//!    add with its time to live in seconds. It returns `found` and four more words, which reply.rs
+//!    parses.
+//!
+//! The terms and details:
 //!
 //! - **The marker** is a key that holds the server's replication ID, and the date since which the
 //!   server has lost no record. A restart or a failover changes the server's ID, which makes the

@@ -1,6 +1,4 @@
--- The first part of every script. Checks Redis's settings (see mod.rs).
--- Its first two inputs name the marker's key and the eviction count's key.
--- Returns a problem's name, or else sets `id`, `evicted` and `now`.
+-- Checks Redis's settings. mod.rs explains each script.
 local marker_key, evicted_key = KEYS[1] or ARGV[1], KEYS[2] or ARGV[2]
 
 local function info(section)
@@ -15,27 +13,23 @@ end
 
 local replication = info('replication')
 if field(replication, 'role') == 'slave' then
-  -- Fail, so that the client reconnects. Only DIAGNOSE (no KEYS) returns 'replica'.
   return KEYS[1] and redis.error_reply('READONLY this is a replica') or 'replica'
 end
 
 local policy = field(info('memory'), 'maxmemory_policy')
 if policy and policy ~= 'noeviction' then
-  -- Records may be evicted, so invalidate the marker. If memory is full, SET fails: use DEL.
   if redis.pcall('SET', marker_key, '').err then
     redis.pcall('DEL', marker_key)
   end
   return 'may-evict ' .. policy
 end
 
--- `id` changes at a restart or a failover. To detect eviction, we need `policy` or `evicted`.
 local id, evicted = field(replication, 'master_replid'), field(info('stats'), 'evicted_keys')
 if not id or not (policy or evicted) then
   return 'no-info'
 end
 evicted = evicted or '0'
 
--- The Unix time in microseconds. TIME is quicker than INFO, but may not be permitted.
 local _, may_ask = pcall(redis.acl_check_cmd, 'TIME')
 local now = may_ask == true and ('%d%06d'):format(unpack(redis.call('TIME')))
   or field(info('server'), 'server_time_usec')
