@@ -118,11 +118,11 @@ pub fn diagnose_at(key: &SharedKey, link_or_token: &str, now: DateTime<Utc>) -> 
     report
 }
 
-/// Runs the text and cipher layers. Returns their findings, and the payload if it was recovered.
+/// Decodes the token's text and decrypts it. Returns the findings, and the payload if it was
+/// recovered.
 ///
-/// The token's text may have several interpretations, such as Base64 or hex with separators. They
-/// are tried in order. This function uses the first one that either reveals some of the payload, or
-/// shows why the payload cannot be recovered.
+/// The text may have several interpretations, such as Base64 or hex with separators. They are tried
+/// in order, until one reveals some of the payload or identifies the mistake for certain.
 ///
 /// If every interpretation fails for an unknown reason, this function returns the findings of the
 /// most likely one:

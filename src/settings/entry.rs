@@ -161,8 +161,8 @@ impl Setting<'_> {
 
 /// Whether the setting `effective` may override the setting `overridden`.
 ///
-/// - For `key` and `extra_keys`, both must hold the same keys. Otherwise a forgotten key file or
-///   variable could bring back a revoked key.
+/// - If `field` is `key` or `extra_keys`, the two settings must hold the same keys. Otherwise a
+///   forgotten key file or variable could bring back a revoked key.
 /// - `require_signature` may not be changed to false. Otherwise a forgotten key file or variable
 ///   could turn signatures off.
 fn may_override(field: &str, overridden: Setting<'_>, effective: Setting<'_>) -> bool {

@@ -22,7 +22,7 @@ const MAX_NODES: usize = 600_000;
 pub(super) enum LimitError {
     #[error("it is nested more than {MAX_DEPTH} deep: look for a bracket that is not closed")]
     TooDeep,
-    #[error("the file is too long from this line on. The limit allows at least 40,000 schools")]
+    #[error("the file is too long: it reaches the limit here. Keep it to 40,000 schools or fewer")]
     TooLong,
 }
 

@@ -105,13 +105,15 @@ impl Variables {
 
 /// Whether a variable is meant for this loader.
 ///
-/// The name must start with `SSO__`, in any letter case. But .NET services also use that prefix, as
-/// in `Sso__Authority`. So one of these must be true as well:
+/// The name must start with `SSO__`, in any letter case. That alone is not enough, because .NET
+/// services use names such as `Sso__Authority`. So the rest of the name is split into parts at
+/// `__`, and one of these must be true:
 ///
-/// - The part after the prefix is `SCHOOLS` or `ISSUER`, with at most one typo. The exception is
-///   the exact name `SSO__ISSUER`, which .NET services use.
+/// - The first part is `SCHOOLS` or `ISSUER`, with at most one typo.
 /// - The last part is `KEY`, and the value is a valid key.
 /// - The last part is the name of any other field, such as `CLIENT_CODE`.
+///
+/// The exact name `SSO__ISSUER` never counts, because .NET services use it too.
 fn is_loader_variable(name: &str, value: &OsStr) -> bool {
     let name = name.to_lowercase();
     let Some(rest) = name.strip_prefix(VARIABLE_PREFIX) else {

@@ -15,8 +15,9 @@ use super::{
 #[derive(Default)]
 pub(super) struct InstanceState {
     marker: MarkerState,
-    /// How many times `marker` has been replaced. Replies arrive in any order, so if this number
-    /// has changed since a request was prepared, the reply may show an outdated marker.
+    /// How many times the field `marker` has been replaced. Each request notes this number when it
+    /// is sent. If the number has changed when the reply arrives, another reply has overtaken that
+    /// one and may be more recent. The late reply is then not used to update `marker`.
     generation: Generation,
     /// The highest time that the server has reported. Reset when the server's clock goes back.
     pub(super) latest_server_time: DateTime<Utc>,
@@ -164,8 +165,8 @@ impl InstanceState {
         }
     }
 
-    /// Decides whether the reply shows data loss. If it shows none, updates the times at which we
-    /// read the marker (the date since which no record has been lost) from the server.
+    /// Decides whether the reply shows data loss. If it shows none, updates `first_seen` and
+    /// `last_seen`, which record when this instance saw the current marker on the server.
     fn judge(&mut self, reply: &CheckReply, clocks: Clocks) -> Verdict {
         let trusted = match &mut self.marker {
             MarkerState::Trusted(trusted) if reply.marker == Some(trusted.date) => trusted,

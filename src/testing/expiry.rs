@@ -10,8 +10,8 @@ use super::{
 };
 use crate::{ReplayKey, verifier::lifetime::MAX_LIFETIME};
 
-/// A very long link lifetime, to catch a store that keeps every record for the same fixed time.
-/// Such a fixed time is unlikely to be this long.
+/// A very long link lifetime. A store that keeps every record for a fixed time will almost
+/// certainly drop this link's record before the link expires, so the check catches that store.
 const LONG_LIFETIME: Duration = Duration::from_secs(400 * 24 * 60 * 60);
 /// The tolerance when comparing times. `ReplayKey::time_to_live` rounds up to a whole second, and
 /// the time left that the store reports may be rounded down.

@@ -14,9 +14,9 @@ impl Encoding {
     /// In UTF-16, every ASCII character has a zero byte: at an odd offset in little-endian, and at
     /// an even offset in big-endian.
     pub(crate) fn detect(bytes: &[u8]) -> Self {
-        // The text counts as UTF-16 only if the zeros at odd and at even offsets differ in number
-        // by more than `margin`. This stops a few stray NULs from making UTF-8 look like UTF-16.
-        // The margin is smaller for a short text, which has few zeros even in UTF-16.
+        // Compare the number of zeros at odd offsets with the number at even offsets. One must
+        // exceed the other by more than `margin`, so that a few stray NULs do not make UTF-8 look
+        // like UTF-16. The margin is smaller for a short text, which has few zeros even in UTF-16.
         let margin = (bytes.len() / 4).min(12);
         let zeros_from = |start| {
             bytes

@@ -393,7 +393,8 @@ impl Outage {
         }
     }
 
-    /// Only this crate's own error types are known never to quote a student ID.
+    /// Whether `Display` may print the cause. That is safe only for this crate's own error types,
+    /// because any other error might contain a student ID.
     fn is_cause_safe_to_show(&self) -> bool {
         #[cfg(feature = "shared-store")]
         if self.cause.is::<crate::SharedStoreError>() {

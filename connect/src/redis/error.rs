@@ -54,8 +54,8 @@ pub(crate) enum Error {
 /// Returns an explanation if `code` means that Redis is temporarily unable to run commands. Returns
 /// `""` for any other code.
 ///
-/// `may_be_misconfiguration` returns `false` for the codes listed here. Otherwise the library would
-/// send more commands to inspect Redis's configuration, and those would fail too.
+/// `may_be_misconfiguration` also uses this list, to rule out a configuration problem. That spares
+/// a busy Redis the extra commands that would inspect its configuration.
 fn explanation(code: &str) -> &'static str {
     match code {
         "LOADING" => ": it is still loading its data",

@@ -73,7 +73,7 @@ fn decrypts_to_padded_text(blocks: &[u8], keys: &[CandidateKey]) -> bool {
 /// Restores missing leading zeros. Code that formats the ciphertext as one big number drops the
 /// zeros at the start of the token. Code that formats each byte as a number writes `0A` as `A`.
 ///
-/// Returns the ciphertext, or `None` if it does not decrypt wherever the zeros are inserted.
+/// Returns the ciphertext, or `None` if no placement of the zeros makes it decrypt.
 fn find_lost_zeros(digits: &str, keys: &[CandidateKey]) -> Option<Vec<u8>> {
     let zeros_in_front = number_as_blocks(digits)?;
     if decrypts_to_padded_text(&zeros_in_front, keys) {

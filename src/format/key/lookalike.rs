@@ -19,8 +19,8 @@ pub(super) enum Lookalike {
 }
 
 impl Lookalike {
-    /// Returns the best guess, if any. `body` is `text` without its comments, outer white space and
-    /// quotes.
+    /// Guesses what `text` holds instead of a key, such as a path or JSON. `body` is `text` without
+    /// its comments, outer white space and quotes.
     pub(super) fn recognise(text: &str, body: &str) -> Option<Self> {
         let keys = body
             .split(|c: char| !c.is_ascii_hexdigit())
