@@ -265,7 +265,7 @@ fn no_error_advises_renaming_a_file_to_a_name_that_fails_too() {
     ] {
         let error = deployment
             .file(name, THIRD_KEY)
-            .assert_refused(&[name, "move it"]);
+            .assert_refused(&[name, "move the file out"]);
         assert!(!error.contains("rename"), "{error}");
     }
 }
@@ -359,7 +359,7 @@ fn if_every_variable_is_misspelt_the_right_names_are_given() {
             .variable(&format!("{start}_CLIENT_CODE"), "lake")
             .variable(&format!("{start}_KEY"), OTHER_KEY)
             .assert_refused(&[&format!(
-                "write \"{right}__CLIENT_CODE\" and \"{right}__KEY\""
+                "use \"{right}__CLIENT_CODE\" and \"{right}__KEY\""
             )]);
     }
 }
