@@ -26,9 +26,7 @@ pub fn generate_key() -> Result<KeyText, GenerateKeyError> {
     getrandom::fill(bytes.as_mut_slice()).map_err(GenerateKeyError)?;
     // `encode_upper` writes straight into a string of the final size, so it leaves no unwiped copy
     // of the key in memory.
-    Ok(KeyText(Zeroizing::new(const_hex::encode_upper(
-        bytes.as_slice(),
-    ))))
+    Ok(KeyText(Zeroizing::new(hex::encode_upper(bytes.as_slice()))))
 }
 
 /// A new key as text, from [`generate_key`].
